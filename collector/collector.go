@@ -1,0 +1,224 @@
+// Package collector keeps Rollcall's events in ClickHouse: it moves them there
+// from the stream, owns the schema, and reads figures back.
+package collector
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/rollcall-dns/rollcall/internal/event"
+)
+
+const (
+	// gatherTime sets the pace of inserts: ClickHouse wants about one a second.
+	gatherTime = time.Second
+	// gatherBytes is about 100,000 events. It bounds memory, and lets a backlog
+	// go in inserts that are large enough to be cheap.
+	gatherBytes = 16 << 20
+	// drainGatherTime is enough to take what the stream already holds.
+	drainGatherTime = 100 * time.Millisecond
+	// drainTimeout is well inside what service managers allow after SIGTERM.
+	drainTimeout = 8 * time.Second
+	// writeTimeout ends a write to a server that has stopped answering.
+	writeTimeout = 2 * time.Minute
+	// progressInterval is well under the stream's wait for an acknowledgement.
+	progressInterval = time.Second
+	// retryPause is short, so that figures catch up soon after an outage.
+	retryPause = time.Second
+	// complaintInterval keeps an outage from flooding the log.
+	complaintInterval = 30 * time.Second
+)
+
+// Config is what [New] needs.
+type Config struct {
+	Source event.Source
+	Store  *Store
+	// Log defaults to discarding.
+	Log *slog.Logger
+	// Metrics may be nil.
+	Metrics prometheus.Registerer
+}
+
+// Collector moves events from a stream to a [Store]. Any number may share both.
+type Collector struct {
+	source     event.Source
+	store      *Store
+	log        *slog.Logger
+	metrics    metrics
+	complained map[string]time.Time
+}
+
+// New returns a collector that does nothing until [Collector.Run].
+func New(cfg Config) *Collector {
+	if cfg.Log == nil {
+		cfg.Log = slog.New(slog.DiscardHandler)
+	}
+	return &Collector{
+		source: cfg.Source, store: cfg.Store, log: cfg.Log,
+		metrics: newMetrics(cfg.Metrics), complained: map[string]time.Time{},
+	}
+}
+
+// Run collects until ctx ends, stores what is then waiting, and returns nil. It
+// waits out failures of the stream and the store, and a schema that has yet to
+// be migrated. Its only error is [ErrNewerSchema]. Whatever it did not store
+// stays in the stream.
+func (c *Collector) Run(ctx context.Context) error {
+	work, abandon := context.WithCancel(context.WithoutCancel(ctx))
+	defer abandon()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTimeout, abandon) })()
+
+	for work.Err() == nil {
+		wait, draining := gatherTime, ctx.Err() != nil
+		if draining {
+			wait = drainGatherTime
+		}
+		deliveries, fetchErr := c.source.Fetch(work, gatherBytes, wait)
+		size, err := c.collect(work, ctx.Done(), deliveries)
+		if errors.Is(err, ErrNewerSchema) {
+			return err
+		}
+		if err != nil {
+			c.log.Warn("stopping with events not stored; they stay in the stream", "error", err)
+			break
+		}
+		// Other nodes may go on publishing, so the stream need never be empty.
+		if draining && size < gatherBytes/2 {
+			break
+		}
+		if fetchErr != nil {
+			c.failed("fetch", "cannot fetch events; trying again", fetchErr)
+			pause(ctx.Done())
+		}
+	}
+	return nil
+}
+
+// collect stores some deliveries and returns their size. It acknowledges them
+// only once the rollups have them too, so the stream is the record of which
+// buckets are out of date, and a crash at any point is mended by redelivery.
+func (c *Collector) collect(ctx context.Context, stop <-chan struct{}, deliveries []event.Delivery) (size int, err error) {
+	r, decoded := c.decode(ctx, deliveries)
+	if len(decoded) == 0 {
+		return 0, nil
+	}
+	release := hold(decoded)
+	err = c.writeUntil(ctx, stop, r)
+	release()
+	if err != nil {
+		return 0, err
+	}
+	c.metrics.events.WithLabelValues("queries").Add(float64(len(r.queries)))
+	c.metrics.events.WithLabelValues("visit_facts").Add(float64(len(r.facts)))
+	for _, d := range decoded {
+		size += len(d.Batch())
+		c.metrics.lag.Observe(time.Since(d.Published()).Seconds())
+		if err := d.Ack(); err != nil {
+			c.failed("ack", "cannot acknowledge a batch; it will come again, which is harmless", err)
+		}
+		c.metrics.batches.WithLabelValues("stored").Inc()
+	}
+	return size, nil
+}
+
+// decode returns the events of the deliveries that it can read, and those
+// deliveries.
+func (c *Collector) decode(ctx context.Context, deliveries []event.Delivery) (r rows, decoded []event.Delivery) {
+	for _, d := range deliveries {
+		events, err := event.Decode(d.Batch())
+		switch {
+		case err == nil:
+			r.add(events)
+			decoded = append(decoded, d)
+		case errors.Is(err, event.ErrNewer):
+			// Left unacknowledged, it comes again until a collector can read it.
+			c.metrics.batches.WithLabelValues("newer").Inc()
+			c.complain("leaving a batch in the stream; upgrade this collector", err)
+		default:
+			c.setAside(ctx, d, err)
+		}
+	}
+	return r, decoded
+}
+
+func (c *Collector) setAside(ctx context.Context, d event.Delivery, cause error) {
+	if err := d.SetAside(ctx, cause); err != nil {
+		c.failed("set_aside", "cannot set a damaged batch aside; it will come again", err)
+		return
+	}
+	c.metrics.batches.WithLabelValues("set_aside").Inc()
+	c.complain("set a damaged batch aside", cause)
+}
+
+// writeUntil tries to write until it succeeds, or fails with stop closed.
+func (c *Collector) writeUntil(ctx context.Context, stop <-chan struct{}, r rows) error {
+	for {
+		err := c.write(ctx, r)
+		if err == nil || errors.Is(err, ErrNewerSchema) {
+			return err
+		}
+		c.failed("write", "cannot store events; trying again", err)
+		if !pause(stop) {
+			return err
+		}
+	}
+}
+
+func (c *Collector) write(ctx context.Context, r rows) error {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	// Another collector may migrate the database at any time.
+	if err := c.store.Ping(ctx); err != nil {
+		return err
+	}
+	return c.store.write(ctx, r)
+}
+
+// hold puts off the redelivery of batches until release is called.
+func hold(deliveries []event.Delivery) (release func()) {
+	done := make(chan struct{})
+	var holding sync.WaitGroup
+	holding.Go(func() {
+		for tick := time.Tick(progressInterval); ; {
+			select {
+			case <-done:
+				return
+			case <-tick:
+				for _, d := range deliveries {
+					_ = d.InProgress() // at worst the batch is stored twice
+				}
+			}
+		}
+	})
+	return func() {
+		close(done)
+		holding.Wait()
+	}
+}
+
+// pause waits before another try. It returns false, at once, when stop closes.
+func pause(stop <-chan struct{}) bool {
+	select {
+	case <-stop:
+		return false
+	case <-time.After(retryPause):
+		return true
+	}
+}
+
+func (c *Collector) failed(step, message string, err error) {
+	c.metrics.failures.WithLabelValues(step).Inc()
+	c.complain(message, err)
+}
+
+func (c *Collector) complain(message string, err error) {
+	if time.Since(c.complained[message]) >= complaintInterval {
+		c.complained[message] = time.Now()
+		c.log.Warn(message, "error", err)
+	}
+}

@@ -1,0 +1,36 @@
+package collector
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+)
+
+type metrics struct {
+	events   *prometheus.CounterVec
+	batches  *prometheus.CounterVec
+	failures *prometheus.CounterVec
+	lag      prometheus.Histogram
+}
+
+func newMetrics(registerer prometheus.Registerer) metrics {
+	with := promauto.With(registerer)
+	return metrics{
+		events: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "rollcall_collector_events_total",
+			Help: "Events written, redeliveries included, by table.",
+		}, []string{"table"}),
+		batches: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "rollcall_collector_batches_total",
+			Help: "Batches by result: stored, set_aside, or newer (left for a newer release).",
+		}, []string{"result"}),
+		failures: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "rollcall_collector_failures_total",
+			Help: "Failures that lead to another try, by step: fetch, write, ack or set_aside.",
+		}, []string{"step"}),
+		lag: with.NewHistogram(prometheus.HistogramOpts{
+			Name:    "rollcall_collector_lag_seconds",
+			Help:    "Time from a batch entering the stream to its showing in the figures.",
+			Buckets: []float64{0.5, 1, 2, 3, 5, 10, 60, 600, 3600},
+		}),
+	}
+}

@@ -1,0 +1,130 @@
+package collector
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// ErrNewerSchema means that a later release has migrated the database.
+var ErrNewerSchema = errors.New("the database belongs to a newer release of Rollcall")
+
+// migrations lists the files in order. A schema's version is how many it has
+// had. Glob fails only for a bad pattern.
+var migrations, _ = fs.Glob(sqlFiles, "sql/migrations/*.sql")
+
+// ddl is the data of the templates that define the schema.
+type ddl struct {
+	// Replicated goes before each table engine's name, and is empty for a
+	// server without replicas.
+	Replicated  string
+	GraceMicros int64
+	Tests       int
+}
+
+var schema = ddl{GraceMicros: visit.WitnessGrace.Microseconds(), Tests: len(sentinel.Tests)}
+
+// Migrate creates the database or brings it up to date, and applies the
+// retention. It takes no lock: every step can be repeated, so several processes
+// may run it at once, and one that was killed leaves nothing to clean up.
+func (s *Store) Migrate(ctx context.Context) error {
+	version, err := s.schemaVersion(ctx)
+	if err != nil {
+		return err
+	}
+	if err := s.migrateFrom(ctx, version); err != nil {
+		return fmt.Errorf("migrating ClickHouse database %q: %w", s.options.Auth.Database, err)
+	}
+	return nil
+}
+
+func (s *Store) migrateFrom(ctx context.Context, version int) error {
+	if version == 0 {
+		if err := s.createLedger(ctx); err != nil {
+			return err
+		}
+	}
+	for i, file := range migrations[version:] {
+		if err := s.runFile(ctx, path.Base(file)); err != nil {
+			return err
+		}
+		// The last is recorded below, so that Ping passes only once all is there.
+		if reached := version + i + 1; reached < len(migrations) {
+			if err := s.recordVersion(ctx, reached); err != nil {
+				return err
+			}
+		}
+	}
+	if err := s.insertDecisions(ctx); err != nil {
+		return err
+	}
+	if err := s.runFile(ctx, "views.sql"); err != nil {
+		return err
+	}
+	if err := s.applyRetention(ctx); err != nil || version == len(migrations) {
+		return err
+	}
+	s.log.Info("migrated the database", "from", version, "to", len(migrations))
+	return s.recordVersion(ctx, len(migrations))
+}
+
+// schemaVersion returns 0 for a database that does not exist or is empty.
+func (s *Store) schemaVersion(ctx context.Context) (int, error) {
+	var version uint32
+	err := s.conn.QueryRow(ctx, render("schema version", nil)).Scan(&version)
+	switch {
+	case hasCode(err, codeUnknownDatabase, codeUnknownTable):
+		return 0, nil
+	case err != nil:
+		return 0, fmt.Errorf("asking ClickHouse for its schema version: %w", err)
+	case int(version) > len(migrations):
+		return 0, fmt.Errorf("%w: %q has schema %d, and this release knows %d; upgrade this process",
+			ErrNewerSchema, s.options.Auth.Database, version, len(migrations))
+	}
+	return int(version), nil
+}
+
+// createLedger makes the database only if it is missing, since an outside
+// server's user may not have the right to.
+func (s *Store) createLedger(ctx context.Context) error {
+	create := render("create ledger", schema)
+	if err := s.conn.Exec(ctx, create); !hasCode(err, codeUnknownDatabase) {
+		return err
+	}
+	options := s.options
+	options.Auth.Database = "system" // the handshake needs one that exists
+	conn, err := clickhouse.Open(&options)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close() }()
+	named := clickhouse.Context(ctx, clickhouse.WithParameters(clickhouse.Parameters{"name": s.options.Auth.Database}))
+	if err := conn.Exec(named, render("create database", nil)); err != nil {
+		return fmt.Errorf("creating it: %w", err)
+	}
+	return s.conn.Exec(ctx, create)
+}
+
+func (s *Store) runFile(ctx context.Context, name string) error {
+	for i, statement := range statements(render(name, schema)) {
+		// Another process may create a view between our check and our rename.
+		if err := s.conn.Exec(ctx, statement); err != nil && !hasCode(err, codeTableExists) {
+			return fmt.Errorf("statement %d of %s: %w", i+1, name, err)
+		}
+	}
+	return nil
+}
+
+func (s *Store) recordVersion(ctx context.Context, version int) error {
+	if err := s.conn.Exec(ctx, render("record version", nil), version, s.now().Unix()); err != nil {
+		return fmt.Errorf("recording schema %d: %w", version, err)
+	}
+	return nil
+}

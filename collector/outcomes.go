@@ -1,0 +1,67 @@
+package collector
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+)
+
+// outcomeLetters spells each [sentinel.Outcome] in the database, where a
+// visit's outcomes are one letter for each test, such as RFFRF.
+const outcomeLetters = "TRF"
+
+func formatOutcomes(outcomes sentinel.Outcomes) string {
+	var letters [len(outcomes)]byte
+	for i, outcome := range outcomes {
+		letters[i] = outcomeLetters[outcome]
+	}
+	return string(letters[:])
+}
+
+func parseOutcomes(letters string) (sentinel.Outcomes, error) {
+	var outcomes sentinel.Outcomes
+	if len(letters) != len(outcomes) || strings.Trim(letters, outcomeLetters) != "" {
+		return outcomes, fmt.Errorf("the database holds unknown outcomes %q", letters)
+	}
+	for i := range outcomes {
+		outcomes[i] = sentinel.Outcome(strings.IndexByte(outcomeLetters, letters[i]))
+	}
+	return outcomes, nil
+}
+
+// everyOutcomes returns each combination of outcomes.
+func everyOutcomes() []sentinel.Outcomes {
+	all := []sentinel.Outcomes{{}}
+	for _, test := range sentinel.Tests {
+		for _, outcomes := range all {
+			for _, outcomes[test] = range []sentinel.Outcome{sentinel.Resolved, sentinel.Failed} {
+				all = append(all, outcomes)
+			}
+		}
+	}
+	return all
+}
+
+// insertDecisions tabulates [sentinel.Decide], so that an operator's SQL gets
+// the same verdicts as the pages do.
+func (s *Store) insertDecisions(ctx context.Context) error {
+	return s.insert(ctx, "decisions", func(batch driver.Batch) error {
+		for _, outcomes := range everyOutcomes() {
+			for _, want := range []sentinel.Want{sentinel.Trusted, sentinel.Dropped} {
+				for _, reported := range []bool{false, true} {
+					r := sentinel.Decide(sentinel.Evidence{Outcomes: outcomes, Reported: reported}, want)
+					err := batch.Append(want.String(), reported, formatOutcomes(outcomes),
+						string(r.Verdict), string(r.Class), r.Mixed, string(r.Reason))
+					if err != nil {
+						return err
+					}
+				}
+			}
+		}
+		return nil
+	})
+}

@@ -1,0 +1,137 @@
+package collector
+
+import (
+	"context"
+	"database/sql"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// Readiness counts the visits that asked the campaign's question and were
+// issued within both its dates and the filter's, to the second.
+func (s *Store) Readiness(ctx context.Context, f report.Filter) (report.Readiness, error) {
+	c, sources := f.Campaign, f.Sources
+	if len(sources) == 0 {
+		sources = []visit.Source{visit.Beacon, visit.Check}
+	}
+	runs := always.within(c.From, c.Until).within(f.From, f.Until).cover(spans)
+	args := []any{c.Current, c.Watch, c.Want.String(), c.Dialect.String(), column(sources, visit.Source.String)}
+	readiness := report.NewReadiness()
+	err := s.eachRow(ctx, render("readiness", runs), args, func(row driver.Rows) (err error) {
+		var (
+			evidence sentinel.Evidence
+			letters  string
+			visits   uint64
+		)
+		if err := row.Scan(&evidence.Reported, &letters, &visits); err != nil {
+			return err
+		}
+		evidence.Outcomes, err = parseOutcomes(letters)
+		readiness.Add(sentinel.Decide(evidence, c.Want), visits)
+		return err
+	})
+	if err != nil {
+		return report.Readiness{}, fmt.Errorf("reading readiness: %w", err)
+	}
+	return readiness, nil
+}
+
+// Algorithms counts every query between the filter's From and Until, to the
+// second. It ignores the campaign and sources, since a query need have no visit.
+func (s *Store) Algorithms(ctx context.Context, f report.Filter) (report.Algorithms, error) {
+	var a report.Algorithms
+	err := s.conn.QueryRow(ctx, render("algorithms", always.within(f.From, f.Until).cover(spans))).
+		Scan(&a.Queries, &a.WithOPT, &a.WithDO, &a.Malformed, &a.Signals.DAU, &a.Signals.DHU, &a.Signals.N3U)
+	if err != nil {
+		return report.Algorithms{}, fmt.Errorf("reading algorithm signals: %w", err)
+	}
+	return a, nil
+}
+
+// clockSlack widens the search for a visit's queries past its lifetime, by more
+// than an issuing node's clock is allowed to lead.
+const clockSlack = 5 * time.Minute
+
+// visitKey says where a visit's rows are.
+type visitKey struct {
+	Hex string
+	// Its queries lie from First to Last.
+	Issued, First, Last int64
+}
+
+// Visit returns what is stored about one visit, or [report.ErrNotFound].
+func (s *Store) Visit(ctx context.Context, id visit.ID) (report.Visit, error) {
+	if id.IsZero() {
+		return report.Visit{}, report.ErrNotFound
+	}
+	key := visitKey{
+		Hex:    hex.EncodeToString(id[:]),
+		Issued: id.Issued().Unix(),
+		First:  storable(id.Issued().Add(-clockSlack)).Unix(),
+		Last:   storable(id.Issued().Add(visit.Lifetime + clockSlack)).Unix(),
+	}
+	resolvers, err := s.resolvers(ctx, key)
+	if err != nil {
+		return report.Visit{}, fmt.Errorf("reading the queries of visit %s: %w", id, err)
+	}
+	evidence, err := s.evidence(ctx, key)
+	switch noFacts := errors.Is(err, sql.ErrNoRows); {
+	case noFacts && len(resolvers) == 0:
+		return report.Visit{}, report.ErrNotFound
+	case err != nil && !noFacts:
+		return report.Visit{}, fmt.Errorf("reading visit %s: %w", id, err)
+	}
+	result := sentinel.Decide(evidence, id.Question().Want)
+	return report.Visit{ID: id, Evidence: evidence, Result: result, Resolvers: resolvers}, nil
+}
+
+func (s *Store) evidence(ctx context.Context, key visitKey) (e sentinel.Evidence, err error) {
+	var letters string
+	if err := s.conn.QueryRow(ctx, render("visit", key)).Scan(&e.Reported, &letters); err != nil {
+		return e, err
+	}
+	e.Outcomes, err = parseOutcomes(letters)
+	return e, err
+}
+
+func (s *Store) resolvers(ctx context.Context, key visitKey) ([]report.Resolver, error) {
+	var resolvers []report.Resolver
+	err := s.eachRow(ctx, render("visit resolvers", key), nil, func(row driver.Rows) error {
+		var (
+			r     report.Resolver
+			tests []int8
+		)
+		if err := row.Scan(&r.Address, &r.Queries, &r.DO, &tests); err != nil {
+			return err
+		}
+		r.Address = r.Address.Unmap()
+		for _, test := range tests {
+			r.Tests = append(r.Tests, sentinel.Test(test))
+		}
+		resolvers = append(resolvers, r)
+		return nil
+	})
+	return resolvers, err
+}
+
+func (s *Store) eachRow(ctx context.Context, query string, args []any, scan func(driver.Rows) error) error {
+	result, err := s.conn.Query(ctx, query, args...)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = result.Close() }()
+	for result.Next() {
+		if err := scan(result); err != nil {
+			return err
+		}
+	}
+	return result.Err()
+}

@@ -1,0 +1,32 @@
+{{define "durable"}}fsync_after_insert = 1, fsync_part_directory = 1, min_bytes_for_wide_part = 67108864{{end}}
+
+{{define "expires by part"}}ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1{{end}}
+
+{{define "create database"}}
+CREATE DATABASE IF NOT EXISTS {name:Identifier}
+{{end}}
+
+{{define "create ledger"}}
+CREATE TABLE IF NOT EXISTS schema_migrations (version UInt32, applied DateTime('UTC'))
+ENGINE = {{.Replicated}}ReplacingMergeTree
+ORDER BY version
+SETTINGS {{template "durable"}}
+{{end}}
+
+{{define "schema version"}}
+SELECT max(version) FROM schema_migrations
+{{end}}
+
+{{define "record version"}}
+INSERT INTO schema_migrations SELECT ?, toDateTime(?)
+{{end}}
+
+{{define "has retention"}}
+SELECT position(engine_full, ' TTL ingested + toIntervalSecond({{.Seconds}}) ') > 0
+FROM system.tables
+WHERE database = currentDatabase() AND name = '{{.Table}}'
+{{end}}
+
+{{define "set retention"}}
+ALTER TABLE {{.Table}} MODIFY TTL ingested + toIntervalSecond({{.Seconds}})
+{{end}}

@@ -1,0 +1,34 @@
+-- Views hold no data, so they are not migrated but replaced.
+
+-- Folds a visit's facts. The first report counts, and content breaks a tie.
+CREATE OR REPLACE VIEW visits AS
+SELECT
+    issued, visit, source, current_key, watch_key, want, dialect, reported,
+    arrayStringConcat(arrayMap(
+        t -> multiIf(
+            arrayExists(w -> w.1 = t AND (NOT reported OR w.2 <= addMicroseconds(report.1, {{.GraceMicros}})), witnesses), 'R',
+            reported, substring(report.2, t + 1, 1),
+            'T'),
+        range({{.Tests}}))) AS outcomes,
+    place.3 AS prefix, place.4 AS asn, place.5 AS country,
+    facts
+FROM
+(
+    SELECT
+        issued, visit, source, current_key, watch_key, want, dialect,
+        toBool(countIf(kind = 'report') > 0) AS reported,
+        minIf((time, outcomes), kind = 'report') AS report,
+        groupArrayIf((test, time), kind = 'witness') AS witnesses,
+        -- The place of the first report, or else of the issue.
+        minIf((kind != 'report', time, prefix, asn, country), kind != 'witness') AS place,
+        count() AS facts
+    FROM visit_facts FINAL
+    GROUP BY issued, visit, source, current_key, watch_key, want, dialect
+);
+
+CREATE OR REPLACE VIEW visit_verdicts AS
+SELECT
+    issued, visit, source, current_key, watch_key, want, dialect, reported, outcomes,
+    verdict, class, mixed, reason, prefix, asn, country
+FROM visits
+LEFT JOIN (SELECT * FROM decisions FINAL) AS decided USING (want, reported, outcomes);

@@ -1,0 +1,102 @@
+package collector
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+)
+
+// StoreConfig is what [Open] needs.
+type StoreConfig struct {
+	// Options says how to reach ClickHouse. Auth.Database names the database,
+	// which [Store.Migrate] creates.
+	Options *clickhouse.Options
+	// Retention takes effect when [Store.Migrate] runs.
+	Retention Retention
+	// Now dates migrations, and defaults to [time.Now]. Retention never uses it:
+	// that runs on ClickHouse's own clock, so Now may be virtual.
+	Now func() time.Time
+	// Log defaults to discarding.
+	Log *slog.Logger
+}
+
+// Store is Rollcall's database in ClickHouse. It is safe for concurrent use.
+type Store struct {
+	conn      driver.Conn
+	options   clickhouse.Options
+	retention Retention
+	now       func() time.Time
+	log       *slog.Logger
+}
+
+// sessionSettings are those that correctness rests on, whatever the server's
+// defaults are.
+var sessionSettings = clickhouse.Settings{
+	// An insert that has returned is on disk and visible, on every shard.
+	"async_insert":                  0,
+	"distributed_foreground_insert": 1,
+	// An event's second delivery may land in another partition than its first.
+	"do_not_merge_across_partitions_select_final": 0,
+}
+
+// Open returns a store that connects when it is first used.
+func Open(cfg StoreConfig) (*Store, error) {
+	if cfg.Options == nil || cfg.Options.Auth.Database == "" {
+		return nil, errors.New("the ClickHouse settings name no database")
+	}
+	retention, err := cfg.Retention.resolve()
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{options: *cfg.Options, retention: retention, now: cfg.Now, log: cfg.Log}
+	if s.now == nil {
+		s.now = time.Now
+	}
+	if s.log == nil {
+		s.log = slog.New(slog.DiscardHandler)
+	}
+	s.options.Settings = clickhouse.Settings{}
+	maps.Copy(s.options.Settings, cfg.Options.Settings)
+	maps.Copy(s.options.Settings, sessionSettings)
+	options := s.options
+	if s.conn, err = clickhouse.Open(&options); err != nil {
+		return nil, fmt.Errorf("opening ClickHouse: %w", err)
+	}
+	return s, nil
+}
+
+// Close ends the store's connections.
+func (s *Store) Close() error { return s.conn.Close() }
+
+// Ping returns nil if ClickHouse answers and has the schema that this code
+// uses.
+func (s *Store) Ping(ctx context.Context) error {
+	version, err := s.schemaVersion(ctx)
+	if err != nil {
+		return err
+	}
+	if version < len(migrations) {
+		return fmt.Errorf("ClickHouse database %q has schema %d and needs %d: a collector migrates it when it starts",
+			s.options.Auth.Database, version, len(migrations))
+	}
+	return nil
+}
+
+// ClickHouse's error codes.
+const (
+	codeTableExists     = 57
+	codeUnknownTable    = 60
+	codeUnknownDatabase = 81
+)
+
+func hasCode(err error, codes ...int32) bool {
+	var exception *clickhouse.Exception
+	return errors.As(err, &exception) && slices.Contains(codes, exception.Code)
+}
