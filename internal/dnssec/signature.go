@@ -1,0 +1,160 @@
+package dnssec
+
+import (
+	"crypto"
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/cloudflare/circl/sign/ed448"
+	"github.com/miekg/dns"
+)
+
+// The ways in which a signature is refused.
+var (
+	ErrSignature   = errors.New("the signature does not verify")
+	ErrNotYetValid = errors.New("the signature is not valid yet")
+	ErrExpired     = errors.New("the signature has expired")
+)
+
+// Sign signs one RRset. The same input always gives the same signature.
+func (k Key) Sign(rrset []dns.RR, inception, expiration time.Time) (*dns.RRSIG, error) {
+	if !dns.IsRRset(rrset) {
+		return nil, errors.New("signing: the records are not one RRset")
+	}
+	h := rrset[0].Header()
+	sig := &dns.RRSIG{
+		Hdr:         dns.RR_Header{Name: h.Name, Rrtype: dns.TypeRRSIG, Class: h.Class, Ttl: h.Ttl},
+		TypeCovered: h.Rrtype,
+		Algorithm:   k.DNSKEY.Algorithm,
+		Labels:      uint8(dns.CountLabel(strings.TrimPrefix(h.Name, "*."))),
+		OrigTtl:     h.Ttl,
+		Inception:   Serial(inception),
+		Expiration:  Serial(expiration),
+		KeyTag:      k.Tag(),
+		SignerName:  k.DNSKEY.Hdr.Name,
+	}
+	var err error
+	if private, ok := k.Private.(ed448.PrivateKey); ok {
+		err = signEd448(sig, private, rrset)
+	} else {
+		err = sig.Sign(deterministic{k.Private}, rrset)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("signing %s %s: %w", h.Name, dns.Type(h.Rrtype), err)
+	}
+	return sig, nil
+}
+
+// deterministic withholds randomness, so that ECDSA follows RFC 6979.
+type deterministic struct{ crypto.Signer }
+
+func (d deterministic) Sign(_ io.Reader, digest []byte, opts crypto.SignerOpts) ([]byte, error) {
+	return d.Signer.Sign(nil, digest, opts)
+}
+
+func signEd448(sig *dns.RRSIG, private ed448.PrivateKey, rrset []dns.RR) error {
+	data, err := SignedData(sig, rrset)
+	if err != nil {
+		return err
+	}
+	sig.Signature = base64.StdEncoding.EncodeToString(ed448.Sign(private, data, ""))
+	return nil
+}
+
+// Verify checks that key made sig over rrset (RFC 4035 section 5.3). It looks
+// neither at the time, for which see [CheckValidity], nor at the REVOKE bit.
+func Verify(sig *dns.RRSIG, key *dns.DNSKEY, rrset []dns.RR) error {
+	if !Supported(sig.Algorithm) {
+		return fmt.Errorf("%w %d", ErrAlgorithm, sig.Algorithm)
+	}
+	// The library compares these as text, and so lets example. sign for badexample.
+	if !dns.IsSubDomain(sig.SignerName, sig.Hdr.Name) {
+		return fmt.Errorf("%w: %s is outside %s", ErrSignature, sig.Hdr.Name, sig.SignerName)
+	}
+	err := sig.Verify(key, rrset)
+	// It objects to Ed448 only after every check of the records has passed.
+	if sig.Algorithm == dns.ED448 && errors.Is(err, dns.ErrAlg) {
+		err = verifyEd448(sig, key, rrset)
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrSignature, err)
+	}
+	return nil
+}
+
+func verifyEd448(sig *dns.RRSIG, key *dns.DNSKEY, rrset []dns.RR) error {
+	data, dataErr := SignedData(sig, rrset)
+	public, keyErr := base64.StdEncoding.DecodeString(key.PublicKey)
+	signature, sigErr := base64.StdEncoding.DecodeString(sig.Signature)
+	if err := errors.Join(dataErr, keyErr, sigErr); err != nil {
+		return err
+	}
+	if !ed448.Verify(public, data, signature, "") {
+		return dns.ErrSig
+	}
+	return nil
+}
+
+// SignedData returns the octets that sig covers (RFC 4034 section 3.1.8.1),
+// whatever its algorithm.
+func SignedData(sig *dns.RRSIG, rrset []dns.RR) ([]byte, error) {
+	if !dns.IsRRset(rrset) {
+		return nil, dns.ErrRRset
+	}
+	owner := rrset[0].Header().Name
+	if labels := dns.SplitDomainName(owner); len(labels) > int(sig.Labels) {
+		owner = dns.Fqdn("*." + strings.Join(labels[len(labels)-int(sig.Labels):], "."))
+	}
+	records := make([]dns.RR, len(rrset))
+	for i, rr := range rrset {
+		records[i] = dns.Copy(rr)
+		records[i].Header().Name, records[i].Header().Ttl = owner, sig.OrigTtl
+	}
+	// The library does not export its canonical form, but hands it unhashed to an
+	// Ed25519 signer. Only two fields at fixed offsets then need putting right.
+	standIn, signer := *sig, &recorder{}
+	standIn.Algorithm, standIn.KeyTag = dns.ED25519, 1
+	if err := standIn.Sign(signer, records); err != nil {
+		return nil, err
+	}
+	const algorithmOffset, keyTagOffset = 2, 16 // RFC 4034 section 3.1
+	signer.data[algorithmOffset] = sig.Algorithm
+	binary.BigEndian.PutUint16(signer.data[keyTagOffset:], sig.KeyTag)
+	return signer.data, nil
+}
+
+// recorder keeps what it is asked to sign.
+type recorder struct{ data []byte }
+
+func (*recorder) Public() crypto.PublicKey { return nil }
+
+func (r *recorder) Sign(_ io.Reader, data []byte, _ crypto.SignerOpts) ([]byte, error) {
+	r.data = data
+	return nil, nil
+}
+
+// Serial returns a time as an RRSIG holds it: seconds since 1970, modulo 2³².
+func Serial(t time.Time) uint32 { return uint32(t.Unix()) }
+
+// Time returns the moment nearest to near that an RRSIG's time field can mean
+// (RFC 4034 section 3.1.5, RFC 1982).
+func Time(serial uint32, near time.Time) time.Time {
+	return time.Unix(near.Unix()+int64(int32(serial-Serial(near))), 0).UTC()
+}
+
+// CheckValidity returns [ErrNotYetValid] or [ErrExpired] unless now is within the
+// signature's validity period, both ends included (RFC 4035 section 5.3.1).
+func CheckValidity(sig *dns.RRSIG, now time.Time) error {
+	switch {
+	case Time(sig.Inception, now).Unix() > now.Unix():
+		return ErrNotYetValid
+	case Time(sig.Expiration, now).Unix() < now.Unix():
+		return ErrExpired
+	}
+	return nil
+}
