@@ -1,0 +1,89 @@
+package web
+
+import (
+	"fmt"
+	"net/http"
+
+	"github.com/rollcall-dns/rollcall/internal/advice"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+type testRow struct {
+	Name    sentinel.Test
+	Purpose string
+	Outcome string
+}
+
+// testRows shows every test as waiting if outcomes is nil.
+func testRows(q sentinel.Question, outcomes *sentinel.Outcomes) []testRow {
+	var rows []testRow
+	for _, t := range sentinel.Tests {
+		row := testRow{Name: t, Purpose: advice.Purpose(t, q), Outcome: "waiting"}
+		if outcomes != nil {
+			row.Outcome = outcomes[t].String()
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+func (s *Server) checkPage(w http.ResponseWriter, _ *http.Request) error {
+	campaign, ok := s.cfg.Campaigns.Running(s.cfg.Now())
+	if !ok {
+		return errNoCampaign
+	}
+	w.Header().Set("Content-Security-Policy", fmt.Sprintf("%s *.%s.%s:* *.%s.%[3]s:*", strictPolicy, visit.ValidBranch, s.cfg.Zone, visit.BogusBranch))
+	return s.site.render(w, http.StatusOK, "check", page{
+		Title: "Check your resolver", Section: "check", Zone: s.cfg.Zone,
+		Data: testRows(campaign.Question, nil),
+	})
+}
+
+type result struct {
+	publicVisit
+	advice.Explanation
+	Tone  string
+	Link  string
+	Tests []testRow
+	Fixes []advice.Fix
+	Dig   []string
+}
+
+func (s *Server) resultPage(w http.ResponseWriter, r *http.Request) error {
+	v, err := s.lookUpVisit(r)
+	if err != nil {
+		return err
+	}
+	campaign, ok := s.cfg.Campaigns.Of(v.ID)
+	if !ok {
+		campaign = visit.Campaign{Question: v.Question}
+	}
+	// Judged at the time of the visit, so that a shared link keeps its meaning.
+	explanation := advice.Explain(sentinel.Result{Verdict: v.Verdict, Class: v.Class, Mixed: v.Mixed, Reason: v.Reason}, campaign, v.Issued)
+	scheme := "http"
+	if r.TLS != nil {
+		scheme = "https"
+	}
+	w.Header().Set("X-Robots-Tag", "noindex")
+	return s.site.render(w, http.StatusOK, "result", page{
+		Title: explanation.Headline, Section: "check", Zone: s.cfg.Zone, Verdict: string(v.Verdict),
+		Data: result{
+			publicVisit: v,
+			Explanation: explanation,
+			Tone:        tone(v.Verdict, explanation.Normal),
+			Link:        scheme + "://" + r.Host + "/check/" + v.ID.String(),
+			Tests:       testRows(v.Question, &v.Outcomes),
+			Fixes:       advice.Fixes(v.Question),
+			Dig:         advice.Dig(v.Question, s.cfg.Zone),
+		},
+	})
+}
+
+// tone names a verdict's colour. An expected not-ready must not look like an alarm.
+func tone(v sentinel.Verdict, notReadyIsNormal bool) string {
+	if v == sentinel.NotReady && notReadyIsNormal {
+		return "normal"
+	}
+	return string(v)
+}

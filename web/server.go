@@ -1,0 +1,139 @@
+// Package web is Rollcall's HTTP side: it hands out visits, witnesses the
+// connections that show a name resolved, takes reports, and shows the figures.
+package web
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"regexp"
+	"strings"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/sync/semaphore"
+	"golang.org/x/sync/singleflight"
+	"golang.org/x/time/rate"
+
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// Store computes the figures.
+type Store interface {
+	Readiness(ctx context.Context, f report.Filter) (report.Readiness, error)
+	Algorithms(ctx context.Context, f report.Filter) (report.Algorithms, error)
+	// Visit returns [report.ErrNotFound] if nothing is stored about id.
+	Visit(ctx context.Context, id visit.ID) (report.Visit, error)
+}
+
+// Live passes on queries as they reach the test zone.
+type Live interface {
+	// Watch returns the queries of a visit whose source is [visit.Check]. It has
+	// subscribed by the time it returns, and closes the channel when ctx ends.
+	Watch(ctx context.Context, id visit.ID) (<-chan *event.Query, error)
+}
+
+// Config is what a [Server] needs. The fields from Ready on are optional.
+type Config struct {
+	// Zone is the test zone, whose own name is the site's.
+	Zone      string
+	Campaigns visit.Campaigns
+	Issuer    *visit.Issuer
+	Events    event.Sink
+	Store     Store
+	Live      Live
+
+	// Ready returns why the process cannot do its work, or nil.
+	Ready func(ctx context.Context) error
+	// GetCertificate is needed to listen for HTTPS. It never sees a test name.
+	GetCertificate func(*tls.ClientHelloInfo) (*tls.Certificate, error)
+	// RateLimit is the requests a second allowed from one /24 or /48, or 0 for
+	// any number. Witnesses and health checks are never limited.
+	RateLimit int
+	Now       func() time.Time
+	Log       *slog.Logger
+	Metrics   prometheus.Registerer
+}
+
+// recentFacts bounds the memory of what has been stored. Forgetting costs only
+// a duplicate event, which changes no figure.
+const recentFacts = 1 << 17
+
+// Server is the web role.
+type Server struct {
+	cfg     Config
+	handler http.Handler
+	metrics *metrics
+	limiter *limiter[netip.Prefix]
+	faults  *limiter[string]
+	site    *site
+
+	reported  *lru.Cache[visit.ID, struct{}]
+	witnessed *lru.Cache[testName, struct{}]
+	watchers  *semaphore.Weighted
+	reads     singleflight.Group
+
+	plain, secure []net.Listener
+}
+
+// zoneSyntax keeps the zone safe to write into headers and shell commands.
+var zoneSyntax = regexp.MustCompile(`^[a-z0-9_-]+(\.[a-z0-9_-]+)*$`)
+
+// New returns a server that is not yet listening.
+func New(cfg Config) (*Server, error) {
+	cfg.Zone = strings.ToLower(strings.TrimSuffix(cfg.Zone, "."))
+	if err := cfg.validate(); err != nil {
+		return nil, fmt.Errorf("web: %w", err)
+	}
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	if cfg.Log == nil {
+		cfg.Log = slog.New(slog.DiscardHandler)
+	}
+	s := &Server{
+		cfg:       cfg,
+		limiter:   newLimiter[netip.Prefix](rate.Limit(cfg.RateLimit), cfg.RateLimit*burstSeconds),
+		faults:    newLimiter[string](rate.Every(faultInterval), 1),
+		reported:  newCache[visit.ID, struct{}](recentFacts),
+		witnessed: newCache[testName, struct{}](recentFacts),
+		watchers:  semaphore.NewWeighted(maxWatchers),
+	}
+	var err error
+	if s.site, err = loadSite(); err != nil {
+		return nil, fmt.Errorf("web: loading the pages: %w", err)
+	}
+	if s.metrics, err = newMetrics(cfg.Metrics); err != nil {
+		return nil, fmt.Errorf("web: registering metrics: %w", err)
+	}
+	s.handler = s.witnessHosts(s.routes())
+	return s, nil
+}
+
+func (c Config) validate() error {
+	switch {
+	case !zoneSyntax.MatchString(c.Zone):
+		return fmt.Errorf("the zone %q is not a host name", c.Zone)
+	case c.Issuer == nil, c.Events == nil, c.Store == nil, c.Live == nil:
+		return errors.New("the Issuer, Events, Store and Live settings are all required")
+	case c.RateLimit < 0:
+		return fmt.Errorf("the rate limit is %d; use 0 for none", c.RateLimit)
+	}
+	return c.Campaigns.Validate()
+}
+
+// Handler returns every route, and the witness that reads the Host header.
+func (s *Server) Handler() http.Handler { return s.handler }
+
+func newCache[K comparable, V any](size int) *lru.Cache[K, V] {
+	cache, _ := lru.New[K, V](size) // fails only for a size below 1
+	return cache
+}

@@ -1,0 +1,127 @@
+package web
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+const (
+	// storeTimeout is past the point at which the beacon calls a failure slow.
+	storeTimeout = 5 * time.Second
+	// stallTimeout outlasts the beacon's own limit on a fetch.
+	stallTimeout = 20 * time.Second
+)
+
+// pixel is a transparent 1x1 GIF.
+const pixel = "GIF89a\x01\x00\x01\x00\x80\x00\x00\x00\x00\x00\xff\xff\xff" +
+	"!\xf9\x04\x01\x00\x00\x00\x00,\x00\x00\x00\x00\x01\x00\x01\x00\x00\x02\x02D\x01\x00;"
+
+var errTestName = errors.New("a test name gets no handshake")
+
+// testName is one of a visit's names.
+type testName struct {
+	id   visit.ID
+	test sentinel.Test
+}
+
+// sighting is what became of a connection for a test name.
+type sighting string
+
+const (
+	stored   sighting = "stored"
+	repeated sighting = "repeated"
+	invented sighting = "invented"
+	expired  sighting = "expired"
+	lost     sighting = "lost"
+)
+
+// witness records that a name resolved.
+func (s *Server) witness(ctx context.Context, name testName, scheme string) (result sighting) {
+	defer func() { s.metrics.witnesses.WithLabelValues(scheme, string(result)).Inc() }()
+	now := s.cfg.Now()
+	switch {
+	case !s.cfg.Issuer.Genuine(name.id):
+		return invented
+	case !name.id.Live(now):
+		return expired
+	case s.witnessed.Contains(name):
+		// Only the earliest matters. This, and no rate limit, bounds what one id
+		// can put into the stream.
+		return repeated
+	}
+	if err := s.store(ctx, &event.Witness{Time: now, Visit: name.id, Test: name.test, TLS: scheme == "https"}); err != nil {
+		s.logFault("witness-lost", err)
+		return lost
+	}
+	s.witnessed.Add(name, struct{}{})
+	return stored
+}
+
+// store goes on if the client leaves: what it showed is true all the same.
+func (s *Server) store(ctx context.Context, e event.Event) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
+	defer cancel()
+	return s.cfg.Events.Store(ctx, e)
+}
+
+// witnessHello takes the SNI as evidence and ends the handshake. It runs before
+// a certificate is chosen or a session resumed, so neither can hide a witness.
+func (s *Server) witnessHello(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+	id, test, ok := visit.ParseHost(hello.ServerName, s.cfg.Zone)
+	if !ok {
+		return nil, nil //nolint:nilnil // how crypto/tls is told to carry on
+	}
+	if s.witness(hello.Context(), testName{id, test}, "https") == lost {
+		// A quick failure with no witness would read as a DNS failure.
+		_ = hello.Conn.SetReadDeadline(time.Now().Add(stallTimeout))
+		_, _ = io.Copy(io.Discard, hello.Conn)
+	}
+	return nil, errTestName
+}
+
+// witnessHosts takes the Host header as evidence, and leaves every name that is
+// not a test's to the site.
+func (s *Server) witnessHosts(site http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		host, _, _ := strings.Cut(r.Host, ":")
+		id, test, ok := visit.ParseHost(host, s.cfg.Zone)
+		if !ok {
+			site.ServeHTTP(w, r)
+			return
+		}
+		allowAnyOrigin(w.Header())
+		w.Header().Set("Cache-Control", "no-store")
+		if r.TLS != nil {
+			// This connection was made for another name, so it proves nothing. The
+			// client tries again on one of its own (RFC 9113 section 9.1.1).
+			s.metrics.witnesses.WithLabelValues("https", "misdirected").Inc()
+			http.Error(w, "a test name needs its own connection", http.StatusMisdirectedRequest)
+			return
+		}
+		w.Header().Set("Connection", "close")
+		switch s.witness(r.Context(), testName{id, test}, "http") {
+		case stored, repeated:
+			w.Header().Set("Content-Type", "image/gif")
+			_, _ = io.WriteString(w, pixel)
+		case invented:
+			http.Error(w, visit.ErrInvented.Error(), http.StatusNotFound)
+		case expired:
+			http.Error(w, visit.ErrExpired.Error(), http.StatusGone)
+		case lost:
+			select {
+			case <-r.Context().Done():
+			case <-time.After(stallTimeout):
+			}
+			http.Error(w, "the witness could not be stored", http.StatusServiceUnavailable)
+		}
+	})
+}
