@@ -1,0 +1,180 @@
+package zone
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/miekg/dns"
+)
+
+// Query asks about a name in the zone.
+type Query struct {
+	// Name is in lower case, and Asked is the same name as the client spelled it.
+	Name, Asked string
+	Type        uint16
+	DO, CO      bool
+	// Live says that the name belongs to a visit that is under way.
+	Live bool
+}
+
+// Answer fills in the rcode and the sections of a reply.
+func (z *Zone) Answer(reply *dns.Msg, q Query) error {
+	n, nextCloser := z.find(q.Name)
+	if n == nil && (!q.DO || q.CO) {
+		reply.Rcode = dns.RcodeNameError // RFC 9824 section 5
+		return z.deny(reply, q, nil, "")
+	}
+	rrtype := q.Type
+	switch {
+	case rrtype == dns.TypeANY || rrtype == dns.TypeRRSIG:
+		rrtype = n.oneType() // RFC 8482 sections 4.1 and 7
+	case rrtype == dns.TypeNSEC && nextCloser != "":
+		// Expanded, the wildcard's NSEC would seem to span other visits.
+		n, nextCloser = &node{records: n.records, bogus: n.bogus}, ""
+	}
+	if rrtype != dns.TypeNSEC && !n.has(rrtype) {
+		return z.deny(reply, q, n, nextCloser)
+	}
+	if q.Type == dns.TypeANY && rrtype == dns.TypeNSEC && !q.DO {
+		return z.deny(reply, q, n, nextCloser)
+	}
+	return z.affirm(reply, q, n, rrtype, nextCloser)
+}
+
+func (z *Zone) affirm(reply *dns.Msg, q Query, n *node, rrtype uint16, nextCloser string) error {
+	if rrtype == dns.TypeNS {
+		for _, key := range z.glue {
+			reply.Extra = z.nodes[key.owner].signed[key.rrtype].appendTo(reply.Extra, q.DO)
+		}
+	}
+	if !q.DO && q.Type != dns.TypeRRSIG && rrtype != dns.TypeNSEC {
+		reply.Answer = renamed(q.Asked, n.records[rrtype])
+		return nil
+	}
+	set, err := z.lookup(q.Name, n, rrtype)
+	if err != nil {
+		return err
+	}
+	if q.Type == dns.TypeRRSIG {
+		reply.Answer = renamed(q.Asked, set.sigs)
+	} else {
+		reply.Answer = renamed(q.Asked, set.appendTo(nil, q.DO))
+	}
+	return z.cover(reply, q, nextCloser)
+}
+
+// deny adds the SOA and the NSEC of the name, or of the wildcard that it matches
+// (RFC 9824 section 3, RFC 4035 section 3.1.3.4).
+func (z *Zone) deny(reply *dns.Msg, q Query, n *node, nextCloser string) error {
+	reply.Ns = z.nodes[z.cfg.Origin].signed[dns.TypeSOA].appendTo(nil, q.DO)
+	if !q.DO {
+		return nil
+	}
+	set, err := z.lookup(q.Name, n, dns.TypeNSEC)
+	if err == nil && n.isBogus(q.Type) {
+		// After a valid NODATA for one family, glibc would not try its next resolver.
+		set, err = set.broken()
+	}
+	if err != nil {
+		return err
+	}
+	reply.Ns = set.appendTo(reply.Ns, true)
+	return z.cover(reply, q, nextCloser)
+}
+
+// cover proves that nothing is closer than the wildcard, with one NSEC that
+// spans nextCloser's subtree and no other visit's.
+func (z *Zone) cover(reply *dns.Msg, q Query, nextCloser string) error {
+	if nextCloser == "" || !q.DO {
+		return nil
+	}
+	cache, key := z.other, rrKey{owner: nextCloser, rrtype: dns.TypeNSEC, narrow: true}
+	if q.Live {
+		cache = z.live
+	}
+	set, ok := cache.Get(key)
+	if !ok {
+		_, label := Split(nextCloser, z.cfg.Origin)
+		before, after, _ := neighbours(label)
+		parent := nextCloser[len(label):]
+		// The owner is itself answered like the wildcard, so it lists those types.
+		var err error
+		if set, err = z.sign(nsec(before+parent, after+parent, z.nodes["*"+parent])); err != nil {
+			return err
+		}
+		cache.Add(key, set)
+	}
+	reply.Ns = set.appendTo(reply.Ns, true)
+	return nil
+}
+
+// lookup returns a node's RRset, signing it under name unless it is signed already.
+func (z *Zone) lookup(name string, n *node, rrtype uint16) (rrset, error) {
+	if n != nil && n.signed != nil {
+		return n.signed[rrtype], nil
+	}
+	key := rrKey{owner: name, rrtype: rrtype}
+	if set, ok := z.other.Get(key); ok {
+		return set, nil
+	}
+	set, err := z.signAt(name, n, rrtype)
+	if err == nil {
+		z.other.Add(key, set)
+	}
+	return set, err
+}
+
+func (z *Zone) signAt(name string, n *node, rrtype uint16) (rrset, error) {
+	if rrtype == dns.TypeNSEC {
+		next, err := successor(name, z.cfg.Origin)
+		if err != nil {
+			return rrset{}, err
+		}
+		return z.sign(nsec(name, next, n))
+	}
+	set, err := z.sign(renamed(name, n.records[rrtype])...)
+	if err == nil && n.isBogus(rrtype) {
+		return set.broken()
+	}
+	return set, err
+}
+
+func nsec(owner, next string, n *node) dns.RR {
+	types := []uint16{dns.TypeRRSIG, dns.TypeNSEC}
+	if n == nil {
+		types = append(types, dns.TypeNXNAME)
+	} else {
+		types = slices.AppendSeq(types, maps.Keys(n.records))
+	}
+	if n != nil && n.bogus {
+		// Both are always listed, or a resolver could make a valid NODATA for one
+		// out of the denial of some other type (RFC 8198).
+		types = append(types, dns.TypeA, dns.TypeAAAA)
+	}
+	slices.Sort(types)
+	return &dns.NSEC{Hdr: header(owner, dns.TypeNSEC, shortTTL), NextDomain: next, TypeBitMap: slices.Compact(types)}
+}
+
+func (n *node) has(rrtype uint16) bool { return n != nil && len(n.records[rrtype]) > 0 }
+
+func (n *node) isBogus(rrtype uint16) bool {
+	return n != nil && n.bogus && (rrtype == dns.TypeA || rrtype == dns.TypeAAAA)
+}
+
+// oneType picks a small RRset to stand for all of a name's.
+func (n *node) oneType() uint16 {
+	for _, rrtype := range []uint16{dns.TypeA, dns.TypeAAAA} {
+		if n.has(rrtype) {
+			return rrtype
+		}
+	}
+	return dns.TypeNSEC
+}
+
+func (s rrset) appendTo(section []dns.RR, withSigs bool) []dns.RR {
+	section = append(section, s.records...)
+	if withSigs {
+		section = append(section, s.sigs...)
+	}
+	return section
+}

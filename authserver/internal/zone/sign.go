@@ -1,0 +1,99 @@
+package zone
+
+import (
+	"crypto"
+	"crypto/ecdsa"
+	"encoding/base64"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/miekg/dns"
+)
+
+const (
+	// backdating satisfies a validator whose clock is in any wrong time zone.
+	backdating = 25 * time.Hour
+	// validity leaves six days, at worst, for a validator whose clock is ahead.
+	validity = 7 * 24 * time.Hour
+	// renewal is how long one set of signatures is served.
+	renewal = 24 * time.Hour
+	// setback is how far our own clock may step back without a renewal.
+	setback = time.Hour
+)
+
+// Key is a key in the zone's DNSKEY set.
+type Key struct {
+	DNSKEY  *dns.DNSKEY
+	Private *ecdsa.PrivateKey
+	// Active is false for a key that is published but signs nothing.
+	Active bool
+}
+
+// deterministic signs as RFC 6979 says. That is cheaper, and one RRset signed
+// twice at once gets the same signature.
+type deterministic struct{ *ecdsa.PrivateKey }
+
+func (k deterministic) Sign(_ io.Reader, digest []byte, opts crypto.SignerOpts) ([]byte, error) {
+	return k.PrivateKey.Sign(nil, digest, opts)
+}
+
+// rrset is shared between answers and never changed.
+type rrset struct{ records, sigs []dns.RR }
+
+func (z *Zone) sign(records ...dns.RR) (rrset, error) {
+	set, h := rrset{records: records}, records[0].Header()
+	if strings.HasPrefix(h.Name, "*") && !strings.HasPrefix(h.Name, "*.") {
+		// Escaped, or miekg/dns would sign a label such as "*a" as a wildcard.
+		for _, rr := range records {
+			rr.Header().Name = `\042` + rr.Header().Name[1:]
+		}
+	}
+	for _, key := range z.cfg.Keys {
+		if isKSK := key.DNSKEY.Flags&dns.SEP != 0; !key.Active || isKSK != (h.Rrtype == dns.TypeDNSKEY) {
+			continue
+		}
+		sig := &dns.RRSIG{
+			Hdr:        dns.RR_Header{Ttl: h.Ttl},
+			Algorithm:  key.DNSKEY.Algorithm,
+			KeyTag:     key.DNSKEY.KeyTag(),
+			SignerName: z.cfg.Origin,
+			Inception:  uint32(z.signed.Add(-backdating).Unix()),
+			Expiration: uint32(z.signed.Add(validity).Unix()),
+		}
+		if err := sig.Sign(deterministic{key.Private}, records); err != nil {
+			return rrset{}, fmt.Errorf("signing %s %s: %w", h.Name, dns.Type(h.Rrtype), err)
+		}
+		z.cfg.OnSign()
+		set.sigs = append(set.sigs, sig)
+	}
+	return set, nil
+}
+
+// broken returns the set with signatures that are well formed and in date, but
+// do not verify.
+func (s rrset) broken() (rrset, error) {
+	out := rrset{records: s.records}
+	for _, rr := range s.sigs {
+		sig := *rr.(*dns.RRSIG)
+		raw, err := base64.StdEncoding.DecodeString(sig.Signature)
+		if err != nil {
+			return rrset{}, err
+		}
+		raw[len(raw)-1] ^= 1
+		sig.Signature = base64.StdEncoding.EncodeToString(raw)
+		out.sigs = append(out.sigs, &sig)
+	}
+	return out, nil
+}
+
+// renamed returns copies of records under another owner.
+func renamed(owner string, records []dns.RR) []dns.RR {
+	out := make([]dns.RR, len(records))
+	for i, rr := range records {
+		out[i] = dns.Copy(rr)
+		out[i].Header().Name = owner
+	}
+	return out
+}

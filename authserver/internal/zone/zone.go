@@ -1,0 +1,217 @@
+// Package zone holds the test zone's records and signs its answers.
+package zone
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+const (
+	// LongTTL is for keys and name servers, in seconds.
+	LongTTL = 3600
+	// shortTTL is for addresses and denials: it outlasts one visit's fetches.
+	shortTTL = 60
+
+	// liveCacheSize holds both NSECs of some 16,000 visits, each of which needs
+	// them for a few seconds.
+	liveCacheSize = 1 << 15
+	// otherCacheSize is for names that anyone can make up. They are kept apart
+	// so that a flood of them evicts no visit.
+	otherCacheSize = 1 << 12
+)
+
+// Config describes a zone.
+type Config struct {
+	// Origin has been through [Origin].
+	Origin           string
+	NameServers, Web []netip.Addr
+	Keys             []Key
+	// OnSign is called for each signature made.
+	OnSign func()
+}
+
+// Zone is the zone as signed at one time. It is safe for concurrent use.
+type Zone struct {
+	cfg    Config
+	signed time.Time
+	// nodes holds the names with fixed records, the two wildcards included.
+	nodes map[string]*node
+	// Test names without a node of their own take their records from these.
+	valid, bogus *node
+	glue         []rrKey
+	live, other  *lru.Cache[rrKey, rrset]
+}
+
+// node is what a name holds. A nil node is a name that does not exist.
+type node struct {
+	records map[uint16][]dns.RR
+	// signed is filled for the names in Zone.nodes, and never written again.
+	signed map[uint16]rrset
+	bogus  bool
+}
+
+// rrKey names a signed RRset.
+type rrKey struct {
+	owner  string
+	rrtype uint16
+	// narrow marks the NSEC that covers owner, as against the one at it.
+	narrow bool
+}
+
+// New signs the zone's fixed records.
+func New(cfg Config, now time.Time) (*Zone, error) {
+	z := &Zone{cfg: cfg, signed: now, nodes: map[string]*node{}, valid: &node{}, bogus: &node{bogus: true}}
+	z.live, _ = lru.New[rrKey, rrset](liveCacheSize) // fails only for a size below 1
+	z.other, _ = lru.New[rrKey, rrset](otherCacheSize)
+	z.fill()
+	for name, n := range z.nodes {
+		signed := map[uint16]rrset{}
+		for _, rrtype := range append(slices.Collect(maps.Keys(n.records)), dns.TypeNSEC) {
+			set, err := z.signAt(name, n, rrtype)
+			if err != nil {
+				return nil, err
+			}
+			signed[rrtype] = set
+		}
+		n.signed = signed
+	}
+	return z, nil
+}
+
+// Fresh reports whether the zone's signatures are still the ones to serve.
+func (z *Zone) Fresh(now time.Time) bool {
+	age := time.Duration(now.Unix()-z.signed.Unix()) * time.Second // wall time, as validators see it
+	return -setback < age && age < renewal
+}
+
+func (z *Zone) fill() {
+	origin := z.cfg.Origin
+	ns, glue := NameServers(origin, z.cfg.NameServers)
+	z.add(ns...)
+	z.add(glue...)
+	for _, rr := range glue {
+		z.glue = append(z.glue, rrKey{owner: rr.Header().Name, rrtype: rr.Header().Rrtype})
+	}
+	z.add(&dns.SOA{
+		Hdr: header(origin, dns.TypeSOA, shortTTL), Ns: "ns1." + origin, Mbox: "hostmaster." + origin,
+		// Nothing transfers the zone, so these only have to look sane to checkers.
+		Serial: 1, Refresh: 7200, Retry: 3600, Expire: 1209600, Minttl: shortTTL,
+	})
+	for _, key := range z.cfg.Keys {
+		z.add(key.DNSKEY)
+	}
+	validWildcard, bogusWildcard := "*."+visit.ValidBranch+"."+origin, "*."+visit.BogusBranch+"."+origin
+	for _, addr := range distinct(z.cfg.Web) {
+		for _, name := range []string{origin, validWildcard, bogusWildcard} {
+			z.add(address(name, addr, shortTTL))
+		}
+	}
+	z.nodes[bogusWildcard].bogus = true
+	z.valid.records, z.bogus.records = z.nodes[validWildcard].records, z.nodes[bogusWildcard].records
+	z.nodes[visit.ValidBranch+"."+origin], z.nodes[visit.BogusBranch+"."+origin] = &node{}, &node{}
+}
+
+func (z *Zone) add(records ...dns.RR) {
+	for _, rr := range records {
+		h := rr.Header()
+		if z.nodes[h.Name] == nil {
+			z.nodes[h.Name] = &node{records: map[uint16][]dns.RR{}}
+		}
+		n := z.nodes[h.Name]
+		n.records[h.Rrtype] = append(n.records[h.Rrtype], rr)
+	}
+}
+
+// find returns the node that answers for a name and, where that is a wildcard
+// expansion proved by a narrow NSEC, the name directly under the branch.
+func (z *Zone) find(name string) (n *node, nextCloser string) {
+	if n, ok := z.nodes[name]; ok {
+		return n, ""
+	}
+	branch, label := Split(name, z.cfg.Origin)
+	if branch != visit.ValidBranch && branch != visit.BogusBranch {
+		return z.fixed(branch, label), ""
+	}
+	if _, _, ok := neighbours(label); ok {
+		parent := branch + "." + z.cfg.Origin
+		return z.nodes["*."+parent], label + "." + parent
+	}
+	if branch == visit.BogusBranch {
+		return z.bogus, ""
+	}
+	return z.valid, ""
+}
+
+// fixed finds the test names for people with dig. A malformed sentinel label
+// exists too, so that one can see a resolver treat it as an ordinary name.
+func (z *Zone) fixed(label, child string) *node {
+	switch {
+	case child != "":
+		return nil
+	case label == "bogus", label == "invalid":
+		return z.bogus
+	case label == "control", strings.HasPrefix(label, "root-key-sentinel-"), strings.HasPrefix(label, "kskroll-sentinel-"):
+		return z.valid
+	default:
+		return nil
+	}
+}
+
+// Split returns the first and second labels under origin of a name in the zone.
+// Those that it lacks are empty.
+func Split(name, origin string) (first, second string) {
+	labels := dns.SplitDomainName(name)
+	depth := len(labels) - strings.Count(origin, ".")
+	if depth >= 1 {
+		first = labels[depth-1]
+	}
+	if depth >= 2 {
+		second = labels[depth-2]
+	}
+	return first, second
+}
+
+// NameServers returns the zone's NS set and its glue. The nth IPv4 and the nth
+// IPv6 address make up the nth server.
+func NameServers(origin string, addrs []netip.Addr) (ns, glue []dns.RR) {
+	seen := map[int]int{}
+	for _, addr := range distinct(addrs) {
+		seen[addr.BitLen()]++
+		n := seen[addr.BitLen()]
+		name := fmt.Sprintf("ns%d.%s", n, origin)
+		if n > len(ns) {
+			ns = append(ns, &dns.NS{Hdr: header(origin, dns.TypeNS, LongTTL), Ns: name})
+		}
+		glue = append(glue, address(name, addr, LongTTL))
+	}
+	return ns, glue
+}
+
+func distinct(addrs []netip.Addr) (out []netip.Addr) {
+	for _, addr := range addrs {
+		if addr = addr.Unmap().WithZone(""); !slices.Contains(out, addr) {
+			out = append(out, addr)
+		}
+	}
+	return out
+}
+
+func address(name string, addr netip.Addr, ttl uint32) dns.RR {
+	if addr.Is4() {
+		return &dns.A{Hdr: header(name, dns.TypeA, ttl), A: addr.AsSlice()}
+	}
+	return &dns.AAAA{Hdr: header(name, dns.TypeAAAA, ttl), AAAA: addr.AsSlice()}
+}
+
+func header(name string, rrtype uint16, ttl uint32) dns.RR_Header {
+	return dns.RR_Header{Name: name, Rrtype: rrtype, Class: dns.ClassINET, Ttl: ttl}
+}

@@ -1,0 +1,48 @@
+package authserver
+
+import (
+	"fmt"
+
+	"github.com/prometheus/client_golang/prometheus"
+)
+
+type metrics struct {
+	responses                                     *prometheus.CounterVec
+	malformed, malformedSignals                   prometheus.Counter
+	invented, expired, slipped, dropped           prometheus.Counter
+	signatures, refusedConns, sendErrors, crashes prometheus.Counter
+}
+
+func newMetrics(registry prometheus.Registerer) (*metrics, error) {
+	var all []prometheus.Collector
+	vec := func(name, help string, labels ...string) *prometheus.CounterVec {
+		v := prometheus.NewCounterVec(prometheus.CounterOpts{Name: "rollcall_dns_" + name + "_total", Help: help}, labels)
+		all = append(all, v)
+		return v
+	}
+	counter := func(name, help string) prometheus.Counter { return vec(name, help).WithLabelValues() }
+	badIDs := vec("bad_ids", "Queries under an id that is not a live visit's.", "reason")
+	limited := vec("rate_limited", "UDP queries over the rate limit.", "action")
+	m := &metrics{
+		responses:        vec("responses", "Queries answered.", "transport", "rcode"),
+		malformed:        counter("malformed_packets", "Packets that were not well-formed queries."),
+		malformedSignals: counter("malformed_signals", "Key tag signals that could not be read."),
+		invented:         badIDs.WithLabelValues("invented"),
+		expired:          badIDs.WithLabelValues("expired"),
+		slipped:          limited.WithLabelValues("slip"),
+		dropped:          limited.WithLabelValues("drop"),
+		signatures:       counter("signatures", "Signatures made."),
+		refusedConns:     counter("refused_connections", "TCP connections closed because too many were open."),
+		sendErrors:       counter("send_errors", "Replies that the network did not take."),
+		crashes:          counter("panics", "Queries dropped because answering them panicked."),
+	}
+	if registry == nil {
+		return m, nil
+	}
+	for _, c := range all {
+		if err := registry.Register(c); err != nil {
+			return nil, fmt.Errorf("registering the name server's metrics: %w", err)
+		}
+	}
+	return m, nil
+}

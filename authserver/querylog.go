@@ -1,0 +1,145 @@
+package authserver
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+const (
+	// optionKeyTag is edns-key-tag (RFC 8145 section 4.1).
+	optionKeyTag = 14
+	// A resolver sends its own list and perhaps its clients', of a few tags each.
+	// These bounds keep a query over TCP from making an event of 64 KB.
+	maxKeyTagLists = 16
+	maxKeyTags     = 64
+)
+
+// describe fills in what a request says of itself. It leaves the name empty if
+// the request is not a well-formed query, and such a request is not logged.
+func (s *Server) describe(q *event.Query, req *request) {
+	if req.question == nil || req.header.Opcode != dns.OpcodeQuery || req.rcode == dns.RcodeFormatError {
+		return
+	}
+	q.Name, q.Type = dns.CanonicalName(req.question[0].Name), req.question[0].Qtype
+	q.CD = req.header.CheckingDisabled
+	if req.opt != nil {
+		q.EDNS, q.DO, q.UDPSize = true, req.opt.Do(), req.opt.UDPSize()
+		for _, option := range req.opt.Option {
+			readSignal(q, option)
+		}
+	}
+	if dns.IsSubDomain(s.cfg.Zone, q.Name) {
+		switch first, second := zone.Split(q.Name, s.cfg.Zone); {
+		case second == "" && strings.HasPrefix(first, "_ta-"):
+			addKeyTags(q, keyTagsOfLabel(first))
+		case second != "" && (first == visit.ValidBranch || first == visit.BogusBranch):
+			s.identify(q, second)
+		}
+	}
+	if q.Malformed > 0 {
+		s.metrics.malformedSignals.Add(float64(q.Malformed))
+	}
+}
+
+func (s *Server) identify(q *event.Query, label string) {
+	id, err := s.cfg.Issuer.Verify(label, q.Time)
+	switch {
+	case errors.Is(err, visit.ErrExpired):
+		s.metrics.expired.Inc()
+	case err != nil:
+		s.metrics.invented.Inc()
+	default:
+		q.Visit = id
+		if _, test, ok := visit.ParseHost(q.Name, s.cfg.Zone); ok && (q.Type == dns.TypeA || q.Type == dns.TypeAAAA) {
+			q.IsTest, q.Test = true, test
+		}
+	}
+}
+
+func readSignal(q *event.Query, option dns.EDNS0) {
+	switch o := option.(type) {
+	case *dns.EDNS0_DAU:
+		q.DAU = addCodes(q.DAU, o.AlgCode, q.DO, reservedAlgorithm)
+	case *dns.EDNS0_DHU:
+		q.DHU = addCodes(q.DHU, o.AlgCode, q.DO, reservedHash)
+	case *dns.EDNS0_N3U:
+		q.N3U = addCodes(q.N3U, o.AlgCode, q.DO, reservedHash)
+	case *dns.EDNS0_SUBNET:
+		q.ClientSubnet = clientSubnet(o)
+	case *dns.EDNS0_LOCAL:
+		if o.Code == optionKeyTag {
+			addKeyTags(q, keyTagsOfOption(o.Data))
+		}
+	}
+}
+
+// addCodes records nothing without DO (RFC 6975 section 6), and each code once.
+func addCodes(list, codes []uint8, do bool, reserved func(uint8) bool) []uint8 {
+	for _, code := range codes {
+		if do && !reserved(code) && !slices.Contains(list, code) {
+			list = append(list, code)
+		}
+	}
+	return list
+}
+
+// reservedAlgorithm follows IANA's registry of DNSSEC algorithm numbers.
+func reservedAlgorithm(code uint8) bool {
+	return code == 0 || code == 4 || code == 9 || code == 11 || 123 <= code && code <= 251 || code == 255
+}
+
+func reservedHash(code uint8) bool { return code == 0 }
+
+func clientSubnet(o *dns.EDNS0_SUBNET) netip.Prefix {
+	addr, ok := netip.AddrFromSlice(o.Address)
+	if !ok || o.SourceNetmask == 0 { // the client asked not to be placed
+		return netip.Prefix{}
+	}
+	if o.Family == 1 {
+		addr = addr.Unmap()
+	}
+	return event.CutPrefix(netip.PrefixFrom(addr, int(o.SourceNetmask)).Masked())
+}
+
+// addKeyTags counts an empty list as malformed.
+func addKeyTags(q *event.Query, tags []uint16) {
+	if len(tags) > 0 && len(tags) <= maxKeyTags && len(q.KeyTags) < maxKeyTagLists {
+		q.KeyTags = append(q.KeyTags, tags)
+	} else if q.Malformed < math.MaxUint8 {
+		q.Malformed++
+	}
+}
+
+func keyTagsOfOption(data []byte) (tags []uint16) {
+	if len(data)%2 != 0 {
+		return nil
+	}
+	for pair := range slices.Chunk(data, 2) {
+		tags = append(tags, binary.BigEndian.Uint16(pair))
+	}
+	return tags
+}
+
+// keyTagsOfLabel reads "_ta-4f66-9728" (RFC 8145 section 5.1). The query's type
+// is not checked, because Unbound asks for A and not for NULL.
+func keyTagsOfLabel(label string) (tags []uint16) {
+	for digits := range strings.SplitSeq(strings.TrimPrefix(label, "_ta-"), "-") {
+		tag, err := strconv.ParseUint(digits, 16, 16)
+		if err != nil || len(digits) != 4 {
+			return nil
+		}
+		tags = append(tags, uint16(tag))
+	}
+	return tags
+}

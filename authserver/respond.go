@@ -1,0 +1,153 @@
+package authserver
+
+import (
+	"encoding/hex"
+	"net/netip"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/authserver/internal/rrl"
+	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
+	"github.com/rollcall-dns/rollcall/internal/event"
+)
+
+// maxUDPSize fits the smallest IPv6 packet, so that no reply is fragmented.
+const maxUDPSize = 1232
+
+// Respond answers one DNS message as if it had come from that address, and logs
+// it. Neither message has TCP's length prefix. It returns nil where no reply is
+// due, does not keep packet, and is safe for concurrent use.
+func (s *Server) Respond(packet []byte, from netip.Addr, t event.Transport) []byte {
+	req, ok := parseRequest(packet)
+	if !ok || req.rcode == dns.RcodeFormatError {
+		s.metrics.malformed.Inc()
+	}
+	if !ok {
+		return nil
+	}
+	q := &event.Query{Time: s.cfg.Now(), Source: from.Unmap().WithZone(""), Transport: t}
+	s.describe(q, &req)
+	reply := s.newReply(&req, q)
+	switch s.limit(&req, q) {
+	case rrl.Drop:
+		s.metrics.dropped.Inc()
+		return nil
+	case rrl.Slip:
+		s.metrics.slipped.Inc()
+		reply.Truncated = true
+		return s.pack(reply, dns.MinMsgSize)
+	case rrl.Answer:
+	}
+	if req.rcode == dns.RcodeSuccess && req.question != nil {
+		s.answer(reply, q)
+	}
+	s.metrics.responses.WithLabelValues(t.String(), rcodeName(reply.Rcode)).Inc()
+	if q.Name != "" {
+		q.ID, q.Rcode = s.ids.Next(), uint16(reply.Rcode)
+		s.cfg.Events.Log(q)
+	}
+	if t == event.TCP {
+		return s.pack(reply, dns.MaxMsgSize)
+	}
+	return s.pack(reply, min(max(int(q.UDPSize), dns.MinMsgSize), maxUDPSize))
+}
+
+// limit lets through whatever has shown that its source is not forged.
+func (s *Server) limit(req *request, q *event.Query) rrl.Action {
+	if s.limiter == nil || q.Transport == event.TCP || s.cfg.Keys.cookie.Valid(req.cookie, q.Source, q.Time) {
+		return rrl.Answer
+	}
+	return s.limiter.Take(q.Source, q.Visit, q.Time)
+}
+
+// newReply returns a reply with no records. Of the query's options it answers
+// the cookie alone, so no signal is ever echoed.
+func (s *Server) newReply(req *request, q *event.Query) *dns.Msg {
+	reply := &dns.Msg{Compress: true, Question: req.question, MsgHdr: dns.MsgHdr{
+		Id: req.header.Id, Response: true, Opcode: req.header.Opcode, Rcode: req.rcode,
+		RecursionDesired: req.header.RecursionDesired, CheckingDisabled: req.header.CheckingDisabled,
+	}}
+	if req.opt == nil {
+		return reply
+	}
+	opt := reply.SetEdns0(maxUDPSize, req.opt.Do()).IsEdns0()
+	opt.SetCo(req.opt.Co())
+	if req.cookie != nil {
+		fresh := s.cfg.Keys.cookie.Reply(req.cookie, q.Source, q.Time)
+		opt.Option = append(opt.Option, &dns.EDNS0_COOKIE{Code: dns.EDNS0COOKIE, Cookie: hex.EncodeToString(fresh)})
+	}
+	return reply
+}
+
+func (s *Server) answer(reply *dns.Msg, q *event.Query) {
+	switch {
+	case reply.Question[0].Qclass != dns.ClassINET || !dns.IsSubDomain(s.cfg.Zone, q.Name):
+		fail(reply, dns.RcodeRefused, dns.ExtendedErrorCodeNotAuthoritative)
+	case q.Type == dns.TypeAXFR || q.Type == dns.TypeIXFR:
+		fail(reply, dns.RcodeRefused, dns.ExtendedErrorCodeProhibited)
+	case q.Type == dns.TypeMAILA || q.Type == dns.TypeMAILB || q.Type == dns.TypeTKEY:
+		fail(reply, dns.RcodeNotImplemented, dns.ExtendedErrorCodeNotSupported)
+	case q.Type == dns.TypeOPT || dns.TypeNXNAME <= q.Type && q.Type < dns.TypeANY:
+		fail(reply, dns.RcodeFormatError, dns.ExtendedErrorCodeInvalidQueryType) // RFC 9824 section 3.5
+	default:
+		if err := s.answerFromZone(reply, q); err != nil {
+			s.cfg.Log.Error("answering a query", "name", q.Name, "error", err)
+			fail(reply, dns.RcodeServerFailure, dns.ExtendedErrorCodeOther)
+		}
+	}
+}
+
+func (s *Server) answerFromZone(reply *dns.Msg, q *event.Query) error {
+	z, err := s.zoneAt(q.Time)
+	if err != nil {
+		return err
+	}
+	opt := reply.IsEdns0()
+	var found dns.Msg
+	if err := z.Answer(&found, zone.Query{
+		Name: q.Name, Asked: reply.Question[0].Name, Type: q.Type,
+		DO: q.DO, CO: opt != nil && opt.Co(), Live: !q.Visit.IsZero(),
+	}); err != nil {
+		return err
+	}
+	reply.Authoritative, reply.Rcode = true, found.Rcode
+	reply.Answer, reply.Ns, reply.Extra = found.Answer, found.Ns, append(found.Extra, reply.Extra...)
+	return nil
+}
+
+// fail gives the reason too, to a client that has EDNS (RFC 8914).
+func fail(reply *dns.Msg, rcode int, reason uint16) {
+	reply.Rcode = rcode
+	if opt := reply.IsEdns0(); opt != nil {
+		opt.Option = append(opt.Option, &dns.EDNS0_EDE{InfoCode: reason})
+	}
+}
+
+// pack fits a reply in size bytes. Additional records go silently (RFC 2181
+// section 9). After them everything goes, as part of a proof is of no use.
+func (s *Server) pack(reply *dns.Msg, size int) []byte {
+	wire, err := reply.Pack()
+	if len(wire) > size {
+		opt := reply.IsEdns0()
+		if reply.Extra = nil; opt != nil {
+			reply.Extra = []dns.RR{opt}
+		}
+		wire, err = reply.Pack()
+	}
+	if len(wire) > size {
+		reply.Truncated, reply.Answer, reply.Ns = true, nil, nil
+		wire, err = reply.Pack()
+	}
+	if err != nil {
+		s.cfg.Log.Error("packing a reply", "question", reply.Question, "error", err)
+		return nil
+	}
+	return wire
+}
+
+func rcodeName(rcode int) string {
+	if rcode == dns.RcodeBadVers {
+		return "BADVERS" // miekg/dns knows 16 by its other name, BADSIG
+	}
+	return dns.RcodeToString[rcode]
+}

@@ -1,0 +1,129 @@
+// Package authserver serves the signed test zone and logs the queries it gets.
+package authserver
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/rollcall-dns/rollcall/authserver/internal/rrl"
+	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// Config is what a [Server] needs.
+type Config struct {
+	// Zone is the name that is delegated to the server.
+	Zone string
+	// Addresses are the name servers' public addresses.
+	Addresses []netip.Addr
+	// WebAddresses are those of the apex and the test names. The default is Addresses.
+	WebAddresses []netip.Addr
+	Keys         *Keys
+	Issuer       *visit.Issuer
+	// Events gets an event for each query answered.
+	Events event.Logger
+	// Now is the clock for signatures, ids and events. The default is [time.Now].
+	Now func() time.Time
+	// RateLimit is the UDP responses a second for each /24 or /56, or 0 for no limit.
+	RateLimit int
+	// Log and Metrics may be nil.
+	Log     *slog.Logger
+	Metrics prometheus.Registerer
+}
+
+// Server is an authoritative name server for the test zone.
+type Server struct {
+	cfg     Config
+	ids     *event.IDs
+	limiter *rrl.Limiter // nil without a rate limit
+	metrics *metrics
+
+	content  zone.Config
+	zone     atomic.Pointer[zone.Zone]
+	renewing sync.Mutex
+
+	sockets []socket
+	conns   connLimit
+}
+
+// New checks cfg and signs the zone. It opens no socket.
+func New(cfg Config) (*Server, error) {
+	var err error
+	if cfg.Zone, err = zone.Origin(cfg.Zone); err != nil {
+		return nil, err
+	}
+	if err := cfg.check(); err != nil {
+		return nil, fmt.Errorf("setting up the name server: %w", err)
+	}
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	if len(cfg.WebAddresses) == 0 {
+		cfg.WebAddresses = cfg.Addresses
+	}
+	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
+	s := &Server{cfg: cfg, ids: event.NewIDs()}
+	if s.metrics, err = newMetrics(cfg.Metrics); err != nil {
+		return nil, err
+	}
+	if cfg.RateLimit > 0 {
+		s.limiter = rrl.New(cfg.RateLimit)
+	}
+	s.content = zone.Config{
+		Origin: cfg.Zone, NameServers: slices.Clone(cfg.Addresses), Web: slices.Clone(cfg.WebAddresses),
+		Keys: cfg.Keys.keys, OnSign: s.metrics.signatures.Inc,
+	}
+	if _, err := s.zoneAt(cfg.Now()); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func (cfg Config) check() error {
+	switch {
+	case cfg.Keys == nil || cfg.Issuer == nil || cfg.Events == nil:
+		return errors.New("it needs keys, an issuer and an event logger")
+	case cfg.Keys.origin != cfg.Zone:
+		return fmt.Errorf("the keys are for zone %q, not %q", cfg.Keys.origin, cfg.Zone)
+	case len(cfg.Addresses) == 0:
+		return errors.New("it needs at least one address")
+	case cfg.RateLimit < 0:
+		return fmt.Errorf("the rate limit %d is negative; 0 means none", cfg.RateLimit)
+	}
+	for _, addr := range slices.Concat(cfg.Addresses, cfg.WebAddresses) {
+		if !addr.IsValid() || addr.IsUnspecified() || addr.IsMulticast() {
+			return fmt.Errorf("%s cannot be published as a host's address", addr)
+		}
+	}
+	return nil
+}
+
+// zoneAt returns the zone with signatures fit for now. Renewal is driven by the
+// answers and not by a timer, so that it follows a clock that jumps.
+func (s *Server) zoneAt(now time.Time) (*zone.Zone, error) {
+	if z := s.zone.Load(); z != nil && z.Fresh(now) {
+		return z, nil
+	}
+	s.renewing.Lock()
+	defer s.renewing.Unlock()
+	if z := s.zone.Load(); z != nil && z.Fresh(now) {
+		return z, nil
+	}
+	z, err := zone.New(s.content, now)
+	if err != nil {
+		return nil, err
+	}
+	s.zone.Store(z)
+	s.cfg.Log.Debug("signed the zone", "zone", s.cfg.Zone, "at", now)
+	return z, nil
+}
