@@ -85,7 +85,7 @@ func spawn(cfg Config, address netip.AddrPort) (*process, error) {
 		"--config-file="+filepath.Join(cfg.Dir, configFile),
 		"--listen_host="+address.Addr().String(),
 		"--tcp_port="+strconv.Itoa(int(address.Port())),
-		"--logger.level=warning", // ignored in the configuration file
+		"--log-level=warning", // ignored in the configuration file
 		"--query_id=rollcall-listen",
 		"--query="+listenQuery)
 	p.cmd.Dir = cfg.Dir
