@@ -1,0 +1,152 @@
+// Package bus carries events from the roles that see them to the collector,
+// through NATS JetStream.
+package bus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/prometheus/client_golang/prometheus"
+)
+
+const (
+	// reconnectWait is short because a visitor's report waits for the link.
+	reconnectWait = 250 * time.Millisecond
+	// pingInterval finds a link that died silently within three of itself.
+	pingInterval = 5 * time.Second
+	// requestTimeout bounds one exchange with JetStream, after which it is
+	// tried again. It covers a leader election.
+	requestTimeout = 3 * time.Second
+	// retryPause keeps a refusing server from being asked in a tight loop.
+	retryPause = 100 * time.Millisecond
+)
+
+// Config says how to reach NATS and what to ask of it.
+type Config struct {
+	// URL lists servers, separated by commas.
+	URL string
+	// Options add credentials, TLS or a dialer.
+	Options []nats.Option
+	// Replicas is how many servers hold each event. Zero means one.
+	Replicas int
+	// MaxBytes bounds the stream. Zero means [DefaultMaxBytes].
+	MaxBytes int64
+	// QueueBytes bounds the logged events that wait in memory while NATS is
+	// away. Zero means 32 MiB.
+	QueueBytes int
+
+	Log     *slog.Logger
+	Metrics prometheus.Registerer
+}
+
+// Bus is one process's link to NATS. It is an [event.Sink] and an
+// [event.Source].
+type Bus struct {
+	cfg     Config
+	conn    *nats.Conn
+	js      jetstream.JetStream
+	metrics metrics
+
+	logged *logQueue
+	stored *storeQueue
+	live   chan liveQuery
+
+	consumerMu sync.Mutex
+	consumer   jetstream.Consumer
+
+	stop    context.CancelFunc
+	senders sync.WaitGroup
+}
+
+// Connect returns at once, whether or not NATS is up, and keeps trying for ever:
+// the DNS role must answer without it. Call [Bus.Close] when done.
+func Connect(cfg Config) (*Bus, error) {
+	if cfg.Log == nil {
+		cfg.Log = slog.New(slog.DiscardHandler)
+	}
+	conn, err := nats.Connect(cfg.URL, append(connectOptions(cfg.Log), cfg.Options...)...)
+	if err != nil {
+		return nil, fmt.Errorf("connecting to NATS: %w", err)
+	}
+	js, err := jetstream.New(conn)
+	if err != nil {
+		conn.Close()
+		return nil, fmt.Errorf("opening JetStream: %w", err)
+	}
+	b := &Bus{cfg: cfg, conn: conn, js: js, metrics: newMetrics(cfg.Metrics), live: make(chan liveQuery, liveBacklog)}
+	b.logged, b.stored = newLogQueue(cfg.QueueBytes), newStoreQueue()
+
+	ctx, stop := context.WithCancel(context.Background())
+	b.stop = stop
+	b.senders.Go(func() { b.sendLogged(ctx) })
+	b.senders.Go(func() { b.sendStored(ctx) })
+	b.senders.Go(func() { b.sendLive(ctx) })
+	return b, nil
+}
+
+func connectOptions(log *slog.Logger) []nats.Option {
+	return []nats.Option{
+		nats.Name("rollcall"),
+		nats.RetryOnFailedConnect(true),
+		nats.MaxReconnects(-1),
+		nats.IgnoreAuthErrorAbort(),
+		nats.ReconnectWait(reconnectWait),
+		nats.ReconnectJitter(reconnectWait/2, reconnectWait),
+		nats.PingInterval(pingInterval),
+		// Batches wait in our own queue, where they are bounded and counted.
+		nats.ReconnectBufSize(-1),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
+			if err != nil {
+				log.Warn("lost NATS; reconnecting", "error", err)
+			}
+		}),
+		nats.ReconnectHandler(func(*nats.Conn) { log.Info("connected to NATS") }),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			log.Warn("NATS reported an error", "error", err)
+		}),
+	}
+}
+
+// Ready returns nil if an event published now would be held.
+func (b *Bus) Ready(ctx context.Context) error {
+	if !b.conn.IsConnected() {
+		return errors.Join(errors.New("not connected to NATS"), b.conn.LastError())
+	}
+	stream, err := b.eventStream(ctx)
+	if err != nil {
+		return err
+	}
+	if info := stream.CachedInfo(); info.Config.MaxBytes > 0 && int64(info.State.Bytes)+maxBatchBytes > info.Config.MaxBytes {
+		return errors.New("the NATS stream is full: is a collector running?")
+	}
+	return nil
+}
+
+// Close sends what is queued, for as long as ctx allows, and disconnects.
+func (b *Bus) Close(ctx context.Context) error {
+	err := b.Flush(ctx)
+	b.stop()
+	b.senders.Wait()
+	// Acknowledgements are not confirmed; one that is lost costs only a replay.
+	_ = b.conn.FlushTimeout(retryPause)
+	b.conn.Close()
+	return err
+}
+
+// pause reports false if ctx ended first.
+func pause(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

@@ -1,0 +1,109 @@
+package bus
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// DefaultMaxBytes is the stream's bound unless one is set.
+const DefaultMaxBytes = 4 << 30
+
+const (
+	eventStreamName = "ROLLCALL"
+	eventSubject    = "rollcall.events"
+	asideStreamName = "ROLLCALL_ASIDE"
+	asideSubject    = "rollcall.aside"
+	asideMaxBytes   = 256 << 20
+
+	// streamFormat versions the streams' layout. Batches carry their own.
+	streamFormat    = 1
+	streamFormatKey = "rollcall.format"
+
+	// maxBatchBytes is where a batch is closed. With the largest possible event
+	// on top it stays far below NATS's default limit of 1 MiB a message.
+	maxBatchBytes = 256 << 10
+	// duplicateWindow only saves work: a later replay is harmless in the store.
+	duplicateWindow = 30 * time.Second
+)
+
+func (b *Bus) eventStream(ctx context.Context) (jetstream.Stream, error) {
+	return b.ensureStream(ctx, jetstream.StreamConfig{
+		Name:        eventStreamName,
+		Description: "Rollcall events that ClickHouse does not have yet",
+		Subjects:    []string{eventSubject},
+		Retention:   jetstream.WorkQueuePolicy,
+		MaxBytes:    cmp.Or(b.cfg.MaxBytes, DefaultMaxBytes),
+	})
+}
+
+func (b *Bus) asideStream(ctx context.Context) (jetstream.Stream, error) {
+	return b.ensureStream(ctx, jetstream.StreamConfig{
+		Name:        asideStreamName,
+		Description: "Batches that Rollcall could not decode",
+		Subjects:    []string{asideSubject},
+		MaxBytes:    asideMaxBytes,
+	})
+}
+
+// ensureStream makes a stream that is missing, and leaves alone one that is
+// there: nodes whose settings differ must not undo each other.
+func (b *Bus) ensureStream(ctx context.Context, cfg jetstream.StreamConfig) (jetstream.Stream, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	stream, err := b.js.Stream(ctx, cfg.Name)
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		cfg.Storage = jetstream.FileStorage
+		// A full stream refuses new events rather than forgetting ones that it
+		// has acknowledged.
+		cfg.Discard = jetstream.DiscardNew
+		cfg.Replicas = max(b.cfg.Replicas, 1)
+		cfg.Duplicates = duplicateWindow
+		cfg.Metadata = map[string]string{streamFormatKey: strconv.Itoa(streamFormat)}
+		stream, err = b.js.CreateStream(ctx, cfg)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("opening NATS stream %s: %w", cfg.Name, err)
+	}
+	if format, _ := strconv.Atoi(stream.CachedInfo().Config.Metadata[streamFormatKey]); format > streamFormat {
+		return nil, fmt.Errorf("NATS stream %s has format %d, and this release reads up to %d: upgrade Rollcall", cfg.Name, format, streamFormat)
+	}
+	return stream, nil
+}
+
+// Publish returns nil once JetStream holds the batch. It tries until ctx ends.
+func (b *Bus) Publish(ctx context.Context, batch []byte) error {
+	id := rand.Text()
+	for {
+		err := b.publishOnce(ctx, id, batch)
+		if err == nil {
+			return nil
+		}
+		b.metrics.retries.Inc()
+		if errors.Is(err, nats.ErrMaxPayload) || !pause(ctx, retryPause) {
+			return fmt.Errorf("publishing to NATS: %w", err)
+		}
+	}
+}
+
+func (b *Bus) publishOnce(ctx context.Context, id string, batch []byte) error {
+	if !b.conn.IsConnected() {
+		return nats.ErrDisconnected
+	}
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	_, err := b.js.Publish(ctx, eventSubject, batch, jetstream.WithMsgID(id), jetstream.WithRetryAttempts(0))
+	if errors.Is(err, jetstream.ErrNoStreamResponse) {
+		if _, err := b.eventStream(ctx); err != nil {
+			return err
+		}
+	}
+	return err
+}
