@@ -1,0 +1,183 @@
+// Package config reads and writes a deployment's folder: its settings and its
+// secrets.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// Version is the settings format that this code writes, and the newest it reads.
+const Version = 1
+
+// Settings is rollcall.yaml. A field's `doc` tag is its one description: it
+// becomes the comment in the file and the help of its flag.
+type Settings struct {
+	Version   int          `yaml:"version" doc:"the format of this file"`
+	Zone      string       `yaml:"zone" doc:"the test zone, which is also the site's name"`
+	Addresses []netip.Addr `yaml:"addresses" doc:"public addresses of the zone's name servers"`
+	Listen    []netip.Addr `yaml:"listen" doc:"local addresses to listen on; none means all"`
+	Roles     []string     `yaml:"roles" doc:"what to run: dns, web, collector, nats"`
+	RateLimit int          `yaml:"rate_limit" doc:"DNS answers, and HTTP requests, a second for one network; 0 lifts every limit"`
+	LogLevel  slog.Level   `yaml:"log_level" doc:"debug, info, warn or error"`
+
+	DNS        DNS        `yaml:"dns"`
+	Web        Web        `yaml:"web"`
+	Metrics    Metrics    `yaml:"metrics"`
+	NATS       NATS       `yaml:"nats"`
+	ClickHouse ClickHouse `yaml:"clickhouse"`
+	Retention  Retention  `yaml:"retention"`
+
+	Campaigns visit.Campaigns `yaml:"campaigns" doc:"a dated list, none overlapping; want is trusted or dropped, dialect rfc8509 or draft"`
+}
+
+// DNS is the dns role's settings.
+type DNS struct {
+	Port uint16 `yaml:"port" doc:"port for DNS, over UDP and TCP"`
+}
+
+// Web is the web role's settings.
+type Web struct {
+	Addresses []netip.Addr `yaml:"addresses" doc:"public addresses of the web role; none means those of the name servers"`
+	HTTPPort  uint16       `yaml:"http_port" doc:"port for HTTP"`
+	HTTPSPort uint16       `yaml:"https_port" doc:"port for HTTPS"`
+	TLS       string       `yaml:"tls" doc:"where the certificate comes from: self-signed or files"`
+	CertFile  string       `yaml:"cert_file" doc:"PEM certificate chain, read again when it changes"`
+	KeyFile   string       `yaml:"key_file" doc:"PEM private key of the certificate"`
+}
+
+// Metrics is the settings of the port for metrics and profiles.
+type Metrics struct {
+	Listen string `yaml:"listen" doc:"IP:PORT for metrics and profiles; auto is the first free loopback port from 9453, off is none"`
+}
+
+// NATS says which NATS to use.
+type NATS struct {
+	URL       string `yaml:"url" doc:"outside servers, as nats://user:password@host:4222,...; empty means the embedded one"`
+	StreamMiB int64  `yaml:"stream_mib" doc:"disk for events that ClickHouse does not have yet"`
+}
+
+// ClickHouse says which ClickHouse to use.
+type ClickHouse struct {
+	URL      string `yaml:"url" doc:"an outside server, as clickhouse://user:password@host:9000; empty means the embedded engine"`
+	Database string `yaml:"database" doc:"the database, made if it is missing"`
+}
+
+// Retention is how long data is kept after it was stored.
+type Retention struct {
+	QueriesDays int `yaml:"queries_days" doc:"days to keep each DNS query"`
+	VisitsDays  int `yaml:"visits_days" doc:"days to keep each visit"`
+	RollupsDays int `yaml:"rollups_days" doc:"days to keep the counts that the dashboards show"`
+}
+
+// The roles.
+const (
+	RoleDNS       = "dns"
+	RoleWeb       = "web"
+	RoleCollector = "collector"
+	RoleNATS      = "nats"
+)
+
+// The sources of a certificate.
+const (
+	TLSSelfSigned = "self-signed"
+	TLSFiles      = "files"
+)
+
+// The words that metrics.listen takes in place of an address.
+const (
+	MetricsAuto = "auto"
+	MetricsOff  = "off"
+)
+
+// Defaults returns every setting that has a default.
+func Defaults() Settings {
+	return Settings{
+		Version:    Version,
+		Roles:      []string{RoleDNS, RoleWeb, RoleCollector, RoleNATS},
+		RateLimit:  200,
+		DNS:        DNS{Port: 53},
+		Web:        Web{HTTPPort: 80, HTTPSPort: 443, TLS: TLSSelfSigned, CertFile: "tls/cert.pem", KeyFile: "tls/key.pem"},
+		Metrics:    Metrics{Listen: MetricsAuto},
+		NATS:       NATS{StreamMiB: 4096},
+		ClickHouse: ClickHouse{Database: "rollcall"},
+		Retention:  Retention{QueriesDays: 7, VisitsDays: 90, RollupsDays: 1825},
+	}
+}
+
+// Runs reports whether a role is one of this process's.
+func (s *Settings) Runs(role string) bool { return slices.Contains(s.Roles, role) }
+
+var (
+	hostLabel    = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$`)
+	databaseName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
+)
+
+// Validate puts the settings in their normal form and returns every mistake.
+func (s *Settings) Validate() error {
+	s.Zone = strings.ToLower(strings.TrimSuffix(s.Zone, "."))
+	var errs []error
+	need := func(ok bool, format string, args ...any) {
+		if !ok {
+			errs = append(errs, fmt.Errorf(format, args...))
+		}
+	}
+	errs = append(errs, checkZone(s.Zone), s.Campaigns.Validate())
+	need(len(s.Addresses) > 0, "addresses: give the name server's public address")
+	for _, list := range []*[]netip.Addr{&s.Addresses, &s.Web.Addresses} {
+		*list = distinct(*list)
+		for _, a := range *list {
+			need(a.IsValid() && !a.IsUnspecified() && !a.IsMulticast() && a.Zone() == "", "addresses: nobody can reach a server at %s", a)
+		}
+	}
+	s.Listen = distinct(s.Listen)
+	need(!slices.Contains(s.Listen, netip.Addr{}), "listen: an address is empty")
+	need(len(s.Roles) > 0, "roles: name at least one")
+	all := Defaults().Roles
+	for _, role := range s.Roles {
+		need(slices.Contains(all, role), "roles: unknown role %q: use %s", role, strings.Join(all, ", "))
+	}
+	need(s.RateLimit >= 0, "rate_limit: %d is negative; 0 lifts the limit", s.RateLimit)
+	need(s.Web.TLS == TLSSelfSigned || s.Web.TLS == TLSFiles, "web.tls: %q is not supported: use self-signed or files", s.Web.TLS)
+	need(s.Web.HTTPPort != s.Web.HTTPSPort || s.Web.HTTPPort == 0, "web.http_port and web.https_port are both %d", s.Web.HTTPPort)
+	_, err := netip.ParseAddrPort(s.Metrics.Listen)
+	need(err == nil || s.Metrics.Listen == MetricsAuto || s.Metrics.Listen == MetricsOff, "metrics.listen: %q is not IP:PORT, auto or off", s.Metrics.Listen)
+	need(s.NATS.StreamMiB > 0, "nats.stream_mib: it must be at least 1")
+	need(databaseName.MatchString(s.ClickHouse.Database), "clickhouse.database: %q may hold only letters, digits and _", s.ClickHouse.Database)
+	need(min(s.Retention.QueriesDays, s.Retention.VisitsDays, s.Retention.RollupsDays) > 0, "retention: each period must be at least 1 day")
+	return errors.Join(errs...)
+}
+
+func checkZone(zone string) error {
+	if zone == "" {
+		return errors.New("zone: name the test zone, such as rollcall.example.org")
+	}
+	for label := range strings.SplitSeq(zone, ".") {
+		if !hostLabel.MatchString(label) {
+			return fmt.Errorf("zone: %q is not a host name: label %q must be 1 to 63 letters, digits and inner hyphens (xn-- form for other scripts)", zone, label)
+		}
+	}
+	const maxHostName = 253
+	if over := len(visit.ID{}.Host(sentinel.NotWatch, zone)) - maxHostName; over > 0 {
+		return fmt.Errorf("zone: it is %d characters too long to hold a visit's names", over)
+	}
+	return nil
+}
+
+func distinct(addrs []netip.Addr) []netip.Addr {
+	var out []netip.Addr
+	for _, a := range addrs {
+		if a = a.Unmap(); !slices.Contains(out, a) {
+			out = append(out, a)
+		}
+	}
+	return out
+}
