@@ -7,8 +7,6 @@ import (
 	"io/fs"
 	"path"
 
-	"github.com/ClickHouse/clickhouse-go/v2"
-
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
@@ -40,7 +38,7 @@ func (s *Store) Migrate(ctx context.Context) error {
 		return err
 	}
 	if err := s.migrateFrom(ctx, version); err != nil {
-		return fmt.Errorf("migrating ClickHouse database %q: %w", s.options.Auth.Database, err)
+		return fmt.Errorf("migrating ClickHouse database %q: %w", s.database, err)
 	}
 	return nil
 }
@@ -78,7 +76,7 @@ func (s *Store) migrateFrom(ctx context.Context, version int) error {
 // schemaVersion returns 0 for a database that does not exist or is empty.
 func (s *Store) schemaVersion(ctx context.Context) (int, error) {
 	var version uint32
-	err := s.conn.QueryRow(ctx, render("schema version", nil)).Scan(&version)
+	err := s.conn.QueryRow(ctx, s.render("schema version", nil)).Scan(&version)
 	switch {
 	case hasCode(err, codeUnknownDatabase, codeUnknownTable):
 		return 0, nil
@@ -86,7 +84,7 @@ func (s *Store) schemaVersion(ctx context.Context) (int, error) {
 		return 0, fmt.Errorf("asking ClickHouse for its schema version: %w", err)
 	case int(version) > len(migrations):
 		return 0, fmt.Errorf("%w: %q has schema %d, and this release knows %d; upgrade this process",
-			ErrNewerSchema, s.options.Auth.Database, version, len(migrations))
+			ErrNewerSchema, s.database, version, len(migrations))
 	}
 	return int(version), nil
 }
@@ -94,26 +92,18 @@ func (s *Store) schemaVersion(ctx context.Context) (int, error) {
 // createLedger makes the database only if it is missing, since an outside
 // server's user may not have the right to.
 func (s *Store) createLedger(ctx context.Context) error {
-	create := render("create ledger", schema)
+	create := s.render("create ledger", schema)
 	if err := s.conn.Exec(ctx, create); !hasCode(err, codeUnknownDatabase) {
 		return err
 	}
-	options := s.options
-	options.Auth.Database = "system" // the handshake needs one that exists
-	conn, err := clickhouse.Open(&options)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = conn.Close() }()
-	named := clickhouse.Context(ctx, clickhouse.WithParameters(clickhouse.Parameters{"name": s.options.Auth.Database}))
-	if err := conn.Exec(named, render("create database", nil)); err != nil {
+	if err := s.conn.Exec(ctx, s.render("create database", nil)); err != nil {
 		return fmt.Errorf("creating it: %w", err)
 	}
 	return s.conn.Exec(ctx, create)
 }
 
 func (s *Store) runFile(ctx context.Context, name string) error {
-	for i, statement := range statements(render(name, schema)) {
+	for i, statement := range statements(s.render(name, schema)) {
 		// Another process may create a view between our check and our rename.
 		if err := s.conn.Exec(ctx, statement); err != nil && !hasCode(err, codeTableExists) {
 			return fmt.Errorf("statement %d of %s: %w", i+1, name, err)
@@ -123,7 +113,7 @@ func (s *Store) runFile(ctx context.Context, name string) error {
 }
 
 func (s *Store) recordVersion(ctx context.Context, version int) error {
-	if err := s.conn.Exec(ctx, render("record version", nil), version, s.now().Unix()); err != nil {
+	if err := s.conn.Exec(ctx, s.render("record version", nil), version, s.now().Unix()); err != nil {
 		return fmt.Errorf("recording schema %d: %w", version, err)
 	}
 	return nil

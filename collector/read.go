@@ -25,7 +25,7 @@ func (s *Store) Readiness(ctx context.Context, f report.Filter) (report.Readines
 	runs := always.within(c.From, c.Until).within(f.From, f.Until).cover(spans)
 	args := []any{c.Current, c.Watch, c.Want.String(), c.Dialect.String(), column(sources, visit.Source.String)}
 	readiness := report.NewReadiness()
-	err := s.eachRow(ctx, render("readiness", runs), args, func(row driver.Rows) (err error) {
+	err := s.eachRow(ctx, s.render("readiness", runs), args, func(row driver.Rows) (err error) {
 		var (
 			evidence sentinel.Evidence
 			letters  string
@@ -48,7 +48,7 @@ func (s *Store) Readiness(ctx context.Context, f report.Filter) (report.Readines
 // second. It ignores the campaign and sources, since a query need have no visit.
 func (s *Store) Algorithms(ctx context.Context, f report.Filter) (report.Algorithms, error) {
 	var a report.Algorithms
-	err := s.conn.QueryRow(ctx, render("algorithms", always.within(f.From, f.Until).cover(spans))).
+	err := s.conn.QueryRow(ctx, s.render("algorithms", always.within(f.From, f.Until).cover(spans))).
 		Scan(&a.Queries, &a.WithOPT, &a.WithDO, &a.Malformed, &a.Signals.DAU, &a.Signals.DHU, &a.Signals.N3U)
 	if err != nil {
 		return report.Algorithms{}, fmt.Errorf("reading algorithm signals: %w", err)
@@ -95,7 +95,7 @@ func (s *Store) Visit(ctx context.Context, id visit.ID) (report.Visit, error) {
 
 func (s *Store) evidence(ctx context.Context, key visitKey) (e sentinel.Evidence, err error) {
 	var letters string
-	if err := s.conn.QueryRow(ctx, render("visit", key)).Scan(&e.Reported, &letters); err != nil {
+	if err := s.conn.QueryRow(ctx, s.render("visit", key)).Scan(&e.Reported, &letters); err != nil {
 		return e, err
 	}
 	e.Outcomes, err = parseOutcomes(letters)
@@ -104,7 +104,7 @@ func (s *Store) evidence(ctx context.Context, key visitKey) (e sentinel.Evidence
 
 func (s *Store) resolvers(ctx context.Context, key visitKey) ([]report.Resolver, error) {
 	var resolvers []report.Resolver
-	err := s.eachRow(ctx, render("visit resolvers", key), nil, func(row driver.Rows) error {
+	err := s.eachRow(ctx, s.render("visit resolvers", key), nil, func(row driver.Rows) error {
 		var (
 			r     report.Resolver
 			tests []int8

@@ -58,10 +58,10 @@ func (s *Store) applyRetention(ctx context.Context) error {
 		{"visit_counts", int64(s.retention.Rollups.Seconds())},
 	} {
 		var same bool
-		err := s.conn.QueryRow(ctx, render("has retention", ttl)).Scan(&same)
+		err := s.conn.QueryRow(ctx, s.render("has retention", ttl), s.database).Scan(&same)
 		if err == nil && !same {
 			s.log.Debug("setting retention", "table", ttl.Table, "seconds", ttl.Seconds)
-			err = s.conn.Exec(ctx, render("set retention", ttl))
+			err = s.conn.Exec(ctx, s.render("set retention", ttl))
 		}
 		if err != nil {
 			return fmt.Errorf("setting the retention of %s: %w", ttl.Table, err)

@@ -11,15 +11,24 @@ import (
 //go:embed sql
 var sqlFiles embed.FS
 
-// Only numbers and this package's own constants go through these templates.
-// Anything else is bound as an argument.
-var sqlTemplates = template.Must(template.ParseFS(sqlFiles, "sql/*.sql", "sql/migrations/*.sql"))
+// plainName matches the database names that are safe between backquotes.
+var plainName = regexp.MustCompile(`^[\w-]+$`)
+
+// parseSQL returns the templates for one database. Only numbers and this
+// package's own constants go through them: anything else is a bound argument.
+func parseSQL(database string) (*template.Template, error) {
+	if !plainName.MatchString(database) {
+		return nil, fmt.Errorf("the ClickHouse database name %q may hold only letters, digits, _ and -", database)
+	}
+	db := func() string { return "`" + database + "`" }
+	return template.New("").Funcs(template.FuncMap{"db": db}).ParseFS(sqlFiles, "sql/*.sql", "sql/migrations/*.sql")
+}
 
 // render returns the SQL of a file or of a named template. Templates and the
 // types of their data are fixed at build time, so a failure is a bug.
-func render(name string, data any) string {
+func (s *Store) render(name string, data any) string {
 	var text strings.Builder
-	if err := sqlTemplates.ExecuteTemplate(&text, name, data); err != nil {
+	if err := s.sql.ExecuteTemplate(&text, name, data); err != nil {
 		panic(fmt.Sprintf("collector: %v", err))
 	}
 	return strings.TrimSpace(text.String())

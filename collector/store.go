@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"maps"
 	"slices"
+	"text/template"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -30,7 +31,8 @@ type StoreConfig struct {
 // Store is Rollcall's database in ClickHouse. It is safe for concurrent use.
 type Store struct {
 	conn      driver.Conn
-	options   clickhouse.Options
+	database  string
+	sql       *template.Template
 	retention Retention
 	now       func() time.Time
 	log       *slog.Logger
@@ -55,17 +57,23 @@ func Open(cfg StoreConfig) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{options: *cfg.Options, retention: retention, now: cfg.Now, log: cfg.Log}
+	s := &Store{database: cfg.Options.Auth.Database, retention: retention, now: cfg.Now, log: cfg.Log}
 	if s.now == nil {
 		s.now = time.Now
 	}
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)
 	}
-	s.options.Settings = clickhouse.Settings{}
-	maps.Copy(s.options.Settings, cfg.Options.Settings)
-	maps.Copy(s.options.Settings, sessionSettings)
-	options := s.options
+	if s.sql, err = parseSQL(s.database); err != nil {
+		return nil, err
+	}
+	options := *cfg.Options
+	// Statements name the database instead: it may not exist yet, and the
+	// embedded engine aborts when a handshake asks for one that does not.
+	options.Auth.Database = ""
+	options.Settings = clickhouse.Settings{}
+	maps.Copy(options.Settings, cfg.Options.Settings)
+	maps.Copy(options.Settings, sessionSettings)
 	if s.conn, err = clickhouse.Open(&options); err != nil {
 		return nil, fmt.Errorf("opening ClickHouse: %w", err)
 	}
@@ -84,7 +92,7 @@ func (s *Store) Ping(ctx context.Context) error {
 	}
 	if version < len(migrations) {
 		return fmt.Errorf("ClickHouse database %q has schema %d and needs %d: a collector migrates it when it starts",
-			s.options.Auth.Database, version, len(migrations))
+			s.database, version, len(migrations))
 	}
 	return nil
 }

@@ -43,7 +43,7 @@ func (s *Store) insertColumns(ctx context.Context, table string, columns []any) 
 }
 
 func (s *Store) insert(ctx context.Context, table string, fill func(driver.Batch) error) error {
-	batch, err := s.conn.PrepareBatch(ctx, render("insert "+table, nil))
+	batch, err := s.conn.PrepareBatch(ctx, s.render("insert "+table, nil))
 	if err == nil {
 		defer func() { _ = batch.Close() }()
 		if err = fill(batch); err == nil {

@@ -2,7 +2,7 @@
 
 {{define "readiness"}}
 SELECT g.reported, g.outcomes, sum(g.visits)
-FROM (SELECT groups FROM visit_counts FINAL WHERE {{template "runs" .}})
+FROM (SELECT groups FROM {{db}}.visit_counts FINAL WHERE {{template "runs" .}})
 ARRAY JOIN groups AS g
 WHERE g.current_key = ? AND g.watch_key = ? AND g.want = ? AND g.dialect = ? AND has(?, g.source)
 GROUP BY g.reported, g.outcomes
@@ -10,19 +10,19 @@ GROUP BY g.reported, g.outcomes
 
 {{define "algorithms"}}
 SELECT sum(queries), sum(with_opt), sum(with_do), sum(malformed), sumMap(dau), sumMap(dhu), sumMap(n3u)
-FROM query_counts FINAL
+FROM {{db}}.query_counts FINAL
 WHERE {{template "runs" .}}
 {{end}}
 
 {{define "visit"}}
 SELECT reported, outcomes
-FROM visits
+FROM {{db}}.visits
 WHERE issued = {{.Issued}} AND visit = toFixedString(unhex('{{.Hex}}'), 25)
 {{end}}
 
 {{define "visit resolvers"}}
 SELECT resolver, uniqExact(time, id), max(dnssec_ok), arraySort(groupUniqArrayIf(test, test >= 0))
-FROM queries
+FROM {{db}}.queries
 WHERE second BETWEEN {{.First}} AND {{.Last}} AND visit = toFixedString(unhex('{{.Hex}}'), 25)
 GROUP BY resolver
 ORDER BY min(time), resolver

@@ -5,7 +5,7 @@
 {{define "bucket"}}toStartOfInterval(start, toIntervalSecond({{.Span}})){{end}}
 
 {{define "rebuild visit_counts"}}
-INSERT INTO visit_counts (span, start, facts, groups)
+INSERT INTO {{db}}.visit_counts (span, start, facts, groups)
 SELECT {{.Span}}, bucket, sum(f), groupArray((source, current_key, watch_key, want, dialect, reported, outcomes, n, f))
 FROM
 (
@@ -15,11 +15,11 @@ FROM
         g.source AS source, g.current_key AS current_key, g.watch_key AS watch_key, g.want AS want,
         g.dialect AS dialect, g.reported AS reported, g.outcomes AS outcomes,
         sum(g.visits) AS n, sum(g.facts) AS f
-    FROM (SELECT start, groups FROM visit_counts FINAL WHERE span = {{.Finer}} AND {{template "bucket" .}} IN {{template "starts" .}})
+    FROM (SELECT start, groups FROM {{db}}.visit_counts FINAL WHERE span = {{.Finer}} AND {{template "bucket" .}} IN {{template "starts" .}})
     ARRAY JOIN groups AS g
 {{- else}}
     SELECT issued AS bucket, source, current_key, watch_key, want, dialect, reported, outcomes, count() AS n, sum(facts) AS f
-    FROM visits
+    FROM {{db}}.visits
     WHERE issued IN {{template "starts" .}}
 {{- end}}
     GROUP BY ALL
@@ -31,12 +31,12 @@ GROUP BY bucket
 {{define "codes"}}sumMapIf(mapFromArrays(arrayDistinct({{.}}), arrayMap(c -> 1, arrayDistinct({{.}}))), dnssec_ok AND notEmpty({{.}})){{end}}
 
 {{define "rebuild query_counts"}}
-INSERT INTO query_counts (span, start, queries, with_opt, with_do, malformed, dau, dhu, n3u)
+INSERT INTO {{db}}.query_counts (span, start, queries, with_opt, with_do, malformed, dau, dhu, n3u)
 {{- if .Finer}}
 SELECT
     {{.Span}}, {{template "bucket" .}} AS bucket,
     sum(queries), sum(with_opt), sum(with_do), sum(malformed), sumMap(dau), sumMap(dhu), sumMap(n3u)
-FROM query_counts FINAL
+FROM {{db}}.query_counts FINAL
 WHERE span = {{.Finer}} AND bucket IN {{template "starts" .}}
 {{- else}}
 SELECT
@@ -45,7 +45,7 @@ SELECT
     {{template "codes" "dau"}},
     {{template "codes" "dhu"}},
     {{template "codes" "n3u"}}
-FROM queries FINAL
+FROM {{db}}.queries FINAL
 WHERE second IN {{template "starts" .}}
 {{- end}}
 GROUP BY bucket

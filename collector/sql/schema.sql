@@ -3,30 +3,30 @@
 {{define "expires by part"}}ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1{{end}}
 
 {{define "create database"}}
-CREATE DATABASE IF NOT EXISTS {name:Identifier}
+CREATE DATABASE IF NOT EXISTS {{db}}
 {{end}}
 
 {{define "create ledger"}}
-CREATE TABLE IF NOT EXISTS schema_migrations (version UInt32, applied DateTime('UTC'))
+CREATE TABLE IF NOT EXISTS {{db}}.schema_migrations (version UInt32, applied DateTime('UTC'))
 ENGINE = {{.Replicated}}ReplacingMergeTree
 ORDER BY version
 SETTINGS {{template "durable"}}
 {{end}}
 
 {{define "schema version"}}
-SELECT max(version) FROM schema_migrations
+SELECT max(version) FROM {{db}}.schema_migrations
 {{end}}
 
 {{define "record version"}}
-INSERT INTO schema_migrations SELECT ?, toDateTime(?)
+INSERT INTO {{db}}.schema_migrations SELECT ?, toDateTime(?)
 {{end}}
 
 {{define "has retention"}}
 SELECT position(engine_full, ' TTL ingested + toIntervalSecond({{.Seconds}}) ') > 0
 FROM system.tables
-WHERE database = currentDatabase() AND name = '{{.Table}}'
+WHERE database = ? AND name = '{{.Table}}'
 {{end}}
 
 {{define "set retention"}}
-ALTER TABLE {{.Table}} MODIFY TTL ingested + toIntervalSecond({{.Seconds}})
+ALTER TABLE {{db}}.{{.Table}} MODIFY TTL ingested + toIntervalSecond({{.Seconds}})
 {{end}}

@@ -1,7 +1,7 @@
 -- Views hold no data, so they are not migrated but replaced.
 
 -- Folds a visit's facts. The first report counts, and content breaks a tie.
-CREATE OR REPLACE VIEW visits AS
+CREATE OR REPLACE VIEW {{db}}.visits AS
 SELECT
     issued, visit, source, current_key, watch_key, want, dialect, reported,
     arrayStringConcat(arrayMap(
@@ -22,13 +22,13 @@ FROM
         -- The place of the first report, or else of the issue.
         minIf((kind != 'report', time, prefix, asn, country), kind != 'witness') AS place,
         count() AS facts
-    FROM visit_facts FINAL
+    FROM {{db}}.visit_facts FINAL
     GROUP BY issued, visit, source, current_key, watch_key, want, dialect
 );
 
-CREATE OR REPLACE VIEW visit_verdicts AS
+CREATE OR REPLACE VIEW {{db}}.visit_verdicts AS
 SELECT
     issued, visit, source, current_key, watch_key, want, dialect, reported, outcomes,
     verdict, class, mixed, reason, prefix, asn, country
-FROM visits
-LEFT JOIN (SELECT * FROM decisions FINAL) AS decided USING (want, reported, outcomes);
+FROM {{db}}.visits
+LEFT JOIN (SELECT * FROM {{db}}.decisions FINAL) AS decided USING (want, reported, outcomes);

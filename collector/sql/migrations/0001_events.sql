@@ -2,18 +2,18 @@
 -- once however often it was delivered. Partitions and retention follow the time
 -- of ingest, because the times in events may be virtual.
 
-CREATE TABLE IF NOT EXISTS queries
+CREATE TABLE IF NOT EXISTS {{db}}.queries
 (
     second            DateTime('UTC') CODEC(Delta, ZSTD),
-    visit             FixedString(25) CODEC(ZSTD) COMMENT 'All zeros unless the name holds a live id',
+    visit             FixedString(25) COMMENT 'All zeros unless the name holds a live id' CODEC(ZSTD),
     time              DateTime64(6, 'UTC') CODEC(Delta, ZSTD),
     id                UInt64 CODEC(Delta, ZSTD),
-    resolver          IPv6 CODEC(ZSTD) COMMENT 'IPv4 addresses are mapped',
+    resolver          IPv6 COMMENT 'IPv4 addresses are mapped' CODEC(ZSTD),
     tcp               Bool,
     name              String CODEC(ZSTD),
     type              UInt16 CODEC(ZSTD),
     rcode             UInt16 CODEC(ZSTD),
-    test              Int8 CODEC(ZSTD) COMMENT 'From 0 in the order of outcomes, or -1',
+    test              Int8 COMMENT 'From 0 in the order of outcomes, or -1' CODEC(ZSTD),
     edns              Bool,
     dnssec_ok         Bool,
     checking_disabled Bool,
@@ -33,7 +33,7 @@ PRIMARY KEY second
 ORDER BY (second, visit, time, id)
 SETTINGS {{template "durable"}}, {{template "expires by part"}};
 
-CREATE TABLE IF NOT EXISTS visit_facts
+CREATE TABLE IF NOT EXISTS {{db}}.visit_facts
 (
     issued      DateTime('UTC') CODEC(Delta, ZSTD),
     visit       FixedString(25) CODEC(ZSTD),
@@ -44,7 +44,7 @@ CREATE TABLE IF NOT EXISTS visit_facts
     dialect     LowCardinality(String),
     kind        LowCardinality(String) COMMENT 'issue, witness or report',
     time        DateTime64(6, 'UTC') CODEC(Delta, ZSTD),
-    test        Int8 CODEC(ZSTD) COMMENT 'Of a witness, or -1',
+    test        Int8 COMMENT 'Of a witness, or -1' CODEC(ZSTD),
     tls         Bool COMMENT 'Of a witness',
     outcomes    LowCardinality(String) COMMENT 'Of a report: R, F or T for each test',
     prefix      String CODEC(ZSTD),

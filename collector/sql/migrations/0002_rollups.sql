@@ -2,7 +2,7 @@
 -- version is the number of distinct events behind it. That only grows, so of
 -- two rebuilds the one that saw more wins, whichever was written last.
 
-CREATE TABLE IF NOT EXISTS visit_counts
+CREATE TABLE IF NOT EXISTS {{db}}.visit_counts
 (
     span     UInt32 COMMENT 'The length of the bucket in seconds',
     start    DateTime('UTC') CODEC(Delta, ZSTD),
@@ -23,7 +23,7 @@ ENGINE = {{.Replicated}}ReplacingMergeTree(facts)
 ORDER BY (span, start)
 SETTINGS {{template "durable"}}, index_granularity = 512;
 
-CREATE TABLE IF NOT EXISTS query_counts
+CREATE TABLE IF NOT EXISTS {{db}}.query_counts
 (
     span      UInt32 COMMENT 'The length of the bucket in seconds',
     start     DateTime('UTC') CODEC(Delta, ZSTD),
@@ -40,7 +40,7 @@ ENGINE = {{.Replicated}}ReplacingMergeTree(queries)
 ORDER BY (span, start)
 SETTINGS {{template "durable"}}, index_granularity = 512;
 
-CREATE TABLE IF NOT EXISTS decisions
+CREATE TABLE IF NOT EXISTS {{db}}.decisions
 (
     want     LowCardinality(String),
     reported Bool,

@@ -1,0 +1,155 @@
+package collector
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/testutil"
+
+	"github.com/rollcall-dns/rollcall/internal/bus/bustest"
+	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/testenv"
+)
+
+// start runs a collector until stop is called or the test ends.
+func start(t *testing.T, source event.Source, s *Store) (c *Collector, stop func()) {
+	t.Helper()
+	c = New(Config{Source: source, Store: s, Log: slog.New(slog.NewTextHandler(t.Output(), nil)), Metrics: prometheus.NewRegistry()})
+	ctx, cancel := context.WithCancel(t.Context())
+	done := make(chan error, 1)
+	go func() { done <- c.Run(ctx) }()
+	stop = sync.OnceFunc(func() {
+		cancel()
+		if err := <-done; err != nil {
+			t.Errorf("Run: %v", err)
+		}
+	})
+	t.Cleanup(stop)
+	return c, stop
+}
+
+func awaitCount(t *testing.T, counters *prometheus.CounterVec, label string) {
+	t.Helper()
+	testenv.Eventually(t, func() error {
+		if testutil.ToFloat64(counters.WithLabelValues(label)) == 0 {
+			return fmt.Errorf("nothing is counted as %s", label)
+		}
+		return nil
+	})
+}
+
+func TestTwoCollectorsTakeEveryEventTwice(t *testing.T) {
+	stream, s, m := bustest.New(t), migrated(t), newModel(2, 300)
+	_, stopFirst := start(t, stream, s)
+	_, stopSecond := start(t, stream, s)
+	var batch []byte
+	for i, n := range m.Perm(2 * len(m.events)) {
+		if batch = event.Append(batch, m.events[n/2]); i%50 == 0 {
+			check(t, stream.Publish(t.Context(), batch))
+			batch = nil
+		}
+	}
+	check(t, stream.Publish(t.Context(), event.Append(batch, m.events[0])))
+	// Draining, not waiting, is what makes the figures whole here.
+	stopFirst()
+	stopSecond()
+	m.compare(t, s)
+}
+
+// watched records what becomes of the real stream's deliveries.
+type watched struct {
+	event.Source
+	ended sync.Map // from batch to "ack" or "aside"
+}
+
+type watchedDelivery struct {
+	event.Delivery
+	ended *sync.Map
+}
+
+func (d watchedDelivery) Ack() error {
+	d.ended.Store(string(d.Batch()), "ack")
+	return d.Delivery.Ack()
+}
+
+func (d watchedDelivery) SetAside(ctx context.Context, cause error) error {
+	d.ended.Store(string(d.Batch()), "aside")
+	return d.Delivery.SetAside(ctx, cause)
+}
+
+func (w *watched) Fetch(ctx context.Context, maxBytes int, wait time.Duration) ([]event.Delivery, error) {
+	deliveries, err := w.Source.Fetch(ctx, maxBytes, wait)
+	return column(deliveries, func(d event.Delivery) event.Delivery { return watchedDelivery{d, &w.ended} }), err
+}
+
+func (w *watched) fate(batch []byte) string {
+	if how, ok := w.ended.Load(string(batch)); ok {
+		return fmt.Sprint(how)
+	}
+	return "kept"
+}
+
+func TestUnreadableBatchesDoNotBlockTheRest(t *testing.T) {
+	stream, s := bustest.New(t), migrated(t)
+	damaged, newer, good := []byte("not a batch"), event.Append(nil, readyVisit()), event.Append(nil, readyVisit())
+	newer[len("RCEV")]++
+	for _, batch := range [][]byte{damaged, newer, good} {
+		check(t, stream.Publish(t.Context(), batch))
+	}
+	source := &watched{Source: stream}
+	c, stop := start(t, source, s)
+	testenv.Eventually(t, hasVisits(t, s, 1))
+	stop()
+	awaitCount(t, c.metrics.batches, "set_aside")
+	awaitCount(t, c.metrics.batches, "newer")
+	same(t, "fates", column([][]byte{damaged, newer, good}, source.fate), []string{"aside", "kept", "ack"})
+}
+
+func TestNothingIsAcknowledgedBeforeTheRollup(t *testing.T) {
+	stream, s, batch := bustest.New(t), migrated(t), event.Append(nil, readyVisit())
+	exec(t, s, "DETACH TABLE $db.visit_counts")
+	check(t, stream.Publish(t.Context(), batch))
+	source := &watched{Source: stream}
+	c, stop := start(t, source, s)
+	awaitCount(t, c.metrics.failures, "write")
+	same(t, "facts", scalar[uint64](t, s, "SELECT count() FROM $db.visit_facts FINAL"), 1)
+	same(t, "fate while failing", source.fate(batch), "kept")
+
+	exec(t, s, "ATTACH TABLE $db.visit_counts")
+	testenv.Eventually(t, hasVisits(t, s, 1))
+	stop()
+	same(t, "fate", source.fate(batch), "ack")
+}
+
+func TestCollectorOutlastsAKilledEngine(t *testing.T) {
+	stream, engine := bustest.New(t), enginetest.Start(t)
+	s := open(t, StoreConfig{Options: engine.Options()})
+	c, _ := start(t, stream, s)
+	check(t, stream.Store(t.Context(), readyVisit()))
+	awaitCount(t, c.metrics.failures, "write") // there is no schema yet
+	check(t, s.Migrate(t.Context()))
+	testenv.Eventually(t, hasVisits(t, s, 1))
+
+	engine.Kill(t)
+	check(t, stream.Store(t.Context(), readyVisit()))
+	testenv.Eventually(t, hasVisits(t, s, 2))
+	check(t, s.Migrate(t.Context()))
+}
+
+func TestCollectorStopsAtANewerSchema(t *testing.T) {
+	stream, s, batch := bustest.New(t), migrated(t), event.Append(nil, readyVisit())
+	check(t, s.recordVersion(t.Context(), len(migrations)+1))
+	check(t, stream.Publish(t.Context(), batch))
+	source := &watched{Source: stream}
+	if err := New(Config{Source: source, Store: s}).Run(t.Context()); !errors.Is(err, ErrNewerSchema) {
+		t.Errorf("got %v, want ErrNewerSchema", err)
+	}
+	same(t, "fate", source.fate(batch), "kept")
+}

@@ -1,0 +1,132 @@
+package collector
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/testenv"
+)
+
+func TestMigrationsAreNumberedWithoutGaps(t *testing.T) {
+	for i, file := range migrations {
+		if want := fmt.Sprintf("%04d_", i+1); !strings.HasPrefix(path.Base(file), want) {
+			t.Errorf("%s should start with %s", file, want)
+		}
+	}
+}
+
+func TestSeveralProcessesMigrateAtOnce(t *testing.T) {
+	cfg := StoreConfig{Options: enginetest.Options(t)}
+	s := open(t, cfg)
+	if err := s.Ping(t.Context()); err == nil || !strings.Contains(err.Error(), "has schema 0") {
+		t.Errorf("Ping without a schema: %v", err)
+	}
+	var rivals errgroup.Group
+	for range 4 {
+		rival := open(t, cfg)
+		rivals.Go(func() error { return rival.Migrate(t.Context()) })
+	}
+	check(t, rivals.Wait())
+	check(t, s.Ping(t.Context()))
+	write(t, s, readyVisit())
+	check(t, s.Migrate(t.Context()))
+	same(t, "ready visits", scalar[uint64](t, s, "SELECT count() FROM $db.visit_verdicts WHERE verdict = 'ready'"), 1)
+}
+
+func TestMigrateResumesAfterAnyStatement(t *testing.T) {
+	var all []string
+	unnamed := &Store{sql: must(parseSQL("DB"))}
+	for i, file := range migrations {
+		all = append(all, statements(strings.ReplaceAll(unnamed.render(path.Base(file), schema), "`DB`", "$db"))...)
+		if i+1 < len(migrations) {
+			all = append(all, fmt.Sprintf("INSERT INTO $db.schema_migrations (version) SELECT %d", i+1))
+		}
+	}
+	for done := range len(all) + 1 {
+		s := open(t, StoreConfig{Options: enginetest.Options(t)})
+		check(t, s.createLedger(t.Context()))
+		for _, statement := range all[:done] {
+			exec(t, s, statement)
+		}
+		if s.Ping(t.Context()) == nil {
+			t.Errorf("Ping passes after %d statements", done)
+		}
+		check(t, s.Migrate(t.Context()))
+		check(t, s.Ping(t.Context()))
+		write(t, s, readyVisit(), &event.Query{Time: epoch})
+		same(t, "visits", readiness(t, s, anyTime).Visits, 1)
+	}
+}
+
+func TestNewerSchemaIsRefused(t *testing.T) {
+	s := migrated(t)
+	check(t, s.recordVersion(t.Context(), len(migrations)+1))
+	for _, err := range []error{s.Migrate(t.Context()), s.Ping(t.Context())} {
+		if !errors.Is(err, ErrNewerSchema) {
+			t.Errorf("got %v, want ErrNewerSchema", err)
+		}
+	}
+}
+
+func TestRetentionRunsOnTimeOfIngest(t *testing.T) {
+	cfg := StoreConfig{Options: enginetest.Options(t)}
+	s := open(t, cfg)
+	check(t, s.Migrate(t.Context()))
+	check(t, s.Migrate(t.Context()))
+	write(t, s, readyVisit(), readyVisit(), &event.Query{Time: epoch})
+	left := func(table string) uint64 {
+		exec(t, s, "OPTIMIZE TABLE $db."+table+" FINAL")
+		return scalar[uint64](t, s, "SELECT count() FROM $db."+table)
+	}
+	expire := func(r Retention, table string) {
+		if left(table) == 0 {
+			t.Fatalf("%s expired early", table)
+		}
+		cfg.Retention = r
+		check(t, open(t, cfg).Migrate(t.Context()))
+		testenv.Eventually(t, func() error {
+			if n := left(table); n > 0 {
+				return fmt.Errorf("%s still has %d rows", table, n)
+			}
+			return nil
+		})
+	}
+
+	const changes = "SELECT count() FROM system.mutations WHERE database = '$db'"
+	before := scalar[uint64](t, s, changes)
+	check(t, s.Migrate(t.Context()))
+	same(t, "alterations by a Migrate with nothing to do", scalar[uint64](t, s, changes), before)
+
+	expire(Retention{Queries: time.Second}, "queries")
+	expire(Retention{Visits: time.Second}, "visit_facts")
+	// A straggler must not shrink a bucket whose other facts have expired.
+	check(t, s.Migrate(t.Context()))
+	write(t, s, readyVisit())
+	same(t, "visits", readiness(t, s, anyTime).Visits, 2)
+	same(t, "queries", algorithms(t, s, anyTime).Queries, 1)
+	expire(Retention{Rollups: time.Second}, "visit_counts")
+	same(t, "query buckets", left("query_counts"), 0)
+}
+
+func TestOpenNamesTheMistake(t *testing.T) {
+	named := &clickhouse.Options{Auth: clickhouse.Auth{Database: "rollcall"}}
+	for want, cfg := range map[string]StoreConfig{
+		"only letters":         {Options: &clickhouse.Options{Auth: clickhouse.Auth{Database: "a`b"}}},
+		"no database":          {},
+		"retention of queries": {Options: named, Retention: Retention{Queries: -time.Hour}},
+		"retention of rollups": {Options: named, Retention: Retention{Rollups: 100 * 365 * day}},
+	} {
+		if _, err := Open(cfg); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want an error about %q", err, want)
+		}
+	}
+}
