@@ -1,0 +1,58 @@
+package certs
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func create(t *testing.T, zone string) (cert, key string) {
+	t.Helper()
+	dir := t.TempDir()
+	cert, key = filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem")
+	must(t, CreateSelfSigned(cert, key, zone, time.Now()))
+	return cert, key
+}
+
+func TestKeyIsPrivateAndNeverOverwritten(t *testing.T) {
+	cert, key := create(t, "one.lab.")
+	if info, err := os.Stat(key); err != nil || info.Mode().Perm() != 0o600 {
+		t.Errorf("key file: %v, %v", info, err)
+	}
+	if err := CreateSelfSigned(cert, key, "two.lab", time.Now()); !errors.Is(err, fs.ErrExist) {
+		t.Errorf("a second run gave %v", err)
+	}
+	_, err := FromFiles(cert, key)
+	must(t, err)
+}
+
+func TestRenewal(t *testing.T) {
+	cert, key := create(t, "old.lab.")
+	get, err := FromFiles(cert, key)
+	must(t, err)
+	serves := func(name string) {
+		t.Helper()
+		c, err := get(nil)
+		must(t, err)
+		must(t, c.Leaf.VerifyHostname(name))
+	}
+	newCert, newKey := create(t, "new.lab")
+	must(t, os.Rename(newCert, cert))
+	serves("old.lab")
+	if _, err := FromFiles(cert, key); err == nil || !strings.Contains(err.Error(), key) {
+		t.Errorf("starting with half a renewal gave %v", err)
+	}
+	must(t, os.Rename(newKey, key))
+	serves("new.lab")
+}

@@ -1,0 +1,175 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+	"github.com/miekg/dns"
+	"github.com/prometheus/client_golang/prometheus/testutil"
+
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+var screenshots = flag.String("screenshots", "", "save pictures of the pages in this `folder`")
+
+// readyHosts makes names resolve in Chromium as a ready resolver would have
+// them, and keeps it from asking a real one.
+const readyHosts = "MAP bogus.* ~NOTFOUND, MAP root-key-sentinel-not-ta-* ~NOTFOUND, " +
+	"MAP *rollcall.lab 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+
+func newBrowser(t *testing.T) context.Context {
+	options := append(chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(testenv.Program(t, "chromium")), chromedp.IgnoreCertErrors, chromedp.DisableGPU,
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("host-resolver-rules", readyHosts))
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
+	t.Cleanup(cancel)
+	ctx, cancel = chromedp.NewExecAllocator(ctx, options...)
+	t.Cleanup(cancel)
+	ctx, cancel = chromedp.NewContext(ctx)
+	t.Cleanup(cancel)
+	must(t, chromedp.Do(ctx))
+	return ctx
+}
+
+func open(browser context.Context, t *testing.T, url string) context.Context {
+	tab, cancel := chromedp.NewContext(browser)
+	t.Cleanup(cancel)
+	must(t, chromedp.Do(tab, chromedp.Navigate(url)))
+	return tab
+}
+
+func until(tab context.Context, t *testing.T, condition string) {
+	t.Helper()
+	testenv.Eventually(t, func() error {
+		if ok, err := chromedp.Run(tab, chromedp.Evaluate[bool]("Boolean("+condition+")")); !ok {
+			return errors.Join(fmt.Errorf("not true: %s", condition), err)
+		}
+		return nil
+	})
+}
+
+func (fx *fixture) origin(scheme string) string {
+	listeners := fx.plain
+	if scheme == "https" {
+		listeners = fx.secure
+	}
+	return fmt.Sprintf("%s://%s:%d", scheme, zone, firstPort(listeners))
+}
+
+// hostPage serves somebody else's page, which notes every fetch and error.
+func (fx *fixture) hostPage(serve func(http.Handler) *httptest.Server, setUp, attributes string) string {
+	server := serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = fmt.Fprintf(w, `<!doctype html><script>
+			var fetched = [], errors = [], realFetch = fetch;
+			onerror = onunhandledrejection = (e) => errors.push(e);
+			fetch = (url, options) => (fetched.push(url), realFetch(url, options));
+			%s</script><script src="%s/beacon.js" crossorigin="anonymous" %s></script>`, setUp, fx.origin("https"), attributes)
+	}))
+	fx.t.Cleanup(server.Close)
+	return server.URL
+}
+
+func TestBrowser(t *testing.T) {
+	browser := newBrowser(t)
+	for scheme, serve := range map[string]func(http.Handler) *httptest.Server{"http": httptest.NewServer, "https": httptest.NewTLSServer} {
+		t.Run("beacon on an "+scheme+" page", func(t *testing.T) {
+			fx := start(t)
+			tab := open(browser, t, fx.hostPage(serve, "", ""))
+			outcomes := await[*event.Report](fx, 1)[0].Outcomes
+			for _, w := range await[*event.Witness](fx, 2) {
+				if w.TLS != (scheme == "https") || w.Test != sentinel.Control && w.Test != sentinel.IsWatch {
+					t.Errorf("witness = %+v", w)
+				}
+			}
+			// A busy machine can turn any outcome into a time-out, but not into its opposite.
+			for _, test := range sentinel.Tests {
+				loads := scheme == "http" && (test == sentinel.Control || test == sentinel.IsWatch)
+				if got := outcomes[test]; got != sentinel.Timeout && (got == yes) != loads {
+					t.Errorf("%v: %v", test, got)
+				}
+			}
+			until(tab, t, `fetched.filter((url) => url.includes("not-ta-20326")).length === 2 && fetched.length === 8`)
+			until(tab, t, `errors.length + localStorage.length + sessionStorage.length + document.cookie.length === 0`)
+		})
+	}
+
+	t.Run("beacon holds back", func(t *testing.T) {
+		fx := start(t)
+		for setUp, attributes := range map[string]string{"navigator.globalPrivacyControl = true": "", "Math.random = () => 0.3": `data-sample="0.25"`} {
+			// This timer is set after the beacon's would be, so it fires later.
+			tab := open(browser, t, fx.hostPage(httptest.NewServer, setUp+"; onload = () => setTimeout(() => window.late = true, 100)", attributes))
+			until(tab, t, `window.late && fetched.length === 0`)
+		}
+		if n := testutil.ToFloat64(fx.metrics.requests.WithLabelValues("GET /beacon.js")); n == 0 {
+			t.Error("the beacon was never loaded")
+		}
+	})
+
+	t.Run("beacon reports what it has when the page is left", func(t *testing.T) {
+		fx := start(t)
+		hang := `realFetch = ((real) => (url, options) => url.includes("is-ta") ? new Promise(() => {}) : real(url, options))(realFetch)`
+		tab := open(browser, t, fx.hostPage(httptest.NewServer, hang, ""))
+		until(tab, t, `fetched.length === 7`)
+		must(t, chromedp.Do(tab, chromedp.Navigate("about:blank")))
+		if got := await[*event.Report](fx, 1)[0].Outcomes; got[sentinel.IsWatch] != sentinel.Timeout {
+			t.Errorf("outcomes = %v", got)
+		}
+	})
+
+	t.Run("beacon calls a slow failure a time-out", func(t *testing.T) {
+		fx := start(t)
+		open(browser, t, fx.hostPage(httptest.NewServer, "var clock = 0; performance.now = () => clock += 5000", ""))
+		if got := await[*event.Report](fx, 1)[0].Outcomes[sentinel.Bogus]; got != sentinel.Timeout {
+			t.Errorf("bogus: %v", got)
+		}
+	})
+
+	t.Run("check", func(t *testing.T) {
+		fx := start(t, func(c *Config) {
+			c.Store = fixedStore{readiness: someVisits(), outcomes: &sentinel.Outcomes{yes, no, no, no, yes}}
+		})
+		tab := open(browser, t, fx.origin("https")+"/check")
+		id := await[*event.Witness](fx, 2)[0].Visit
+		if id.Source() != visit.Check {
+			t.Errorf("source = %v", id.Source())
+		}
+		for i, test := range sentinel.Tests {
+			fx.bus.Log(&event.Query{
+				Time: epoch.Add(time.Duration(i) * 7 * time.Millisecond), Source: netip.MustParseAddr("192.0.2.53"),
+				Visit: id, Name: id.Host(test, zone) + ".", Type: dns.TypeA, DO: true,
+			})
+		}
+		until(tab, t, `document.body.dataset.verdict === "not-ready" && permalink.href.endsWith("/check/`+id.String()+`")`)
+		until(tab, t, `queries.rows.length === 5 && queries.textContent.includes("192.0.2.0/24")`)
+		inspect(tab, t, "check")
+		inspect(open(browser, t, fx.origin("http")), t, "dashboard")
+	})
+}
+
+// inspect checks that a page fits a desktop and a phone.
+func inspect(tab context.Context, t *testing.T, name string) {
+	for _, width := range []int64{1200, 360} {
+		must(t, chromedp.Do(tab, chromedp.EmulateViewport(width, 800)))
+		until(tab, t, `document.documentElement.scrollWidth <= innerWidth && getComputedStyle(document.body).margin === "0px"`)
+		if *screenshots != "" {
+			picture, err := chromedp.Run(tab, chromedp.FullScreenshot(100))
+			must(t, err)
+			must(t, os.WriteFile(filepath.Join(*screenshots, fmt.Sprintf("%s-%d.png", name, width)), picture, 0o600))
+		}
+	}
+}
