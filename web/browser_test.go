@@ -5,14 +5,17 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"iter"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 	"github.com/miekg/dns"
 	"github.com/prometheus/client_golang/prometheus/testutil"
@@ -74,6 +77,9 @@ func (fx *fixture) origin(scheme string) string {
 // hostPage serves somebody else's page, which notes every fetch and error.
 func (fx *fixture) hostPage(serve func(http.Handler) *httptest.Server, setUp, attributes string) string {
 	server := serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		// The policy of docs/embed.md, with this page's own script allowed too.
+		w.Header().Set("Content-Security-Policy", "default-src 'none'; img-src 'self'; script-src 'unsafe-inline' https://rollcall.lab:*; "+
+			"connect-src https://rollcall.lab:* *.v.rollcall.lab:* *.x.rollcall.lab:*")
 		_, _ = fmt.Fprintf(w, `<!doctype html><script>
 			var fetched = [], errors = [], realFetch = fetch;
 			onerror = onunhandledrejection = (e) => errors.push(e);
@@ -89,7 +95,9 @@ func TestBrowser(t *testing.T) {
 	for scheme, serve := range map[string]func(http.Handler) *httptest.Server{"http": httptest.NewServer, "https": httptest.NewTLSServer} {
 		t.Run("beacon on an "+scheme+" page", func(t *testing.T) {
 			fx := start(t)
-			tab := open(browser, t, fx.hostPage(serve, "", ""))
+			tab := open(browser, t, "about:blank")
+			console := chromedp.Console(tab)
+			must(t, chromedp.Do(tab, chromedp.Navigate(fx.hostPage(serve, "", ""))))
 			outcomes := await[*event.Report](fx, 1)[0].Outcomes
 			for _, w := range await[*event.Witness](fx, 2) {
 				if w.TLS != (scheme == "https") || w.Test != sentinel.Control && w.Test != sentinel.IsWatch {
@@ -105,6 +113,7 @@ func TestBrowser(t *testing.T) {
 			}
 			until(tab, t, `fetched.filter((url) => url.includes("not-ta-20326")).length === 2 && fetched.length === 8`)
 			until(tab, t, `errors.length + localStorage.length + sessionStorage.length + document.cookie.length === 0`)
+			onlyDocumentedMessages(tab, t, console)
 		})
 	}
 
@@ -161,9 +170,27 @@ func TestBrowser(t *testing.T) {
 	})
 }
 
-// inspect checks that a page fits a desktop and a phone.
+func onlyDocumentedMessages(tab context.Context, t *testing.T, console iter.Seq2[chromedp.ConsoleMessage, error]) {
+	until(tab, t, `!console.log("end")`)
+	for message, err := range console {
+		must(t, err)
+		if message.Text == "end" {
+			return
+		}
+		t.Log(message.Text)
+		if !strings.HasSuffix(message.Text, "ERR_NAME_NOT_RESOLVED") && !strings.HasSuffix(message.Text, "ERR_SSL_PROTOCOL_ERROR") {
+			t.Error("docs/embed.md does not list that message")
+		}
+	}
+}
+
+// inspect checks that a page fits a desktop and a phone, light and dark.
 func inspect(tab context.Context, t *testing.T, name string) {
-	for _, width := range []int64{1200, 360} {
+	for width, scheme := range map[int64]string{1200: "light", 900: "dark", 360: "dark"} {
+		_, err := chromedp.Call(tab, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
+		})
+		must(t, err)
 		must(t, chromedp.Do(tab, chromedp.EmulateViewport(width, 800)))
 		until(tab, t, `document.documentElement.scrollWidth <= innerWidth && getComputedStyle(document.body).margin === "0px"`)
 		if *screenshots != "" {

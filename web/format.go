@@ -14,6 +14,7 @@ var formats = template.FuncMap{
 	"count":        count,
 	"share":        share,
 	"label":        label,
+	"ordinal":      func(index int) int { return index + 1 },
 	"date":         advice.Date,
 	"blindSpot":    func() string { return advice.BlindSpot },
 	"anchorSource": func() string { return advice.AnchorSource },

@@ -15,8 +15,9 @@ const element = (id) => /** @type {HTMLElement} */ (document.getElementById(id))
 function showQuery(query, elapsed) {
   const row = /** @type {HTMLTableSectionElement} */ (element("queries")).insertRow();
   const flags = [query.transport.toUpperCase(), query.do && "DO", query.cd && "CD"].filter(Boolean);
-  const name = query.name.replace(/[0-9a-v]{40}\..*/, "…");
-  for (const text of [`${elapsed} ms`, `#${query.resolver} in ${query.address}`, name === "…" ? "(the visit’s own label)" : name, query.type, flags.join(" ")]) {
+  // The visit's id and the zone are the same in every row.
+  const name = query.name.replace(/\.?[0-9a-v]{40}\..*/, "") || "(the visit’s own label)";
+  for (const text of [`${elapsed} ms`, `#${query.resolver} in ${query.address}`, name, query.type, flags.join(" ")]) {
     row.insertCell().textContent = text;
   }
   row.cells[0].className = "number";
