@@ -1,0 +1,161 @@
+package authserver
+
+import (
+	"context"
+	"net/netip"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+const origin = "roll.lab."
+
+var (
+	client   = netip.MustParseAddr("198.51.100.7")
+	onlyIPv4 = []netip.Addr{netip.MustParseAddr("192.0.2.1")}
+	bothIPs  = []netip.Addr{onlyIPv4[0], netip.MustParseAddr("2001:db8::1")}
+)
+
+// fixture is a server with a clock that stands still and a log that is kept.
+type fixture struct {
+	*Server
+	t    testing.TB
+	unix atomic.Int64
+
+	mu     sync.Mutex
+	logged []*event.Query
+}
+
+func newFixture(t testing.TB, changes ...func(*Config)) *fixture {
+	t.Helper()
+	dir := t.TempDir()
+	must(t, GenerateKeys(dir, origin))
+	keys, err := LoadKeys(dir, origin)
+	must(t, err)
+	issuer, err := visit.NewIssuer(make([]byte, visit.SecretLen))
+	must(t, err)
+	f := &fixture{t: t}
+	f.unix.Store(time.Now().Unix())
+	cfg := Config{Zone: "Roll.lab", Addresses: bothIPs, Keys: keys, Issuer: issuer, Events: f, Now: f.now}
+	for _, change := range changes {
+		change(&cfg)
+	}
+	f.Server, err = New(cfg)
+	must(t, err)
+	return f
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func (f *fixture) now() time.Time          { return time.Unix(f.unix.Load(), 0) }
+func (f *fixture) advance(d time.Duration) { f.unix.Add(int64(d.Seconds())) }
+
+// Log goes through the stored format, as a real logger does.
+func (f *fixture) Log(e event.Event) {
+	events, err := event.Decode(event.Append(nil, e))
+	if err != nil {
+		f.t.Errorf("an event does not decode: %v", err)
+		return
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.logged = append(f.logged, events[0].(*event.Query))
+}
+
+// drain returns the events logged since it was last called.
+func (f *fixture) drain() []*event.Query {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	logged := f.logged
+	f.logged = nil
+	return logged
+}
+
+func (f *fixture) last() *event.Query {
+	f.t.Helper()
+	logged := f.drain()
+	if len(logged) == 0 {
+		f.t.Fatal("nothing was logged")
+	}
+	return logged[len(logged)-1]
+}
+
+func (f *fixture) visit() visit.ID {
+	return f.cfg.Issuer.Issue(f.now(), sentinel.Question{Current: 38696, Watch: 20326}, visit.Beacon)
+}
+
+func host(id visit.ID, test sentinel.Test) string { return id.Host(test, origin) + "." }
+
+// query has DO set.
+func query(name string, qtype uint16, options ...dns.EDNS0) *dns.Msg {
+	m := new(dns.Msg).SetQuestion(name, qtype).SetEdns0(maxUDPSize, true)
+	m.IsEdns0().Option = options
+	return m
+}
+
+func pack(t testing.TB, m *dns.Msg) []byte {
+	t.Helper()
+	wire, err := m.Pack()
+	must(t, err)
+	return wire
+}
+
+func (f *fixture) send(packet []byte, from netip.Addr, transport event.Transport) *dns.Msg {
+	f.t.Helper()
+	wire := f.Respond(packet, from, transport)
+	if wire == nil {
+		return nil
+	}
+	reply := new(dns.Msg)
+	must(f.t, reply.Unpack(wire))
+	return reply
+}
+
+func (f *fixture) ask(m *dns.Msg) *dns.Msg {
+	f.t.Helper()
+	return f.send(pack(f.t, m), client, event.UDP)
+}
+
+// serve listens until the test ends.
+func (f *fixture) serve(addr string) netip.AddrPort {
+	f.t.Helper()
+	must(f.t, f.Listen([]netip.AddrPort{netip.MustParseAddrPort(addr)}))
+	ctx, cancel := context.WithCancel(context.Background())
+	done := make(chan error)
+	go func() { done <- f.Serve(ctx) }()
+	f.t.Cleanup(func() {
+		cancel()
+		must(f.t, <-done)
+	})
+	return f.Addrs()[0]
+}
+
+func only[T dns.RR](records []dns.RR) (out []T) {
+	for _, rr := range records {
+		if typed, ok := rr.(T); ok {
+			out = append(out, typed)
+		}
+	}
+	return out
+}
+
+// padded returns a name of size octets under suffix, whose first label ends in last.
+func padded(size int, last, suffix string) string {
+	for size-len(suffix)-1 > 64 {
+		suffix = strings.Repeat("p", 50) + "." + suffix
+	}
+	return strings.Repeat("p", size-len(suffix)-3) + last + "." + suffix
+}
