@@ -1,0 +1,4 @@
+clearTA()
+{{- range .Anchors}}{{with .DS}}
+addTA('.', '{{.KeyTag}} {{.Algorithm}} {{.DigestType}} {{.Digest}}')
+{{- end}}{{end}}
