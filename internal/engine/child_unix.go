@@ -11,14 +11,20 @@ import (
 	"os/signal"
 	"runtime"
 	"syscall"
+	"time"
 
+	"github.com/creack/pty"
 	"github.com/ebitengine/purego"
 	"github.com/gofrs/flock"
+	"golang.org/x/sys/unix"
 )
 
 // lifelineFD is a pipe that only the parent can write to. The kernel closes it
 // however the parent ends.
 const lifelineFD = 3
+
+// keyRepeat is how long the prompt may wait: it discards what was typed before it appeared.
+const keyRepeat = 250 * time.Millisecond
 
 // detach gives the child its lifeline and a session of its own, out of reach of
 // the terminal's Ctrl-C: the parent needs the engine while it drains.
@@ -48,7 +54,37 @@ func serve(lockPath, library string, args []string) error {
 		return err
 	}
 	defer runtime.KeepAlive(lock)
+
+	if err := attachTerminal(); err != nil {
+		fmt.Fprintln(os.Stderr, "no pseudo-terminal, so a failed login or a reset connection will restart the engine:", err)
+	} else {
+		args = append(args, "--interactive", "--disable_suggestion", "--history_file="+os.DevNull)
+	}
 	return clickhouseLocal(library, args)
+}
+
+// attachTerminal makes standard input a terminal that answers Ctrl-D to the
+// prompt that follows the start-up query.
+//
+// Unless it is interactive, "clickhouse local" aborts when any connection fails:
+// on a wrong password, an unknown database or a reset socket. See
+// https://github.com/ClickHouse/ClickHouse/issues/115666.
+func attachTerminal() error {
+	keyboard, terminal, err := pty.Open()
+	if err != nil {
+		return err
+	}
+	defer terminal.Close()
+	if err := unix.Dup2(int(terminal.Fd()), unix.Stdin); err != nil {
+		return errors.Join(err, keyboard.Close())
+	}
+	go func() { _, _ = io.Copy(io.Discard, keyboard) }() // any echo
+	go func() {
+		for range time.Tick(keyRepeat) {
+			_, _ = keyboard.WriteString("\x04") // if it fails, the parent's stopTimeout applies
+		}
+	}()
+	return nil
 }
 
 func clickhouseLocal(library string, args []string) error {

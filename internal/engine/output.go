@@ -15,9 +15,10 @@ const (
 
 var (
 	// stackFrame lines say nothing, as the library has no symbols.
-	stackFrame = regexp.MustCompile(`^\d+\. .*@ 0x[0-9a-f]+$`)
-	// clientError lines repeat what a client was told, and are its to report.
-	clientError = regexp.MustCompile(`<Error> (executeQuery|TCPHandler):`)
+	stackFrame = regexp.MustCompile(`(^|: )\d+\. .*@ 0x[0-9a-f]+$|^\(version [\d.]+\)$`)
+	// routine lines repeat what a client was told, which is its to report, or
+	// concern a pool for streaming tables that this mode leaves without threads.
+	routine = regexp.MustCompile(`<Error> (executeQuery|TCPHandler|void DB::TCPHandler):|<Warning> BackgroundSchedulePool/BgStrmSchPool:`)
 )
 
 // output turns what the engine prints into log records, and keeps the last few
@@ -45,7 +46,7 @@ func (o *output) flush() {
 	if line == "" || stackFrame.MatchString(line) {
 		return
 	}
-	if o.quiet.Load() || clientError.MatchString(line) {
+	if o.quiet.Load() || routine.MatchString(line) {
 		o.log.Debug("ClickHouse engine", "says", line)
 		return
 	}

@@ -86,11 +86,10 @@ func spawn(cfg Config, address netip.AddrPort) (*process, error) {
 		"--listen_host="+address.Addr().String(),
 		"--tcp_port="+strconv.Itoa(int(address.Port())),
 		"--log-level=warning", // ignored in the configuration file
-		"--query_id=rollcall-listen",
 		"--query="+listenQuery)
 	p.cmd.Dir = cfg.Dir
 	p.cmd.Env = append(os.Environ(), "TZ=UTC") // days begin alike on every host
-	p.cmd.Stdout, p.cmd.Stderr = p.output, p.output
+	p.cmd.Stderr = p.output                    // standard output has only the prompt's chatter
 
 	theirs, ours, err := os.Pipe()
 	if err != nil {

@@ -1,6 +1,13 @@
 <!-- Rollcall rewrites this file at every start. -->
 <clickhouse>
-  <profiles><default/></profiles>
+  <profiles>
+    <default>
+      <!-- Seconds before an idle connection notices a shutdown, which waits only 5. -->
+      <poll_interval>1</poll_interval>
+      <!-- As on a server, so that what works here works there. -->
+      <implicit_select>0</implicit_select>
+    </default>
+  </profiles>
   <quotas><default/></quotas>
   <users>
     <!-- The start-up query runs as this user, and so can anyone on the host. -->

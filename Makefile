@@ -1,0 +1,21 @@
+# make test RACE=1 adds the race detector; PKG=./web/... narrows the run.
+PKG ?= ./...
+GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(shell go env GOPATH)/bin/golangci-lint)
+
+.PHONY: build test lint
+
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/...
+
+# Without the engine the tests that need it skip, except in CI.
+test:
+	go run ./cmd/rollcall engine install || [ "$$CI" != true ]
+	go test $(if $(filter-out 0,$(RACE)),-race) -timeout 20m $(PKG)
+
+lint: node_modules/.package-lock.json
+	$(GOLANGCI_LINT) run --allow-serial-runners ./...
+	go vet ./...
+	npm run lint
+
+node_modules/.package-lock.json: package.json package-lock.json
+	npm ci --no-audit --no-fund
