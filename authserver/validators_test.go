@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/miekg/dns"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/rollcall-dns/rollcall/internal/event"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
@@ -91,16 +92,22 @@ func TestDelvValidatesEveryKindOfAnswer(t *testing.T) {
 		anchor := filepath.Join(t.TempDir(), "anchor.conf")
 		must(t, os.WriteFile(anchor, fmt.Appendf(nil, "trust-anchors { %s static-ds %d 13 2 %q; };\n", origin, ds.KeyTag, ds.Digest), 0o600))
 		says := map[result]string{answer: "; fully validated", denial: "; negative response, fully validated", bogus: "RRSIG failed to verify"}
+		var runs errgroup.Group
+		runs.SetLimit(4)
 		for _, c := range everyKind(f, aaaa) {
 			if aaaa == denial && c.qtype != dns.TypeAAAA {
 				continue // no different from the other zone's
 			}
-			out, _ := exec.CommandContext(t.Context(), delv, "@127.0.0.1", "-p", fmt.Sprint(addr.Port()), "-a", anchor,
-				"+root="+origin, "+vtrace", "-q", c.name, "-t", dns.Type(c.qtype).String()).CombinedOutput()
-			if !strings.Contains(string(out), says[c.want]) || c.want == bogus && strings.Contains(string(out), "fully validated") {
-				t.Errorf("%s %s: want %s, got\n%s", c.name, dns.Type(c.qtype), c.want, out)
-			}
+			runs.Go(func() error {
+				out, _ := exec.CommandContext(t.Context(), delv, "@127.0.0.1", "-p", fmt.Sprint(addr.Port()), "-a", anchor,
+					"+root="+origin, "+vtrace", "-q", c.name, "-t", dns.Type(c.qtype).String()).CombinedOutput()
+				if !strings.Contains(string(out), says[c.want]) || c.want == bogus && strings.Contains(string(out), "fully validated") {
+					t.Errorf("%s %s: want %s, got\n%s", c.name, dns.Type(c.qtype), c.want, out)
+				}
+				return nil
+			})
 		}
+		must(t, runs.Wait())
 	})
 }
 
