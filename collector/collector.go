@@ -131,28 +131,29 @@ func (c *Collector) collect(ctx context.Context, stop <-chan struct{}, deliverie
 func (c *Collector) decode(ctx context.Context, deliveries []event.Delivery) (r rows, decoded []event.Delivery) {
 	for _, d := range deliveries {
 		events, err := event.Decode(d.Batch())
-		switch {
-		case err == nil:
-			r.add(events)
-			decoded = append(decoded, d)
-		case errors.Is(err, event.ErrNewer):
-			// Left unacknowledged, it comes again until a collector can read it.
-			c.metrics.batches.WithLabelValues("newer").Inc()
-			c.complain("leaving a batch in the stream; upgrade this collector", err)
-		default:
+		if err != nil {
 			c.setAside(ctx, d, err)
+			continue
 		}
+		r.add(events)
+		decoded = append(decoded, d)
 	}
 	return r, decoded
 }
 
+// setAside takes newer batches too, whose redeliveries would crowd out the rest.
+// The stream gives them back to a collector that can read them.
 func (c *Collector) setAside(ctx context.Context, d event.Delivery, cause error) {
 	if err := d.SetAside(ctx, cause); err != nil {
-		c.failed("set_aside", "cannot set a damaged batch aside; it will come again", err)
+		c.failed("set_aside", "cannot set an unreadable batch aside; it will come again", err)
 		return
 	}
-	c.metrics.batches.WithLabelValues("set_aside").Inc()
-	c.complain("set a damaged batch aside", cause)
+	result, message := "damaged", "set a damaged batch aside"
+	if errors.Is(cause, event.ErrNewer) {
+		result, message = "newer", "set a batch aside until this collector is upgraded"
+	}
+	c.metrics.batches.WithLabelValues(result).Inc()
+	c.complain(message, cause)
 }
 
 // writeUntil tries to write until it succeeds, or fails with stop closed.

@@ -47,8 +47,8 @@ func awaitCount(t *testing.T, counters *prometheus.CounterVec, label string) {
 
 func TestTwoCollectorsTakeEveryEventTwice(t *testing.T) {
 	stream, s, m := bustest.New(t), migrated(t), newModel(2, 300)
-	_, stopFirst := start(t, stream, s)
-	_, stopSecond := start(t, stream, s)
+	start(t, stream, s)
+	start(t, stream, s)
 	var batch []byte
 	for i, n := range m.Perm(2 * len(m.events)) {
 		if batch = event.Append(batch, m.events[n/2]); i%50 == 0 {
@@ -57,10 +57,23 @@ func TestTwoCollectorsTakeEveryEventTwice(t *testing.T) {
 		}
 	}
 	check(t, stream.Publish(t.Context(), event.Append(batch, m.events[0])))
-	// Draining, not waiting, is what makes the figures whole here.
-	stopFirst()
-	stopSecond()
+	testenv.Eventually(t, func() error {
+		backlog, err := stream.Backlog(t.Context())
+		if err == nil && backlog > 0 {
+			err = fmt.Errorf("%d batches are waiting", backlog)
+		}
+		return err
+	})
 	m.compare(t, s)
+}
+
+func TestStoppingDrainsTheStream(t *testing.T) {
+	stream, s := bustest.New(t), migrated(t)
+	check(t, stream.Store(t.Context(), readyVisit()))
+	stopped, stop := context.WithCancel(t.Context())
+	stop()
+	check(t, New(Config{Source: stream, Store: s}).Run(stopped))
+	check(t, hasVisits(t, s, 1)())
 }
 
 // watched records what becomes of the real stream's deliveries.
@@ -107,9 +120,9 @@ func TestUnreadableBatchesDoNotBlockTheRest(t *testing.T) {
 	c, stop := start(t, source, s)
 	testenv.Eventually(t, hasVisits(t, s, 1))
 	stop()
-	awaitCount(t, c.metrics.batches, "set_aside")
+	awaitCount(t, c.metrics.batches, "damaged")
 	awaitCount(t, c.metrics.batches, "newer")
-	same(t, "fates", column([][]byte{damaged, newer, good}, source.fate), []string{"aside", "kept", "ack"})
+	same(t, "fates", column([][]byte{damaged, newer, good}, source.fate), []string{"aside", "aside", "ack"})
 }
 
 func TestNothingIsAcknowledgedBeforeTheRollup(t *testing.T) {

@@ -21,7 +21,7 @@ func newMetrics(registerer prometheus.Registerer) metrics {
 		}, []string{"table"}),
 		batches: with.NewCounterVec(prometheus.CounterOpts{
 			Name: "rollcall_collector_batches_total",
-			Help: "Batches by result: stored, set_aside, or newer (left for a newer release).",
+			Help: "Batches by result: stored, or set aside as damaged or newer.",
 		}, []string{"result"}),
 		failures: with.NewCounterVec(prometheus.CounterOpts{
 			Name: "rollcall_collector_failures_total",
