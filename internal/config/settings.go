@@ -109,7 +109,7 @@ func Defaults() Settings {
 		Metrics:    Metrics{Listen: MetricsAuto},
 		NATS:       NATS{StreamMiB: 4096},
 		ClickHouse: ClickHouse{Database: "rollcall"},
-		Retention:  Retention{QueriesDays: 7, VisitsDays: 90, RollupsDays: 1825},
+		Retention:  Retention{QueriesDays: 30, VisitsDays: 400, RollupsDays: 3650},
 	}
 }
 

@@ -1,0 +1,110 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
+	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+func initCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "init --dir D --zone Z --address IP...",
+		Short: "Make a deployment's keys, secrets and settings",
+		Long: `Make a deployment's folder: the zone's keys, secrets, settings, and the records
+to add to the parent zone. The folder must be new or empty.
+
+The campaign is the root's roll under way, unless --current-key and --watch-key
+name another.`,
+		Example: "  rollcall init --dir data --zone rollcall.example.org --address 192.0.2.1 --address 2001:db8::1",
+	}
+	d := deploymentFlags(cmd, "zone", "address", "listen", "tls", "cert-file", "key-file", "dns-port", "http-port", "https-port")
+	var asked visit.Campaign
+	cli.QuestionFlags(cmd, &asked.Question)
+	cli.TimeFlag(cmd, &asked.Due, "due", "when every resolver should have done what is wanted")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		folder, err := d.folder()
+		if err != nil {
+			return err
+		}
+		if err := moreAddresses(cmd, args); err != nil {
+			return err
+		}
+		campaign, err := firstCampaign(cmd, asked)
+		if err != nil {
+			return err
+		}
+		s := config.Defaults()
+		s.Campaigns = visit.Campaigns{campaign}
+		if err := d.override(&s); err != nil {
+			return err
+		}
+		// In the settings a relative path starts from the folder; here it does not.
+		for flag, path := range map[string]*string{"cert-file": &s.Web.CertFile, "key-file": &s.Web.KeyFile} {
+			if cmd.Flags().Changed(flag) {
+				if *path, err = filepath.Abs(*path); err != nil {
+					return err
+				}
+			}
+		}
+		delegation, err := node.Create(folder, s, time.Now())
+		if err != nil {
+			return err
+		}
+		return printInit(cmd, folder, s, delegation)
+	}
+	return cmd
+}
+
+// moreAddresses lets one --address be followed by several.
+func moreAddresses(cmd *cobra.Command, args []string) error {
+	for _, arg := range args {
+		if _, err := netip.ParseAddr(arg); err != nil || !cmd.Flags().Changed("address") {
+			return fmt.Errorf("unexpected argument %q", arg)
+		}
+		if err := cmd.Flags().Set("address", arg); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func firstCampaign(cmd *cobra.Command, asked visit.Campaign) (visit.Campaign, error) {
+	if cmd.Flags().Changed("watch-key") {
+		asked.Name = fmt.Sprintf("key-%d-%s", asked.Watch, asked.Want)
+		return asked, nil
+	}
+	if cmd.Flags().Changed("want") {
+		return visit.Campaign{}, errors.New("--want needs --current-key and --watch-key")
+	}
+	c := rootkeys.Campaign()
+	c.Dialect = asked.Dialect
+	if !asked.Due.IsZero() {
+		c.Due = asked.Due
+	}
+	return c, nil
+}
+
+func printInit(cmd *cobra.Command, folder config.Folder, s config.Settings, delegation string) error {
+	answer := map[string]any{"dir": folder, "zone": s.Zone, "campaign": s.Campaigns[0], "delegation": delegation}
+	return cli.Print(cmd, answer, func(out *cli.Text) {
+		out.Linef("Made %s. The settings are in %s.\n", folder, folder.Path(config.SettingsFile))
+		out.Linef("1. Add these records, kept in %s, to the parent zone:\n\n%s", folder.Path(config.DelegationFile), delegation)
+		out.Linef("2. Start the server:\n\n   rollcall serve --dir %s\n", folder)
+		out.Linef("Browsers load the beacon only with a certificate for %s that they trust.", s.Zone)
+		if s.Web.TLS == config.TLSSelfSigned {
+			out.Linef("This one is self-signed. Before going live, replace it:")
+		}
+		out.Linef("   certificate  %s\n   key          %s", folder.Path(s.Web.CertFile), folder.Path(s.Web.KeyFile))
+	})
+}

@@ -1,0 +1,77 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/authserver"
+	"github.com/rollcall-dns/rollcall/internal/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/certs"
+	"github.com/rollcall-dns/rollcall/internal/config"
+)
+
+// Create fills a new or empty folder, and returns the records for the parent
+// zone. No step overwrites a file.
+func Create(folder config.Folder, s config.Settings, now time.Time) (delegation string, err error) {
+	if err := claim(folder); err != nil {
+		return "", err
+	}
+	keysDir := folder.Path(config.KeysDir)
+	// Mkdir fails for all but one of several runs at once.
+	if err := os.Mkdir(keysDir, 0o700); err != nil {
+		return "", err
+	}
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("%w\nNothing in %s is in use yet: remove it before trying again", err, folder)
+		}
+	}()
+	if err := authserver.GenerateKeys(keysDir, s.Zone); err != nil {
+		return "", err
+	}
+	keys, err := authserver.LoadKeys(keysDir, s.Zone)
+	if err != nil {
+		return "", err
+	}
+	delegation = authserver.Delegation(s.Zone, s.Addresses, keys)
+	err = errors.Join(
+		atomicfile.Create(folder.Path(config.DelegationFile), []byte(delegation), 0o644),
+		folder.CreateSecrets(config.NewSecrets()),
+		createCertificate(folder, s, now),
+	)
+	if err != nil {
+		return "", err
+	}
+	// Last, so that a folder with settings is a whole one.
+	return delegation, folder.CreateSettings(s)
+}
+
+func claim(folder config.Folder) error {
+	if err := os.MkdirAll(string(folder), 0o700); err != nil {
+		return err
+	}
+	entries, err := os.ReadDir(string(folder))
+	if err != nil {
+		return err
+	}
+	for _, e := range entries {
+		if e.Name() != "lost+found" { // the top of a new volume
+			return fmt.Errorf("%s already exists and is not empty, so nothing was changed: choose a new folder", folder)
+		}
+	}
+	return nil
+}
+
+func createCertificate(folder config.Folder, s config.Settings, now time.Time) error {
+	cert, key := folder.Path(s.Web.CertFile), folder.Path(s.Web.KeyFile)
+	if s.Web.TLS != config.TLSSelfSigned {
+		return nil
+	}
+	if err := errors.Join(os.MkdirAll(filepath.Dir(cert), 0o700), os.MkdirAll(filepath.Dir(key), 0o700)); err != nil {
+		return err
+	}
+	return certs.CreateSelfSigned(cert, key, s.Zone, now)
+}

@@ -1,0 +1,94 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/rollcall-dns/rollcall/authserver"
+	"github.com/rollcall-dns/rollcall/internal/certs"
+	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/web"
+)
+
+func (n *node) bindDNS(context.Context) error {
+	s := n.Settings
+	if !s.Runs(config.RoleDNS) {
+		return nil
+	}
+	issuer, err := n.secrets.Issuer()
+	if err != nil {
+		return err
+	}
+	keys, err := authserver.LoadKeys(n.Folder.Path(config.KeysDir), s.Zone)
+	if err != nil {
+		return err
+	}
+	server, err := authserver.New(authserver.Config{
+		Zone: s.Zone, Addresses: s.Addresses, WebAddresses: s.Web.Addresses,
+		Keys: keys, Issuer: issuer, Events: n.bus, RateLimit: s.RateLimit,
+		Log: n.roleLog(config.RoleDNS), Metrics: n.registry,
+	})
+	if err != nil {
+		return err
+	}
+	if err := server.Listen(n.listenOn(s.DNS.Port)); err != nil {
+		return fmt.Errorf("%w\n--listen and --dns-port choose another address or port", err)
+	}
+	n.at.DNS = server.Addrs()
+	n.edges = append(n.edges, server.Serve)
+	return nil
+}
+
+func (n *node) bindWeb(context.Context) error {
+	s := n.Settings
+	if !s.Runs(config.RoleWeb) {
+		return nil
+	}
+	issuer, err := n.secrets.Issuer()
+	if err != nil {
+		return err
+	}
+	certificate, err := certs.FromFiles(n.Folder.Path(s.Web.CertFile), n.Folder.Path(s.Web.KeyFile))
+	if err != nil {
+		return fmt.Errorf("%w\nweb.cert_file and web.key_file say where the certificate is", err)
+	}
+	server, err := web.New(web.Config{
+		Zone: s.Zone, Campaigns: s.Campaigns, Issuer: issuer,
+		Events: n.bus, Store: n.store, Live: n.bus, Ready: n.ready,
+		GetCertificate: certificate, RateLimit: s.RateLimit,
+		Log: n.roleLog(config.RoleWeb), Metrics: n.registry,
+	})
+	if err != nil {
+		return err
+	}
+	if err := server.Listen(n.listenOn(s.Web.HTTPPort), n.listenOn(s.Web.HTTPSPort)); err != nil {
+		return fmt.Errorf("%w\n--listen, --http-port and --https-port choose another address or port", err)
+	}
+	n.at.HTTP, n.at.HTTPS = server.HTTPAddrs(), server.HTTPSAddrs()
+	n.edges = append(n.edges, server.Serve)
+	return nil
+}
+
+func (n *node) listenOn(port uint16) []netip.AddrPort {
+	addrs := n.Settings.Listen
+	if len(addrs) == 0 {
+		addrs = []netip.Addr{everyAddress()}
+	}
+	var at []netip.AddrPort
+	for _, a := range addrs {
+		at = append(at, netip.AddrPortFrom(a, port))
+	}
+	return at
+}
+
+// everyAddress returns "::", which takes IPv4 too, unless the host has no IPv6.
+func everyAddress() netip.Addr {
+	probe, err := net.ListenUDP("udp6", &net.UDPAddr{IP: net.IPv6unspecified})
+	if err != nil {
+		return netip.IPv4Unspecified()
+	}
+	_ = probe.Close()
+	return netip.IPv6Unspecified()
+}

@@ -1,0 +1,33 @@
+// Command rollcall measures which DNS resolvers are ready for a root key roll.
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/internal/engine"
+)
+
+func main() {
+	engine.RunChild()
+	cli.Main(rootCommand())
+}
+
+func rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "rollcall",
+		Short: "Measure which DNS resolvers are ready for a root key roll",
+		Long: `Rollcall measures which DNS resolvers are ready for a root key roll.
+
+Every command exits 0 when all is well, 1 when it worked and the answer is bad
+news, and 2 when it could not do the job.`,
+		Example: `  rollcall init --dir data --zone rollcall.example.org --address 192.0.2.1
+  rollcall serve --dir data`,
+	}
+	root.AddCommand(
+		initCommand(),
+		serveCommand(),
+		engineCommand(),
+	)
+	return root
+}

@@ -1,0 +1,57 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
+	"github.com/rollcall-dns/rollcall/internal/cli"
+)
+
+func serveCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "serve --dir D",
+		Short: "Run the test zone, the site and the pipeline",
+		Long: `Run a deployment until it is interrupted. One process runs every role unless
+--roles names fewer; processes that share the folder find each other.
+
+Flags override ROLLCALL_* variables, which override the folder's rollcall.yaml.`,
+		Example: `  rollcall serve --dir data
+  rollcall serve --dir data --roles dns --rate-limit 0`,
+		Args: cobra.NoArgs,
+	}
+	d := deploymentFlags(cmd, "roles", "rate-limit", "listen", "dns-port", "http-port", "https-port", "metrics-listen", "log-level")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		folder, s, err := d.load()
+		if err != nil {
+			return err
+		}
+		return node.Run(cmd.Context(), node.Config{
+			Folder:   folder,
+			Settings: s,
+			Log:      newLogger(cmd, s.LogLevel),
+			Progress: cmd.ErrOrStderr(),
+			Started:  func(at node.Addresses) error { return printServing(cmd, at) },
+		})
+	}
+	return cmd
+}
+
+func printServing(cmd *cobra.Command, at node.Addresses) error {
+	return cli.Print(cmd, at, func(out *cli.Text) {
+		var rows [][]string
+		for _, a := range at.DNS {
+			rows = append(rows, []string{"DNS", a.String()})
+		}
+		for _, a := range at.HTTP {
+			rows = append(rows, []string{"HTTP", "http://" + a.String() + "/"})
+		}
+		for _, a := range at.HTTPS {
+			rows = append(rows, []string{"HTTPS", "https://" + a.String() + "/"})
+		}
+		if at.Metrics.IsValid() {
+			rows = append(rows, []string{"metrics", "http://" + at.Metrics.String() + "/metrics"})
+		}
+		out.Linef("Rollcall is running. Ctrl-C stops it.")
+		out.Table(rows)
+	})
+}
