@@ -5,9 +5,10 @@ package cookie
 import (
 	"crypto/subtle"
 	"encoding/binary"
-	"math/bits"
 	"net/netip"
 	"time"
+
+	"github.com/dchest/siphash"
 )
 
 const (
@@ -49,42 +50,5 @@ func (s Secret) Valid(option []byte, client netip.Addr, now time.Time) bool {
 
 func (s Secret) hash(head []byte, client netip.Addr) []byte {
 	in := append(append(make([]byte, 0, hashAt+16), head...), client.AsSlice()...)
-	return binary.LittleEndian.AppendUint64(nil, s.sipHash(in))
-}
-
-// sipHash is SipHash-2-4, which the standard library lacks.
-func (s Secret) sipHash(in []byte) uint64 {
-	k0, k1 := binary.LittleEndian.Uint64(s[:]), binary.LittleEndian.Uint64(s[8:])
-	v := sipState{k0 ^ 0x736f6d6570736575, k1 ^ 0x646f72616e646f6d, k0 ^ 0x6c7967656e657261, k1 ^ 0x7465646279746573}
-	last := [8]byte{7: byte(len(in))}
-	for ; len(in) >= 8; in = in[8:] {
-		v.absorb(binary.LittleEndian.Uint64(in))
-	}
-	copy(last[:], in)
-	v.absorb(binary.LittleEndian.Uint64(last[:]))
-	v[2] ^= 0xff
-	v.rounds(4)
-	return v[0] ^ v[1] ^ v[2] ^ v[3]
-}
-
-type sipState [4]uint64
-
-func (v *sipState) absorb(word uint64) {
-	v[3] ^= word
-	v.rounds(2)
-	v[0] ^= word
-}
-
-func (v *sipState) rounds(n int) {
-	for range n {
-		v[0] += v[1]
-		v[2] += v[3]
-		v[1] = bits.RotateLeft64(v[1], 13) ^ v[0]
-		v[3] = bits.RotateLeft64(v[3], 16) ^ v[2]
-		v[0] = bits.RotateLeft64(v[0], 32) + v[3]
-		v[2] += v[1]
-		v[1] = bits.RotateLeft64(v[1], 17) ^ v[2]
-		v[3] = bits.RotateLeft64(v[3], 21) ^ v[0]
-		v[2] = bits.RotateLeft64(v[2], 32)
-	}
+	return binary.LittleEndian.AppendUint64(nil, siphash.Hash(binary.LittleEndian.Uint64(s[:8]), binary.LittleEndian.Uint64(s[8:]), in))
 }
