@@ -3,12 +3,11 @@
 package addrfile
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
-	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
 
@@ -16,52 +15,52 @@ import (
 )
 
 const (
-	name    = "address.json"
-	version = 1
+	addressFile    = "address.json"
+	addressVersion = 1
 )
 
-type content struct {
-	Version int    `json:"version"`
-	Address string `json:"address"`
+type published struct {
+	Version int            `json:"version"`
+	Address netip.AddrPort `json:"address"`
 }
 
 // Publish says that the server that owns dir listens at a TCP address.
-func Publish(dir, address string) error {
-	data, err := json.Marshal(content{Version: version, Address: address})
+func Publish(dir string, address netip.AddrPort) error {
+	data, err := json.Marshal(published{addressVersion, address})
 	if err != nil {
 		return err
 	}
-	return atomicfile.Write(filepath.Join(dir, name), append(data, '\n'), 0o600)
+	return atomicfile.Write(filepath.Join(dir, addressFile), append(data, '\n'), 0o600)
 }
 
-// Withdraw says that the server has stopped. A file left by a crash does no
-// harm, since dialling it fails.
-func Withdraw(dir string) { _ = os.Remove(filepath.Join(dir, name)) }
+// Withdraw says that the server has stopped.
+func Withdraw(dir string) error {
+	if err := os.Remove(filepath.Join(dir, addressFile)); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
 
 // Read returns the address last published in dir.
-func Read(dir string) (string, error) {
-	path := filepath.Join(dir, name)
+func Read(dir string) (netip.AddrPort, error) {
+	path := filepath.Join(dir, addressFile)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return "", fmt.Errorf("no server is running in %s", dir)
-	} else if err != nil {
-		return "", err
+		return netip.AddrPort{}, fmt.Errorf("no server is running in %s", dir)
 	}
-	var c content
-	if err := json.Unmarshal(data, &c); err != nil {
-		return "", fmt.Errorf("reading %s: %w", path, err)
-	}
-	if c.Version != version {
-		return "", fmt.Errorf("%s has format %d, and this release reads %d", path, c.Version, version)
-	}
-	return c.Address, nil
-}
-
-// Dial connects to the server that owns dir.
-func Dial(ctx context.Context, dir string) (net.Conn, error) {
-	address, err := Read(dir)
 	if err != nil {
-		return nil, err
+		return netip.AddrPort{}, err
 	}
-	return new(net.Dialer).DialContext(ctx, "tcp", address)
+	var p published
+	err = json.Unmarshal(data, &p)
+	switch {
+	case p.Version > addressVersion:
+		err = fmt.Errorf("it has version %d, from a newer Rollcall; this one reads version %d", p.Version, addressVersion)
+	case err == nil && !p.Address.Addr().IsLoopback(): // the password is sent in the clear
+		err = errors.New("it holds no loopback address")
+	}
+	if err != nil {
+		return netip.AddrPort{}, fmt.Errorf("reading %s: %w", path, err)
+	}
+	return p.Address, nil
 }

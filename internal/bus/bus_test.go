@@ -228,10 +228,10 @@ func TestEmbeddedServerIsPrivateAndSingle(t *testing.T) {
 	dir := t.TempDir()
 	defer bustest.Start(t, dir).Close()
 	address, err := addrfile.Read(dir)
-	if err != nil || !strings.HasPrefix(address, "127.0.0.1:") {
+	if err != nil || !address.Addr().IsLoopback() {
 		t.Fatalf("address %q, %v", address, err)
 	}
-	if _, err := nats.Connect(address); !errors.Is(err, nats.ErrAuthorization) {
+	if _, err := nats.Connect(address.String()); !errors.Is(err, nats.ErrAuthorization) {
 		t.Errorf("connecting with no password: %v", err)
 	}
 	if _, err := bus.StartServer(bus.ServerConfig{Dir: dir, Password: "x"}); !errors.Is(err, bus.ErrRunning) {

@@ -2,7 +2,6 @@ package bus
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -99,12 +98,12 @@ func (s *Server) start(cfg ServerConfig) (err error) {
 			return fmt.Errorf("not ready after %v", startTimeout)
 		}
 	}
-	return addrfile.Publish(s.dir, s.nats.Addr().String())
+	return addrfile.Publish(s.dir, s.nats.Addr().(*net.TCPAddr).AddrPort())
 }
 
 // Close stops the server and frees the folder for another.
 func (s *Server) Close() {
-	addrfile.Withdraw(s.dir)
+	_ = addrfile.Withdraw(s.dir) // one left behind only fails to dial
 	if s.nats != nil {
 		s.nats.Shutdown()
 		s.nats.WaitForShutdown()
@@ -121,9 +120,11 @@ func EmbeddedOptions(dir, password string) []nats.Option {
 type folderDialer string
 
 func (dir folderDialer) Dial(_, _ string) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
-	defer cancel()
-	return addrfile.Dial(ctx, string(dir))
+	address, err := addrfile.Read(string(dir))
+	if err != nil {
+		return nil, err
+	}
+	return net.DialTimeout("tcp", address.String(), requestTimeout)
 }
 
 // serverLog passes on the server's warnings and errors, and keeps a fatal one

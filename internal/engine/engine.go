@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/rollcall-dns/rollcall/internal/addrfile"
 )
 
 // ErrRunning means that a live process already runs an engine in the folder.
@@ -85,7 +87,7 @@ func Start(ctx context.Context, cfg Config) (_ *Engine, err error) {
 	e.current.Store(p)
 	go func() {
 		e.supervise(ctx)
-		e.err = errors.Join(withdraw(cfg.Dir), e.current.Load().stop(), lock.Close())
+		e.err = errors.Join(addrfile.Withdraw(cfg.Dir), e.current.Load().stop(), lock.Close())
 		close(e.closed)
 	}()
 	return e, nil
@@ -136,7 +138,7 @@ func firstLaunch(ctx context.Context, cfg Config) (*process, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := errors.Join(orphan.Close(), withdraw(cfg.Dir), writeSettings(cfg)); err != nil {
+	if err := errors.Join(orphan.Close(), addrfile.Withdraw(cfg.Dir), writeSettings(cfg)); err != nil {
 		return nil, err
 	}
 	for attempt := 1; ; attempt++ {
@@ -160,7 +162,7 @@ func (e *Engine) supervise(ctx context.Context) {
 			pause = firstPause
 		}
 		// Clients must not offer the password to whatever takes the port next.
-		for err := errors.Join(p.cause(), withdraw(e.cfg.Dir)); err != nil; pause = min(2*pause, lastPause) {
+		for err := errors.Join(p.cause(), addrfile.Withdraw(e.cfg.Dir)); err != nil; pause = min(2*pause, lastPause) {
 			e.cfg.Log.Error("the ClickHouse engine is down", "err", err, "restart_in", pause)
 			select {
 			case <-ctx.Done():

@@ -135,7 +135,7 @@ func TestCloseIsOrderly(t *testing.T) {
 	if _, err := os.Stat(status); err == nil {
 		t.Error("the status file, which an orderly shutdown removes, is still there")
 	}
-	wantError(t, open(t, e.Options()).Ping(t.Context()), "no ClickHouse engine is running")
+	wantError(t, open(t, e.Options()).Ping(t.Context()), "no server is running")
 }
 
 func TestOneEngineToAFolder(t *testing.T) {

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
+
+	"github.com/rollcall-dns/rollcall/internal/addrfile"
 )
 
 const (
@@ -56,7 +58,7 @@ func launch(ctx context.Context, cfg Config) (*process, error) {
 		return nil, err
 	}
 	if err = p.awaitReady(ctx); err == nil {
-		err = publish(cfg.Dir, address)
+		err = addrfile.Publish(cfg.Dir, address)
 	}
 	if err != nil {
 		p.kill()

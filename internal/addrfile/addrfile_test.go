@@ -1,4 +1,4 @@
-package engine
+package addrfile
 
 import (
 	"os"
@@ -18,7 +18,7 @@ func TestBadAddressFiles(t *testing.T) {
 		if err := os.WriteFile(filepath.Join(dir, addressFile), []byte(content), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if _, err := lookUp(dir); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Read(dir); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", content, err, want)
 		}
 	}
