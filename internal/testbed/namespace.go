@@ -47,7 +47,7 @@ func runInside(t *testing.T) {
 	self, err := os.Executable()
 	check(t, err)
 	// The shell stays as process 1 to reap orphans. When it ends, the kernel ends the rest.
-	args := slices.Concat(namespaces, []string{"sh", "-c", `"$@"; exit`, "sh", self, "-test.v", "-test.run="+runPattern(t)})
+	args := slices.Concat(namespaces, []string{"sh", "-c", `"$@"; exit`, "sh", self, "-test.v", "-test.run=" + runPattern(t)})
 	if deadline, ok := t.Deadline(); ok {
 		// The inner test times out first, since its stacks are the ones worth reading.
 		args = append(args, "-test.timeout="+(time.Until(deadline)*9/10).String())
