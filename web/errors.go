@@ -53,6 +53,6 @@ func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
 // every request fails, and the metrics count them all.
 func (s *Server) logFault(code string, cause error) {
 	if s.faults.allow(code, s.cfg.Now()) {
-		s.cfg.Log.Error("request failed", "code", code, "error", cause)
+		s.cfg.Log.Warn("request failed", "code", code, "error", cause)
 	}
 }
