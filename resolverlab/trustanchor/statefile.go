@@ -63,6 +63,7 @@ type storedDNSKEY struct {
 }
 
 type storedDS struct {
+	TTL        uint32 `json:"ttl"`
 	DigestType uint8  `json:"digest_type"`
 	Digest     string `json:"digest"`
 }
@@ -102,7 +103,7 @@ func (e *entry) encode() storedKey {
 		k.DNSKEY = &storedDNSKEY{r.Hdr.Ttl, r.Flags, r.Protocol, r.PublicKey}
 	}
 	if r := e.DS; r != nil {
-		k.DS = &storedDS{r.DigestType, r.Digest}
+		k.DS = &storedDS{r.Hdr.Ttl, r.DigestType, r.Digest}
 	}
 	return k
 }
@@ -188,7 +189,7 @@ func (s storedKey) decode(zone string) (*entry, error) {
 		}
 	}
 	if r := s.DS; r != nil {
-		k.DS = &dns.DS{KeyTag: s.Tag, Algorithm: s.Algorithm, DigestType: r.DigestType, Digest: r.Digest}
+		k.DS = &dns.DS{Hdr: dns.RR_Header{Ttl: r.TTL}, KeyTag: s.Tag, Algorithm: s.Algorithm, DigestType: r.DigestType, Digest: r.Digest}
 	}
 	k, err := k.normal()
 	if err != nil {
