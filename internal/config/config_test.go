@@ -47,6 +47,8 @@ func TestWrittenSettingsReadBack(t *testing.T) {
 func TestMistakesAreNamed(t *testing.T) {
 	for _, c := range []struct{ content, cause string }{
 		{"", "empty"},
+		{minimal + "# caf\xe9\n", "line 5 is not UTF-8"},
+		{minimal + "rate_limit: '5'\n", "without quotes"},
 		{minimal + "web:\n  htp_port: 1\n", `line 6: unknown setting "web.htp_port"`},
 		{minimal + "dns: {port: 70000}\n", `line 5: dns.port: "70000" is not a whole number from 0 to 65535`},
 		{minimal + "rate_limit: 1.5\n", "line 5: rate_limit"},

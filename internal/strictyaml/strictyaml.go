@@ -13,21 +13,31 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 )
 
 // Parse returns the top node of a file that holds one document.
 func Parse(data []byte) (*yaml.Node, error) {
+	for i, line := range bytes.Split(data, []byte("\n")) {
+		if !utf8.Valid(line) {
+			return nil, fmt.Errorf("line %d is not UTF-8: save the file in that encoding", i+1)
+		}
+	}
 	dec := yaml.NewDecoder(bytes.NewReader(data))
 	var doc, extra yaml.Node
-	if err := dec.Decode(&doc); errors.Is(err, io.EOF) {
+	err := dec.Decode(&doc)
+	if errors.Is(err, io.EOF) {
 		return nil, errors.New("the file is empty")
-	} else if err != nil {
-		return nil, errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
+	} else if err == nil {
+		err = dec.Decode(&extra)
 	}
-	if err := dec.Decode(&extra); !errors.Is(err, io.EOF) && (err != nil || extra.Content[0].ShortTag() != "!!null") {
-		return nil, errors.New("the file goes on after a --- line: keep one document")
+	switch {
+	case err == nil && extra.Content[0].ShortTag() != "!!null":
+		return nil, fmt.Errorf("line %d starts another document: keep one document", extra.Line)
+	case err != nil && !errors.Is(err, io.EOF):
+		return nil, errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
 	}
 	return doc.Content[0], nil
 }
@@ -139,6 +149,8 @@ func checkValue(node *yaml.Node, t reflect.Type, path string) error {
 		err = text.UnmarshalText([]byte(node.Value))
 	case whole && len(node.Value) > 1 && node.Value[0] == '0':
 		return mistake(node, path, "write %s without leading zeros: YAML reads it as octal", node.Value)
+	case errors.As(err, &wrongType) && node.Style&(yaml.SingleQuotedStyle|yaml.DoubleQuotedStyle) != 0:
+		return mistake(node, path, "%q must be %s, without quotes", node.Value, describe(value.Elem()))
 	case errors.As(err, &wrongType), whole && node.ShortTag() == "!!float":
 		return mistake(node, path, "%q is not %s", node.Value, describe(value.Elem()))
 	}
