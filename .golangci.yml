@@ -48,6 +48,9 @@ linters:
           deny: [*authserver, *web, *probe, *resolverlab]
         probe-agent:
           files: ["${base-path}/probe-agent/**"]
+          # It reads the host's trust anchor files. The longer match wins.
+          list-mode: lax
+          allow: [github.com/rollcall-dns/rollcall/resolverlab/trustanchor]
           deny: [*authserver, *web, *collector, *resolverlab]
         resolverlab:
           files: ["${base-path}/resolverlab/**", "!${base-path}/resolverlab/lab/**"]

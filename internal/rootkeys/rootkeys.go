@@ -11,6 +11,7 @@ import (
 
 // The key tags of the root's KSKs.
 const (
+	KSK2010 = 19036
 	KSK2017 = 20326
 	KSK2024 = 38696
 )
