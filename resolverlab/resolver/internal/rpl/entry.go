@@ -48,7 +48,7 @@ func readEntry(r *reader, dialect Dialect) (*Entry, error) {
 			e.Match, err = appendWords(e.Match, word, rest, matchWords)
 		case "ADJUST":
 			e.Adjust, err = appendWords(e.Adjust, word, rest, adjustWords)
-		case "REPLY":
+		case "REPLY", "FLAGS":
 			err = e.setHeader(rest)
 		case "MANDATORY":
 			e.Mandatory = true

@@ -18,7 +18,7 @@ import (
 // Dialect says whose rules a file follows.
 type Dialect uint8
 
-// The two dialects. Only Unbound's header has clauses, such as "server:".
+// The two dialects. Only Unbound's header has a stub-zone or forward-zone clause.
 const (
 	Deckard Dialect = iota
 	Unbound
@@ -144,18 +144,20 @@ func (s *Scenario) readRange(r *reader, bounds string) error {
 	if _, err := fmt.Sscan(bounds, &block.First, &block.Last); err != nil {
 		return fmt.Errorf("RANGE_BEGIN needs two step numbers: %w", err)
 	}
+	if words := strings.Fields(bounds); len(words) > 2 { // Deckard's short form of ADDRESS
+		if err := block.addAddress(words[2]); err != nil {
+			return err
+		}
+	}
 	for {
 		switch word, rest, _ := r.next(); word {
 		case "RANGE_END":
 			s.Ranges = append(s.Ranges, block)
 			return nil
 		case "ADDRESS":
-			text, _ := cutWord(rest)
-			address, err := netip.ParseAddr(text)
-			if err != nil {
+			if err := block.addAddress(rest); err != nil {
 				return err
 			}
-			block.Addresses = append(block.Addresses, address.Unmap())
 		case "ENTRY_BEGIN":
 			entry, err := readEntry(r, s.Settings.Dialect)
 			if err != nil {
@@ -180,7 +182,12 @@ func (s *Scenario) readStep(r *reader, line string) (err error) {
 		if step.Args != "" {
 			return fmt.Errorf("unsupported argument %q of %s", step.Args, step.Kind)
 		}
+		before := r.line
 		if word, _, _ := r.next(); word != "ENTRY_BEGIN" {
+			if s.Settings.Dialect == Deckard && step.Kind == "CHECK_OUT_QUERY" {
+				r.line = before
+				break
+			}
 			return fmt.Errorf("%s needs an entry", step.Kind)
 		}
 		step.Entry, err = readEntry(r, s.Settings.Dialect)
@@ -194,6 +201,13 @@ func (s *Scenario) readStep(r *reader, line string) (err error) {
 		return fmt.Errorf("unsupported step %q", step.Kind)
 	}
 	s.Steps = append(s.Steps, step)
+	return err
+}
+
+func (r *Range) addAddress(line string) error {
+	text, _ := cutWord(line)
+	address, err := netip.ParseAddr(text)
+	r.Addresses = append(r.Addresses, address.Unmap())
 	return err
 }
 

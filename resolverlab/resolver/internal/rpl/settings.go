@@ -67,6 +67,9 @@ func (s *Settings) read(r *reader) error {
 		case word == "CONFIG_END":
 			s.endClause()
 			return nil
+		case word == "SCENARIO_BEGIN" && s.addresses == nil: // Deckard's header is optional
+			r.line--
+			return nil
 		case word == "AUTOTRUST_FILE":
 			err = s.readManaged(r)
 		default:
@@ -97,7 +100,8 @@ func (s *Settings) readManaged(r *reader) error {
 func (s *Settings) set(key, value string) (err error) {
 	var on bool
 	switch key {
-	case "server", "stub-zone", "forward-zone":
+	case "server": // older files of Deckard's have it too
+	case "stub-zone", "forward-zone":
 		s.endClause()
 		s.Dialect, s.clause = Unbound, key
 	case "name":
