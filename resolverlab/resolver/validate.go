@@ -1,0 +1,157 @@
+package resolver
+
+import (
+	"github.com/miekg/dns"
+)
+
+// validate is the judge of every response but the DNSKEY sets in a chain of trust.
+func (t *task) validate(resp *response) verdict {
+	if len(resp.answer) == 0 {
+		return t.validateDenial(resp)
+	}
+	if resp.answer[0].rrtype == dns.TypeRRSIG {
+		return verdict{why: because(edeOther, "signatures are not themselves signed")}
+	}
+	v := secure
+	for _, set := range resp.signedAnswer() {
+		if v = v.and(t.validateSet(resp, set)); v.fails() {
+			break
+		}
+	}
+	return v
+}
+
+// validateSet validates data, with the proof that a wildcard needs: that no
+// closer name exists (RFC 4035 section 5.3.4).
+func (t *task) validateSet(resp *response, set *rrset) verdict {
+	home := set.question().home()
+	if resp.qtype == dns.TypeDS && !within(resp.home(), home) {
+		// An alias in place of a DS set is the parent's too, and judging it so keeps
+		// the chain of trust from depending on itself.
+		home = resp.home()
+	}
+	zone := t.signingZone(home, []*rrset{set})
+	if zone.security != Secure {
+		return zone.verdict
+	}
+	sig, v := t.verify(resp, set, zone)
+	if v.security != Secure {
+		return v
+	}
+	encloser, expanded := set.expandedFrom(sig)
+	if !expanded {
+		return secure
+	}
+	if set.rrtype == dns.TypeDNAME {
+		return bogus(edeBogus, "%s comes from a wildcard", set) // RFC 4592 section 4.4
+	}
+	proof, v := t.proofOf(resp, zone)
+	if v.security != Secure {
+		return v
+	}
+	return proof.noCloserMatch(set.name, encloser)
+}
+
+// validateDenial validates NXDOMAIN and NODATA (RFC 4035 section 5.4).
+func (t *task) validateDenial(resp *response) verdict {
+	zone := t.signingZone(resp.home(), resp.authority)
+	if zone.security != Secure {
+		return zone.verdict
+	}
+	proof, v := t.proofOf(resp, zone)
+	if v.security != Secure {
+		return v
+	}
+	if resp.rcode == dns.RcodeNameError {
+		if v = proof.noName(resp.name); v.security != Bogus {
+			return v
+		}
+		// The rcode is not signed. Some servers get it wrong for empty non-terminals.
+		if _, noData := proof.noData(resp.question); noData.security != Secure {
+			return v
+		}
+		resp.rcode = dns.RcodeSuccess
+	}
+	types, v := proof.noData(resp.question)
+	resp.unsignedCut = types.isDelegation() // RFC 6840 section 4.4
+	return v
+}
+
+// signingZone returns the link for the zone that must have signed some sets about
+// a name. Their signatures may name that zone, if it lies between the trust point
+// and the name; otherwise the chain is followed all the way to the name, in
+// search of proof that no signature is needed.
+func (t *task) signingZone(name string, sets []*rrset) link {
+	point, _ := t.cfg.Anchors.Closest(name)
+	signer := ""
+	for _, set := range sets {
+		for _, sig := range set.sigs {
+			claimed := dns.CanonicalName(sig.SignerName)
+			if len(claimed) > len(signer) && within(name, claimed) && within(claimed, point) {
+				signer = claimed
+			}
+		}
+	}
+	if signer == "" {
+		signer = name
+	}
+	l := t.chain(signer)
+	if l.gap != nil {
+		return link{verdict: unfinished(l.gap)}
+	}
+	return l
+}
+
+// A proof is a zone's authenticated NSEC or NSEC3 records.
+type proof interface {
+	// noName proves that a name does not exist, and that no wildcard stands for it.
+	noName(name string) verdict
+	// noData proves that a name lacks a type. It returns the types that the name
+	// has, if it has a record of its own.
+	noData(q question) (bitmap, verdict)
+	// noCloserMatch proves that the wildcard below encloser stands for a name.
+	noCloserMatch(name, encloser string) verdict
+}
+
+// proofOf authenticates the authority section, and gathers its denial records.
+// Those of other zones prove nothing, and are dropped.
+func (t *task) proofOf(resp *response, zone link) (proof, verdict) {
+	nsec, nsec3 := nsecProof{}, nsec3Proof{zone: zone.zone, hashes: &t.hashes, known: map[string]string{}}
+	var kept []*rrset
+	for _, set := range resp.authority {
+		if set.rrtype != dns.TypeSOA && set.belongsOutside(zone.zone) {
+			continue
+		}
+		sig, v := t.verify(resp, set, zone)
+		if v.security != Secure {
+			return nil, v
+		}
+		kept = append(kept, set)
+		owner := set.name
+		if encloser, expanded := set.expandedFrom(sig); expanded {
+			owner = child("*", encloser) // What was signed is the wildcard's own record.
+		}
+		nsec.add(owner, recordsOf[*dns.NSEC](set))
+		nsec3.add(owner, recordsOf[*dns.NSEC3](set))
+	}
+	resp.authority = kept
+	switch {
+	case len(nsec) > 0:
+		return nsec, secure
+	case len(nsec3.records) == 0:
+		return nil, bogus(edeNSECMissing, "the response for %s has no NSEC or NSEC3 record of %s", resp.question, zone.zone)
+	case nsec3.records[0].Iterations > maxIterations:
+		return nil, insecure(edeIterations, "%s uses %d NSEC3 iterations", zone.zone, nsec3.records[0].Iterations)
+	}
+	return &nsec3, secure
+}
+
+// belongsOutside reports whether a set is outside a zone, or signed only by others.
+func (s *rrset) belongsOutside(zone string) bool {
+	for _, sig := range s.sigs {
+		if dns.CanonicalName(sig.SignerName) == zone {
+			return false
+		}
+	}
+	return len(s.sigs) > 0 || !within(s.name, zone)
+}
