@@ -15,9 +15,11 @@ var bindLexicon = lexicon(`#[^\n]*|//[^\n]*|/\*.*?\*/`, `"(?:[^"\\]|\\.)*"`, `"|
 // readBIND reads bind.keys, or the same statements anywhere in a named.conf.
 func (r *reader) readBIND() error {
 	tokens, err := r.tokens(bindLexicon)
-	for ; err == nil && len(tokens) > 1; tokens = tokens[1:] {
+	for err == nil && len(tokens) > 1 {
 		if slices.ContainsFunc(bindStatements, tokens[0].is) && tokens[1].is("{") {
 			tokens, err = r.bindBlock(tokens[0], tokens[2:])
+		} else {
+			tokens = tokens[1:]
 		}
 	}
 	return err
