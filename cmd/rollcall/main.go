@@ -28,6 +28,7 @@ news, and 2 when it could not do the job.`,
 		initCommand(),
 		serveCommand(),
 		engineCommand(),
+		resolverCommand(),
 		anchorsCommand(),
 	)
 	return root

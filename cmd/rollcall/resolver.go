@@ -1,0 +1,171 @@
+package main
+
+import (
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
+	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
+	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
+)
+
+const auditFile = "audit.log"
+
+// resolverFlags is the command line of "rollcall resolver".
+type resolverFlags struct {
+	upstream     upstreamFlags
+	listen       netip.AddrPort
+	allow        []netip.Prefix
+	anchors      []string
+	noValidation bool
+	state        string
+	logLevel     slog.Level
+	resolver     resolver.Config
+	store        trustanchor.Config
+}
+
+func resolverCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "resolver --listen IP:PORT --root-hints FILE --anchors FILE",
+		Short: "Run the reference validating resolver",
+		Long: `Run the reference resolver: iteration, DNSSEC validation and the root key
+sentinel. Its anchors are static unless --state gives it a folder, when it follows
+RFC 5011 and writes each change of a key's state to audit.log there.`,
+		Example: "  rollcall resolver --listen 127.0.0.1:5353 --root-hints root.hints --anchors root.key --state state",
+		Args:    cobra.NoArgs,
+	}
+	f := &resolverFlags{}
+	f.upstream.add(cmd)
+	flags := cmd.Flags()
+	flags.Var(cli.Endpoint(&f.listen, netip.MustParseAddrPort("127.0.0.1:53")), "listen", "where to answer, over UDP and TCP")
+	flags.Var(cli.Prefixes(&f.allow), "allow", "networks whose clients are served, in place of loopback")
+	flags.StringArrayVar(&f.anchors, "anchors", nil, "a trust anchor `file`, in any format that 'rollcall anchors' reads")
+	flags.BoolVar(&f.noValidation, "no-validation", false, "do not validate")
+	flags.StringVar(&f.state, "state", "", "follow RFC 5011, keeping state in this `folder`")
+	flags.StringSliceVar(&f.store.Static, "static", nil, "trust points to keep out of RFC 5011, by `zone`")
+	flags.DurationVar(&f.store.Timers.AddHoldDown, "add-hold-down", 0, "for a lab: replaces RFC 5011's 30 days")
+	flags.DurationVar(&f.store.Timers.RemoveHoldDown, "remove-hold-down", 0, "for a lab: replaces RFC 5011's 30 days")
+	flags.DurationVar(&f.store.Timers.MinInterval, "min-refresh", 0, "for a lab: replaces RFC 5011's hour between probes")
+	flags.BoolVar(&f.resolver.ForwardCD, "forward-cd", false, "set CD on forwarded queries")
+	flags.Var(cli.Algorithms(&f.resolver.Algorithms), "algorithms", "validate only these signing algorithms, by number or name")
+	flags.BoolVar(&f.resolver.NoSentinel, "no-sentinel", false, "ignore the labels of RFC 8509")
+	flags.BoolVar(&f.resolver.DraftSentinel, "draft-sentinel", false, "act on the labels of the sentinel's draft -01")
+	flags.BoolVar(&f.resolver.NoMinimisation, "no-minimisation", false, "send whole names to every server (RFC 9156)")
+	flags.BoolVar(&f.resolver.NoAlgorithmSignals, "no-algorithm-signals", false, "send no DAU, DHU or N3U (RFC 6975)")
+	flags.BoolVar(&f.resolver.NoKeyTagSignals, "no-key-tag-signals", false, "send no key tags (RFC 8145)")
+	flags.TextVar(&f.logLevel, "log-level", slog.LevelInfo, "the `level` to log from: debug, info, warn or error")
+	cmd.MarkFlagsOneRequired("anchors", "no-validation")
+	cmd.MarkFlagsMutuallyExclusive("anchors", "no-validation")
+	cmd.MarkFlagsMutuallyExclusive("state", "no-validation")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return f.run(cmd) }
+	return cmd
+}
+
+func (f *resolverFlags) run(cmd *cobra.Command) error {
+	log := newLogger(cmd, f.logLevel)
+	cfg := f.resolver
+	cfg.Log = log
+	if err := f.upstream.apply(&cfg); err != nil {
+		return err
+	}
+	// Bound first: a second start on the same port must not touch the state.
+	udp, tcp, err := listenDNS(f.listen)
+	if err != nil {
+		return fmt.Errorf("%w\n--listen chooses another address or port", err)
+	}
+	defer func() { _, _ = udp.Close(), tcp.Close() }()
+	if !f.noValidation {
+		store, closeStore, err := f.openStore(log)
+		if err != nil {
+			return err
+		}
+		defer closeStore()
+		cfg.Anchors = store
+	}
+	r, err := resolver.New(cfg)
+	if err != nil {
+		return err
+	}
+	at := udp.LocalAddr().String()
+	err = cli.Print(cmd, map[string]string{"listen": at}, func(out *cli.Text) {
+		out.Linef("The resolver is answering on %s. Ctrl-C stops it.", at)
+	})
+	if err != nil {
+		return err
+	}
+	return r.Serve(cmd.Context(), udp, tcp, f.allow)
+}
+
+func (f *resolverFlags) openStore(log *slog.Logger) (store *trustanchor.Store, closeStore func(), err error) {
+	cfg := f.store
+	cfg.Algorithms, cfg.Audit = f.resolver.Algorithms, log
+	if cfg.Keys, err = readAnchors(f.anchors, time.Now()); err != nil {
+		return nil, nil, err
+	}
+	if f.state == "" {
+		store, err = trustanchor.Open(cfg)
+		return store, func() {}, err
+	}
+	audit, err := openAudit(f.state)
+	if err != nil {
+		return nil, nil, fmt.Errorf("the state folder cannot be used: %w", err)
+	}
+	cfg.Storage = trustanchor.Dir(f.state)
+	cfg.Audit = slog.New(slog.NewMultiHandler(log.Handler(), slog.NewJSONHandler(audit, nil)))
+	if store, err = trustanchor.Open(cfg); err != nil {
+		_ = audit.Close()
+		return nil, nil, err
+	}
+	return store, func() {
+		_ = store.Flush() // a failure is in the audit log
+		_ = audit.Close()
+	}, nil
+}
+
+func openAudit(dir string) (*os.File, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	return os.OpenFile(filepath.Join(dir, auditFile), os.O_WRONLY|os.O_APPEND|os.O_CREATE|os.O_SYNC, 0o644)
+}
+
+// readAnchors refuses files that trust nothing, which would turn validation off
+// without a word.
+func readAnchors(paths []string, at time.Time) ([]trustanchor.Key, error) {
+	var keys []trustanchor.Key
+	for _, path := range paths {
+		file, err := anchorfile.Read(path, at)
+		if err != nil {
+			return nil, err
+		}
+		keys = append(keys, file.Anchors()...)
+	}
+	if !slices.ContainsFunc(keys, trustanchor.Key.Trusted) {
+		return nil, fmt.Errorf("no key in %s is valid: 'rollcall anchors' shows why", strings.Join(paths, " or "))
+	}
+	return keys, nil
+}
+
+// listenDNS binds both transports. With port 0, UDP takes the port that TCP got.
+func listenDNS(at netip.AddrPort) (net.PacketConn, net.Listener, error) {
+	tcp, err := net.Listen("tcp", at.String())
+	if err != nil {
+		return nil, nil, err
+	}
+	udp, err := net.ListenPacket("udp", tcp.Addr().String())
+	if err != nil {
+		_ = tcp.Close()
+		return nil, nil, err
+	}
+	return udp, tcp, nil
+}
