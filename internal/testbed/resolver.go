@@ -45,8 +45,13 @@ var configs = template.Must(template.ParseFS(configFiles, "configs/*"))
 // ResolverConfig says how to run a resolver.
 type ResolverConfig struct {
 	Software Software
-	// Anchors are its static trust anchors. With none, it does not validate.
+	// Anchors are its trust anchors. With none, it does not validate.
 	Anchors []dnssec.Key
+	// HoldDown, in whole seconds, makes Unbound, BIND or Knot follow RFC 5011 from
+	// Anchors, with this add and remove hold-down. Zero leaves them static.
+	// Give the root a KeyTTL of 2, and they probe about once a second. BIND trusts
+	// every key that is published when it starts.
+	HoldDown time.Duration
 	// Forward makes it a forwarder. Dnsmasq can be nothing else.
 	Forward netip.Addr
 	// Address is where it listens and sends from. Zero means a new one.
@@ -64,6 +69,8 @@ type Resolver struct {
 	Address netip.Addr
 	// Dir holds its settings and whatever state it writes.
 	Dir string
+
+	software Software
 }
 
 // StartResolver starts a real resolver and waits until it answers.
@@ -75,7 +82,10 @@ func (b *Bed) StartResolver(t testing.TB, cfg ResolverConfig) *Resolver {
 	if !cfg.Address.IsValid() {
 		cfg.Address = b.NewAddress(t)
 	}
-	r := &Resolver{Address: cfg.Address, Dir: t.TempDir()}
+	r := &Resolver{Address: cfg.Address, Dir: t.TempDir(), software: cfg.Software}
+	if cfg.HoldDown > 0 {
+		cfg.Args = append(r.prepareTracking(t, cfg), cfg.Args...)
+	}
 	b.writeConfigs(t, cfg, r.Dir)
 	cmd := command(t, string(cfg.Software), append(arguments(cfg.Software, r.Dir), cfg.Args...)...)
 	cmd.Dir = r.Dir
