@@ -124,7 +124,7 @@ func Parse(name string, data []byte, at time.Time) (File, error) {
 	if err != nil {
 		return File{}, fmt.Errorf("%s:1: %w", name, err)
 	}
-	r := &reader{File: File{Path: name}, text: retype.Replace(string(data)), at: at}
+	r := &reader{File: File{Path: name}, text: tidy(string(data)), at: at}
 	if err := r.recognise()(); err != nil {
 		return File{}, err
 	}
@@ -133,13 +133,21 @@ func Parse(name string, data []byte, at time.Time) (File, error) {
 		return File{}, r.errorf(last, "%w: the file ends without a DS or a DNSKEY outside its comments", ErrNoAnchor)
 	}
 	// systemd-resolved's files are plain records, so only the name can tell.
-	if r.Format == formatRecords && strings.HasSuffix(name, ".positive") {
+	if r.Format == formatRecords && strings.HasSuffix(strings.ToLower(name), ".positive") {
 		r.Format = formatSystemd
 	}
 	return r.File, nil
 }
 
-// retype undoes what web pages and word processors do to pasted text.
+// tidy undoes what terminals, web pages and word processors do to pasted text,
+// and keeps its lines. Bytes of a legacy code page can stand only in comments.
+func tidy(text string) string {
+	return decoration.ReplaceAllString(retype.Replace(strings.ToValidUTF8(text, "\ufffd")), "")
+}
+
+// decoration is a colour code or a Markdown fence.
+var decoration = regexp.MustCompile("(?m)\x1b\\[[0-9;]*[mK]|^```[\\w-]*$")
+
 var retype = strings.NewReplacer("\u00a0", " ", "\u202f", " ", "\u200b", "", "\u00ad", "", "“", `"`, "”", `"`, "‘", "'", "’", "'")
 
 // reader gathers the keys of one file.

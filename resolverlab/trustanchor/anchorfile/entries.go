@@ -26,7 +26,7 @@ var (
 	// Knot Resolver hides the keys that it does not trust behind a semicolon.
 	knotHidden = regexp.MustCompile(`^\s*;\s*(\S.*\s(?:DNSKEY|DS)\s.*;\s*(?:Start|AddPend|Revoked|Removed):.*)`)
 	// A pasted session starts with the command that was typed.
-	digCommand  = regexp.MustCompile(`^(?:.*[$#%>]\s*)?(?:k?dig|delv|drill)\s+.*(?i:\b(?:dnskey|ds)\b)[^0-9]*(?:@\S+.*)?$`)
+	digCommand  = regexp.MustCompile(`^.*[$#%>]\s*(?:k?dig|delv|drill)\s|^(?:k?dig|delv|drill)\s+(?:[.@+-]|\S+\.|\S+\s+\.)`)
 	shellPrompt = regexp.MustCompile(`^\S*[$%>]\s*$`)
 	ttlField    = regexp.MustCompile(`^(?i:\d+[smhdw]?)+$`)
 	punctuation = strings.NewReplacer("(", " ( ", ")", " ) ", `"`, " ")

@@ -24,7 +24,7 @@ func (r *reader) readDnsmasq() error {
 		if len(data) > 0 && strings.EqualFold(data[0], "IN") {
 			data = data[1:]
 		}
-		if len(data) == 0 && zone != "." {
+		if len(data) == 0 && zone != "." && zone != "" {
 			continue // a name alone is a negative trust anchor
 		}
 		key, err := newDS(zone, data)

@@ -19,7 +19,7 @@ type keyDigest struct {
 }
 
 func (r *reader) readXML() error {
-	decoder := xml.NewDecoder(strings.NewReader(strings.ToValidUTF8(r.text, "?")))
+	decoder := xml.NewDecoder(strings.NewReader(r.text))
 	// The text has been decoded already, whatever its declaration says.
 	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
 	var zone string
