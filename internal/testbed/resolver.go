@@ -91,10 +91,7 @@ func (b *Bed) StartResolver(t testing.TB, cfg ResolverConfig) *Resolver {
 	cmd.Dir = r.Dir
 	r.Process = Start(t, cmd)
 	r.Await(t, func() error {
-		// Any reply will do, and without RD the query leaves nothing in the cache.
-		ping := new(dns.Msg).SetQuestion("localhost.", dns.TypeA)
-		ping.RecursionDesired = false
-		_, _, err := (&dns.Client{Timeout: pingTimeout}).Exchange(ping, r.AddrPort())
+		err := r.ping()
 		if err == nil && cfg.Software == BIND && !strings.Contains(r.Output(), " running\n") {
 			return fmt.Errorf("%s answers, but has not finished loading", cfg.Software)
 		}
