@@ -36,7 +36,7 @@ func parent(name string) string {
 
 // within reports whether name is at or below zone.
 func within(name, zone string) bool {
-	for len(name) > len(zone) {
+	for len(name) > len(zone) && name != "." {
 		name = parent(name)
 	}
 	return name == zone
