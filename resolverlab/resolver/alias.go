@@ -73,7 +73,8 @@ func (t *task) step(q question) (*response, verdict) {
 	switch {
 	case err != nil:
 		return nil, unfinished(err)
-	case !resp.judged:
+	case !resp.judged, t.client.checkingDisabled && !t.client.needsVerdict:
+		// With CD, what a client sees must not depend on who asked before.
 		return resp, verdict{why: reason{text: "validation is off"}}
 	}
 	return resp, resp.verdict
