@@ -15,10 +15,10 @@ func TestTamperedReplayFails(t *testing.T) {
 	const signature, forged = `(RRSIG\s+%s(?:\s+\S+){7}\s+\S{12})(.)(.)(.)(.)`, "$1$5$4$3$2"
 	over := func(rrtype string) string { return strings.Replace(signature, "%s", rrtype, 1) }
 	for _, c := range []struct{ name, file, old, new, want string }{
-		{"rcode", "unbound/val_positive.rpl", `(RA AD DO) NOERROR`, "$1 NXDOMAIN", "rcode is NOERROR"},
-		{"AD", "unbound/val_positive.rpl", `RA AD`, "RA", "AD is true"},
-		{"address", "unbound/val_positive.rpl", `(?s)(CHECK_ANSWER.*)10\.20\.30\.40`, "${1}10.20.30.41", "answer section"},
-		{"DSA signature", "unbound/val_positive.rpl", over("DNSKEY"), forged, "rcode is SERVFAIL"},
+		{"rcode", "unbound/val_secds.rpl", `(RA AD DO) NOERROR`, "$1 NXDOMAIN", "rcode is NOERROR"},
+		{"AD", "unbound/val_secds.rpl", `RA AD`, "RA", "AD is true"},
+		{"address", "unbound/val_secds.rpl", `(?s)(CHECK_ANSWER.*)11\.11\.11\.11`, "${1}11.11.11.12", "answer section"},
+		{"DSA signature", "unbound/val_secds.rpl", over("DNSKEY"), forged, "rcode is SERVFAIL"},
 		{"short RSA signature", "unbound/autotrust_valid_use.rpl", over("A"), forged, "rcode is SERVFAIL"},
 		{"RSA signature", "deckard/val_minimal_noerror.rpl", over("NS"), forged, "rcode is SERVFAIL"},
 		{"date", "deckard/val_minimal_noerror.rpl", `date: "2017`, `date: "2019`, "rcode is SERVFAIL"},
