@@ -15,7 +15,7 @@ func (t *task) scrub(reply *dns.Msg, q question, from *delegation) (*response, e
 		return nil, refusal(reply)
 	}
 	resp := &response{question: q, rcode: reply.Rcode, zone: from.zone, lifetime: lifetime{t.now, maxTTL}}
-	answer, authority := group(reply.Answer, from.zone), group(reply.Ns, from.zone)
+	answer, authority := group(withStraySignatures(reply), from.zone), group(reply.Ns, from.zone)
 	resp.authority = ofType(authority, dns.TypeNSEC, dns.TypeNSEC3)
 
 	switch soa, cut := soaOf(authority, q.name), cutOf(authority, q.name, from.zone); {
@@ -39,6 +39,19 @@ func (t *task) scrub(reply *dns.Msg, q question, from *delegation) (*response, e
 	}
 	resp.limitTTL()
 	return resp, nil
+}
+
+// withStraySignatures returns the answer section, and the signatures that a server
+// put among the additional records. Where one stands has no bearing on its worth.
+func withStraySignatures(reply *dns.Msg) []dns.RR {
+	section := slices.Clone(reply.Answer)
+	for _, rr := range reply.Extra {
+		repeats := func(other dns.RR) bool { return dns.IsDuplicate(rr, other) }
+		if rr.Header().Rrtype == dns.TypeRRSIG && !slices.ContainsFunc(reply.Answer, repeats) {
+			section = append(section, rr)
+		}
+	}
+	return section
 }
 
 // takeData answers with the records that were asked for, if they are there.

@@ -1,6 +1,8 @@
 package resolver
 
 import (
+	"slices"
+
 	"github.com/miekg/dns"
 )
 
@@ -131,7 +133,10 @@ func (t *task) proofOf(resp *response, zone link) (proof, verdict) {
 		if encloser, expanded := set.expandedFrom(sig); expanded {
 			owner = child("*", encloser) // What was signed is the wildcard's own record.
 		}
-		nsec.add(owner, recordsOf[*dns.NSEC](set))
+		// The next name is one of the zone's own (RFC 4034 section 4.1.1).
+		nsec.add(owner, slices.DeleteFunc(recordsOf[*dns.NSEC](set), func(record *dns.NSEC) bool {
+			return !within(dns.CanonicalName(record.NextDomain), zone.zone)
+		}))
 		nsec3.add(owner, recordsOf[*dns.NSEC3](set))
 	}
 	resp.authority = kept
