@@ -55,6 +55,8 @@ type Config struct {
 	Ready func(ctx context.Context) error
 	// GetCertificate is needed to listen for HTTPS. It never sees a test name.
 	GetCertificate func(*tls.ClientHelloInfo) (*tls.Certificate, error)
+	// Simulation is nil in a deployment. With it, every answer is marked as simulated.
+	Simulation Simulation
 	// RateLimit is the requests a second allowed from one /24 or /48, or 0 for
 	// any number. Witnesses and health checks are never limited.
 	RateLimit int

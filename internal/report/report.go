@@ -108,3 +108,9 @@ type Resolver struct {
 	// Tests lists the tests that it asked an address for.
 	Tests []sentinel.Test
 }
+
+// LabResolver is a simulated resolver that a reader may run the test through.
+type LabResolver struct {
+	Name        string `json:"name"`
+	Description string `json:"description"`
+}

@@ -1,0 +1,13 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/rollcall-dns/rollcall/internal/cli"
+)
+
+func labCommand() *cobra.Command {
+	return cli.Group("lab", "Roll a root of our own, and compare the verdicts with the truth",
+		"  rollcall lab list\n  rollcall lab run ksk-roll --report ksk-roll.html",
+	)
+}
