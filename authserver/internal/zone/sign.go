@@ -50,8 +50,9 @@ func (z *Zone) sign(records ...dns.RR) (rrset, error) {
 			rr.Header().Name = `\042` + rr.Header().Name[1:]
 		}
 	}
+	needsKSK := h.Rrtype == dns.TypeDNSKEY && h.Name == z.cfg.Origin
 	for _, key := range z.cfg.Keys {
-		if isKSK := key.DNSKEY.Flags&dns.SEP != 0; !key.Active || isKSK != (h.Rrtype == dns.TypeDNSKEY) {
+		if isKSK := key.DNSKEY.Flags&dns.SEP != 0; !key.Active || isKSK != needsKSK {
 			continue
 		}
 		sig := &dns.RRSIG{

@@ -35,6 +35,8 @@ type Config struct {
 	Origin           string
 	NameServers, Web []netip.Addr
 	Keys             []Key
+	// Extra is further records, with owners in lower case.
+	Extra []dns.RR
 	// OnSign is called for each signature made.
 	OnSign func()
 }
@@ -49,6 +51,8 @@ type Zone struct {
 	valid, bogus *node
 	glue         []rrKey
 	live, other  *lru.Cache[rrKey, rrset]
+	// foreign holds the signatures that came with Config.Extra.
+	foreign map[rrKey][]dns.RR
 }
 
 // node is what a name holds. A nil node is a name that does not exist.
@@ -72,7 +76,11 @@ func New(cfg Config, now time.Time) (*Zone, error) {
 	z := &Zone{cfg: cfg, signed: now, nodes: map[string]*node{}, valid: &node{}, bogus: &node{bogus: true}}
 	z.live, _ = lru.New[rrKey, rrset](liveCacheSize) // fails only for a size below 1
 	z.other, _ = lru.New[rrKey, rrset](otherCacheSize)
+	z.foreign = map[rrKey][]dns.RR{}
 	z.fill()
+	if err := z.fillExtra(); err != nil {
+		return nil, err
+	}
 	for name, n := range z.nodes {
 		signed := map[uint16]rrset{}
 		for _, rrtype := range append(slices.Collect(maps.Keys(n.records)), dns.TypeNSEC) {
@@ -80,6 +88,8 @@ func New(cfg Config, now time.Time) (*Zone, error) {
 			if err != nil {
 				return nil, err
 			}
+			// Ours come first: Unbound takes the signer's name from the first.
+			set.sigs = append(set.sigs, z.foreign[rrKey{owner: name, rrtype: rrtype}]...)
 			signed[rrtype] = set
 		}
 		n.signed = signed
