@@ -73,11 +73,12 @@ func checkQuery(query *dns.Msg) (int, reason) {
 func render(query *dns.Msg, result Result) *dns.Msg {
 	opt := query.IsEdns0()
 	do := opt != nil && opt.Do()
+	answered := result.Rcode == dns.RcodeSuccess || result.Rcode == dns.RcodeNameError
 
 	reply := new(dns.Msg).SetRcode(query, result.Rcode) // It copies RD and CD.
 	reply.RecursionAvailable, reply.Compress = true, true
 	// RFC 4035 section 3.2.3, for clients that show interest (RFC 6840 section 5.8).
-	reply.AuthenticatedData = result.Security == Secure && (do || query.AuthenticatedData)
+	reply.AuthenticatedData = answered && result.Security == Secure && (do || query.AuthenticatedData)
 	reply.Answer, reply.Ns = result.Answer, result.Authority
 	if !do && len(query.Question) > 0 {
 		if result.Security == Secure && slices.ContainsFunc(reply.Ns, isNXNAME) {
@@ -90,7 +91,6 @@ func render(query *dns.Msg, result Result) *dns.Msg {
 		return reply
 	}
 	reply.SetEdns0(udpSize, do)
-	answered := result.Rcode == dns.RcodeSuccess || result.Rcode == dns.RcodeNameError
 	if result.Reason != "" && (!answered || result.EDE != edeOther) {
 		text := strings.ToValidUTF8(result.Reason[:min(len(result.Reason), maxReasonLength)], "")
 		reply.IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_EDE{InfoCode: result.EDE, ExtraText: text}}

@@ -22,7 +22,7 @@ type inquiry struct {
 	// those that deserve another try.
 	asked, silent []netip.AddrPort
 	silences      int
-	lastErr       error
+	cause         error
 }
 
 // ask returns the first usable response from a zone's servers: those with known
@@ -45,7 +45,7 @@ func (t *task) ask(d *delegation, q question, avoid []netip.AddrPort) (*response
 	if err := t.halted(); err != nil {
 		return nil, err
 	}
-	why := reasonOf(cmp.Or(in.lastErr, errors.New("none has an address")))
+	why := reasonOf(cmp.Or(in.cause, errors.New("none has an address")))
 	who := "server of " + d.zone
 	if d.recursive {
 		who = "forwarder"
@@ -61,7 +61,7 @@ func (in *inquiry) tryGlueless() *response {
 				return nil
 			}
 			servers, err := in.locate(host, qtype)
-			in.lastErr = cmp.Or(in.lastErr, err)
+			in.cause = cmp.Or(in.cause, err)
 			if resp := in.tryNew(servers); resp != nil {
 				return resp
 			}
@@ -85,7 +85,8 @@ func (in *inquiry) try(servers []netip.AddrPort) *response {
 		if err != nil {
 			in.silences++
 			in.silent = append(in.silent, server)
-			in.lastErr = fmt.Errorf("%s: %w", server.Addr(), err)
+			// What another server said explains more than silence does.
+			in.cause = cmp.Or(in.cause, fmt.Errorf("%s: %w", server.Addr(), err))
 			continue
 		}
 		resp, err := in.scrub(reply, in.question, in.zone)
@@ -93,7 +94,7 @@ func (in *inquiry) try(servers []netip.AddrPort) *response {
 			resp.server = server
 			return resp
 		}
-		in.lastErr = fmt.Errorf("%s %w", server.Addr(), err)
+		in.cause = fmt.Errorf("%s %w", server.Addr(), err)
 	}
 	return nil
 }

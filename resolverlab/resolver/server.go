@@ -95,8 +95,8 @@ func (h *handler) ServeDNS(w dns.ResponseWriter, query *dns.Msg) {
 		}
 	}
 	reply.Truncate(size)
-	if reply.Len() > size {
-		reply.IsEdns0().Option = nil // The explanation goes first (RFC 8914 section 3).
+	if opt := reply.IsEdns0(); opt != nil && reply.Len() > size {
+		opt.Option = nil // A long name has left no room for the explanation (RFC 8914 section 3).
 	}
 	if err := w.WriteMsg(reply); err != nil {
 		h.resolver.cfg.Log.DebugContext(h.ctx, "could not send a reply", "reason", err)

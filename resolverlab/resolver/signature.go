@@ -1,6 +1,7 @@
 package resolver
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -55,7 +56,7 @@ func (t *task) check(sig *dns.RRSIG, key *dns.DNSKEY, set *rrset) verdict {
 	case err != nil:
 		return bogus(edeNotYetValid, "%s, key %d: %v", set, sig.KeyTag, err)
 	}
-	if err := errors.Join(t.checks.spend(), t.failedChecks.exceeded()); err != nil {
+	if err := cmp.Or(t.checks.spend(), t.failedChecks.exceeded()); err != nil {
 		return unfinished(err)
 	}
 	verify := t.cfg.Verify

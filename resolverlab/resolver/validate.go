@@ -57,6 +57,21 @@ func (t *task) validateSet(resp *response, set *rrset) verdict {
 // validateDenial validates NXDOMAIN and NODATA (RFC 4035 section 5.4).
 func (t *task) validateDenial(resp *response) verdict {
 	zone := t.signingZone(resp.home(), resp.authority)
+	if zone.security == Bogus && resp.rcode == dns.RcodeNameError {
+		// A trust point can outlive its zone. A superior one may then prove that the
+		// name is gone (RFC 6840 section 5.10).
+		point, _ := t.cfg.Anchors.Closest(resp.home())
+		gone := *resp
+		if t.deniedBy(&gone, t.signingZone(parent(point), resp.authority)).security == Secure {
+			*resp = gone
+			return secure
+		}
+	}
+	return t.deniedBy(resp, zone)
+}
+
+// deniedBy validates a denial as coming from one zone.
+func (t *task) deniedBy(resp *response, zone link) verdict {
 	if zone.security != Secure {
 		return zone.verdict
 	}
