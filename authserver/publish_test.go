@@ -2,6 +2,7 @@ package authserver
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -47,7 +48,12 @@ func TestPublishedRecordsAreSignedAndReplaced(t *testing.T) {
 	reply := f.send(pack(t, keys), client, event.TCP)
 	sigs := only[*dns.RRSIG](reply.Answer)
 	if len(reply.Answer) != 10 || len(sigs) != 2 || sigs[0].SignerName != origin || !sigs[0].ValidityPeriod(f.now()) || sigs[1].KeyTag != 19036 {
-		t.Errorf("want 8 keys, our signature and then the given one, got %v", reply)
+		t.Fatalf("want 8 keys, our signature and then the given one, got %v", reply)
+	}
+	if !slices.ContainsFunc(only[*dns.DNSKEY](f.ask(query(origin, dns.TypeDNSKEY)).Answer), func(key *dns.DNSKEY) bool {
+		return sigs[0].Verify(key, reply.Answer[:8]) == nil
+	}) {
+		t.Error("no key of the zone verifies our signature")
 	}
 
 	must(t, f.Publish(nil))

@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/provider"
 	"github.com/rollcall-dns/rollcall/internal/cli"
 )
 
@@ -25,12 +26,19 @@ Flags override ROLLCALL_* variables, which override the folder's rollcall.yaml.`
 		if err != nil {
 			return err
 		}
+		tracker, err := settingsTracker(folder, s)
+		if err != nil {
+			return err
+		}
 		return node.Run(cmd.Context(), node.Config{
 			Folder:   folder,
 			Settings: s,
 			Log:      newLogger(cmd, s.LogLevel),
 			Progress: cmd.ErrOrStderr(),
 			Started:  func(at node.Addresses) error { return printServing(cmd, at) },
+			Tracker:  tracker,
+			// The log has the news too, so a closed output is no reason to stop.
+			Announce: func(news provider.News) { _ = printNews(cmd, news) },
 		})
 	}
 	return cmd

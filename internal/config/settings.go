@@ -35,6 +35,7 @@ type Settings struct {
 	NATS       NATS       `yaml:"nats"`
 	ClickHouse ClickHouse `yaml:"clickhouse"`
 	Retention  Retention  `yaml:"retention"`
+	History    History    `yaml:"history"`
 
 	Campaigns visit.Campaigns `yaml:"campaigns" doc:"a dated list, none overlapping; want is trusted or dropped, dialect rfc8509 or draft"`
 }
@@ -78,6 +79,20 @@ type Retention struct {
 	RollupsDays int `yaml:"rollups_days" doc:"days to keep the counts that the dashboards show"`
 }
 
+// History is the trust history that the dns role can keep and publish.
+type History struct {
+	Track       bool     `yaml:"track" doc:"poll a zone's keys and keep their history"`
+	Publish     bool     `yaml:"publish" doc:"publish the history under the test zone"`
+	Zone        string   `yaml:"zone" doc:"the zone whose keys are tracked"`
+	Label       string   `yaml:"label" doc:"the history's name, directly under the test zone"`
+	StateFile   string   `yaml:"state_file" doc:"where the history is kept, read again when it changes"`
+	Seed        []string `yaml:"seed" doc:"files of saved keysets to start from; patterns such as keysets/*.zone work"`
+	Keep        int      `yaml:"keep" doc:"entries to keep, dropping the oldest; 0 keeps all"`
+	PollSeconds int      `yaml:"poll_seconds" doc:"seconds between polls"`
+	RootHints   string   `yaml:"root_hints" doc:"a file of the root's name servers; empty means the system's"`
+	Forward     []string `yaml:"forward" doc:"resolvers to ask instead of iterating, as IP or IP:PORT"`
+}
+
 // The roles.
 const (
 	RoleDNS       = "dns"
@@ -110,6 +125,7 @@ func Defaults() Settings {
 		NATS:       NATS{StreamMiB: 4096},
 		ClickHouse: ClickHouse{Database: "rollcall"},
 		Retention:  Retention{QueriesDays: 30, VisitsDays: 400, RollupsDays: 3650},
+		History:    History{Zone: ".", Label: "history", StateFile: "history.json", Seed: []string{}, PollSeconds: 3600, Forward: []string{}},
 	}
 }
 
@@ -153,6 +169,11 @@ func (s *Settings) Validate() error {
 	need(s.NATS.StreamMiB > 0, "nats.stream_mib: it must be at least 1")
 	need(databaseName.MatchString(s.ClickHouse.Database), "clickhouse.database: %q may hold only letters, digits and _", s.ClickHouse.Database)
 	need(min(s.Retention.QueriesDays, s.Retention.VisitsDays, s.Retention.RollupsDays) > 0, "retention: each period must be at least 1 day")
+	need(s.History.Zone != "", `history.zone: name the zone to track, such as "."`)
+	need(hostLabel.MatchString(s.History.Label), "history.label: %q is not one label of lower-case letters, digits and inner hyphens", s.History.Label)
+	need(s.History.StateFile != "", "history.state_file: name a file")
+	need(s.History.Keep >= 0, "history.keep: %d is negative; 0 keeps all", s.History.Keep)
+	need(s.History.PollSeconds > 0, "history.poll_seconds: it must be at least 1")
 	return errors.Join(errs...)
 }
 

@@ -33,6 +33,9 @@ func (n *node) bindDNS(context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := n.bindHistory(server); err != nil {
+		return err
+	}
 	if err := server.Listen(n.listenOn(s.DNS.Port)); err != nil {
 		return fmt.Errorf("%w\n--listen and --dns-port choose another address or port", err)
 	}

@@ -13,9 +13,11 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/provider"
 	"github.com/rollcall-dns/rollcall/collector"
 	"github.com/rollcall-dns/rollcall/internal/bus"
 	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/resolverlab/history"
 )
 
 // Config is what [Run] needs.
@@ -27,6 +29,10 @@ type Config struct {
 	Progress io.Writer
 	// Started is called once every role runs.
 	Started func(Addresses) error
+	// Tracker holds the trust history, if the settings track or publish one.
+	Tracker *history.Tracker
+	// Announce shows the campaigns that a change of root keys calls for.
+	Announce func(provider.News)
 }
 
 // Addresses is where a process listens.
