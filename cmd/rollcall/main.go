@@ -30,6 +30,8 @@ news, and 2 when it could not do the job.`,
 		engineCommand(),
 		resolverCommand(),
 		anchorsCommand(),
+		historyCommand(),
+		labCommand(),
 	)
 	return root
 }

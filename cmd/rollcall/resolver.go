@@ -24,6 +24,7 @@ const auditFile = "audit.log"
 // resolverFlags is the command line of "rollcall resolver".
 type resolverFlags struct {
 	upstream     upstreamFlags
+	history      resolverHistoryFlags
 	listen       netip.AddrPort
 	allow        []netip.Prefix
 	anchors      []string
@@ -46,6 +47,7 @@ RFC 5011 and writes each change of a key's state to audit.log there.`,
 	}
 	f := &resolverFlags{}
 	f.upstream.add(cmd)
+	f.history.add(cmd)
 	flags := cmd.Flags()
 	flags.Var(cli.Endpoint(&f.listen, netip.MustParseAddrPort("127.0.0.1:53")), "listen", "where to answer, over UDP and TCP")
 	flags.Var(cli.Prefixes(&f.allow), "allow", "networks whose clients are served, in place of loopback")
@@ -78,6 +80,9 @@ func (f *resolverFlags) run(cmd *cobra.Command) error {
 	if err := f.upstream.apply(&cfg); err != nil {
 		return err
 	}
+	if err := f.history.apply(&cfg, &f.store, f.state); err != nil {
+		return err
+	}
 	// Bound first: a second start on the same port must not touch the state.
 	udp, tcp, err := listenDNS(f.listen)
 	if err != nil {
@@ -96,6 +101,7 @@ func (f *resolverFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	f.history.trigger(cmd.Context(), r, cfg.Anchors)
 	at := udp.LocalAddr().String()
 	err = cli.Print(cmd, map[string]string{"listen": at}, func(out *cli.Text) {
 		out.Linef("The resolver is answering on %s. Ctrl-C stops it.", at)

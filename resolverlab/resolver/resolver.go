@@ -48,6 +48,8 @@ type Config struct {
 
 	// Anchors holds the trust points. Nil means that nothing is validated.
 	Anchors *trustanchor.Store
+	// History, if set, lets stale anchors be recovered from a trust history.
+	History *History
 	// Verify replaces the cryptographic check of a signature.
 	Verify trustanchor.Verifier
 	// Algorithms and Digests are the DNSKEY algorithms and DS digest types to
@@ -94,6 +96,8 @@ type Resolver struct {
 
 	responses   *cache[responseKey, *response]
 	delegations *cache[string, *delegation]
+
+	recovery recovery
 
 	randMu sync.Mutex
 	rand   *rand.Rand

@@ -21,6 +21,9 @@ type Config struct {
 	Storage Storage
 	// Static lists the trust points that opt out of RFC 5011 (section 8.1).
 	Static []string
+	// HistoryOnly takes the other points out of RFC 5011 too. They are stored, never
+	// probed, and change only through [Store.Recover].
+	HistoryOnly bool
 	// Now is the clock; nil means time.Now.
 	Now func() time.Time
 	// Verify checks signatures; nil means the built-in check.
@@ -63,7 +66,8 @@ func Open(c Config) (*Store, error) {
 		}
 	}
 	for zone, p := range s.points {
-		p.Managed = s.storage != nil && !static[zone]
+		changes := s.storage != nil && !static[zone]
+		p.Managed, p.historyOnly = changes && !c.HistoryOnly, changes && c.HistoryOnly
 	}
 	s.zones = slices.SortedFunc(maps.Keys(s.points), dnssec.Compare)
 	if err := s.save(); err != nil {

@@ -14,6 +14,8 @@ type point struct {
 	keys      []*entry
 	lastProbe time.Time     // successful or not
 	retryTime time.Duration // from the last validated keyset
+
+	historyOnly bool // see Config.HistoryOnly
 }
 
 // entry is a key with what the protocol has to remember about it.

@@ -1,0 +1,17 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/rollcall-dns/rollcall/internal/cli"
+)
+
+func historyCommand() *cobra.Command {
+	return cli.Group("history", "Recover a stale trust anchor from a zone's old keysets, or provide them",
+		"  rollcall history walk --anchors root.key --provider history.example.org",
+		historyWalkCommand(),
+		historyBuildCommand(),
+		historyTrackCommand(),
+		historyGenerateCommand(),
+	)
+}
