@@ -18,14 +18,8 @@ import (
 // Readiness counts the visits that asked the campaign's question and were
 // issued within both its dates and the filter's, to the second.
 func (s *Store) Readiness(ctx context.Context, f report.Filter) (report.Readiness, error) {
-	c, sources := f.Campaign, f.Sources
-	if len(sources) == 0 {
-		sources = []visit.Source{visit.Beacon, visit.Check}
-	}
-	runs := always.within(c.From, c.Until).within(f.From, f.Until).cover(spans)
-	args := []any{c.Current, c.Watch, c.Want.String(), c.Dialect.String(), column(sources, visit.Source.String)}
 	readiness := report.NewReadiness()
-	err := s.eachRow(ctx, s.render("readiness", runs), args, func(row driver.Rows) (err error) {
+	err := s.eachRow(ctx, s.render("readiness", visitPeriod(f).cover(spans)), visitArgs(f), func(row driver.Rows) (err error) {
 		var (
 			evidence sentinel.Evidence
 			letters  string
@@ -35,13 +29,26 @@ func (s *Store) Readiness(ctx context.Context, f report.Filter) (report.Readines
 			return err
 		}
 		evidence.Outcomes, err = parseOutcomes(letters)
-		readiness.Add(sentinel.Decide(evidence, c.Want), visits)
+		readiness.Add(sentinel.Decide(evidence, f.Campaign.Want), visits)
 		return err
 	})
 	if err != nil {
 		return report.Readiness{}, fmt.Errorf("reading readiness: %w", err)
 	}
 	return readiness, nil
+}
+
+func visitPeriod(f report.Filter) period {
+	return always.within(f.Campaign.From, f.Campaign.Until).within(f.From, f.Until)
+}
+
+// visitArgs returns the arguments of the SQL template "asked".
+func visitArgs(f report.Filter) []any {
+	c, sources := f.Campaign, f.Sources
+	if len(sources) == 0 {
+		sources = []visit.Source{visit.Beacon, visit.Check}
+	}
+	return []any{c.Current, c.Watch, c.Want.String(), c.Dialect.String(), column(sources, visit.Source.String)}
 }
 
 // Algorithms counts every query between the filter's From and Until, to the

@@ -166,7 +166,10 @@ func TestBrowser(t *testing.T) {
 		until(tab, t, `document.body.dataset.verdict === "not-ready" && permalink.href.endsWith("/check/`+id.String()+`")`)
 		until(tab, t, `queries.rows.length === 5 && queries.textContent.includes("192.0.2.0/24")`)
 		inspect(tab, t, "check")
-		inspect(open(browser, t, fx.origin("http")), t, "dashboard")
+		tab = open(browser, t, fx.origin("http"))
+		inspect(tab, t, "dashboard")
+		until(tab, t, `document.querySelector(".chart-plot").dispatchEvent(new PointerEvent("pointermove", {bubbles: true})) &&
+			document.querySelector(".chart-tip")?.textContent.includes("Not ready4.2%")`)
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/rollcall-dns/rollcall/internal/advice"
+	"github.com/rollcall-dns/rollcall/internal/report"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
@@ -29,6 +30,9 @@ func testRows(q sentinel.Question, outcomes *sentinel.Outcomes) []testRow {
 }
 
 func (s *Server) checkPage(w http.ResponseWriter, _ *http.Request) error {
+	if s.cfg.Simulation != nil {
+		return s.pickPage(w)
+	}
 	campaign, ok := s.cfg.Campaigns.Running(s.cfg.Now())
 	if !ok {
 		return errNoCampaign
@@ -48,6 +52,8 @@ type result struct {
 	Tests []testRow
 	Fixes []advice.Fix
 	Dig   []string
+	// Through is the lab resolver that the reader picked, if any.
+	Through report.LabResolver
 }
 
 func (s *Server) resultPage(w http.ResponseWriter, r *http.Request) error {
@@ -65,12 +71,14 @@ func (s *Server) resultPage(w http.ResponseWriter, r *http.Request) error {
 	if r.TLS != nil {
 		scheme = "https"
 	}
+	through, _ := s.labResolver(r.URL.Query().Get("resolver"))
 	w.Header().Set("X-Robots-Tag", "noindex")
 	return s.site.render(w, http.StatusOK, "result", page{
 		Title: explanation.Headline, Section: "check", Zone: s.cfg.Zone, Verdict: string(v.Verdict),
 		Data: result{
 			publicVisit: v,
 			Explanation: explanation,
+			Through:     through,
 			Tone:        tone(v.Verdict, explanation.Normal),
 			Link:        scheme + "://" + r.Host + "/check/" + v.ID.String(),
 			Tests:       testRows(v.Question, &v.Outcomes),

@@ -6,10 +6,13 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/advice"
+	"github.com/rollcall-dns/rollcall/internal/chart"
+	"github.com/rollcall-dns/rollcall/internal/display"
 	"github.com/rollcall-dns/rollcall/internal/report"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
@@ -19,7 +22,15 @@ type dashboard struct {
 	Campaign visit.Campaign
 	// Dropping is true when the watch key is on its way out, and Normal while
 	// resolvers may rightly keep it.
-	Running, Dropping, Normal bool
+	Running, Ended, Dropping, Normal bool
+	Now                              time.Time
+
+	// Roll lists every campaign. Picked names the one asked for, if any.
+	Roll   visit.Campaigns
+	Picked string
+	// Timeline has a column for each Step.
+	Timeline chart.Shares
+	Step     string
 
 	Readiness report.Readiness
 	// Tested is the base of every share. Unknown is the part of it that may or
@@ -62,12 +73,22 @@ var classNotes = map[sentinel.Class]string{
 
 func (s *Server) dashboardPage(w http.ResponseWriter, r *http.Request) error {
 	now := s.cfg.Now()
-	c := shownCampaign(s.cfg.Campaigns, now)
+	c, err := s.askedCampaign(r)
+	if err != nil {
+		return err
+	}
 	d := dashboard{
 		Campaign: c, Running: c.Runs(now), Dropping: c.Want == sentinel.Dropped, Normal: c.NotReadyIsNormal(now),
-		BeaconURL: s.beaconURL(r),
+		Now: now, Roll: s.roll(), Picked: r.URL.Query().Get("campaign"), BeaconURL: s.beaconURL(r),
 	}
-	var err error
+	if d.Ended = !d.Running && now.After(c.From); d.Ended {
+		d.Normal = c.NotReadyIsNormal(c.Until.Add(-time.Second))
+	}
+	t, err := s.askedTimeline(r, "")
+	if err != nil {
+		return err
+	}
+	d.Timeline, d.Step = t.chart(s.cfg.Simulation != nil), t.step.words
 	if d.Readiness, err = figure(r.Context(), s, "readiness", c, s.cfg.Store.Readiness); err != nil {
 		return err
 	}
@@ -90,7 +111,7 @@ func (d *dashboard) tabulate() {
 		}
 		d.Verdicts = append(d.Verdicts, verdictRow{
 			Verdict: v, Tone: tone(v, d.Normal), Summary: advice.Summary(v, d.Campaign.Question),
-			Count: counts[v], Start: percent(before, d.Tested), Width: percent(counts[v], d.Tested),
+			Count: counts[v], Start: display.Percent(before, d.Tested), Width: display.Percent(counts[v], d.Tested),
 		})
 		before += counts[v]
 	}

@@ -28,6 +28,19 @@ func shownCampaign(campaigns visit.Campaigns, now time.Time) visit.Campaign {
 	return shown
 }
 
+// askedCampaign returns the campaign that the request names, if it names one.
+func (s *Server) askedCampaign(r *http.Request) (visit.Campaign, error) {
+	name := r.URL.Query().Get("campaign")
+	if name == "" {
+		return shownCampaign(s.cfg.Campaigns, s.cfg.Now()), nil
+	}
+	c, ok := s.cfg.Campaigns.Named(name)
+	if !ok {
+		return c, refuse(http.StatusNotFound, "unknown-campaign", "there is no campaign named %q", name)
+	}
+	return c, nil
+}
+
 // figure runs one query for all the requests that want it at the same moment.
 func figure[T any](ctx context.Context, s *Server, name string, c visit.Campaign, query func(context.Context, report.Filter) (T, error)) (T, error) {
 	v, err, _ := s.reads.Do(name+" "+c.Name, func() (any, error) {
@@ -47,7 +60,10 @@ func storeUnavailable(err error) error {
 }
 
 func (s *Server) getReadiness(w http.ResponseWriter, r *http.Request) error {
-	campaign := shownCampaign(s.cfg.Campaigns, s.cfg.Now())
+	campaign, err := s.askedCampaign(r)
+	if err != nil {
+		return err
+	}
 	readiness, err := figure(r.Context(), s, "readiness", campaign, s.cfg.Store.Readiness)
 	if err != nil {
 		return err

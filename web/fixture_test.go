@@ -53,6 +53,22 @@ func (s fixedStore) Readiness(context.Context, report.Filter) (report.Readiness,
 	return s.readiness, s.err
 }
 
+// Timeline has the same visits in each step of the campaign's first 40 days.
+func (s fixedStore) Timeline(_ context.Context, f report.Filter, step time.Duration) (buckets []report.Bucket, _ error) {
+	first := epoch
+	if !f.Campaign.From.IsZero() {
+		first = f.Campaign.From
+	}
+	for i := range 40 {
+		at, seconds := first.AddDate(0, 0, i), int64(step.Seconds())
+		start := time.Unix(at.Unix()/seconds*seconds, 0).UTC()
+		if s.readiness.Visits > 0 && f.Campaign.Runs(at) && (i == 0 || start.After(buckets[len(buckets)-1].Start)) {
+			buckets = append(buckets, report.Bucket{Start: start, Visits: s.readiness.Visits, Verdicts: s.readiness.Verdicts})
+		}
+	}
+	return buckets, s.err
+}
+
 func (s fixedStore) Algorithms(context.Context, report.Filter) (report.Algorithms, error) {
 	return report.Algorithms{Queries: 184220, WithOPT: 181007, WithDO: 160554, Signals: report.Signals{
 		DAU: map[uint8]uint64{13: 412}, DHU: map[uint8]uint64{2: 398}, N3U: map[uint8]uint64{},

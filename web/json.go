@@ -45,10 +45,15 @@ func badBody(why string) error {
 	return refuse(http.StatusBadRequest, "bad-body", "cannot use the body: %s", why)
 }
 
+// writeJSON writes v, an object with at least one field. A simulation's mark is
+// repeated in the body, where it survives being saved to a file.
 func writeJSON(w http.ResponseWriter, status int, v any) error {
 	body, err := json.Marshal(v)
 	if err != nil {
 		return err
+	}
+	if w.Header().Get(simulatedHeader) != "" {
+		body = append([]byte(`{"simulated":true,`), body[1:]...)
 	}
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)

@@ -40,6 +40,7 @@ func (s *Server) routes() http.Handler {
 		{http.MethodGet, "/{$}", sameOrigin, s.dashboardPage},
 		{http.MethodGet, "/check", sameOrigin, s.checkPage},
 		{http.MethodGet, "/check/{id}", sameOrigin, s.resultPage},
+		{http.MethodPost, "/lab/check", sameOrigin, s.postLabCheck},
 		{http.MethodGet, "/static/{name}", sameOrigin, s.site.serveStatic},
 		{http.MethodGet, "/beacon.js", anyOrigin, s.site.serveBeacon},
 		{http.MethodPost, "/api/v1/visits", anyOrigin, s.postVisit},
@@ -47,6 +48,7 @@ func (s *Server) routes() http.Handler {
 		{http.MethodGet, "/api/v1/visits/{id}", anyOrigin, s.getVisit},
 		{http.MethodGet, "/api/v1/visits/{id}/queries", sameOrigin, s.watchQueries},
 		{http.MethodGet, "/api/v1/readiness", anyOrigin, s.getReadiness},
+		{http.MethodGet, "/api/v1/timeline", anyOrigin, s.getTimeline},
 		{http.MethodGet, "/api/v1/algorithms", anyOrigin, s.getAlgorithms},
 		{http.MethodGet, "/healthz", unlimited, healthz},
 		{http.MethodGet, "/readyz", unlimited, s.readyz},
@@ -66,6 +68,9 @@ func (s *Server) adapt(a access, handle handler) http.Handler {
 		h.Set("X-Content-Type-Options", "nosniff")
 		h.Set("Referrer-Policy", "no-referrer")
 		h.Set("Cache-Control", "no-store")
+		if s.cfg.Simulation != nil {
+			h.Set(simulatedHeader, "true")
+		}
 		if a == anyOrigin {
 			allowAnyOrigin(h)
 		}

@@ -30,6 +30,8 @@ import (
 type Store interface {
 	Readiness(ctx context.Context, f report.Filter) (report.Readiness, error)
 	Algorithms(ctx context.Context, f report.Filter) (report.Algorithms, error)
+	// Timeline returns the steps that have visits, in order.
+	Timeline(ctx context.Context, f report.Filter, step time.Duration) ([]report.Bucket, error)
 	// Visit returns [report.ErrNotFound] if nothing is stored about id.
 	Visit(ctx context.Context, id visit.ID) (report.Visit, error)
 }
@@ -110,7 +112,7 @@ func New(cfg Config) (*Server, error) {
 		watchers:  semaphore.NewWeighted(maxWatchers),
 	}
 	var err error
-	if s.site, err = loadSite(); err != nil {
+	if s.site, err = loadSite(cfg.Simulation != nil); err != nil {
 		return nil, fmt.Errorf("web: loading the pages: %w", err)
 	}
 	if s.metrics, err = newMetrics(cfg.Metrics); err != nil {

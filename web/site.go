@@ -8,11 +8,15 @@ import (
 	"errors"
 	"fmt"
 	"html/template"
+	"io/fs"
 	"net/http"
 	"path"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/chart"
+	"github.com/rollcall-dns/rollcall/internal/display"
 )
 
 //go:embed static templates
@@ -46,22 +50,19 @@ type page struct {
 	Data    any
 }
 
-func loadSite() (*site, error) {
+func loadSite(simulated bool) (*site, error) {
 	s := &site{assets: map[string]asset{}, pages: map[string]*template.Template{}}
-	entries, err := files.ReadDir("static")
+	own, _ := fs.Sub(files, "static") // the name is valid
+	if err := errors.Join(s.loadAssets(own), s.loadAssets(display.Files), s.loadAssets(chart.Files)); err != nil {
+		return nil, err
+	}
+	entries, err := files.ReadDir("templates/pages")
 	if err != nil {
 		return nil, err
 	}
+	funcs := template.FuncMap{"static": s.staticURL, "simulated": func() bool { return simulated }}
 	for _, entry := range entries {
-		if s.assets[entry.Name()], err = loadAsset(entry.Name()); err != nil {
-			return nil, err
-		}
-	}
-	if entries, err = files.ReadDir("templates/pages"); err != nil {
-		return nil, err
-	}
-	for _, entry := range entries {
-		t, err := template.New("layout.html").Funcs(formats).Funcs(template.FuncMap{"static": s.staticURL}).
+		t, err := template.New("layout.html").Funcs(formats).Funcs(funcs).
 			ParseFS(files, "templates/*.html", "templates/pages/"+entry.Name())
 		if err != nil {
 			return nil, err
@@ -71,8 +72,21 @@ func loadSite() (*site, error) {
 	return s, nil
 }
 
-func loadAsset(name string) (asset, error) {
-	plain, err := files.ReadFile("static/" + name)
+func (s *site) loadAssets(folder fs.FS) error {
+	entries, err := fs.ReadDir(folder, ".")
+	if err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		if s.assets[entry.Name()], err = loadAsset(folder, entry.Name()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func loadAsset(folder fs.FS, name string) (asset, error) {
+	plain, err := fs.ReadFile(folder, name)
 	if err != nil {
 		return asset{}, err
 	}

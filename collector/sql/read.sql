@@ -1,11 +1,22 @@
 {{define "runs"}}(false{{range .}} OR (span = {{.Span}} AND start BETWEEN {{.First}} AND {{.Last}}){{end}}){{end}}
 
+{{define "asked"}}g.current_key = ? AND g.watch_key = ? AND g.want = ? AND g.dialect = ? AND has(?, g.source){{end}}
+
 {{define "readiness"}}
 SELECT g.reported, g.outcomes, sum(g.visits)
 FROM (SELECT groups FROM {{db}}.visit_counts FINAL WHERE {{template "runs" .}})
 ARRAY JOIN groups AS g
-WHERE g.current_key = ? AND g.watch_key = ? AND g.want = ? AND g.dialect = ? AND has(?, g.source)
+WHERE {{template "asked"}}
 GROUP BY g.reported, g.outcomes
+{{end}}
+
+{{define "timeline"}}
+SELECT intDiv(toInt64(start), {{.Step}}) * {{.Step}} AS bucket, g.outcomes, sum(g.visits)
+FROM (SELECT start, groups FROM {{db}}.visit_counts FINAL WHERE {{template "runs" .Runs}})
+ARRAY JOIN groups AS g
+WHERE g.reported AND {{template "asked"}}
+GROUP BY bucket, g.outcomes
+ORDER BY bucket
 {{end}}
 
 {{define "algorithms"}}

@@ -114,3 +114,12 @@ type LabResolver struct {
 	Name        string `json:"name"`
 	Description string `json:"description"`
 }
+
+// Bucket counts the reported visits of one step of a timeline.
+type Bucket struct {
+	// Start is a multiple of the step, counted from 1970.
+	Start time.Time `json:"start"`
+	// Visits is the sum of Verdicts.
+	Visits   uint64                      `json:"visits"`
+	Verdicts map[sentinel.Verdict]uint64 `json:"verdicts"`
+}

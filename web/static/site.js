@@ -32,8 +32,9 @@ async function refresh(part) {
 
 /** @param {Element} part */
 async function keepFresh(part) {
+  const interval = Number(part.getAttribute("data-refresh")) || REFRESH;
   for (;;) {
-    await new Promise((resolve) => setTimeout(resolve, REFRESH));
+    await new Promise((resolve) => setTimeout(resolve, interval));
     if (document.hidden) continue;
     const fresh = await refresh(part).then(() => true, () => false);
     document.getElementById("stale")?.toggleAttribute("hidden", fresh);

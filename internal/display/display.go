@@ -1,0 +1,51 @@
+// Package display holds what makes the site and the lab's report look alike: the
+// style sheets, and the way figures are written.
+package display
+
+import (
+	"embed"
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// Files holds tokens.css and site.css.
+//
+//go:embed *.css
+var Files embed.FS
+
+// Count groups digits in threes.
+func Count(n uint64) string {
+	digits := strconv.FormatUint(n, 10)
+	for i := len(digits) - 3; i > 0; i -= 3 {
+		digits = digits[:i] + "," + digits[i:]
+	}
+	return digits
+}
+
+// Share never rounds a few to none, or nearly all to all.
+func Share(part, whole uint64) string {
+	if whole == 0 {
+		return "–"
+	}
+	switch p := Percent(part, whole); {
+	case part == 0 || part == whole:
+		return fmt.Sprintf("%.0f%%", p)
+	case p < 0.1:
+		return "<0.1%"
+	case p > 99.9:
+		return ">99.9%"
+	default:
+		return fmt.Sprintf("%.1f%%", p)
+	}
+}
+
+// Percent is 0 for a part of nothing.
+func Percent(part, whole uint64) float64 { return 100 * float64(part) / float64(max(whole, 1)) }
+
+// Label turns a name such as "not-ready" into "Not ready".
+func Label(name any) string {
+	text := strings.ReplaceAll(fmt.Sprint(name), "-", " ")
+	first := min(1, len(text))
+	return strings.ToUpper(text[:first]) + text[first:]
+}
