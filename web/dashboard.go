@@ -57,12 +57,6 @@ type countRow struct {
 	Count      uint64
 }
 
-// barOrder keeps the verdicts that cannot be known beside not-ready, whose
-// upper bound they make.
-var barOrder = []sentinel.Verdict{
-	sentinel.Ready, sentinel.NotReady, sentinel.Undetermined, sentinel.Inconsistent, sentinel.Broken, sentinel.Unaffected,
-}
-
 var classNotes = map[sentinel.Class]string{
 	sentinel.Vnew:  "Trusts the watched key",
 	sentinel.Vold:  "Does not trust it",
@@ -105,7 +99,7 @@ func (d *dashboard) tabulate() {
 	d.Tested = d.Readiness.Visits - d.Untested
 	d.Unknown = counts[sentinel.Undetermined] + counts[sentinel.Inconsistent]
 	var before uint64
-	for _, v := range barOrder {
+	for _, v := range display.VerdictOrder {
 		if v == sentinel.Broken && counts[v] == 0 {
 			continue // a browser cannot find it, so 0 would claim too much
 		}

@@ -4,36 +4,21 @@ import (
 	"fmt"
 
 	"github.com/rollcall-dns/rollcall/internal/chart"
-	"github.com/rollcall-dns/rollcall/internal/display"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
 
-// chart stacks the tested visits. Not-ready is two layers, so that rightly
-// keeping a retired key does not look like an alarm.
 func (t timeline) chart(simulated bool) chart.Shares {
-	c := chart.Shares{Frame: chart.Frame{Title: "Verdicts over time", Marks: rollDates(t.campaigns)}, Total: "Tested visits"}
-	c.From, c.Until = t.axis(simulated)
-	for _, v := range barOrder {
-		if v == sentinel.NotReady {
-			c.Series = append(c.Series, chart.Series{Name: "Keeps the old key, as is normal", Tone: tone(v, true)})
-		}
-		c.Series = append(c.Series, chart.Series{Name: display.Label(v), Tone: tone(v, false)})
+	c := chart.Shares{
+		Frame:  chart.Frame{Title: "Verdicts over time", Marks: rollDates(t.campaigns)},
+		Series: chart.VerdictSeries(), Total: "Tested visits",
 	}
+	c.From, c.Until = t.axis(simulated)
 	for _, b := range t.buckets {
 		campaign, _ := t.campaigns.Named(b.Campaign)
-		column := chart.Column{From: b.Start, Until: b.End}
-		for _, v := range barOrder {
-			switch n := b.Verdicts[v]; {
-			case v != sentinel.NotReady:
-				column.Counts = append(column.Counts, n)
-			case campaign.NotReadyIsNormal(b.Start):
-				column.Counts = append(column.Counts, n, 0)
-			default:
-				column.Counts = append(column.Counts, 0, n)
-			}
-		}
-		c.Columns = append(c.Columns, column)
+		normal := campaign.NotReadyIsNormal(b.Start.Add(b.End.Sub(b.Start) / 2))
+		counts := chart.VerdictCounts(func(v sentinel.Verdict) uint64 { return b.Verdicts[v] }, normal)
+		c.Columns = append(c.Columns, chart.Column{From: b.Start, Until: b.End, Counts: counts})
 	}
 	return c
 }

@@ -7,12 +7,20 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
 )
 
 // Files holds tokens.css and site.css.
 //
 //go:embed *.css
 var Files embed.FS
+
+// VerdictOrder keeps the verdicts that cannot be known beside not-ready, whose
+// upper bound they make.
+var VerdictOrder = []sentinel.Verdict{
+	sentinel.Ready, sentinel.NotReady, sentinel.Undetermined, sentinel.Inconsistent, sentinel.Broken, sentinel.Unaffected,
+}
 
 // Count groups digits in threes.
 func Count(n uint64) string {
@@ -48,4 +56,10 @@ func Label(name any) string {
 	text := strings.ReplaceAll(fmt.Sprint(name), "-", " ")
 	first := min(1, len(text))
 	return strings.ToUpper(text[:first]) + text[first:]
+}
+
+// Fraction writes a share from 0 to 1 as [Share] does.
+func Fraction(f float64) string {
+	const whole = 1 << 40
+	return Share(uint64(f*whole), whole)
 }
