@@ -53,6 +53,7 @@ RFC 5011 and writes each change of a key's state to audit.log there.`,
 	flags.Var(cli.Prefixes(&f.allow), "allow", "networks whose clients are served, in place of loopback")
 	flags.StringArrayVar(&f.anchors, "anchors", nil, "a trust anchor `file`, in any format that 'rollcall anchors' reads")
 	flags.BoolVar(&f.noValidation, "no-validation", false, "do not validate")
+	flags.StringSliceVar(&f.resolver.Insecure, "insecure", nil, "do not validate at or below this `name` (RFC 7646)")
 	flags.StringVar(&f.state, "state", "", "follow RFC 5011, keeping state in this `folder`")
 	flags.StringSliceVar(&f.store.Static, "static", nil, "trust points to keep out of RFC 5011, by `zone`")
 	flags.DurationVar(&f.store.Timers.AddHoldDown, "add-hold-down", 0, "for a lab: replaces RFC 5011's 30 days")

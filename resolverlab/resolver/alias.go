@@ -47,6 +47,7 @@ func (t *task) followAliases(q question) Result {
 		result.Authority = appendCopies(result.Authority, resp.authority, ttl)
 		if resp.target == "" {
 			result.Rcode = resp.rcode // That of the last name (RFC 6604 section 3).
+			result.nxname = resp.nxname
 			result.Security, result.Reason, result.EDE = overall.security, overall.why.text, overall.why.ede
 			return result
 		}
@@ -57,7 +58,7 @@ func (t *task) followAliases(q question) Result {
 		if len(visited) > maxAliases {
 			return servfail(unfinished(because(edeOther, "%s leads through more than %d aliases", visited[0], maxAliases)))
 		}
-		q.name = resp.target
+		q.name, t.alias = resp.target, resp
 	}
 }
 
@@ -67,8 +68,10 @@ func (t *task) step(q question) (*response, verdict) {
 	var err error
 	if t.cfg.Anchors == nil || t.client.checkingDisabled && !t.client.needsVerdict {
 		resp, err = t.obtain(q)
-	} else {
-		resp, err = t.lookup(q, t.validate)
+	} else if resp = t.recallAlias(q); resp == nil {
+		if resp, err = t.lookup(q, t.validate); err == nil {
+			t.rememberAlias(resp)
+		}
 	}
 	switch {
 	case err != nil:
@@ -95,6 +98,9 @@ func (resp *response) takeDNAME(sets []*rrset) bool {
 			resp.rcode = dns.RcodeYXDomain // RFC 6672 section 2.2
 			return true
 		}
+		resp.contradicted = slices.ContainsFunc(recordsOf[*dns.CNAME](find(sets, resp.name, dns.TypeCNAME)), func(own *dns.CNAME) bool {
+			return dns.CanonicalName(own.Target) != target
+		})
 		header := dns.RR_Header{Name: resp.name, Rrtype: dns.TypeCNAME, Class: dns.ClassINET, Ttl: set.ttl()}
 		cname := &rrset{name: resp.name, rrtype: dns.TypeCNAME, records: []dns.RR{&dns.CNAME{Hdr: header, Target: target}}}
 		return resp.takeCNAME([]*rrset{cname})

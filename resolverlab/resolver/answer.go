@@ -81,7 +81,7 @@ func render(query *dns.Msg, result Result) *dns.Msg {
 	reply.AuthenticatedData = answered && result.Security == Secure && (do || query.AuthenticatedData)
 	reply.Answer, reply.Ns = result.Answer, result.Authority
 	if !do && len(query.Question) > 0 {
-		if result.Security == Secure && slices.ContainsFunc(reply.Ns, isNXNAME) {
+		if result.Security == Secure && result.nxname {
 			reply.Rcode = dns.RcodeNameError // RFC 9824 section 5
 		}
 		reply.Answer = withoutDNSSEC(reply.Answer, query.Question[0].Qtype)
@@ -105,15 +105,4 @@ func withoutDNSSEC(section []dns.RR, asked uint16) []dns.RR {
 		rrtype := rr.Header().Rrtype
 		return rrtype != asked && (rrtype == dns.TypeRRSIG || rrtype == dns.TypeNSEC || rrtype == dns.TypeNSEC3)
 	})
-}
-
-// isNXNAME reports whether a record is the compact denial of a whole name.
-func isNXNAME(rr dns.RR) bool {
-	switch rr := rr.(type) {
-	case *dns.NSEC:
-		return bitmap(rr.TypeBitMap).has(dns.TypeNXNAME)
-	case *dns.NSEC3:
-		return bitmap(rr.TypeBitMap).has(dns.TypeNXNAME)
-	}
-	return false
 }

@@ -37,6 +37,12 @@ const (
 	maxMinimised = 10
 	// maxSecondOpinions is how many more servers are asked after bogus data.
 	maxSecondOpinions = 2
+	// maxSignatures is how many of a set's signatures are matched against keys.
+	// Thousands of each would take seconds, without a single check.
+	maxSignatures = 32
+	// maxSpare is how many denial records are kept with an alias: one for its
+	// wildcard, and two for an Opt-Out span.
+	maxSpare = 3
 )
 
 // resolutionTimeout ends a resolution over real sockets, by when any stub has
@@ -77,6 +83,8 @@ type task struct {
 	seen map[question]*response
 	// links keeps the chain of trust as far as it has been followed.
 	links map[string]link
+	// alias is the last one that was followed, if any.
+	alias *response
 	// pending lists the name servers whose addresses are being looked up.
 	pending []string
 }

@@ -15,6 +15,9 @@ type link struct {
 	keys []*dns.DNSKEY
 	// gap is set if it is unknown whether a zone cut lies below zone.
 	gap error
+	// absent means that the name is proved not to exist, so that no zone cut lies
+	// below it (RFC 8020 section 2).
+	absent bool
 }
 
 // chain follows the chain of trust from the closest trust point down to a name,
@@ -30,7 +33,7 @@ func (t *task) chain(name string) link {
 	case point == name:
 		l = t.trustPoint(name)
 	default:
-		if l = t.chain(parent(name)); l.security == Secure {
+		if l = t.chain(parent(name)); l.security == Secure && !l.absent {
 			l = t.descend(l, name)
 		}
 	}
@@ -77,6 +80,9 @@ func (t *task) anchors(zone string) []*dns.DS {
 
 // descend takes the chain one label down from a secure zone (RFC 4035 section 5.2).
 func (t *task) descend(above link, name string) link {
+	if v, ok := t.unsignedByAlias(above, name); ok {
+		return link{verdict: v}
+	}
 	resp, err := t.lookup(question{name, dns.TypeDS}, t.validate)
 	if err == nil && resp.verdict.unfinished {
 		err = resp.verdict.why
@@ -96,9 +102,29 @@ func (t *task) descend(above link, name string) link {
 		return t.enter(name, recordsOf[*dns.DS](ds), "DS record")
 	}
 	if resp.unsignedCut {
-		return link{verdict: insecure(edeOther, "%s is delegated without a DS record", name)}
+		return link{verdict: withoutDS(name)}
 	}
+	above.absent = resp.rcode == dns.RcodeNameError
 	return above
+}
+
+func withoutDS(zone string) verdict {
+	return insecure(edeOther, "%s is delegated without a DS record", zone)
+}
+
+// unsignedByAlias saves the query for a DS set if the alias that led here came
+// with its denial, as it does from a server that went on to the referral.
+func (t *task) unsignedByAlias(above link, name string) (verdict, bool) {
+	q := question{name, dns.TypeDS}
+	if t.alias == nil || len(t.alias.spare) == 0 || !within(t.alias.target, name) || above.gap != nil || t.recall(q) != nil {
+		return verdict{}, false
+	}
+	denial := response{question: q, authority: t.alias.spare}
+	v := t.deniedBy(&denial, above)
+	if v.security == Secure && denial.unsignedCut {
+		v = withoutDS(name)
+	}
+	return v, v.security == Insecure
 }
 
 // enter authenticates a zone's DNSKEY set: a key that one of the DS records
@@ -108,12 +134,21 @@ func (t *task) enter(zone string, all []*dns.DS, source string) link {
 	if v.security != Secure {
 		return link{verdict: v}
 	}
-	resp, err := t.lookup(question{zone, dns.TypeDNSKEY}, func(resp *response) verdict {
+	q := question{zone, dns.TypeDNSKEY}
+	if known := t.recall(q); known != nil && known.judged && !known.entry {
+		// It was judged as mere data, which says nothing of these DS records.
+		again := *known
+		again.judged = false
+		t.seen[q] = &again
+	}
+	resp, err := t.lookup(q, func(resp *response) verdict {
+		resp.entry = true
 		set := find(resp.answer, zone, dns.TypeDNSKEY)
 		entry := slices.DeleteFunc(zoneKeys(set), func(key *dns.DNSKEY) bool { return !named(key, usable) })
 		if len(entry) == 0 {
 			return bogus(edeDNSKEYMissing, "no DNSKEY of %s matches a %s", zone, source)
 		}
+		resp.authority = nil // A zone's keys come from no wildcard, and need no proof.
 		_, v := t.verify(resp, set, link{zone: zone, keys: entry})
 		if v.why.ede == edeDNSKEYMissing {
 			return bogus(edeDNSKEYMissing, "the DNSKEY set of %s is not signed by a key that matches a %s", zone, source)

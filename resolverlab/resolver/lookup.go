@@ -16,6 +16,11 @@ type response struct {
 	authority []*rrset // SOA, NSEC and NSEC3
 	// target is where an alias leads, if it must be followed.
 	target string
+	// contradicted means that the server's CNAME does not follow from its DNAME.
+	contradicted bool
+	// spare holds the NSEC and NSEC3 sets that came with an alias, unchecked. They
+	// may show that its target is in an unsigned zone.
+	spare []*rrset
 	// referral is the zone to ask instead, if any.
 	referral *delegation
 
@@ -30,6 +35,12 @@ type response struct {
 	generation uint64
 	// unsignedCut marks the secure denial of a DS set at a delegation.
 	unsignedCut bool
+	// nxname marks the compact denial of the whole name (RFC 9824 section 2).
+	nxname bool
+	// proved means that the authority section has been authenticated.
+	proved bool
+	// entry marks a DNSKEY response that was judged by DS records or trust anchors.
+	entry bool
 }
 
 // A judge validates a response that nobody else holds yet. It may shorten the
@@ -55,6 +66,7 @@ func (t *task) lookup(q question, check judge) (*response, error) {
 	if err != nil || resp.judged {
 		return resp, err
 	}
+	unjudged := resp
 	resp = t.judged(resp, check)
 	var avoid []netip.AddrPort
 	for len(avoid) < maxSecondOpinions && resp.verdict.security == Bogus && !resp.verdict.inherited && resp.alternatives {
@@ -65,7 +77,15 @@ func (t *task) lookup(q question, check judge) (*response, error) {
 		}
 		resp = t.judged(other, check)
 	}
-	if !resp.verdict.unfinished {
+	if keys := t.seen[q]; keys != nil && keys.entry && keys.verdict.security == Secure && keys.generation == t.generation && !resp.entry {
+		return keys, nil // The chain of trust has just found these, by a stricter test.
+	}
+	if resp.verdict.unfinished {
+		// It may be a forgery made too costly to check, so it gets no longer than one.
+		brief := *unjudged
+		brief.ttl = min(brief.ttl, brief.ttl-brief.remaining(t.now)+bogusTTL)
+		t.remember(&brief)
+	} else {
 		t.remember(resp)
 	}
 	return resp, nil

@@ -13,6 +13,13 @@ type bitmap []uint16
 
 func (b bitmap) has(rrtype uint16) bool { return slices.Contains(b, rrtype) }
 
+// hasData reports whether the name has more than what denies it.
+func (b bitmap) hasData() bool {
+	return slices.ContainsFunc(b, func(rrtype uint16) bool {
+		return rrtype != dns.TypeRRSIG && rrtype != dns.TypeNSEC && rrtype != dns.TypeNXNAME
+	})
+}
+
 // isDelegation reports whether this is the parent's side of a zone cut.
 func (b bitmap) isDelegation() bool { return b.has(dns.TypeNS) && !b.has(dns.TypeSOA) }
 
@@ -23,7 +30,7 @@ func (b bitmap) endsZone() bool { return b.isDelegation() || b.has(dns.TypeDNAME
 // denies judges whether the bitmap of a name shows that a question has no answer.
 func (b bitmap) denies(q question) verdict {
 	switch {
-	case b.has(q.qtype), b.has(dns.TypeCNAME): // RFC 6840 section 4.3
+	case b.has(q.qtype), b.has(dns.TypeCNAME), q.qtype == dns.TypeANY && b.hasData(): // RFC 6840 section 4.3
 		return bogus(edeBogus, "the denial of %s shows that there is an answer", q)
 	case q.qtype == dns.TypeDS && b.has(dns.TypeSOA) && q.name != ".":
 		return bogus(edeBogus, "the denial of %s comes from the child's side of the zone cut", q)

@@ -53,9 +53,6 @@ func newReplaySubject(s *rpl.Settings, player *rpl.Player) (*replaySubject, erro
 	if len(s.Uncommon) > 0 {
 		return nil, fmt.Errorf("the resolver has no setting like %q", s.Uncommon)
 	}
-	if len(s.Insecure) > 0 {
-		return nil, errors.New("the resolver has no negative trust anchors")
-	}
 	for zone := range s.Forwards {
 		if zone != "." {
 			return nil, fmt.Errorf("the resolver cannot forward %s alone", zone)
@@ -73,6 +70,7 @@ func newReplaySubject(s *rpl.Settings, player *rpl.Player) (*replaySubject, erro
 		Forward:         s.Forwards["."],
 		ForwardCD:       true,
 		Anchors:         anchors,
+		Insecure:        s.Insecure,
 		Transport:       player,
 		Now:             player.Now,
 		Verify:          verifyWeak,

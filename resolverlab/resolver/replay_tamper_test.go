@@ -24,6 +24,7 @@ func TestTamperedReplayFails(t *testing.T) {
 		{"date", "deckard/val_minimal_noerror.rpl", `date: "2017`, `date: "2019`, "rcode is SERVFAIL"},
 		{"key state", "unbound/autotrust_rollover.rpl", `state=1`, "state=2", "the keys are"},
 		{"hold-down", "unbound/autotrust_rollover.rpl", `11\*24`, "9*24", "the keys are"},
+		{"unscripted failure", "deckard/val_minimal_badrrsigsignature.rpl", `(SECTION QUESTION\s+\S+\s+IN\s+)DNSKEY`, "${1}TXT", "for want of a scripted reply"},
 		{"setting", "deckard/val_minimal_noerror.rpl", `CONFIG_END`, "features: dns64\nCONFIG_END", "no setting like"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -25,6 +25,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/miekg/dns"
@@ -48,6 +49,9 @@ type Config struct {
 
 	// Anchors holds the trust points. Nil means that nothing is validated.
 	Anchors *trustanchor.Store
+	// Insecure lists negative trust anchors (RFC 7646): names at and below which
+	// nothing is validated, down to the next trust point.
+	Insecure []string
 	// History, if set, lets stale anchors be recovered from a trust history.
 	History *History
 	// Verify replaces the cryptographic check of a signature.
@@ -93,6 +97,10 @@ type Resolver struct {
 	cfg   Config
 	hints *delegation // nil without root hints
 	stubs map[string]*delegation
+	// insecure is cfg.Insecure in canonical form.
+	insecure []string
+	// hasAliases spares the search for a cached alias until there has been one.
+	hasAliases atomic.Bool
 
 	responses   *cache[responseKey, *response]
 	delegations *cache[string, *delegation]
@@ -123,6 +131,13 @@ func New(cfg Config) (*Resolver, error) {
 	for zone, servers := range cfg.Stubs {
 		zone = dns.CanonicalName(zone)
 		r.stubs[zone] = &delegation{zone: zone, servers: slices.Clone(servers)}
+	}
+	for _, zone := range cfg.Insecure {
+		name, ok := wireName(zone)
+		if !ok || zone == "" {
+			return nil, fmt.Errorf("configuring the resolver: the negative trust anchor %q is not a domain name", zone)
+		}
+		r.insecure = append(r.insecure, name)
 	}
 	if len(cfg.RootHints) > 0 {
 		sets := group(cfg.RootHints, ".")

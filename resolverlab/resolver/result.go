@@ -48,6 +48,9 @@ type Result struct {
 	Reason string
 	// EDE is the Extended DNS Error code for Reason (RFC 8914), or zero, "other".
 	EDE uint16
+
+	// nxname means that a compact denial shows the last name not to exist.
+	nxname bool
 }
 
 // The Extended DNS Errors that the resolver reports (RFC 8914 section 4).

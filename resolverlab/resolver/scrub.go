@@ -20,6 +20,9 @@ func (t *task) scrub(reply *dns.Msg, q question, from *delegation) (*response, e
 
 	switch soa, cut := soaOf(authority, q.name), cutOf(authority, q.name, from.zone); {
 	case resp.takeDNAME(answer), resp.takeData(answer), resp.takeCNAME(answer), resp.takeSignatures(reply.Answer):
+		if resp.target != "" && len(resp.authority) <= maxSpare {
+			resp.spare = resp.authority
+		}
 		if !slices.ContainsFunc(resp.answer, (*rrset).claimsWildcard) {
 			resp.authority = nil
 		}

@@ -19,7 +19,7 @@ func (t *task) verify(resp *response, set *rrset, by link) (*dns.RRSIG, verdict)
 		return nil, bogus(edeRRSIGsMissing, "%s is not signed", set)
 	}
 	v := bogus(edeDNSKEYMissing, "%s is not signed by a key of %s", set, by.zone)
-	for _, sig := range set.sigs {
+	for _, sig := range set.sigs[:min(len(set.sigs), maxSignatures)] {
 		if !t.applies(sig, set, by.zone) {
 			continue
 		}

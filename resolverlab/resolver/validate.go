@@ -11,14 +11,40 @@ func (t *task) validate(resp *response) verdict {
 	if len(resp.answer) == 0 {
 		return t.validateDenial(resp)
 	}
-	if resp.answer[0].rrtype == dns.TypeRRSIG {
+	if resp.qtype == dns.TypeRRSIG && resp.answer[0].rrtype == dns.TypeRRSIG {
 		return verdict{why: because(edeOther, "signatures are not themselves signed")}
 	}
 	v := secure
 	for _, set := range resp.signedAnswer() {
 		if v = v.and(t.validateSet(resp, set)); v.fails() {
-			break
+			return v
 		}
+	}
+	if v.security == Secure && !resp.proved {
+		resp.authority = nil // AD vouches for this section too (RFC 4035 section 3.2.3).
+	}
+	if resp.answer[0].name != resp.name {
+		return t.validateRedirection(resp, v)
+	}
+	return v
+}
+
+// validateRedirection judges the use of a DNAME, given the verdict on the record.
+func (t *task) validateRedirection(resp *response, v verdict) verdict {
+	dname := resp.answer[0]
+	if v.security != Secure {
+		// Anyone could otherwise lead a name away from its trust anchor.
+		point, covered := t.cfg.Anchors.Closest(resp.home())
+		if covered && below(point, dname.name) && t.negativeAnchor(resp.home(), point) == "" {
+			return bogus(edeBogus, "%s is not secure, and would hide the trust point %s", dname, point)
+		}
+	} else if resp.contradicted {
+		// The signature covers only a CNAME that could have been made from the DNAME
+		// (RFC 4035 section 4.8). The DNAME itself is sound.
+		sound := *resp
+		sound.judged, sound.verdict, sound.generation, sound.contradicted = true, v, t.generation, false
+		t.rememberAlias(&sound)
+		return bogus(edeBogus, "the CNAME of %s does not follow from %s", resp.name, dname)
 	}
 	return v
 }
@@ -91,6 +117,7 @@ func (t *task) deniedBy(resp *response, zone link) verdict {
 	}
 	types, v := proof.noData(resp.question)
 	resp.unsignedCut = types.isDelegation() // RFC 6840 section 4.4
+	resp.nxname = types.has(dns.TypeNXNAME)
 	return v
 }
 
@@ -100,6 +127,9 @@ func (t *task) deniedBy(resp *response, zone link) verdict {
 // search of proof that no signature is needed.
 func (t *task) signingZone(name string, sets []*rrset) link {
 	point, _ := t.cfg.Anchors.Closest(name)
+	if zone := t.negativeAnchor(name, point); zone != "" {
+		return link{verdict: insecure(edeOther, "%s has a negative trust anchor", zone)}
+	}
 	signer := ""
 	for _, set := range sets {
 		for _, sig := range set.sigs {
@@ -117,6 +147,17 @@ func (t *task) signingZone(name string, sets []*rrset) link {
 		return link{verdict: unfinished(l.gap)}
 	}
 	return l
+}
+
+// negativeAnchor returns the negative trust anchor that covers a name, if any. A
+// trust point below one starts validation again (RFC 7646 sections 1.1 and 3).
+func (t *task) negativeAnchor(name, point string) string {
+	for _, zone := range t.insecure {
+		if within(name, zone) && !below(point, zone) {
+			return zone
+		}
+	}
+	return ""
 }
 
 // A proof is a zone's authenticated NSEC or NSEC3 records.
@@ -154,7 +195,7 @@ func (t *task) proofOf(resp *response, zone link) (proof, verdict) {
 		}))
 		nsec3.add(owner, recordsOf[*dns.NSEC3](set))
 	}
-	resp.authority = kept
+	resp.authority, resp.proved = kept, true
 	switch {
 	case len(nsec) > 0:
 		return nsec, secure

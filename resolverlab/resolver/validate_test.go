@@ -2,7 +2,9 @@ package resolver_test
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -173,6 +175,28 @@ func TestCacheLifetimes(t *testing.T) {
 		}
 		if got := fmt.Sprint(asks(0), asks(c.ttl-1), asks(1)); got != "true false true" {
 			t.Errorf("%s: asked upstream at first, just before %d s and then: %s", c.query, c.ttl, got)
+		}
+	}
+}
+
+func TestNegativeTrustAnchors(t *testing.T) {
+	n := newInternet(t)
+	r := n.validator(resolver.Config{Insecure: []string{"Bogus.lab"}})
+	n.expect(r, "bogus.lab. A +ad", "NOERROR A")
+	n.expect(r, "www.lab. A +ad", "NOERROR ad A")
+
+	both := n.anchors(nil, n.rootKey.DS(), n.labKey.DS())
+	r = n.plain(resolver.Config{Anchors: both, Insecure: []string{"."}})
+	n.expect(r, ". SOA +ad", "NOERROR SOA")
+	n.expect(r, "bogus.lab. A", "SERVFAIL (DNSSEC Bogus)")
+	r = n.plain(resolver.Config{Anchors: both, Insecure: []string{"lab."}})
+	n.expect(r, "bogus.lab. A +ad", "NOERROR A")
+	n.expect(r, "lab. DS +ad", "NOERROR ad DS")
+
+	for _, name := range []string{"", "a..b"} {
+		_, err := resolver.New(resolver.Config{Forward: []netip.AddrPort{{}}, Insecure: []string{name}})
+		if err == nil || !strings.Contains(err.Error(), "negative trust anchor") {
+			t.Errorf("%q: got %v", name, err)
 		}
 	}
 }

@@ -90,6 +90,8 @@ func (e *Entry) compare(got *dns.Msg) error {
 	switch {
 	case e.asks("rcode") && got.Rcode != want.Rcode:
 		return fmt.Errorf("rcode is %s, want %s%s", dns.RcodeToString[got.Rcode], dns.RcodeToString[want.Rcode], reason(got))
+	case got.Rcode == dns.RcodeServerFailure && strings.Contains(reason(got), unscripted):
+		return fmt.Errorf("SERVFAIL only for want of a scripted reply%s", reason(got))
 	case e.asks("flags") && got.AuthenticatedData != want.AuthenticatedData:
 		return fmt.Errorf("AD is %t, want %t%s", got.AuthenticatedData, want.AuthenticatedData, reason(got))
 	case slices.ContainsFunc(e.Match, func(word string) bool { return !e.sameQuestion(word, got) }):

@@ -12,6 +12,10 @@ import (
 	"github.com/miekg/dns"
 )
 
+// unscripted is the Extended DNS Error for a query that the script did not
+// foresee. A resolver that passes it on shows that this is why it failed.
+const unscripted = "not in the script"
+
 // sent is a query that the resolver made.
 type sent struct {
 	query   *dns.Msg
@@ -37,8 +41,10 @@ func (p *Player) Exchange(ctx context.Context, query *dns.Msg, network string, s
 	p.sent = append(p.sent, sent{query, network})
 	entry := p.find(query, network, address)
 	if entry == nil {
-		p.tracef("%s %s %v: not in the script", network, address, query.Question)
-		return new(dns.Msg).SetRcode(query, dns.RcodeServerFailure), nil
+		p.tracef("%s %s %v: %s", network, address, query.Question, unscripted)
+		reply := new(dns.Msg).SetRcode(query, dns.RcodeServerFailure).SetEdns0(ednsSize, false)
+		reply.IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_EDE{ExtraText: unscripted}}
+		return reply, nil
 	}
 	p.tracef("%s %s %v: line %d", network, address, query.Question, entry.Line)
 	p.used[entry] = true

@@ -160,9 +160,7 @@ func (p *Player) query(ctx context.Context, subject Subject, e *Entry) error {
 		return nil
 	}
 	query := e.Msg.Copy()
-	if deckard || e.DO {
-		query.SetEdns0(ednsSize, e.DO)
-	}
+	query.SetEdns0(ednsSize, e.DO) // always, so that a failure comes with its reason
 	answer := subject.Answer(ctx, query)
 	if answer == nil {
 		return nil
