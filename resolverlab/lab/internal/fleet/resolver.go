@@ -1,0 +1,204 @@
+package fleet
+
+import (
+	"context"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/truth"
+	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
+	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
+)
+
+const (
+	// cacheSize holds the chain of trust and a few visits, whose names never recur.
+	cacheSize = 64
+	// probeSpread keeps a fleet from probing in step: it is the root's refresh time.
+	probeSpread = 24 * time.Hour
+)
+
+// never is after the end of any scenario.
+var never = time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// Resolver is a host that runs the reference resolver, or the front of a farm.
+type Resolver struct {
+	// Network is an index into the scenario's.
+	Network int
+
+	fleet    *Fleet
+	kind     *scenario.Resolver
+	address  netip.Addr
+	rand     *rand.Rand
+	members  []*Resolver
+	upstream *Resolver
+
+	// keys are those in its settings, and disk is its RFC 5011 state.
+	keys []string
+	disk trustanchor.Storage
+
+	anchors *trustanchor.Store
+	process *resolver.Resolver
+
+	updates             []scenario.Update // those still to come
+	probe, restart, due time.Time
+}
+
+// Answer returns the reply to a client, or nil if the host is offline.
+func (r *Resolver) Answer(ctx context.Context, query *dns.Msg) *dns.Msg {
+	switch {
+	case len(r.members) > 0:
+		return r.members[r.rand.IntN(len(r.members))].Answer(ctx, query)
+	case r.offline():
+		return nil
+	}
+	return r.process.Answer(ctx, query)
+}
+
+func (r *Resolver) offline() bool {
+	return r.kind.Offline != nil && r.kind.Offline.Holds(r.fleet.cfg.Now())
+}
+
+// boot starts the resolver afresh, from its settings and what is on its disk.
+func (r *Resolver) boot() error {
+	var records []dns.RR
+	for _, name := range r.keys {
+		records = append(records, r.fleet.cfg.Keys[name])
+	}
+	keys, err := trustanchor.FromRecords(records...)
+	if err != nil {
+		return err
+	}
+	if r.kind.Anchors == scenario.Managed && (r.disk == nil || r.kind.ReadOnly) {
+		r.disk = &trustanchor.Memory{}
+	}
+	return r.start(keys)
+}
+
+func (r *Resolver) start(keys []trustanchor.Key) (err error) {
+	f, kind := r.fleet, r.kind
+	if len(keys) > 0 {
+		r.anchors, err = trustanchor.Open(trustanchor.Config{
+			Keys: keys, Storage: r.disk, Now: f.cfg.Now, Verify: f.verifier.verify, Algorithms: kind.Algorithms,
+		})
+		if err != nil {
+			return err
+		}
+	}
+	cfg := resolver.Config{
+		Anchors: r.anchors, Verify: f.verifier.verify, Algorithms: kind.Algorithms,
+		NoSentinel:    kind.Sentinel == scenario.None || kind.Sentinel == scenario.Draft,
+		DraftSentinel: kind.Sentinel == scenario.Draft, NoAlgorithmSignals: !kind.Signals,
+		Transport: link{r}, CacheSize: cacheSize, Now: f.cfg.Now,
+		// Its own, so that how many queries it sends decides nothing else.
+		Rand: rand.NewPCG(r.rand.Uint64(), 0),
+	}
+	if r.upstream != nil {
+		cfg.Forward, cfg.ForwardCD = []netip.AddrPort{netip.AddrPortFrom(r.upstream.address, 53)}, kind.ForwardCD
+	} else {
+		cfg.RootHints = f.cfg.Root.Hints()
+	}
+	if kind.History && r.disk != nil {
+		cfg.History = &resolver.History{}
+	}
+	r.process, err = resolver.New(cfg)
+	return err
+}
+
+// schedule sets the first timers.
+func (r *Resolver) schedule(now time.Time) {
+	within := func(d time.Duration) time.Time {
+		return now.Add(time.Duration(r.rand.Int64N(int64(d)))).Truncate(time.Second)
+	}
+	r.probe, r.restart = never, never
+	if r.kind.Anchors == scenario.Managed {
+		r.probe = within(probeSpread)
+	}
+	if r.kind.RestartEvery > 0 {
+		r.restart = within(r.kind.RestartEvery)
+	}
+	r.setDue(now)
+}
+
+func (r *Resolver) setDue(now time.Time) {
+	times := []time.Time{r.probe, r.restart}
+	if len(r.updates) > 0 {
+		times = append(times, r.updates[0].At)
+	}
+	if r.due = slices.MinFunc(times, time.Time.Compare); r.due.Before(now) {
+		r.due = now
+	}
+	if off := r.kind.Offline; off != nil && off.Holds(r.due) {
+		r.due = off.Until
+	}
+}
+
+// tick does what is due: an operator's update, a restart, a probe.
+func (r *Resolver) tick(ctx context.Context, now time.Time) error {
+	reboot := !r.restart.After(now)
+	if reboot {
+		r.restart = now.Add(r.kind.RestartEvery)
+	}
+	for len(r.updates) > 0 && !r.updates[0].At.After(now) {
+		r.keys, r.disk, r.updates, reboot = r.updates[0].Keys, nil, r.updates[1:], true
+	}
+	if reboot {
+		if err := r.boot(); err != nil {
+			return err
+		}
+	}
+	if r.probe = r.process.Refresh(ctx); r.probe.IsZero() {
+		r.probe = never
+	}
+	r.setDue(now)
+	return nil
+}
+
+func (r *Resolver) trusted() []trustanchor.Key {
+	if r.anchors == nil {
+		return nil
+	}
+	return slices.DeleteFunc(r.anchors.Keys("."), func(k trustanchor.Key) bool {
+		return k.State != trustanchor.Valid && k.State != trustanchor.Missing
+	})
+}
+
+// Twin returns a resolver with the same settings and trusted keys, which shares
+// no state with the fleet.
+func (r *Resolver) Twin() (*Resolver, error) {
+	twin := &Resolver{Network: r.Network, fleet: r.fleet, kind: r.kind, address: r.address, rand: rand.New(rand.NewPCG(rand.Uint64(), 0))}
+	for _, member := range r.members {
+		m, err := member.Twin()
+		if err != nil {
+			return nil, err
+		}
+		twin.members = append(twin.members, m)
+	}
+	if r.upstream != nil {
+		var err error
+		if twin.upstream, err = r.upstream.Twin(); err != nil {
+			return nil, err
+		}
+	}
+	return twin, twin.start(r.trusted())
+}
+
+// holdings reads settings and key stores. It sends no query.
+func holdings(resolvers []*Resolver) []truth.Resolver {
+	var all []truth.Resolver
+	for _, r := range resolvers {
+		held := truth.Resolver{Offline: r.offline(), Algorithms: r.kind.Algorithms, SetsCD: r.kind.ForwardCD, Members: holdings(r.members)}
+		for _, k := range r.trusted() {
+			held.Anchors = append(held.Anchors, truth.Key{Public: k.DNSKEY.PublicKey, Algorithm: k.DNSKEY.Algorithm})
+		}
+		if r.upstream != nil {
+			held.Upstream = &holdings([]*Resolver{r.upstream})[0]
+		}
+		all = append(all, held)
+	}
+	return all
+}

@@ -1,0 +1,1 @@
+SELECT visit, facts FROM visits WHERE issued BETWEEN toDateTime(?, 'UTC') AND toDateTime(?, 'UTC')

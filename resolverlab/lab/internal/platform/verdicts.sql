@@ -1,0 +1,1 @@
+SELECT visit, verdict FROM visit_verdicts

@@ -1,0 +1,36 @@
+version: 1
+name: rfc5011-6.6
+description: "Trust point deletion: every old key is revoked as the new one appears."
+visits: 1000
+
+# The root has no parent to chain to, so a resolver that deletes it stops validating.
+keys:
+  - {name: A, algorithm: 13}
+  - {name: B, algorithm: 13}
+  - {name: C, algorithm: 13}
+timeline:
+  - {at: 2027-01-01, publish: [A, B], sign: [A]}
+  - {at: 2027-01-20, publish: [C], sign: [C], revoke: [A, B]}
+  - {at: 2027-02-19, remove: [A, B]}
+end: 2027-04-01
+campaigns:
+  - {name: trust-c, current: A, watch: C, want: trusted}
+  - {name: drop-a, from: 2027-01-20, current: C, watch: A, want: dropped, due: 2027-01-22}
+
+resolvers:
+  - {name: managed, description: "Follows RFC 5011.", anchors: rfc5011, keys: [A, B]}
+  - {name: static, description: "Keeps the keys that it started with.", anchors: static, keys: [A, B]}
+  - {name: only-a, description: "Was only ever given key A.", anchors: static, keys: [A]}
+  - {name: plain, description: "Does not validate.", anchors: none}
+mixes:
+  everyone:
+    - {share: 70, resolvers: [managed], copies: 4}
+    - {share: 10, resolvers: [static]}
+    - {share: 10, resolvers: [only-a]}
+    - {share: 10, resolvers: [plain]}
+countries:
+  - {code: SE, utc_offset: 1}
+  - {code: NZ, utc_offset: 12}
+networks:
+  - {asn: 64508, name: Skärgård Bredband, country: SE, users: 4200000, mix: everyone}
+  - {asn: 65549, name: Kōwhai Connect, country: NZ, users: 1900000, mix: everyone}

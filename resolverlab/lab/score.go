@@ -1,0 +1,153 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/visitor"
+)
+
+const (
+	day = 24 * time.Hour
+	// cacheLife is the longest that a reference resolver caches the root's keys.
+	cacheLife = day
+	// forecast is how far back the visits go that predict a roll's breakage.
+	forecast = 14 * day
+	// maxPeriods is about as many bars as a chart has room for.
+	maxPeriods = 60
+)
+
+// A roll is an event at which a key stops signing.
+type roll struct {
+	scenario.Event
+	// before and after say of each household whether it can load the page.
+	before, after []bool
+}
+
+func (r *roll) settled() time.Time { return r.At.Add(cacheLife) }
+
+// census has every household try to load the page, with no packet lost.
+func (r *run) census(ctx context.Context) []bool {
+	online := make([]bool, len(r.fleet.Households))
+	for i, h := range r.fleet.Households {
+		online[i] = visitor.Careful(h.Resolvers...).LoadsPage(ctx)
+	}
+	return online
+}
+
+func (r *run) score(verdicts map[visit.ID]string) *Result {
+	result := &Result{
+		Scenario: r.spec.Name, Seed: r.cfg.Seed, Resolvers: r.fleet.Size(), TurnedAway: len(r.turnedAway),
+		Confusion: map[string]map[string]int{}, Populations: []Population{}, Breakage: []Breakage{}, Series: r.series(verdicts),
+	}
+	groups := map[string]Score{}
+	for _, v := range r.visits {
+		truth, verdict := string(v.truth), verdicts[v.id]
+		if result.Confusion[truth] == nil {
+			result.Confusion[truth] = map[string]int{}
+		}
+		result.Confusion[truth][verdict]++
+		result.Score = result.with(truth, verdict)
+		groups[v.group] = groups[v.group].with(truth, verdict)
+	}
+	for _, name := range slices.Sorted(maps.Keys(groups)) {
+		result.Populations = append(result.Populations, Population{name, groups[name]})
+	}
+	for _, e := range r.spec.Timeline {
+		result.Events = append(result.Events, Event{e.At, e.String()})
+	}
+	for _, roll := range r.rolls {
+		b := Breakage{At: roll.At, Keys: slices.Clone(roll.Sign), Networks: []BrokenNetwork{}}
+		r.predict(&b, verdicts)
+		r.countBroken(&b, roll)
+		result.Breakage = append(result.Breakage, b)
+	}
+	return result
+}
+
+func (s Score) with(truth, verdict string) Score {
+	s.Visits++
+	if slices.Contains([]sentinel.Verdict{sentinel.Ready, sentinel.NotReady, sentinel.Unaffected}, sentinel.Verdict(verdict)) {
+		s.Definite++
+		if verdict != truth {
+			s.Wrong++
+		}
+	}
+	return s
+}
+
+func (r *run) series(verdicts map[visit.ID]string) []Period {
+	start, length := r.spec.Start(), r.spec.End.Sub(r.spec.Start())
+	step := (length/maxPeriods + day - 1).Truncate(day)
+	var periods []Period
+	for from := start; from.Before(r.spec.End); from = from.Add(step) {
+		periods = append(periods, Period{From: from, Verdicts: map[string]int{}, Truth: map[string]int{}})
+	}
+	for _, v := range r.visits {
+		p := periods[v.at.Sub(start)/step]
+		p.Verdicts[verdicts[v.id]]++
+		p.Truth[string(v.truth)]++
+	}
+	for _, at := range r.turnedAway {
+		periods[at.Sub(start)/step].TurnedAway++
+	}
+	return periods
+}
+
+// predict uses the platform's verdicts, and nothing that it could not know.
+func (r *run) predict(b *Breakage, verdicts map[visit.ID]string) {
+	counts := map[sentinel.Verdict]float64{}
+	window := scenario.Span{From: b.At.Add(-forecast), Until: b.At}
+	for _, v := range r.visits {
+		verdict := sentinel.Verdict(verdicts[v.id])
+		if window.Holds(v.at) && v.campaign.Want == sentinel.Trusted && slices.Contains(b.Keys, v.campaign.Watch) && verdict != sentinel.Untested {
+			b.Sample++
+			counts[verdict]++
+		}
+	}
+	b.PredictedLow = share(counts[sentinel.NotReady], float64(b.Sample))
+	b.PredictedHigh = share(counts[sentinel.NotReady]+counts[sentinel.Undetermined]+counts[sentinel.Inconsistent], float64(b.Sample))
+}
+
+func (r *run) countBroken(b *Breakage, roll *roll) {
+	networks := r.Networks()
+	online, lost := make([]float64, len(networks)), make([]float64, len(networks))
+	for i, h := range r.fleet.Households {
+		if roll.before[i] {
+			online[h.Network] += h.Share
+			if !roll.after[i] {
+				lost[h.Network] += h.Share
+			}
+		}
+	}
+	weighted := func(weight func(scenario.Network) float64) float64 {
+		var part, whole float64
+		for i, n := range r.spec.Networks {
+			part, whole = part+lost[i]*weight(n), whole+online[i]*weight(n)
+		}
+		return share(part, whole)
+	}
+	b.Real = weighted(scenario.Network.Weight)
+	b.RealUsers = weighted(func(n scenario.Network) float64 { return float64(n.Users) })
+	for i, n := range networks {
+		if lost[i] > 0 {
+			b.Networks = append(b.Networks, BrokenNetwork{n, lost[i] / online[i]})
+		}
+	}
+	slices.SortStableFunc(b.Networks, func(x, y BrokenNetwork) int {
+		return cmp.Or(cmp.Compare(y.Share, x.Share), cmp.Compare(y.Users, x.Users))
+	})
+}
+
+func share(part, whole float64) float64 {
+	if whole == 0 {
+		return 0
+	}
+	return part / whole
+}

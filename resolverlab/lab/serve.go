@@ -1,0 +1,36 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/live"
+)
+
+// Setup names the files that [Serve] wrote, and the commands that start resolvers with them.
+type Setup = live.Setup
+
+// ServeConfig says where and how fast a lab runs on real sockets.
+type ServeConfig struct {
+	// Dir is a folder that is new, empty or an earlier lab's.
+	Dir string
+	// HoldDown stands for RFC 5011's 30 days. Zero means 15 seconds.
+	HoldDown time.Duration
+	// Ready, if set, is called at the start and after each roll. An error from the
+	// first call stops the lab.
+	Ready func(Setup) error
+	// Log gets the RFC 8145 and RFC 6975 signals that the root sees. It may be nil.
+	Log *slog.Logger
+}
+
+// Serve runs a root, lab. and a test zone on port 53 of three loopback addresses,
+// until ctx ends.
+func Serve(ctx context.Context, cfg ServeConfig) error {
+	if cfg.Ready == nil {
+		cfg.Ready = func(Setup) error { return nil }
+	}
+	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
+	return live.Serve(ctx, live.Config(cfg))
+}
