@@ -75,7 +75,7 @@ func (s *Server) adapt(a access, handle handler) http.Handler {
 			allowAnyOrigin(h)
 		}
 		s.metrics.requests.WithLabelValues(r.Pattern).Inc()
-		if a != unlimited && !s.limiter.allow(placeOf(r).Prefix, s.cfg.Now()) {
+		if a != unlimited && !s.limiter.allow(s.placeOf(r).Prefix, s.cfg.Now()) {
 			s.fail(w, r, refuse(http.StatusTooManyRequests, "rate-limited", "too many requests from your network; try again shortly"))
 		} else if err := handle(w, r); err != nil {
 			s.fail(w, r, err)

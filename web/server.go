@@ -57,6 +57,8 @@ type Config struct {
 	Ready func(ctx context.Context) error
 	// GetCertificate is needed to listen for HTTPS. It never sees a test name.
 	GetCertificate func(*tls.ClientHelloInfo) (*tls.Certificate, error)
+	// Locate returns the AS number and country of an address, or 0 and "".
+	Locate func(netip.Addr) (asn uint32, country string)
 	// Simulation is nil in a deployment. With it, every answer is marked as simulated.
 	Simulation Simulation
 	// RateLimit is the requests a second allowed from one /24 or /48, or 0 for

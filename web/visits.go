@@ -43,7 +43,7 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 		return errNoCampaign
 	}
 	id := s.cfg.Issuer.Issue(now, campaign.Question, body.Source)
-	s.cfg.Events.Log(&event.Issue{Time: now, Visit: id, Place: placeOf(r)})
+	s.cfg.Events.Log(&event.Issue{Time: now, Visit: id, Place: s.placeOf(r)})
 	s.metrics.visits.WithLabelValues(body.Source.String()).Inc()
 
 	v := issuedVisit{ID: id, Expires: id.Issued().Add(visit.Lifetime)}
@@ -68,7 +68,7 @@ func (s *Server) postReport(w http.ResponseWriter, r *http.Request) error {
 	if seen, _ := s.reported.ContainsOrAdd(id, struct{}{}); seen {
 		return refuse(http.StatusConflict, "already-reported", "this visit has been reported; the first report stands")
 	}
-	if err := s.store(r.Context(), &event.Report{Time: s.cfg.Now(), Visit: id, Place: placeOf(r), Outcomes: outcomes}); err != nil {
+	if err := s.store(r.Context(), &event.Report{Time: s.cfg.Now(), Visit: id, Place: s.placeOf(r), Outcomes: outcomes}); err != nil {
 		s.reported.Remove(id)
 		return unavailable("not-stored", "the report could not be stored; send it again", err)
 	}
@@ -116,10 +116,14 @@ func (s *Server) liveID(r *http.Request) (visit.ID, error) {
 
 // placeOf is the only reader of a visitor's address. Forwarding headers are
 // ignored, as anyone can send them.
-func placeOf(r *http.Request) event.Place {
+func (s *Server) placeOf(r *http.Request) event.Place {
 	addr, err := netip.ParseAddrPort(r.RemoteAddr)
 	if err != nil {
 		return event.Place{}
 	}
-	return event.Place{Prefix: event.Cut(addr.Addr())}
+	place := event.Place{Prefix: event.Cut(addr.Addr())}
+	if s.cfg.Locate != nil {
+		place.ASN, place.Country = s.cfg.Locate(addr.Addr().Unmap())
+	}
+	return place
 }
