@@ -17,26 +17,33 @@ import (
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/truth"
 )
 
+// signingPeriod is how often the real root signs its keys. RSA signatures made
+// more often would be most of the cost of a long run.
+const signingPeriod = 10 * day
+
 // rootZone is the lab root, following a scenario's timeline.
 type rootZone struct {
 	*root.Root
 	keys      map[string]*dns.DNSKEY
 	campaigns visit.Campaigns
 	keyset    root.Keyset
+	changed   time.Time // when the latest event was
 }
 
 // newRootZone returns the root as the scenario's first event leaves it.
 func newRootZone(s *scenario.Scenario, seed uint64, now func() time.Time) (*rootZone, error) {
 	var wide [32]byte
 	binary.BigEndian.PutUint64(wide[:], seed)
+	z := &rootZone{keys: map[string]*dns.DNSKEY{}, changed: s.Start()}
 	r, err := root.New(root.Config{
-		Now: now, Rand: rand.NewChaCha8(wide),
+		Now:         func() time.Time { return z.changed.Add(now().Sub(z.changed).Truncate(signingPeriod)) },
+		Rand:        rand.NewChaCha8(wide),
 		RootAddress: netip.MustParseAddr("192.0.2.1"), LabAddress: netip.MustParseAddr("192.0.2.2"),
 	})
 	if err != nil {
 		return nil, err
 	}
-	z := &rootZone{Root: r, keys: map[string]*dns.DNSKEY{}}
+	z.Root = r
 	for _, k := range s.Keys {
 		if err := r.Generate(k.Name, k.Algorithm); err != nil {
 			return nil, err
@@ -57,6 +64,7 @@ func newRootZone(s *scenario.Scenario, seed uint64, now func() time.Time) (*root
 }
 
 func (z *rootZone) apply(e scenario.Event) error {
+	z.changed = e.At
 	k := &z.keyset
 	removed := func(name string) bool { return slices.Contains(e.Remove, name) }
 	k.Published = slices.DeleteFunc(append(k.Published, e.Publish...), removed)
