@@ -1,0 +1,77 @@
+package main
+
+import (
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab"
+)
+
+func labServeCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "serve [--dir D]",
+		Short: "Run the lab's root on real sockets, for your own resolver",
+		Long: `Serve a root, lab. and a signed test zone on loopback, and write root hints, an
+anchor, and settings with fast RFC 5011 timers for Unbound, BIND and Knot Resolver.
+The RFC 8145 and RFC 6975 signals that reach the root are logged.
+
+Resolvers look for the root on port 53. To have that without root, run the lab and
+the resolver in a network namespace, as in the example.`,
+		Example: `  unshare -rn sh -c 'ip link set lo up && exec "$SHELL"'
+  rollcall lab serve &`,
+		Args: cobra.NoArgs,
+	}
+	var cfg lab.ServeConfig
+	servedLabFlag(cmd, &cfg.Dir)
+	cmd.Flags().DurationVar(&cfg.HoldDown, "hold-down", 15*time.Second, "what stands for RFC 5011's 30 days")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if cfg.Dir, err = servedLabDir(cfg.Dir); err != nil {
+			return err
+		}
+		cfg.Log = newLogger(cmd, slog.LevelInfo)
+		cfg.Ready = func(setup lab.Setup) error {
+			return cli.Print(cmd, setup, func(out *cli.Text) { printLabSetup(out, setup, cmd.Flags().Changed("dir")) })
+		}
+		return lab.Serve(cmd.Context(), cfg)
+	}
+	return cmd
+}
+
+func servedLabFlag(cmd *cobra.Command, dir *string) {
+	cmd.Flags().StringVar(dir, "dir", "", "the lab's `folder` (default: rollcall/lab-serve in your cache folder)")
+	_ = cmd.MarkFlagDirname("dir")
+}
+
+// servedLabDir lets "lab serve" and "lab certify" meet from any working directory.
+func servedLabDir(dir string) (string, error) {
+	if dir != "" {
+		return dir, nil
+	}
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return "", fmt.Errorf("give --dir, as there is no cache folder: %w", err)
+	}
+	return filepath.Join(cache, "rollcall", "lab-serve"), nil
+}
+
+func printLabSetup(out *cli.Text, setup lab.Setup, ownDir bool) {
+	out.Linef("The lab's root is signed by key %d, and its test zone is %s. Ctrl-C stops it.", setup.KeyTag, setup.Zone)
+	out.Linef("Start a resolver in this network namespace:")
+	for _, r := range setup.Resolvers {
+		out.Linef("\n%s, on %s\n  %s", r.Name, r.Address, r.Shell())
+	}
+	out.Linef("\nAny other needs a hold-down of %d s, a probe each second, and these files:", setup.HoldDownSeconds)
+	out.Linef("  %s\n  %s", setup.RootHints, setup.Anchors)
+	certify := setup.Resolvers[0]
+	certify.Command = []string{"rollcall", "lab", "certify", "--resolver", certify.Address.String()}
+	if ownDir {
+		certify.Command = append(certify.Command, "--dir", setup.Dir)
+	}
+	out.Linef("\nThen take it through a roll:\n  %s\n", certify.Shell())
+}

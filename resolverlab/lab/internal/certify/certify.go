@@ -1,0 +1,101 @@
+// Package certify takes resolvers through an accelerated roll, and judges from
+// their answers how they keep to RFC 5011 and RFC 8509.
+package certify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/root"
+)
+
+// Lab is the running lab that the resolvers use.
+type Lab interface {
+	// HoldDown is the add hold-down that the resolvers were told to keep.
+	HoldDown() time.Duration
+	// Anchor names the key that resolvers trust now, and NewKey makes another.
+	Anchor() string
+	NewKey() (string, error)
+	// Tags returns a key's tag without the REVOKE bit and with it.
+	Tags(name string) (plain, revoked uint16)
+	// Replace changes the root's keys, and Keys returns them with their signatures.
+	Replace(root.Keyset) error
+	Keys() []dns.RR
+	// Probes returns when the root gave an address the keys since the last Replace.
+	Probes(from netip.Addr) []time.Time
+	// Names returns two new names. All under the first is valid, and under the second bogus.
+	Names() (good, bogus string)
+	// Source returns who asked the test zone about a good name, if anyone did.
+	Source(good string) netip.Addr
+}
+
+// Run takes resolvers through one roll together, and tells progress of each phase.
+// It returns the key that the roll left as the anchor, even with an error.
+func Run(ctx context.Context, lab Lab, resolvers []netip.AddrPort, progress func(string)) (reports []Report, anchor string, err error) {
+	r := &roll{lab: lab, old: lab.Anchor(), anchor: lab.Anchor()}
+	if err := r.prepare(ctx, resolvers); err != nil {
+		return nil, r.anchor, err
+	}
+	for _, p := range r.phases() {
+		if len(r.active()) == 0 {
+			break
+		}
+		progress(p.title)
+		if err := lab.Replace(p.keyset); err != nil {
+			return nil, r.anchor, err
+		}
+		if slices.Contains(p.keyset.Revoked, r.old) {
+			r.anchor = r.next
+		}
+		r.each(func(s *subject) { p.observe(ctx, s) })
+		if ctx.Err() != nil {
+			return nil, r.anchor, ctx.Err()
+		}
+	}
+	for _, s := range r.subjects {
+		reports = append(reports, s.report())
+	}
+	return reports, r.anchor, nil
+}
+
+func (r *roll) prepare(ctx context.Context, resolvers []netip.AddrPort) (err error) {
+	if len(resolvers) == 0 {
+		return errors.New("there is no resolver to certify")
+	}
+	for _, address := range resolvers {
+		s := &subject{lab: r.lab, address: address}
+		if err := s.meet(ctx); err != nil {
+			return err
+		}
+		if i := slices.IndexFunc(r.subjects, func(other *subject) bool { return other.source == s.source }); i >= 0 {
+			return fmt.Errorf("%s and %s both send from %s, so the root cannot tell their probes apart: give each a source address of its own",
+				r.subjects[i].address, address, s.source)
+		}
+		r.subjects = append(r.subjects, s)
+	}
+	for _, name := range []*string{&r.next, &r.stranger, &r.vanishing, &r.missing, &r.flagged} {
+		if *name, err = r.lab.NewKey(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *roll) active() []*subject {
+	return slices.DeleteFunc(slices.Clone(r.subjects), func(s *subject) bool { return s.lost != "" })
+}
+
+func (r *roll) each(observe func(*subject)) {
+	var wg sync.WaitGroup
+	for _, s := range r.active() {
+		wg.Go(func() { observe(s) })
+	}
+	wg.Wait()
+}

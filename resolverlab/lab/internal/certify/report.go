@@ -1,0 +1,130 @@
+package certify
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+)
+
+// Result is what became of one check.
+type Result string
+
+// The results. Evidence for a later one overrules that for an earlier.
+const (
+	Unseen Result = "unseen"
+	Pass   Result = "pass"
+	Fail   Result = "fail"
+)
+
+var precedence = []Result{Unseen, Pass, Fail}
+
+// Check is one behaviour that an RFC asks for.
+type Check struct {
+	Name      string `json:"name"`
+	Reference string `json:"reference"`
+	Behaviour string `json:"behaviour"`
+	Result    Result `json:"result"`
+	// Detail says why the result is not Pass.
+	Detail string `json:"detail,omitempty"`
+}
+
+// Report is how one resolver did.
+type Report struct {
+	Address netip.AddrPort `json:"address"`
+	// Passed is true if no check failed.
+	Passed   bool    `json:"passed"`
+	Sentinel bool    `json:"sentinel"`
+	Checks   []Check `json:"checks"`
+}
+
+// behaviour is a position in behaviours.
+type behaviour int
+
+const (
+	validates behaviour = iota
+	refreshes
+	unvalidatedKey
+	addHoldDown
+	keyAccepted
+	holdDownReset
+	missingKey
+	unsignedRevocation
+	revokedKey
+	survivesRoll
+	isTA
+	notTA
+	sentinelAAAA
+	sentinelCD
+	otherTypes
+	padding
+	leftmostLabel
+	anyCase
+	sentinelPending
+	sentinelAccepted
+	sentinelRevoked
+)
+
+var behaviours = [...]struct{ name, reference, text string }{
+	validates:          {"validates", "RFC 4035 5.5", "answers a good name and refuses a bogus one"},
+	refreshes:          {"active-refresh", "RFC 5011 2.3", "fetches the root's keys unasked"},
+	unvalidatedKey:     {"unvalidated-key", "RFC 5011 2.2", "takes no key from a set that only that key signs"},
+	addHoldDown:        {"add-hold-down", "RFC 5011 2.4.1", "does not trust a new key during the hold-down"},
+	keyAccepted:        {"key-accepted", "RFC 5011 2.2", "trusts a new key after the hold-down"},
+	holdDownReset:      {"hold-down-reset", "RFC 5011 2.2", "starts again when a pending key vanishes"},
+	missingKey:         {"missing-key", "RFC 5011 4.2", "still trusts a key that is missing but not revoked"},
+	unsignedRevocation: {"unsigned-revocation", "RFC 5011 2.1", "ignores a revocation that the key did not sign"},
+	revokedKey:         {"revoked-key", "RFC 5011 2.1", "refuses what a revoked key signs"},
+	survivesRoll:       {"survives-roll", "RFC 5011 6.3", "validates once the old key is gone"},
+	isTA:               {"is-ta", "RFC 8509 2.2", "answers is-ta only for a trusted key"},
+	notTA:              {"not-ta", "RFC 8509 2.2", "answers not-ta only for an untrusted key"},
+	sentinelAAAA:       {"sentinel-aaaa", "RFC 8509 2.1", "treats AAAA like A"},
+	sentinelCD:         {"sentinel-cd", "RFC 8509 2.1", "leaves queries with CD alone"},
+	otherTypes:         {"sentinel-other-types", "RFC 8509 2.1", "leaves other types alone"},
+	padding:            {"sentinel-padding", "RFC 8509 2.1", "leaves tags that are not five digits alone"},
+	leftmostLabel:      {"sentinel-leftmost", "RFC 8509 2.1", "looks only at the leftmost label"},
+	anyCase:            {"sentinel-case", "RFC 4343 3", "reads the label in any case"},
+	sentinelPending:    {"sentinel-pending", "RFC 8509 2.2", "shows a pending key as untrusted"},
+	sentinelAccepted:   {"sentinel-accepted", "RFC 8509 2.2", "shows an accepted key as trusted"},
+	sentinelRevoked:    {"sentinel-revoked", "RFC 8509 2.2", "shows a revoked key as untrusted, by either tag"},
+}
+
+// record adds evidence about a behaviour.
+func (s *subject) record(b behaviour, result Result, format string, args ...any) {
+	c := &s.checks[b]
+	if slices.Index(precedence, result) > slices.Index(precedence, c.Result) {
+		c.Result, c.Detail = result, fmt.Sprintf(format, args...)
+	}
+}
+
+// expect records a pass, or else a failure with this detail.
+func (s *subject) expect(b behaviour, ok bool, format string, args ...any) {
+	if ok {
+		s.record(b, Pass, "")
+	} else {
+		s.record(b, Fail, format, args...)
+	}
+}
+
+func (s *subject) report() Report {
+	r := Report{Address: s.address, Passed: true, Sentinel: s.sentinel}
+	for i, c := range s.checks {
+		c.Name, c.Reference, c.Behaviour = behaviours[i].name, behaviours[i].reference, behaviours[i].text
+		if c.Result == "" {
+			c.Result, c.Detail = Unseen, s.whyUnseen(behaviour(i))
+		}
+		r.Passed = r.Passed && c.Result != Fail
+		r.Checks = append(r.Checks, c)
+	}
+	return r
+}
+
+func (s *subject) whyUnseen(b behaviour) string {
+	switch {
+	case b >= isTA && !s.sentinel && s.checks[validates].Result == Pass:
+		return "it has no sentinel"
+	case s.lost != "":
+		return s.lost
+	default:
+		return "no clear answer came in time"
+	}
+}

@@ -1,0 +1,118 @@
+package live
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"path/filepath"
+	"sync"
+
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/certify"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/root"
+)
+
+// maxRequest, in bytes, is room for a thousand resolvers.
+const maxRequest = 64 << 10
+
+// request asks for a roll. The lab runs it and sends the queries itself, so one
+// clock times probes and answers, and the client may be outside the lab's namespace.
+type request struct {
+	Version   int              `json:"version"`
+	Resolvers []netip.AddrPort `json:"resolvers"`
+}
+
+// message is a phase that has begun, or else the end of the roll.
+type message struct {
+	Phase   string           `json:"phase,omitempty"`
+	Reports []certify.Report `json:"reports,omitempty"`
+	Error   string           `json:"error,omitempty"`
+}
+
+// Certify has the lab that runs in dir take resolvers through a roll.
+func Certify(ctx context.Context, dir string, resolvers []netip.AddrPort, progress func(string)) ([]certify.Report, error) {
+	conn, err := new(net.Dialer).DialContext(ctx, "unix", filepath.Join(dir, socketFile))
+	if err != nil {
+		return nil, fmt.Errorf("no lab is running in %s: start 'rollcall lab serve' first, with the same folder (%w)", dir, err)
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	if err := json.NewEncoder(conn).Encode(request{version, resolvers}); err != nil {
+		return nil, err
+	}
+	for decoder := json.NewDecoder(conn); ; {
+		var m message
+		switch err := decoder.Decode(&m); {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case err != nil:
+			return nil, fmt.Errorf("the lab stopped during the roll: %w", err)
+		case m.Error != "":
+			return nil, errors.New(m.Error)
+		case m.Reports != nil:
+			return m.Reports, nil
+		}
+		progress(m.Phase)
+	}
+}
+
+func (l *lab) serveControl(ctx context.Context, listener net.Listener) error {
+	var clients sync.WaitGroup
+	defer clients.Wait()
+	context.AfterFunc(ctx, func() { _ = listener.Close() })
+	for {
+		conn, err := listener.Accept()
+		if err != nil {
+			if ctx.Err() != nil {
+				return nil
+			}
+			return err
+		}
+		clients.Go(func() { l.serveClient(ctx, conn) })
+	}
+}
+
+func (l *lab) serveClient(ctx context.Context, conn net.Conn) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	context.AfterFunc(ctx, func() { _ = conn.Close() })
+	var r request
+	if json.NewDecoder(io.LimitReader(conn, maxRequest)).Decode(&r) != nil {
+		return
+	}
+	go func() {
+		_, _ = io.Copy(io.Discard, conn)
+		stop() // the client has gone, so the roll ends
+	}()
+	send := func(m message) { _ = json.NewEncoder(conn).Encode(m) } // likewise
+	reports, err := l.roll(ctx, r, func(phase string) {
+		l.cfg.Log.Info("roll", "phase", phase)
+		send(message{Phase: phase})
+	})
+	if err != nil {
+		send(message{Error: err.Error()})
+		return
+	}
+	send(message{Reports: reports})
+}
+
+// roll leaves the root with one key and the files to match, however it ends.
+func (l *lab) roll(ctx context.Context, r request, progress func(string)) ([]certify.Report, error) {
+	if r.Version != version {
+		return nil, errors.New("the lab was started by another version of Rollcall: start it again with this one")
+	}
+	if !l.rolling.TryLock() {
+		return nil, errors.New("the lab is in the middle of another roll: wait for it, or name all the resolvers in one command")
+	}
+	defer l.rolling.Unlock()
+	reports, anchor, err := certify.Run(ctx, l, r.Resolvers, progress)
+	err = errors.Join(err, l.Replace(root.Keyset{Signers: []string{anchor}}))
+	if anchor != l.anchor {
+		l.anchor = anchor
+		err = errors.Join(err, l.writeFiles())
+	}
+	return reports, err
+}
