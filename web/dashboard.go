@@ -33,11 +33,12 @@ type dashboard struct {
 	Step     string
 
 	Readiness report.Readiness
-	// Tested is the base of every share. Unknown is the part of it that may or
-	// may not be ready.
-	Tested, NotReady, Unknown, Untested uint64
-	Verdicts                            []verdictRow
-	Classes                             []countRow
+	// Tested is the base of every share.
+	Tested, Untested uint64
+	Verdicts         []verdictRow
+	Classes          []countRow
+
+	Latest latest
 
 	Algorithms report.Algorithms
 	Signals    []countRow
@@ -90,14 +91,14 @@ func (s *Server) dashboardPage(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	d.tabulate()
+	d.Latest = t.latest(c, d.Readiness)
 	return s.site.render(w, http.StatusOK, "dashboard", page{Title: "Root key readiness", Section: "dashboard", Zone: s.cfg.Zone, Data: d})
 }
 
 func (d *dashboard) tabulate() {
 	counts := d.Readiness.Verdicts
-	d.Untested, d.NotReady = counts[sentinel.Untested], counts[sentinel.NotReady]
+	d.Untested = counts[sentinel.Untested]
 	d.Tested = d.Readiness.Visits - d.Untested
-	d.Unknown = counts[sentinel.Undetermined] + counts[sentinel.Inconsistent]
 	var before uint64
 	for _, v := range display.VerdictOrder {
 		if v == sentinel.Broken && counts[v] == 0 {

@@ -50,6 +50,26 @@ func TestStepSuitsSpanAndVisits(t *testing.T) {
 	}
 }
 
+func TestHeadlineCountsTheLatestVisits(t *testing.T) {
+	on := func(n int) time.Time { return epoch.AddDate(0, 0, n) }
+	var line timeline
+	whole := report.NewReadiness()
+	for i, notReady := range []uint64{200, 150, 20, 10} {
+		counts := map[sentinel.Verdict]uint64{sentinel.NotReady: notReady, sentinel.Ready: 200 - notReady, sentinel.Untested: 9}
+		line.buckets = append(line.buckets, campaignBucket{"c", report.Bucket{Start: on(i), Visits: 209, Verdicts: counts}, on(i + 1)})
+	}
+	whole.Add(sentinel.Result{Verdict: sentinel.NotReady}, 7)
+	for c, want := range map[visit.Campaign]latest{
+		{Name: "c"}: {Since: on(2), Tested: 400, NotReady: 30},
+		{Name: "c", Question: sentinel.Question{Want: sentinel.Dropped}, Due: on(3)}: {Since: on(3), Tested: 200, NotReady: 10},
+		{Name: "other"}: {Tested: 7, NotReady: 7},
+	} {
+		if got := line.latest(c, whole); got != want {
+			t.Errorf("%+v: %+v, want %+v", c, got, want)
+		}
+	}
+}
+
 // oneResolver is a simulation whose only resolver gives one visit.
 type oneResolver struct{ id visit.ID }
 

@@ -18,8 +18,17 @@ func (r Report) Actual() chart.Shares {
 	return r.shares("The truth over time", "Visits", func(p Period) map[string]int { return p.Truth })
 }
 
+// frame gives every chart the same axis, so that they can be read together.
+func (r Report) frame(title string) chart.Frame {
+	f := chart.Frame{Title: title, Marks: r.Events}
+	if n := len(r.Periods); n > 0 {
+		f.From, f.Until = r.Periods[0].From, r.Periods[n-1].Until
+	}
+	return f
+}
+
 func (r Report) shares(title, total string, counts func(Period) map[string]int) chart.Shares {
-	c := chart.Shares{Frame: chart.Frame{Title: title, Marks: r.Events}, Series: chart.VerdictSeries(), Total: total}
+	c := chart.Shares{Frame: r.frame(title), Series: chart.VerdictSeries(), Total: total}
 	for _, p := range r.Periods {
 		count := func(v sentinel.Verdict) uint64 { return uint64(counts(p)[string(v)]) }
 		c.Columns = append(c.Columns, chart.Column{From: p.From, Until: p.Until, Counts: chart.VerdictCounts(count, p.Normal)})
@@ -47,7 +56,7 @@ func (r Report) Risk() chart.Lines {
 		actual.Points = append(actual.Points, chart.Point{At: at, Value: percent(p.Truth[string(sentinel.NotReady)], visits)})
 	}
 	return chart.Lines{
-		Frame: chart.Frame{Title: "At risk and cut off", Marks: r.Events}, Format: chart.Percent,
+		Frame: r.frame("At risk and cut off"), Format: chart.Percent,
 		Lines: []chart.Line{measured, actual, away},
 	}
 }
