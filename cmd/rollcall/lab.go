@@ -9,5 +9,6 @@ import (
 func labCommand() *cobra.Command {
 	return cli.Group("lab", "Roll a root of our own, and compare the verdicts with the truth",
 		"  rollcall lab list\n  rollcall lab run ksk-roll --report ksk-roll.html",
+		labListCommand(), labRunCommand(), labServeCommand(), labCertifyCommand(),
 	)
 }

@@ -21,10 +21,12 @@ func rootCommand() *cobra.Command {
 
 Every command exits 0 when all is well, 1 when it worked and the answer is bad
 news, and 2 when it could not do the job.`,
-		Example: `  rollcall init --dir data --zone rollcall.example.org --address 192.0.2.1
+		Example: `  rollcall demo
+  rollcall init --dir data --zone rollcall.example.org --address 192.0.2.1
   rollcall serve --dir data`,
 	}
 	root.AddCommand(
+		demoCommand(),
 		initCommand(),
 		serveCommand(),
 		engineCommand(),

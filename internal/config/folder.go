@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"reflect"
 
@@ -28,6 +29,9 @@ const (
 	ClickHouseDir  = "clickhouse"
 )
 
+// DemoFile marks a folder as the demo's, which no deployment may use.
+const DemoFile = "rollcall-demo.yaml"
+
 const maxFileBytes = 1 << 20
 
 // Path returns where a name leads, taking a relative one from the folder.
@@ -42,6 +46,9 @@ func (f Folder) Path(name string) string {
 // adds variables and flags, and then calls [Settings.Validate].
 func (f Folder) Settings() (Settings, error) {
 	s := Defaults()
+	if _, err := os.Stat(f.Path(DemoFile)); err == nil {
+		return s, fmt.Errorf("%s holds a demo's simulated data: a deployment needs its own folder, from 'rollcall init'", f)
+	}
 	err := f.read(SettingsFile, Version, &s)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = fmt.Errorf("%s has no %s: run 'rollcall init' first, or point --dir at its folder", f, SettingsFile)

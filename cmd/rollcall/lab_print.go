@@ -1,0 +1,106 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/internal/display"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab"
+)
+
+// labProgress lists the root's events as they happen. Below them a terminal gets
+// a moving bar, and a log a line for each fifth of the run.
+type labProgress struct {
+	w        io.Writer
+	terminal bool
+	event    lab.Event
+	fifths   int
+}
+
+func newLabProgress(w io.Writer) *labProgress {
+	f, ok := w.(*os.File)
+	return &labProgress{w: w, terminal: ok && term.IsTerminal(int(f.Fd()))}
+}
+
+func (l *labProgress) show(p lab.Progress) {
+	const width, clearLine = 24, "\r\x1b[K"
+	var out strings.Builder
+	if l.terminal {
+		out.WriteString(clearLine)
+	}
+	if p.Event != l.event {
+		l.event = p.Event
+		fmt.Fprintf(&out, "%s  root: %s\n", p.Event.At.Format(time.DateOnly), cli.Printable(p.Event.What))
+	}
+	total := max(p.Total, 1)
+	status := fmt.Sprintf("%s  %s of %s visits", p.Now.Format(time.DateOnly), grouped(p.Done), grouped(p.Total))
+	switch fifths := 5 * p.Done / total; {
+	case l.terminal && p.Done < total:
+		fmt.Fprintf(&out, "%s  [%-*s]", status, width, strings.Repeat("#", width*p.Done/total))
+	case fifths > l.fifths:
+		l.fifths = fifths
+		out.WriteString(status + "\n")
+	}
+	_, _ = io.WriteString(l.w, out.String()) // progress is no reason to stop
+}
+
+func grouped(n int) string { return display.Count(uint64(n)) }
+
+func printLabResult(cmd *cobra.Command, r *lab.Result) error {
+	return cli.Print(cmd, r, func(out *cli.Text) {
+		out.Linef("\n%s, seed %d: %s visits through %s resolvers\n", cli.Printable(r.Scenario), r.Seed, grouped(r.Visits), grouped(r.Resolvers))
+		out.Table(confusionRows(r))
+		out.Linef("\nWrong: %s of %s definite verdicts (%s).", grouped(r.Wrong), grouped(r.Definite), display.Share(uint64(r.Wrong), uint64(r.Definite)))
+		if r.Wrong > 0 {
+			rows := [][]string{{"population", "definite", "wrong", "rate"}}
+			for _, p := range r.Populations {
+				if p.Wrong > 0 {
+					rows = append(rows, []string{p.Name, grouped(p.Definite), grouped(p.Wrong), display.Share(uint64(p.Wrong), uint64(p.Definite))})
+				}
+			}
+			out.Linef("")
+			out.Table(rows)
+		}
+		for _, b := range r.Breakage {
+			printBreakage(out, b)
+		}
+	})
+}
+
+// confusionRows has a row for each verdict, which keeps it within 80 columns.
+func confusionRows(r *lab.Result) [][]string {
+	truths := []sentinel.Verdict{sentinel.Ready, sentinel.NotReady, sentinel.Unaffected, sentinel.Broken}
+	const cell = "%10s"
+	rows := [][]string{{`verdict \ truth`}}
+	for _, truth := range truths {
+		rows[0] = append(rows[0], fmt.Sprintf(cell, truth))
+	}
+	for _, verdict := range sentinel.Verdicts {
+		row := []string{string(verdict)}
+		for _, truth := range truths {
+			row = append(row, fmt.Sprintf(cell, grouped(r.Confusion[string(truth)][string(verdict)])))
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+func printBreakage(out *cli.Text, b lab.Breakage) {
+	predicted := "nothing: no visit had asked about the new key"
+	if b.Sample > 0 {
+		predicted = fmt.Sprintf("%s to %s of visitors, from %s visits", display.Fraction(b.PredictedLow), display.Fraction(b.PredictedHigh), grouped(b.Sample))
+	}
+	out.Linef("\nBreakage by the roll to %s on %s", cli.Printable(strings.Join(b.Keys, " and ")), b.At.Format(time.DateOnly))
+	out.Table([][]string{
+		{"predicted", predicted},
+		{"real", fmt.Sprintf("%s of visitors (%s of all users)", display.Fraction(b.Real), display.Fraction(b.RealUsers))},
+	})
+}

@@ -1,0 +1,160 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rollcall-dns/rollcall/internal/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/internal/engine"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab"
+)
+
+var errInterrupted = errors.New("interrupted before the run had ended")
+
+func labListCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "list",
+		Short:   "List the built-in scenarios",
+		Example: "  rollcall lab list",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			scenarios := lab.Scenarios()
+			return cli.Print(cmd, map[string]any{"scenarios": scenarios}, func(out *cli.Text) {
+				for _, s := range scenarios {
+					out.Linef("%s", s.Name)
+					out.Paragraph("    ", s.Description)
+				}
+			})
+		},
+	}
+}
+
+func labRunCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run SCENARIO",
+		Short: "Play a scenario, and count the wrong verdicts",
+		Long: `Play a built-in scenario or a YAML file on a virtual clock, measure it with the
+real platform, and compare each verdict with what the resolvers really hold.
+
+It exits 1 if any definite verdict was wrong.`,
+		Example: `  rollcall lab run ksk-roll --report ksk-roll.html
+  rollcall lab run my-roll.yaml --seed 7 --visits 2000 --json`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return errors.New("name one scenario: a YAML file, or one from 'rollcall lab list'")
+			}
+			return nil
+		},
+	}
+	cfg := labFlags(cmd)
+	report := cmd.Flags().String("report", "", "also write the result, with charts, to this HTML `file`")
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if cfg.Scenario, err = lab.Load(args[0]); err != nil {
+			return err
+		}
+		if err := checkReportPath(*report, args[0]); err != nil {
+			return err
+		}
+		l, err := startLab(cmd, *cfg)
+		if err != nil {
+			return err
+		}
+		defer closeLab(cmd, l)
+		result, err := l.Run(cmd.Context())
+		if err != nil {
+			return interruption(cmd, err)
+		}
+		if err := errors.Join(printLabResult(cmd, result), writeReport(cmd, l, result, *report)); err != nil {
+			return err
+		}
+		return judgeRun(result)
+	}
+	return cmd
+}
+
+// labFlags adds the flags that decide a run's result.
+func labFlags(cmd *cobra.Command) *lab.Config {
+	var cfg lab.Config
+	cmd.Flags().Uint64Var(&cfg.Seed, "seed", 1, "the same `number` gives the same result")
+	cmd.Flags().IntVar(&cfg.Visits, "visits", 0, "the `number` of visits to play, in place of the scenario's")
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
+		if cmd.Flags().Changed("visits") && cfg.Visits < 1 {
+			return fmt.Errorf("--visits is %d, and must be at least 1", cfg.Visits)
+		}
+		return nil
+	}
+	return &cfg
+}
+
+func startLab(cmd *cobra.Command, cfg lab.Config) (l *lab.Lab, err error) {
+	if cfg.EngineLibrary, err = engine.Install(cmd.Context(), cmd.ErrOrStderr()); err != nil {
+		return nil, interruption(cmd, err)
+	}
+	cfg.Log, cfg.Progress = newLogger(cmd, slog.LevelError), newLabProgress(cmd.ErrOrStderr()).show
+	l, err = lab.Start(cmd.Context(), cfg)
+	return l, interruption(cmd, err)
+}
+
+// closeLab only warns, since the result stands.
+func closeLab(cmd *cobra.Command, l *lab.Lab) {
+	if err := l.Close(); err != nil {
+		cmd.PrintErrln("rollcall: stopping the lab:", err)
+	}
+}
+
+// interruption replaces whatever error a Ctrl-C has caused.
+func interruption(cmd *cobra.Command, err error) error {
+	if err != nil && cmd.Context().Err() != nil {
+		return errInterrupted
+	}
+	return err
+}
+
+func judgeRun(result *lab.Result) error {
+	if result.Wrong > 0 {
+		return cli.ErrBadNews
+	}
+	return nil
+}
+
+// checkReportPath finds a mistake before the run, rather than a minute later.
+func checkReportPath(path, scenario string) error {
+	if path == "" {
+		return nil
+	}
+	if existing, err := os.Stat(path); err == nil {
+		if !existing.Mode().IsRegular() {
+			return fmt.Errorf("--report %s is not a plain file", path)
+		}
+		if source, err := os.Stat(scenario); err == nil && os.SameFile(existing, source) {
+			return fmt.Errorf("--report %s would overwrite the scenario", path)
+		}
+	}
+	trial, err := os.CreateTemp(filepath.Dir(path), ".rollcall-")
+	if err != nil {
+		return fmt.Errorf("--report %s cannot be written: %w", path, errors.Unwrap(err))
+	}
+	return errors.Join(trial.Close(), os.Remove(trial.Name()))
+}
+
+func writeReport(cmd *cobra.Command, l *lab.Lab, result *lab.Result, path string) error {
+	if path == "" {
+		return nil
+	}
+	var page bytes.Buffer
+	if err := l.WriteReport(&page, result); err != nil {
+		return err
+	}
+	if err := atomicfile.Write(path, page.Bytes(), 0o644); err != nil {
+		return fmt.Errorf("writing the report: %w", err)
+	}
+	cmd.PrintErrln("The report is in", path)
+	return nil
+}
