@@ -61,7 +61,7 @@ fails or finds the trust point deleted. Only --write changes a file.`,
 	flags.StringVar(&f.from, "from", "", "read the history from this zone `file`, and send no queries")
 	flags.StringArrayVar(&f.keysets, "keyset", nil, "with --from: a `file` of the zone's DNSKEY set and its RRSIGs")
 	cli.TimeFlag(cmd, &f.at, "at", "judge the zone's keyset at this time (default: now)")
-	flags.DurationVar(&f.lookup.MaxKeyAge, "max-key-age", 0, "refuse an anchor that last signed longer ago, such as 17520h")
+	flags.DurationVar(&f.lookup.MaxKeyAge, "max-key-age", 0, "refuse an anchor held for longer, or that last signed longer ago, such as 17520h")
 	flags.BoolVar(&f.write, "write", false, "save the recovered anchors in the --anchors file, keeping a copy of it")
 	flags.StringVar(&f.output, "output", "", "with --write: save them in this `file` instead")
 	flags.StringVar(&f.format, "format", "", "with --write: the `syntax`, one of "+strings.Join(anchorwrite.Formats(), ", ")+" (default: the file's own)")

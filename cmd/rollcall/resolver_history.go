@@ -26,7 +26,7 @@ func (f *resolverHistoryFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.mode, "history", "", "use trust history in this `mode`: fallback (when RFC 5011 has failed) or alone")
 	flags.StringSliceVar(&f.providers, "history-provider", nil, "a history of the root, or ZONE=`NAME` for another zone (default: the one at its apex)")
 	flags.BoolVar(&f.now, "history-now", false, "look the history up at the start, whether or not that is due")
-	flags.DurationVar(&f.settings.MaxKeyAge, "history-max-key-age", 0, "refuse an anchor that last signed longer ago")
+	flags.DurationVar(&f.settings.MaxKeyAge, "history-max-key-age", 0, "refuse an anchor held for longer, or that last signed longer ago")
 	flags.DurationVar(&f.settings.Retry, "history-retry", 0, "the least time between lookups (default 1h)")
 }
 

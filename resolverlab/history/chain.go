@@ -52,7 +52,7 @@ func (c *chain) extend(k Keyset) (appended bool, err error) {
 	if err != nil {
 		return false, fmt.Errorf("nothing vouches for %s, which would follow %s: %w", k.caption(), last.caption(), err)
 	}
-	if last.SameSEP(k) {
+	if last.sameSEP(k) {
 		return false, nil
 	}
 	if serialOrder(dnssec.Serial(midpoint), c.lastMidpoint()) <= 0 {

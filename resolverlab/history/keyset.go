@@ -17,6 +17,10 @@ import (
 	"github.com/miekg/dns"
 )
 
+// maxRecords bounds the keys of a keyset, and its signatures, since each is
+// compared with every other. One message could hold thousands.
+const maxRecords = 100
+
 // Keyset is a zone's DNSKEY RRset at one time, with its signatures. The owner
 // names of the records do not count, and the records must not be changed.
 type Keyset struct {
@@ -36,6 +40,9 @@ func NewKeyset(records []dns.RR) (Keyset, error) {
 			if rr.TypeCovered == dns.TypeDNSKEY {
 				set.Sigs = appendNew(set.Sigs, rr, sameSignature)
 			}
+		}
+		if max(len(set.Keys), len(set.Sigs)) > maxRecords {
+			return Keyset{}, fmt.Errorf("there are more than %d keys or signatures", maxRecords)
 		}
 	}
 	if len(set.Keys) == 0 {
@@ -69,9 +76,9 @@ func (s Keyset) Records(owner string) []dns.RR {
 	return records
 }
 
-// SameSEP reports whether two keysets have the same SEP keys. Setting the REVOKE
+// sameSEP reports whether two keysets have the same SEP keys. Setting the REVOKE
 // flag is a change.
-func (s Keyset) SameSEP(other Keyset) bool { return sameKeys(s.entryPoints(), other.entryPoints()) }
+func (s Keyset) sameSEP(other Keyset) bool { return sameKeys(s.entryPoints(), other.entryPoints()) }
 
 // Vouches checks that a SEP key of s has signed a newer keyset of the zone, as in
 // section 4, step 3: owner names are replaced and expiry is ignored. It returns

@@ -32,8 +32,8 @@ type LookupConfig struct {
 	Source  Source
 	// Providers are tried in turn. With none, the zone's apex is asked.
 	Providers []string
-	// MaxKeyAge refuses an anchor whose last signature in the history is older
-	// than this (section 7). Zero means that no key is too old.
+	// MaxKeyAge refuses an anchor whose Since, or whose last signature in the
+	// history, is older than this (section 7). Zero means that no key is too old.
 	MaxKeyAge time.Duration
 	// Now is the clock that the zone's present keyset is judged by; nil means time.Now.
 	Now func() time.Time
@@ -106,19 +106,26 @@ func (l *lookup) run(ctx context.Context) (result Result, err error) {
 	held := l.unrevoked(keysWhere(l.current.Keys, l.isAnchor), revoked)
 	if good, err := l.signedAt(l.now, held, l.current); err == nil {
 		l.note(1, l.zone, "the keyset is signed by the anchor, %s: no history is needed", nameKeys(good.keys))
-		return Result{Outcome: Current, Keys: l.owned(held), Revoked: l.owned(revoked)}, nil
+		// One anchor cannot revoke another (RFC 5011 section 2.1).
+		proven, _ := l.signedAt(l.now, revoked, l.current)
+		return Result{Outcome: Current, Keys: l.owned(held), Revoked: l.owned(proven.keys)}, nil
 	}
 	if err := l.checkCurrent(); err != nil {
 		return result, fmt.Errorf("the keyset of %s is not valid in itself: %w", l.zone, err)
 	}
 	l.note(1, l.zone, "no anchor validates the keyset, which has SEP %s", nameKeys(l.current.entryPoints()))
-	if l.allRevoked(l.current) {
-		// An anchor's own revocation needs no provider (RFC 5011 section 2.1).
-		if _, err := l.signedAt(l.now, keysWhere(l.current.entryPoints(), l.isAnchor), l.current); err == nil {
-			return Result{Outcome: Deleted, Revoked: l.owned(revoked), Reason: "every SEP key of " + l.zone + " is revoked"}, nil
-		}
+	if l.allRevoked(l.current) && l.revokesEveryAnchor() {
+		return Result{Outcome: Deleted, Revoked: l.owned(revoked), Reason: "every SEP key of " + l.zone + " is revoked"}, nil
 	}
 	return l.tryProviders(ctx)
+}
+
+// revokesEveryAnchor recognises the deletion that needs no provider (RFC 5011 section 5).
+func (l *lookup) revokesEveryAnchor() bool {
+	proven, _ := l.signedAt(l.now, keysWhere(l.current.Keys, hasRevokeFlag), l.current)
+	return !slices.ContainsFunc(l.anchors(), func(k trustanchor.Key) bool {
+		return k.Trusted() && !slices.ContainsFunc(proven.keys, func(key *dns.DNSKEY) bool { return l.standsFor(k, key) })
+	})
 }
 
 // checkCurrent keeps a keyset that has expired from being replayed as the present one.

@@ -2,6 +2,7 @@ package history
 
 import (
 	"context"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -95,6 +96,18 @@ func testBranches(t *testing.T, start time.Time) {
 	list := func(sets ...Keyset) []dns.RR { return listOf("p.", sets...) }
 	relinked := func(i int, link dns.RR) []dns.RR { return slices.Replace(list(h0, h1, h2), i, i+1, link) }
 	serve, toC := servedBy, keys{c}
+	holding := func(key dnssec.Key) func(*LookupConfig) {
+		return func(c *LookupConfig) { c.Anchors = append(c.Anchors, must(trustanchor.FromRecords(key.DNSKEY))...) }
+	}
+	odd := func(algorithm uint8, octets ...byte) dnssec.Key {
+		record := *a.DNSKEY
+		record.Algorithm, record.PublicKey = algorithm, base64.StdEncoding.EncodeToString(octets)
+		return dnssec.Key{DNSKEY: &record}
+	}
+	var crowd keys
+	for i := range 200 {
+		crowd = append(crowd, odd(dns.ED25519, byte(i)))
+	}
 
 	for _, tc := range []struct {
 		name    string
@@ -152,6 +165,14 @@ func testBranches(t *testing.T, start time.Time) {
 
 		{"an anchor that is young enough", serve(now), list(h1, h2), func(c *LookupConfig) { c.MaxKeyAge = 80 * oneDay }, Updated, "", toC},
 		{"an anchor that is too old", serve(now), list(h1, h2), func(c *LookupConfig) { c.MaxKeyAge = 79 * oneDay }, Failed, "too old", nil},
+		{"an old anchor signs with a fresh date", serve(now), list(set(80, keys{a}, c)), func(c *LookupConfig) { c.MaxKeyAge, c.Anchors[0].Since = 79*oneDay, start }, Failed, "too old", nil},
+		{"a key held as revoked brings in another", serve(set(90, keys{thief, b})), list(h1), holding(b.Revoked()), Failed, "does not vouch", nil},
+		{"a key held as revoked signs beside a good one", serve(set(90, keys{c, b.Revoked()})), list(set(10, keys{a}, b, c)), holding(b.Revoked()), Updated, "", toC},
+		{"one of two anchors revokes itself", serve(set(90, keys{a.Revoked()})), nil, holding(b), Failed, "no TALINK", nil},
+		{"both anchors revoke themselves", serve(set(90, keys{a.Revoked(), b.Revoked()})), nil, holding(b), Deleted, "revoked", nil},
+		{"a crowd of keys", serve(now), list(h1, set(20, keys{b}, append(crowd, c)...)), nil, Failed, "more than 100", nil},
+		{"a key of two octets", serve(set(90, toC, odd(dns.RSAMD5, 1, 2))), list(h1, h2), nil, Updated, "", toC},
+		{"a key too long for a DS", serve(signedFrom(now, Keyset{Keys: []*dns.DNSKEY{odd(dns.ED25519, make([]byte, 5000)...).DNSKEY, c.DNSKEY}}, c)), list(h1, h2), nil, Updated, "", toC},
 		{"a pending anchor", serve(now), list(h1, h2), func(c *LookupConfig) { c.Anchors[0].State = trustanchor.AddPend }, Failed, "no trust anchor", nil},
 	} {
 		for _, anchor := range []dns.RR{a.DNSKEY, a.DS()} {

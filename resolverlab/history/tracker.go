@@ -134,7 +134,7 @@ func (t *Tracker) Entries() ([]Keyset, error) {
 // noteSigners returns the keys that k still holds but is no longer signed by.
 // An older keyset, from a server that lags, is no news.
 func (s *tracked) noteSigners(k Keyset) (retired []uint16) {
-	if !s.entries[len(s.entries)-1].SameSEP(k) {
+	if !s.entries[len(s.entries)-1].sameSEP(k) {
 		return nil
 	}
 	signers, at := k.signerTags(s.zone), k.signedAround(s.zone)

@@ -10,6 +10,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dnssec"
+	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
 )
 
 // A stop is a keyset that the walk has passed.
@@ -89,7 +90,7 @@ func (w *walker) visit(name string, set Keyset) (done bool, err error) {
 // repeatsCurrent recognises the provider's copy of the present keyset, whose
 // signatures cannot be strictly older than themselves.
 func (w *walker) repeatsCurrent(set Keyset) bool {
-	if !set.SameSEP(w.current) {
+	if !set.sameSEP(w.current) {
 		return false
 	}
 	theirs, err := w.signedBy(set.entryPoints(), set)
@@ -100,7 +101,7 @@ func (w *walker) repeatsCurrent(set Keyset) bool {
 // link checks that an entry vouches for the keyset after it.
 func (w *walker) link(name string, set Keyset) (done bool, err error) {
 	next := &w.stops[len(w.stops)-1]
-	good, err := w.vouches(set, next.Keyset)
+	good, err := w.vouches(w.withKnownRevocations(set), next.Keyset)
 	if err != nil {
 		return false, fmt.Errorf("it does not vouch for the keyset of %s: %w", next.name, err)
 	}
@@ -117,6 +118,16 @@ func (w *walker) link(name string, set Keyset) (done bool, err error) {
 		return false, nil
 	}
 	return true, w.arrive(next.name, anchors, good)
+}
+
+// withKnownRevocations marks the keys that the validator has seen revoked, since
+// a list made by such a key's thief would leave the revocation out.
+func (w *walker) withKnownRevocations(set Keyset) Keyset {
+	keys := slices.Clone(set.Keys)
+	for _, key := range keysWhere(set.Keys, w.heldAsRevoked) {
+		keys = append(keys, reflagged(key, key.Flags|dns.REVOKE))
+	}
+	return Keyset{Keys: keys}
 }
 
 func (w *walker) inOrder(name string, good signing) error {
@@ -150,8 +161,19 @@ func (w *walker) arrive(name string, anchors []*dns.DNSKEY, good signing) error 
 		return fmt.Errorf("the anchor, %s, is too old: it last signed around %s, and the maximum key age is %s",
 			nameKeys(anchors), w.day(good), limit)
 	}
+	if !slices.ContainsFunc(anchors, w.heldBriefly) {
+		return fmt.Errorf("the anchor, %s, is too old: it has been held for longer than the maximum key age of %s", nameKeys(anchors), w.cfg.MaxKeyAge)
+	}
 	w.note(4, name, "is signed by the anchor, %s", nameKeys(anchors))
 	return nil
+}
+
+// heldBriefly judges an anchor's age by the validator's own record, if it has
+// one: whoever has broken a key can put any date on its signatures.
+func (w *walker) heldBriefly(key *dns.DNSKEY) bool {
+	return w.cfg.MaxKeyAge == 0 || !slices.ContainsFunc(w.anchors(), func(k trustanchor.Key) bool {
+		return !k.Since.IsZero() && w.now.Sub(k.Since) > w.cfg.MaxKeyAge && w.standsFor(k, key)
+	})
 }
 
 // conclude reads the proven keysets forwards, so that a revocation holds for all
@@ -169,7 +191,7 @@ func (w *walker) conclude() (Result, error) {
 		if !revived {
 			continue
 		}
-		if _, err := w.vouches(Keyset{Keys: slices.Concat(here.Keys, revoked)}, next.Keyset); err != nil {
+		if _, err := w.vouches(w.withKnownRevocations(Keyset{Keys: slices.Concat(here.Keys, revoked)}), next.Keyset); err != nil {
 			return w.fail(here.name, fmt.Errorf("only a key that was revoked before it vouches for %s", next.name))
 		}
 	}
@@ -177,7 +199,7 @@ func (w *walker) conclude() (Result, error) {
 		return Result{Outcome: Deleted, Reason: w.deletion, Revoked: w.owned(revoked)}, nil
 	}
 	keys := keysWhere(w.unrevoked(w.current.entryPoints(), revoked), func(key *dns.DNSKEY) bool {
-		return w.knows(key) && key.Flags&dns.ZONE != 0 && key.Protocol == 3
+		return w.knows(key) && key.Flags&dns.ZONE != 0 && key.Protocol == 3 && key.ToDS(dns.SHA256) != nil
 	})
 	if _, err := w.signedAt(w.now, keys, w.current); err != nil {
 		return w.fail(w.zone, fmt.Errorf("without the revoked keys, the keyset is not valid: %w", err))

@@ -28,7 +28,8 @@ type History struct {
 	// Providers lists whom to ask in turn, by the trust point's name in lower case
 	// with its final dot. For any other point, its apex is asked.
 	Providers map[string][]string
-	// MaxKeyAge refuses an anchor that has not signed for this long. Zero means no limit.
+	// MaxKeyAge refuses an anchor that has been held, or has not signed, for this
+	// long. Zero means no limit.
 	MaxKeyAge time.Duration
 	// Retry is the least time between lookups for one trust point. Zero means an hour.
 	Retry time.Duration
@@ -55,24 +56,41 @@ func (r *Resolver) RecoverAnchors(ctx context.Context, zone string) (history.Res
 
 // consultHistory comes before the store sees a keyset. Otherwise one that revokes
 // the stale anchor would delete the trust point that history could have saved.
-func (t *task) consultHistory(resp *response) {
+// For the same reason, such a keyset is withheld until a lookup has succeeded.
+func (t *task) consultHistory(resp *response) (withhold bool) {
 	zone, keys := resp.name, find(resp.answer, resp.name, dns.TypeDNSKEY)
 	if t.cfg.History == nil || keys == nil || !t.cfg.Anchors.NeedsHistory(zone) {
-		return
+		return false
 	}
 	t.recovery.Lock()
 	defer t.recovery.Unlock()
 	// With no list to walk, this tells only what the keyset proves by itself.
 	result := t.lookUpHistory(t.ctx, zone, history.Saved{Current: []history.Served{{Records: keys.all()}}})
 	if result.Outcome != history.Current {
+		withhold = result.Outcome == history.Failed && t.flagsEveryAnchor(zone, recordsOf[*dns.DNSKEY](keys))
 		if !t.cfg.Anchors.NeedsHistory(zone) || !t.recovery.admit(zone, t.now, cmp.Or(t.cfg.History.Retry, defaultHistoryRetry)) {
-			return
+			return withhold
 		}
 		ctx, done := outlastDeadline(t.ctx)
 		defer done()
 		result = t.lookUpHistory(ctx, zone, t.HistorySource())
 	}
 	_ = t.adopt(t.ctx, zone, result) // logged
+	return withhold && t.flagsEveryAnchor(zone, recordsOf[*dns.DNSKEY](keys))
+}
+
+// flagsEveryAnchor reports whether a keyset shows all of a point's anchors as revoked.
+func (r *Resolver) flagsEveryAnchor(zone string, keys []*dns.DNSKEY) bool {
+	return !slices.ContainsFunc(r.cfg.Anchors.Keys(zone), func(anchor trustanchor.Key) bool {
+		return anchor.Trusted() && !slices.ContainsFunc(keys, func(key *dns.DNSKEY) bool {
+			return key.Flags&dns.REVOKE != 0 && tagBeforeRevocation(*key) == anchor.Tag
+		})
+	})
+}
+
+func tagBeforeRevocation(key dns.DNSKEY) uint16 {
+	key.Flags &^= dns.REVOKE
+	return key.KeyTag()
 }
 
 // admit limits the rate of lookups. A clock that has gone back does not put one off.
@@ -120,7 +138,9 @@ func (r *Resolver) adopt(ctx context.Context, zone string, result history.Result
 	case result.Outcome == history.Current && !r.missesRevocation(zone, result.Revoked):
 		return nil
 	}
-	err := r.cfg.Anchors.Recover(zone, trustanchor.Recovery{Keys: result.Keys, Revoked: result.Revoked, Provider: result.Provider})
+	err := r.cfg.Anchors.Recover(zone, trustanchor.Recovery{
+		Keys: result.Keys, Revoked: result.Revoked, KeepOthers: result.Outcome == history.Current, Provider: result.Provider,
+	})
 	if err != nil {
 		r.cfg.Log.WarnContext(ctx, "could not store the result of a trust history lookup", "zone", zone, "reason", err)
 	}
@@ -131,8 +151,6 @@ func (r *Resolver) adopt(ctx context.Context, zone string, result history.Result
 // RFC 5011 probe will notice (section 8 of the draft).
 func (r *Resolver) missesRevocation(zone string, revoked []*dns.DNSKEY) bool {
 	return !r.cfg.Anchors.Status(zone).Managed && slices.ContainsFunc(revoked, func(key *dns.DNSKEY) bool {
-		plain := *key
-		plain.Flags &^= dns.REVOKE
-		return r.cfg.Anchors.Trusts(zone, plain.KeyTag())
+		return r.cfg.Anchors.Trusts(zone, tagBeforeRevocation(*key))
 	})
 }

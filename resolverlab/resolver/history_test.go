@@ -29,6 +29,8 @@ type absence struct {
 	disk    trustanchor.Memory
 	audit   strings.Builder
 	lookups int
+	// spare anchors are configured beside the first key.
+	spare []dns.RR
 }
 
 func newAbsence(t *testing.T) *absence {
@@ -75,7 +77,7 @@ func (a *absence) Exchange(ctx context.Context, query *dns.Msg, _ string, _ neti
 
 func (a *absence) start(alone bool, timers trustanchor.Timers) {
 	now := func() time.Time { return a.now }
-	anchors, err := trustanchor.FromRecords(a.keys[0].DS())
+	anchors, err := trustanchor.FromRecords(append(a.spare, a.keys[0].DS())...)
 	a.check(err)
 	a.store, err = trustanchor.Open(trustanchor.Config{
 		Keys: anchors, Storage: &a.disk, HistoryOnly: alone, Now: now, Timers: timers, Audit: slog.New(slog.NewTextHandler(&a.audit, nil)),
@@ -171,4 +173,62 @@ func TestHistoryByHand(t *testing.T) {
 		t.Fatalf("got %+v, %v", result, err)
 	}
 	a.after(0, true, 1)
+}
+
+func TestAProviderThatIsDownDoesNotTurnValidationOff(t *testing.T) {
+	a := newAbsence(t)
+	a.start(false, trustanchor.Timers{})
+	list := a.list
+	a.list = nil
+	a.sign([]dnssec.Key{a.keys[2], a.keys[0].Revoked()})
+	a.after(40*absentDay, false, 1)
+	if _, ok := a.store.Closest("."); !ok {
+		t.Fatal("the trust point was deleted")
+	}
+	a.list = list
+	a.after(time.Minute, false, 1)
+	a.after(absentDay, true, 2)
+}
+
+func TestHistoryAloneRevokesOnlyTheKeyThatSignsItsRevocation(t *testing.T) {
+	a := newAbsence(t)
+	a.spare = []dns.RR{a.keys[1].DS(), a.keys[2].DS()}
+	a.start(true, trustanchor.Timers{})
+	a.sign(a.keys[1:2], a.keys[0].Revoked())
+	a.after(absentDay, true, 0)
+	if !a.store.Trusts(".", a.keys[0].Tag()) {
+		t.Error("one anchor revoked another")
+	}
+	a.sign([]dnssec.Key{a.keys[1], a.keys[0].Revoked()})
+	a.after(absentDay, true, 0)
+	if a.store.Trusts(".", a.keys[0].Tag()) || !a.store.Trusts(".", a.keys[2].Tag()) {
+		t.Errorf("want the revoked anchor gone and the unpublished one kept:\n%s", &a.audit)
+	}
+}
+
+func TestHistoryComparesEveryNameServer(t *testing.T) {
+	n := newInternet(t)
+	old, next, stranger := n.rootKey, newKey(".", dns.ED25519), newKey(".", dns.ED25519)
+	const servers = "@ NS root.\n@ NS other.\nroot. A 192.0.2.1\nother. A 192.0.2.9"
+	sign := func(addr string, signers ...dnssec.Key) {
+		n.serve(addr, ".", servers, signedzone.Config{KeySigners: signers, ZoneSigners: signers[:1], Publish: signers})
+	}
+	for _, tc := range []struct {
+		second  []dnssec.Key
+		outcome history.Outcome
+		reason  string
+	}{
+		{[]dnssec.Key{old}, history.Current, ""},
+		{[]dnssec.Key{next, old.Revoked()}, history.Failed, "no TALINK"}, // The newer keyset is taken, and needs a list.
+		{[]dnssec.Key{stranger}, history.Failed, "2 keysets"},
+	} {
+		sign(rootAddr, old)
+		sign("192.0.2.9", tc.second...)
+		got := history.Lookup(t.Context(), history.LookupConfig{
+			Zone: ".", Anchors: must(trustanchor.FromRecords(old.DS())), Source: n.plain(resolver.Config{}).HistorySource(), Now: n.clock,
+		})
+		if got.Outcome != tc.outcome || !strings.Contains(got.Reason, tc.reason) {
+			t.Errorf("got %+v, want %s %q", got, tc.outcome, tc.reason)
+		}
+	}
 }

@@ -38,8 +38,8 @@ func (r *Resolver) probe(ctx context.Context, zone string) {
 // observe shows a trust point's freshly fetched keys to the store, which checks
 // them for itself. If that changes what is trusted, earlier verdicts are void.
 func (t *task) observe(resp *response) {
-	t.consultHistory(resp)
-	if keys := find(resp.answer, resp.name, dns.TypeDNSKEY); keys == nil {
+	withhold := t.consultHistory(resp)
+	if keys := find(resp.answer, resp.name, dns.TypeDNSKEY); keys == nil || withhold {
 		t.cfg.Anchors.ProbeFailed(resp.name)
 	} else if err := t.cfg.Anchors.Observe(resp.name, keys.all()); err != nil {
 		t.cfg.Log.WarnContext(t.ctx, "could not accept the keys of a trust point", "zone", resp.name, "reason", err)

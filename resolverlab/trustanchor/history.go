@@ -18,6 +18,8 @@ type Recovery struct {
 	Keys []*dns.DNSKEY
 	// Revoked are keys that must never be trusted again.
 	Revoked []*dns.DNSKEY
+	// KeepOthers leaves the keys that are in neither list as they are.
+	KeepOthers bool
 	// Provider is named in the audit log.
 	Provider string
 }
@@ -66,7 +68,7 @@ func (s *Store) Recover(zone string, r Recovery) error {
 	s.audit.Warn("trust anchors replaced from trust history", "zone", p.zone, "provider", r.Provider, "at", s.now())
 	s.mu.Lock()
 	u := update{Store: s, point: p, now: s.now()}
-	u.replace(keys, revoked)
+	u.replace(keys, revoked, r.KeepOthers)
 	s.mu.Unlock()
 	return s.flush()
 }
@@ -83,13 +85,14 @@ func entriesOf(zone string, records []*dns.DNSKEY) ([]*entry, error) {
 	return entries, nil
 }
 
-func (u *update) replace(keys, revoked []*entry) {
+func (u *update) replace(keys, revoked []*entry, keepOthers bool) {
 	p := u.point
 	for _, e := range p.keys {
 		switch {
 		case e.revoked(), slices.ContainsFunc(keys, e.is):
 		case slices.ContainsFunc(revoked, e.shares):
 			u.move(e, Removed, "RevBit")
+		case keepOthers:
 		case e.State == AddPend, slices.ContainsFunc(keys, e.shares):
 			u.move(e, Start, "History")
 		default:

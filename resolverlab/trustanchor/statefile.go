@@ -16,9 +16,9 @@ const (
 	formatVersion = 1
 )
 
-// ErrNotState means that data is not a state file at all, as opposed to a
+// errNotState means that data is not a state file at all, as opposed to a
 // damaged or a newer one.
-var ErrNotState = errors.New("not a Rollcall trust anchor state file")
+var errNotState = errors.New("not a Rollcall trust anchor state file")
 
 type header struct {
 	Format  string `json:"format"`
@@ -68,8 +68,7 @@ type storedDS struct {
 	Digest     string `json:"digest"`
 }
 
-// ReadState returns the keys in what a Store saved. For anything else the
-// error wraps [ErrNotState].
+// ReadState returns the keys in what a Store saved.
 func ReadState(data []byte) ([]Key, error) {
 	points, err := decode(data)
 	var keys []Key
@@ -140,11 +139,11 @@ func checkHeader(data []byte) error {
 	err := json.Unmarshal(data, &h)
 	switch {
 	case len(bytes.TrimSpace(data)) == 0:
-		return fmt.Errorf("%w: it is empty", ErrNotState)
+		return fmt.Errorf("%w: it is empty", errNotState)
 	case err != nil && bytes.Contains(data, []byte(`"`+formatName+`"`)):
 		return fmt.Errorf("the state is damaged: %w", err)
 	case h.Format != formatName:
-		return ErrNotState
+		return errNotState
 	case h.Version > formatVersion:
 		return fmt.Errorf("the state has version %d, but this program reads up to %d: use a newer Rollcall", h.Version, formatVersion)
 	case h.Version < 1:

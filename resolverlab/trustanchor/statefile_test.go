@@ -1,7 +1,6 @@
 package trustanchor_test
 
 import (
-	"errors"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -60,9 +59,6 @@ func TestBadStateStopsOpen(t *testing.T) {
 		_, err := trustanchor.Open(r.config)
 		wantError(t, err, c[1])
 		wantError(t, err, path)
-		if errors.Is(err, trustanchor.ErrNotState) != strings.Contains(err.Error(), "not a Rollcall") {
-			t.Errorf("%v: ErrNotState is wrong", err)
-		}
 		if string(must(os.ReadFile(path))) != c[0] {
 			t.Errorf("%s: the file was changed", c[1])
 		}

@@ -162,7 +162,7 @@ type reader struct {
 var (
 	xmlMark     = regexp.MustCompile(`\A\s*<[?!A-Za-z]`)
 	jsonMark    = regexp.MustCompile(`\A\s*\{\s*"`)
-	bindMark    = regexp.MustCompile(`(?im)^(?:[^#;\n]*[{}];?)?[ \t]*(?:` + strings.Join(bindStatements, "|") + `)\s*(?:[{#/])`)
+	bindMark    = regexp.MustCompile(`(?im)^(?:[^#;\n]*[{}](?:[^#\n]*[{};])?)?[ \t]*(?:` + strings.Join(bindStatements, "|") + `)\s*(?:[{#/])`)
 	yamlMark    = regexp.MustCompile(`(?m)^[^#;\n]*\btrustanchors["']?[ \t]*:`)
 	luaMark     = regexp.MustCompile(`(?m)^[^#;\n]*\b(?:addTA|addDS|clearTA|clearDS)[ \t]*\(`)
 	dnsmasqMark = regexp.MustCompile(`(?m)^[ \t]*(?:--)?trust-anchor[ \t]*=`)
