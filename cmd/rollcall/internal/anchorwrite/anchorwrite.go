@@ -39,6 +39,9 @@ func Save(c Change) (backup string, err error) {
 	if err != nil {
 		return "", err
 	}
+	if sameFile(c.Output, c.File.Path) {
+		c.Output = ""
+	}
 	text, err := c.render(string(data))
 	if err != nil {
 		return "", err
@@ -51,6 +54,12 @@ func Save(c Change) (backup string, err error) {
 		return "", fmt.Errorf("the new file would not load: %w", err)
 	}
 	return replace(path, []byte(text))
+}
+
+func sameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }
 
 func replace(path string, data []byte) (backup string, err error) {

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/miekg/dns"
 
@@ -33,7 +34,7 @@ var (
 	bindComment    = regexp.MustCompile(`(?s)("[^"]*")|/\*.*?\*/|(?://|#)[^\n]*`)
 	bindAnchors    = regexp.MustCompile(`(?i)[a-z-]*(?:trust-anchors|-keys)\s*\{[^{}]*\}\s*;`)
 	bindManaged    = regexp.MustCompile(`(?i)\A[^;]*\binitial-(?:key|ds)\b`)
-	anchorsSetting = regexp.MustCompile(`^\s*trust-anchor\s*[=:]`)
+	anchorsSetting = regexp.MustCompile(`^\s*trust-anchor\s*(?:=.*|:\s*(?:"[^"]*"|'[^']*')\s*(?:#.*)?)$`)
 )
 
 // render returns the new file, given the text of the old.
@@ -45,7 +46,7 @@ func (c Change) render(old string) (string, error) {
 	}
 	format, lines := cmp.Or(c.Format, own), strings.Split(old, "\n")
 	switch {
-	case c.Output != "" && c.Output != c.File.Path:
+	case c.Output != "":
 		format = cmp.Or(format, asDS)
 	case format == own && (own == asDnsmasq || own == asUnbound):
 		return c.editSettings(format, lines)
@@ -97,12 +98,18 @@ func (c Change) editSettings(format string, lines []string) (string, error) {
 		if k.Zone != c.Keys[0].Hdr.Name {
 			continue
 		}
-		if k.Line > len(lines) || !anchorsSetting.MatchString(lines[k.Line-1]) || strings.Count(lines[k.Line-1], `"`)%2 != 0 {
+		if k.Line > len(lines) || !isOneAnchor(lines[k.Line-1]) {
 			return "", fmt.Errorf("%s:%d: the anchor does not have a line to itself: --output saves the anchors in another file", c.File.Path, k.Line)
 		}
 		lines, fresh = slices.Replace(lines, k.Line-1, k.Line, fresh...), nil
 	}
 	return strings.Join(lines, "\n"), nil
+}
+
+// isOneAnchor reports whether a line holds a whole anchor and no other setting.
+func isOneAnchor(line string) bool {
+	_, err := anchorfile.Parse("", []byte(line), time.Time{})
+	return err == nil && anchorsSetting.MatchString(line)
 }
 
 func (c Change) newLines(format string, managed bool) []string {
