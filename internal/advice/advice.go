@@ -80,6 +80,13 @@ func explain(r sentinel.Result, c visit.Campaign, at time.Time) Explanation {
 }
 
 func ready(c visit.Campaign) Explanation {
+	if c.Current == c.Watch {
+		return Explanation{
+			Headline: "Your resolver trusts the root key",
+			Meaning:  fmt.Sprintf("It validates DNSSEC with key %d, and no other key is in question.", c.Current),
+			Action:   nothingToDo,
+		}
+	}
 	if c.Want == sentinel.Dropped {
 		return Explanation{
 			Headline: "Your resolver has dropped the old root key",

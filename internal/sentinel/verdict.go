@@ -59,6 +59,8 @@ type Evidence struct {
 	// ControlResolvedWithCD is true when the control, having failed, resolved
 	// with the CD bit set.
 	ControlResolvedWithCD bool
+	// Unsteady is true when a test that was repeated both resolved and failed.
+	Unsteady bool
 }
 
 // Result is the meaning of some [Evidence].
@@ -85,6 +87,8 @@ func Decide(e Evidence, want Want) Result {
 		return Result{Verdict: Broken, Class: Other}
 	case o[Control] == Failed:
 		return Result{Verdict: Untested, Reason: ControlFailed}
+	case e.Unsteady:
+		return Result{Verdict: Inconsistent, Class: Other}
 	case slices.Contains(o[:], Timeout):
 		// Even where the other tests would settle it: keeping only the verdicts
 		// that need few answers would bias every rate towards them.

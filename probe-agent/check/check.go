@@ -1,0 +1,140 @@
+// Package check asks resolvers which root keys they trust (RFC 8509), and finds
+// out why when one fails.
+package check
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/miekg/dns"
+	"golang.org/x/time/rate"
+
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+)
+
+const (
+	// defaultRepeats catches an evenly split farm three times in four, for each
+	// test on which its members differ.
+	defaultRepeats = 3
+	// defaultTimeout lets a resolver with a cold cache finish. A query that
+	// outlasts it is sent once more.
+	defaultTimeout = 3 * time.Second
+	// maxZoneLength leaves room for a sentinel label and a unique one.
+	maxZoneLength = 190
+)
+
+// SystemAddress stands for the operating system's own resolution, where a
+// resolver's address would.
+const SystemAddress = "system"
+
+// Names holds a host name for each [sentinel.Test].
+type Names [len(sentinel.Tests)]string
+
+// Config says what to test. Only Resolvers or System must be set.
+type Config struct {
+	// Resolvers are in the order in which a stub would try them.
+	Resolvers []Target
+	// Zone is a Rollcall test zone. Without one, names under the root are used.
+	Zone string
+	// Question is read from the root's DNSKEY set if it is nil.
+	Question *sentinel.Question
+	// Dialect is used when Question is nil.
+	Dialect sentinel.Dialect
+	// Names gives a visit's hosts in Zone, by [Target.String] or [SystemAddress].
+	// Names are made up for a resolver that has none.
+	Names map[string]Names
+	// Repeats is how often each test is asked.
+	Repeats int
+	// Timeout bounds one query.
+	Timeout time.Duration
+	// System also tests the operating system's own resolution. It needs a Zone.
+	System bool
+	// Limit, if set, is waited for before every query.
+	Limit *rate.Limiter
+
+	Now       func() time.Time
+	Transport Transport
+	// LookupHost is the system's resolution: by default, [net.DefaultResolver]'s.
+	LookupHost func(ctx context.Context, host string) ([]string, error)
+}
+
+// Run tests each resolver, and works out the result of the set. A resolver that
+// fails is a result; the error is for a bad Config or an ended context.
+func Run(ctx context.Context, cfg Config) (Report, error) {
+	if err := cfg.complete(); err != nil {
+		return Report{}, err
+	}
+	report := Report{Time: cfg.Now().UTC(), Zone: cfg.Zone, Resolvers: make([]Resolver, len(cfg.Resolvers))}
+	examiners := make([]*examiner, len(cfg.Resolvers))
+	var wg sync.WaitGroup
+	for i, target := range cfg.Resolvers {
+		examiners[i] = &examiner{cfg: &cfg, target: target, qtype: dns.TypeA}
+		wg.Go(func() { examiners[i].root = examiners[i].fetchKeys(ctx, ".") })
+	}
+	wg.Wait()
+
+	root := bestKeyset(examiners, report.Time)
+	report.RootKeys, report.RootSigners = root.keys, root.signers()
+	report.Question, report.Due, report.Findings = cfg.question(root, report.Time)
+	for i, e := range examiners {
+		wg.Go(func() { report.Resolvers[i] = e.examine(ctx, report.Question) })
+	}
+	if cfg.System {
+		report.System = cfg.examineSystem(ctx, report.Question)
+	}
+	wg.Wait()
+	if err := ctx.Err(); err != nil {
+		return Report{}, fmt.Errorf("testing resolvers: %w", err)
+	}
+	report.Evidence = asStub(examiners)
+	report.Result = sentinel.Decide(report.Evidence, report.Question.Want)
+	return report, nil
+}
+
+func (cfg *Config) complete() error {
+	if cfg.Question != nil {
+		cfg.Dialect = cfg.Question.Dialect
+	}
+	given := cfg.Zone
+	cfg.Zone = strings.ToLower(strings.TrimSuffix(given, "."))
+	switch {
+	case len(cfg.Resolvers) == 0 && !cfg.System:
+		return errors.New("there is no resolver to test")
+	case given != "" && (!isHostName(cfg.Zone) || len(cfg.Zone) > maxZoneLength):
+		return fmt.Errorf("%.80q is not a test zone's name, such as rollcall.example.org", given)
+	case cfg.Zone == "" && cfg.Dialect == sentinel.Draft:
+		return errors.New("the draft's labels act only on answers that have an address, so they need a test zone")
+	case cfg.Zone == "" && (cfg.System || len(cfg.Names) > 0):
+		return errors.New("a visit's names and the system's own resolution need a test zone")
+	case cfg.Repeats < 0 || cfg.Timeout < 0:
+		return errors.New("the repeats and the time-out cannot be negative")
+	}
+	for _, names := range cfg.Names {
+		for _, name := range names {
+			host := strings.ToLower(strings.TrimSuffix(name, "."))
+			if !isHostName(host) || !strings.HasSuffix(host, "."+cfg.Zone) {
+				return fmt.Errorf("%.80q is not a name in %s", name, cfg.Zone)
+			}
+		}
+	}
+	cfg.Repeats, cfg.Timeout = cmp.Or(cfg.Repeats, defaultRepeats), cmp.Or(cfg.Timeout, defaultTimeout)
+	if cfg.Limit == nil {
+		cfg.Limit = rate.NewLimiter(rate.Inf, 0)
+	}
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	if cfg.Transport == nil {
+		cfg.Transport = NewTransport(nil)
+	}
+	if cfg.LookupHost == nil {
+		cfg.LookupHost = net.DefaultResolver.LookupHost
+	}
+	return nil
+}

@@ -1,0 +1,151 @@
+package check
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+)
+
+// diagnose says what lies behind a result, as far as the evidence shows.
+func (e *examiner) diagnose(r sentinel.Result) []Finding {
+	switch {
+	case r.Verdict == sentinel.Broken:
+		return []Finding{e.whyBroken()}
+	case r.Verdict == sentinel.Untested:
+		return e.whyUntested()
+	case r.Verdict == sentinel.Inconsistent:
+		return e.whyUnsteady()
+	case r.Verdict == sentinel.Unaffected && e.cfg.Zone == "":
+		return []Finding{finding("ad-only", "This rests on the missing AD bit alone, which a forwarder may strip. "+
+			"A test zone would show for certain whether it validates.")}
+	case r.Verdict == sentinel.Undetermined && e.sentinelFired():
+		return []Finding{finding("odd-sentinel", "It acts on the sentinel, yet claims not to trust key %d. "+
+			"Either that key does not sign the root, or it has is-ta and not-ta the wrong way round.", e.question.Current)}
+	default:
+		return nil
+	}
+}
+
+// whyBroken names a cause only on evidence, since a wrong clock and a stale
+// anchor look alike from outside.
+func (e *examiner) whyBroken() Finding {
+	now := e.cfg.Now()
+	signatures := slices.Clone(e.signatures)
+	for _, key := range e.root.signers() {
+		signatures = append(signatures, e.root.signatures[key])
+	}
+	if sig, err := outOfPeriod(signatures, now); err != nil {
+		return finding("clock", "By this host’s clock, which reads %s, %v: it runs from %s to %s. "+
+			"Either the clock is wrong, here and at the resolver, or the resolver is being fed old data.",
+			minute(now), err, minute(dnssec.Time(sig.Inception, now)), minute(dnssec.Time(sig.Expiration, now)))
+	}
+	if len(signatures) > 0 {
+		if said, ok := e.extendedError(dns.ExtendedErrorCodeSignatureNotYetValid); ok {
+			return finding("clock", "Its clock is behind: it reports %s for signatures that are valid now. Set its time.", said)
+		}
+		if said, ok := e.extendedError(dns.ExtendedErrorCodeSignatureExpired); ok {
+			return finding("clock", "Its clock is ahead: it reports %s for signatures that are valid now. Set its time.", said)
+		}
+	}
+	if said, ok := e.extendedError(dns.ExtendedErrorCodeDNSKEYMissing); ok && e.root.validAt(now) {
+		return finding("stale-anchor", "Its trust anchor is stale: it reports %s, though the root’s keys reach it, correctly signed by key %d.",
+			said, e.root.signers()[0].KeyTag())
+	}
+	if len(signatures) == 0 {
+		return finding("no-signatures", "Even with CD set it returns no good signatures. Something upstream of it may strip or damage them.")
+	}
+	return finding("unknown-cause", "Good signatures reach it, and it does not say why it rejects them. "+
+		"Its log will, or turn on its extended DNS errors (in Unbound, “ede: yes”).")
+}
+
+func (e *examiner) whyUntested() []Finding {
+	if e.rootWorks {
+		return []Finding{finding("zone-fails", "It resolves the root but not %s, so the fault is in that zone or on the way to it.", e.cfg.Zone)}
+	}
+	outcomes := e.tallies.evidence().Outcomes
+	for _, t := range sentinel.Tests {
+		if outcomes[t] == sentinel.Resolved || outcomes[t] == sentinel.Failed && t != sentinel.Control {
+			continue
+		}
+		if x := e.first(t, rewritten, refused, otherError, servfail, unreachable, timeout); x != nil {
+			return []Finding{x.complaint()}
+		}
+	}
+	return nil
+}
+
+func (x *exchange) complaint() Finding {
+	switch x.Status {
+	case timeout:
+		return finding(x.Status, "It did not answer the %s query in time.", x.Test)
+	case unreachable:
+		return finding(x.Status, "It could not be reached: %s.", x.Detail)
+	case refused:
+		return finding(x.Status, "It answered the %s query with REFUSED. It may not serve this host.", x.Test)
+	case servfail:
+		return finding(x.Status, "It fails even with CD set, so validation is not the cause. It may be unable to reach other servers.")
+	default:
+		return finding(x.Status, "Its answer to the %s query cannot be used: %s.", x.Test, x.Detail)
+	}
+}
+
+func (e *examiner) whyUnsteady() []Finding {
+	var changes []string
+	for _, test := range sentinel.Tests {
+		switch t := e.tallies[test]; {
+		case !t.unsteady():
+		case test == sentinel.Bogus && e.cfg.Zone == "":
+			changes = append(changes, fmt.Sprintf("AD was set in %d of %d", e.sawAD, e.sawAD+e.missedAD))
+		default:
+			changes = append(changes, fmt.Sprintf("%s failed in %d of %d", test, t.failed, t.failed+t.resolved))
+		}
+	}
+	if changes == nil {
+		return nil
+	}
+	return []Finding{finding("unsteady", "Its answers change (%s). Unlike resolvers may share this address.", strings.Join(changes, ", "))}
+}
+
+// first returns the first query for a test that ended in one of some ways.
+func (e *examiner) first(t sentinel.Test, statuses ...string) *exchange {
+	for _, x := range e.log {
+		if x.Test == t.String() && slices.Contains(statuses, x.Status) {
+			return x
+		}
+	}
+	return nil
+}
+
+// extendedError returns, in words, the first of some codes that came with a SERVFAIL.
+func (e *examiner) extendedError(codes ...uint16) (string, bool) {
+	for _, x := range e.log {
+		for _, ede := range x.EDEs {
+			if x.Status == servfail && slices.Contains(codes, ede.Code) {
+				return fmt.Sprintf("“%s” (extended error %d)", dns.ExtendedErrorCodeToString[ede.Code], ede.Code), true
+			}
+		}
+	}
+	return "", false
+}
+
+// outOfPeriod returns a signature that is not valid now, over an RRset that has
+// no other that is.
+func outOfPeriod(signatures []*dns.RRSIG, now time.Time) (*dns.RRSIG, error) {
+	for _, sig := range signatures {
+		covered := slices.ContainsFunc(signatures, func(other *dns.RRSIG) bool {
+			return other.TypeCovered == sig.TypeCovered && other.Hdr.Name == sig.Hdr.Name && dnssec.CheckValidity(other, now) == nil
+		})
+		if !covered {
+			return sig, dnssec.CheckValidity(sig, now)
+		}
+	}
+	return nil, nil
+}
+
+func minute(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }

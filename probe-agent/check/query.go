@@ -1,0 +1,154 @@
+package check
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"net"
+	"strings"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+)
+
+const (
+	// udpSize passes any path without fragments.
+	udpSize = 1232
+	// maxErrors and maxErrorText bound what a resolver can put in a report.
+	maxErrors, maxErrorText = 4, 300
+)
+
+// request is a query to be sent.
+type request struct {
+	test, name string
+	qtype      uint16
+	cd         bool
+	// verified marks a query whose answer is validated here. Only those may say
+	// which algorithms are understood (RFC 6975 section 4).
+	verified bool
+}
+
+// exchange is a query's record, with its reply if it had one.
+type exchange struct {
+	Query
+
+	reply *dns.Msg
+}
+
+func (r request) message() *dns.Msg {
+	m := new(dns.Msg).SetQuestion(r.name, r.qtype).SetEdns0(udpSize, true)
+	m.CheckingDisabled = r.cd
+	m.AuthenticatedData = true // RFC 6840 section 5.7
+	if r.verified {
+		m.IsEdns0().Option = []dns.EDNS0{
+			&dns.EDNS0_DAU{Code: dns.EDNS0DAU, AlgCode: dnssec.Algorithms[:]},
+			&dns.EDNS0_DHU{Code: dns.EDNS0DHU, AlgCode: []uint8{dns.SHA1, dns.SHA256, dns.SHA384}},
+			&dns.EDNS0_N3U{Code: dns.EDNS0N3U, AlgCode: []uint8{dns.SHA1}},
+		}
+	}
+	return m
+}
+
+// ask sends a request and records it. NOERROR and NXDOMAIN are left as resolved,
+// for the caller to look into.
+func (e *examiner) ask(ctx context.Context, r request) *exchange {
+	query := r.message()
+	reply, took, err := e.send(ctx, query)
+	switch {
+	case isTimeout(err):
+		reply, took, err = e.send(ctx, query)
+	case err == nil && reply.Rcode == dns.RcodeFormatError && reply.IsEdns0() == nil:
+		query.Extra = nil // it knows no EDNS (RFC 6891 section 7)
+		reply, took, err = e.send(ctx, query)
+	}
+	x := &exchange{Query: Query{Test: r.test, Name: r.name, Type: dns.Type(r.qtype).String(), CD: r.cd, Milliseconds: milliseconds(took)}}
+	e.log = append(e.log, x)
+	switch {
+	case isTimeout(err):
+		x.Status = timeout
+	case err != nil:
+		x.Status, x.Detail = unreachable, err.Error()
+	default:
+		x.read(reply)
+	}
+	return x
+}
+
+func (e *examiner) send(ctx context.Context, query *dns.Msg) (*dns.Msg, time.Duration, error) {
+	if err := e.cfg.Limit.Wait(ctx); err != nil {
+		return nil, 0, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, e.cfg.Timeout)
+	defer cancel()
+	start := e.cfg.Now()
+	reply, err := e.cfg.Transport(ctx, e.target, query)
+	if err != nil && ctx.Err() != nil {
+		err = ctx.Err()
+	}
+	return reply, e.cfg.Now().Sub(start), err
+}
+
+func (x *exchange) read(reply *dns.Msg) {
+	x.reply, x.Rcode, x.AD = reply, dns.RcodeToString[reply.Rcode], reply.AuthenticatedData
+	if opt := reply.IsEdns0(); opt != nil {
+		for _, option := range opt.Option {
+			if ede, ok := option.(*dns.EDNS0_EDE); ok && len(x.EDEs) < maxErrors {
+				text := strings.ToValidUTF8(ede.ExtraText[:min(len(ede.ExtraText), maxErrorText)], "")
+				x.EDEs = append(x.EDEs, ExtendedError{Code: ede.InfoCode, Text: text})
+			}
+		}
+	}
+	switch {
+	case !reply.Response || len(reply.Question) > 0 && !strings.EqualFold(reply.Question[0].Name, x.Name):
+		x.Status, x.Detail = otherError, "the reply is not to the question that was asked"
+	case reply.Rcode == dns.RcodeServerFailure:
+		x.Status = servfail
+	case reply.Rcode == dns.RcodeRefused:
+		x.Status = refused
+	case reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError:
+		x.Status, x.Detail = otherError, "the reply is "+x.Rcode
+	case !reply.RecursionAvailable && reply.Rcode == dns.RcodeSuccess && len(reply.Answer) == 0 && len(recordsOf[*dns.NS](reply.Ns)) > 0:
+		x.Status, x.Detail = otherError, "the reply is a referral, so this server does not resolve names"
+	default:
+		x.Status = resolved
+	}
+}
+
+func isTimeout(err error) bool {
+	var netErr net.Error
+	return errors.As(err, &netErr) && netErr.Timeout()
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
+
+// name returns a test's name for a resolver. A made-up one is new each time, so
+// that no cache in front of a farm can answer for it.
+func (cfg *Config) name(address string, q sentinel.Question, t sentinel.Test) string {
+	names, given := cfg.Names[address]
+	switch {
+	case given:
+		return dns.Fqdn(names[t])
+	case cfg.Zone == "":
+		return unique(q.Label(t))
+	case t == sentinel.Bogus:
+		return unique(q.Label(t)) + "x." + cfg.Zone + "."
+	default:
+		return unique(q.Label(t)) + "v." + cfg.Zone + "."
+	}
+}
+
+// unique puts a label above a random one. Stubs keep single labels to themselves.
+func unique(label string) string { return label + "." + strings.ToLower(rand.Text()[:16]) + "." }
+
+func recordsOf[T dns.RR](section []dns.RR) []T {
+	var found []T
+	for _, rr := range section {
+		if record, ok := rr.(T); ok {
+			found = append(found, record)
+		}
+	}
+	return found
+}

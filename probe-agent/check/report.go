@@ -1,0 +1,91 @@
+package check
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+)
+
+// Report is all that one run found. Its Result and Evidence are the set's: what
+// a stub that tries each resolver in turn would see.
+type Report struct {
+	sentinel.Result
+
+	Evidence sentinel.Evidence `json:"-"`
+	Time     time.Time         `json:"time"`
+	Zone     string            `json:"zone,omitempty"`
+	Question sentinel.Question `json:"question"`
+	// Due is when a retiring key should be gone. It is zero if that is not known.
+	Due       time.Time  `json:"due,omitzero"`
+	Resolvers []Resolver `json:"resolvers"`
+	// System is set if [Config.System] was.
+	System *Resolver `json:"system,omitempty"`
+	// Findings are those that concern no one resolver.
+	Findings []Finding `json:"findings,omitempty"`
+	// RootKeys is the root's DNSKEY set, and RootSigners are its unrevoked keys
+	// whose signatures over it verify. Either may be empty.
+	RootKeys    []*dns.DNSKEY `json:"-"`
+	RootSigners []*dns.DNSKEY `json:"-"`
+}
+
+// Resolver is what was found of one resolver.
+type Resolver struct {
+	Address string `json:"address"`
+	sentinel.Result
+
+	Evidence sentinel.Evidence `json:"-"`
+	// Findings give the cause of a bad result, and reasons to doubt a good one.
+	Findings []Finding `json:"findings,omitempty"`
+	Queries  []Query   `json:"queries"`
+}
+
+// Query is one question and what became of it.
+type Query struct {
+	// Test is a [sentinel.Test]'s name, or "keys" or "root" for a supporting query.
+	Test string `json:"test"`
+	Name string `json:"name"`
+	Type string `json:"type"`
+	CD   bool   `json:"cd,omitempty"`
+	// Status is "resolved", "servfail", "refused", "rewritten", "timeout",
+	// "unreachable" or "error".
+	Status string `json:"status"`
+	// Rcode is empty if there was no reply.
+	Rcode string `json:"rcode,omitempty"`
+	AD    bool   `json:"ad"`
+	// Verified is true if the reply's signatures were checked here, and hold.
+	Verified     bool            `json:"verified,omitempty"`
+	EDEs         []ExtendedError `json:"extended_errors,omitempty"`
+	Milliseconds float64         `json:"ms"`
+	// Detail says what was wrong, where Status and Rcode do not.
+	Detail string `json:"detail,omitempty"`
+}
+
+const (
+	resolved    = "resolved"
+	servfail    = "servfail"
+	refused     = "refused"
+	rewritten   = "rewritten"
+	timeout     = "timeout"
+	unreachable = "unreachable"
+	otherError  = "error"
+)
+
+// ExtendedError is a reason that a resolver gave (RFC 8914).
+type ExtendedError struct {
+	Code uint16 `json:"code"`
+	Text string `json:"text,omitempty"`
+}
+
+// Finding is a diagnosis or a warning.
+type Finding struct {
+	// Code is one of the words in docs/check.md, such as "clock" or "stale-anchor".
+	Code string `json:"code"`
+	Text string `json:"text"`
+}
+
+func finding(code, format string, args ...any) Finding {
+	return Finding{Code: code, Text: fmt.Sprintf(format, args...)}
+}

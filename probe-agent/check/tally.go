@@ -1,0 +1,83 @@
+package check
+
+import "github.com/rollcall-dns/rollcall/internal/sentinel"
+
+// tally counts what became of one test's repeats. Only SERVFAIL is a failure: a
+// refusal or a rewritten answer is spoilt, and says nothing of any key.
+type tally struct{ resolved, failed, silent, spoilt int }
+
+func (t *tally) add(status string) {
+	switch status {
+	case resolved:
+		t.resolved++
+	case servfail:
+		t.failed++
+	case timeout, unreachable:
+		t.silent++
+	default:
+		t.spoilt++
+	}
+}
+
+func (t tally) unsteady() bool { return t.resolved > 0 && t.failed > 0 }
+
+type tallies [len(sentinel.Tests)]tally
+
+func (ts tallies) evidence() sentinel.Evidence {
+	e := sentinel.Evidence{Reported: true}
+	for _, test := range sentinel.Tests {
+		switch t := ts[test]; {
+		case t.resolved > 0:
+			e.Outcomes[test] = sentinel.Resolved
+		case t.failed > 0, test == sentinel.Control && t.spoilt > 0:
+			e.Outcomes[test] = sentinel.Failed
+		}
+		e.Unsteady = e.Unsteady || ts[test].unsteady()
+	}
+	return e
+}
+
+// asStub returns what a stub would see that goes on to its next resolver after a
+// failure, a refusal or silence (RFC 8509 section 4.2).
+func asStub(examiners []*examiner) sentinel.Evidence {
+	var working []*examiner
+	var set tallies
+	var withCD bool
+	for _, e := range examiners {
+		control := e.tallies[sentinel.Control]
+		if control.resolved > 0 {
+			working = append(working, e)
+			continue
+		}
+		set[sentinel.Control].failed += control.failed + control.spoilt
+		withCD = withCD || e.evidence().ControlResolvedWithCD
+		if len(working) == 0 && e.first(sentinel.Control, rewritten) != nil {
+			break // the stub takes that for an answer, and asks no further
+		}
+	}
+	if len(working) > 0 {
+		for _, t := range sentinel.Tests {
+			set[t] = firstToResolve(working, t)
+		}
+	}
+	evidence := set.evidence()
+	evidence.Reported, evidence.ControlResolvedWithCD = len(examiners) > 0, withCD && len(working) == 0
+	return evidence
+}
+
+// firstToResolve returns the tally of the resolver that settles a test. The test
+// has failed only if it failed at them all.
+func firstToResolve(working []*examiner, test sentinel.Test) tally {
+	settled := tally{failed: 1}
+	for _, e := range working {
+		switch t := e.tallies[test]; {
+		case t.unsteady():
+			settled = t
+		case t.resolved > 0:
+			return t
+		case t.failed == 0 && !settled.unsteady():
+			settled = tally{}
+		}
+	}
+	return settled
+}
