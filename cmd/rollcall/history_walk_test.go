@@ -26,6 +26,7 @@ func TestWalkWritesOnlyWhatItShould(t *testing.T) {
 		{plain, "2026-11-05", cli.ExitFine, []string{". IN DS 20326 ", ". IN DS 38696 8 2 " + latest, "example. IN DS 1 "}},
 		{bind, "2026-11-05", cli.ExitFine, []string{`"." initial-ds 38696 `, `"example." static-ds 1 `}},
 		{"dnssec\ntrust-anchor=.,19036,8,2," + old + "\nport=5353\n", "2026-11-05", cli.ExitFine, []string{"dnssec\ntrust-anchor=.,", latest, "\nport=5353\n"}},
+		{"server:\n\ttrust-anchor: \". DS 19036 8 2 " + old + "\" # root\n\tport: 5353\n", "2026-11-05", cli.ExitFine, []string{"server:\n\ttrust-anchor: \". IN DS ", latest + "\"\n", "\n\tport: 5353\n"}},
 		{"options { recursion yes; };\n" + bind, "2026-11-05", cli.ExitFailed, nil},
 		{plain, "2027-01-01", cli.ExitBadNews, nil},
 		{". IN DS 38696 8 2 " + latest, "2026-11-05", cli.ExitFine, nil},
@@ -59,4 +60,29 @@ func TestAGeneratedHistoryCanBeWalked(t *testing.T) {
 		t.Errorf("got %+v", r)
 	}
 	run(t.Context(), generate...).refused(t, "exists")
+}
+
+func TestWalkWritesEachFormatToAnotherFile(t *testing.T) {
+	dir := t.TempDir()
+	run(t.Context(), "history", "generate", "--dir", dir)
+	anchor := filepath.Join(dir, "anchor.ds")
+	before, _ := os.ReadFile(anchor)
+	walk := []string{"history", "walk", "--from", filepath.Join(dir, "history.zone"), "--keyset", filepath.Join(dir, "keyset.zone"), "--anchors"}
+	for format, want := range map[string]string{
+		"ds": ". IN DS ", "dnskey": ". IN DNSKEY 257 ", "bind": "trust-anchors {", "dnsmasq": "trust-anchor=.,", "unbound-config": "server:\n\ttrust-anchor: ",
+	} {
+		output := filepath.Join(dir, format)
+		r := run(t.Context(), append(walk, anchor, "--write", "--output", output, "--format", format)...)
+		if text, _ := os.ReadFile(output); r.code != cli.ExitFine || !strings.HasPrefix(string(text), want) {
+			t.Errorf("%s: got %+v and the file %q", format, r, text)
+		}
+		if r := run(t.Context(), append(walk, output)...); !strings.Contains(r.stdout, "Current:") {
+			t.Errorf("%s: the new file is not current: %+v", format, r)
+		}
+	}
+	if after, _ := os.ReadFile(anchor); string(after) != string(before) {
+		t.Errorf("the file that was read became %q", after)
+	}
+	run(t.Context(), append(walk, anchor, "--format", "ds")...).refused(t, "need --write")
+	run(t.Context(), append(walk, anchor, "--write", "--format", "xml")...).refused(t, "is one of")
 }
