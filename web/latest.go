@@ -28,14 +28,15 @@ func (l *latest) add(visits uint64, verdicts map[sentinel.Verdict]uint64) {
 // from when keeping the old key was normal, if it no longer is.
 func (t timeline) latest(c visit.Campaign, whole report.Readiness) latest {
 	var recent, all latest
+	var normal bool
 	for _, b := range slices.Backward(t.buckets) {
 		if b.Campaign != c.Name {
 			continue
 		}
-		if recent.Tested >= steadyVisits || recent.Tested > 0 && c.NotReadyIsNormal(b.Start) != c.NotReadyIsNormal(recent.Since) {
+		if recent.Tested >= steadyVisits || recent.Tested > 0 && c.NotReadyIsNormal(b.middle()) != normal {
 			return recent
 		}
-		recent.Since = b.Start
+		recent.Since, normal = b.Start, c.NotReadyIsNormal(b.middle())
 		recent.add(b.Visits, b.Verdicts)
 	}
 	all.add(whole.Visits, whole.Verdicts)

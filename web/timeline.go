@@ -58,6 +58,9 @@ type campaignBucket struct {
 	End time.Time `json:"end"`
 }
 
+// middle decides which side of a date a bucket is on.
+func (b campaignBucket) middle() time.Time { return b.Start.Add(b.End.Sub(b.Start) / 2) }
+
 // extent returns the time that has visits.
 func (t timeline) extent() (from, until time.Time) {
 	if len(t.buckets) == 0 {

@@ -16,7 +16,7 @@ func (t timeline) chart(simulated bool) chart.Shares {
 	c.From, c.Until = t.axis(simulated)
 	for _, b := range t.buckets {
 		campaign, _ := t.campaigns.Named(b.Campaign)
-		normal := campaign.NotReadyIsNormal(b.Start.Add(b.End.Sub(b.Start) / 2))
+		normal := campaign.NotReadyIsNormal(b.middle())
 		counts := chart.VerdictCounts(func(v sentinel.Verdict) uint64 { return b.Verdicts[v] }, normal)
 		c.Columns = append(c.Columns, chart.Column{From: b.Start, Until: b.End, Counts: counts})
 	}

@@ -61,7 +61,7 @@ func TestHeadlineCountsTheLatestVisits(t *testing.T) {
 	whole.Add(sentinel.Result{Verdict: sentinel.NotReady}, 7)
 	for c, want := range map[visit.Campaign]latest{
 		{Name: "c"}: {Since: on(2), Tested: 400, NotReady: 30},
-		{Name: "c", Question: sentinel.Question{Want: sentinel.Dropped}, Due: on(3)}: {Since: on(3), Tested: 200, NotReady: 10},
+		{Name: "c", Question: sentinel.Question{Want: sentinel.Dropped}, Due: on(3).Add(time.Hour)}: {Since: on(3), Tested: 200, NotReady: 10},
 		{Name: "other"}: {Tested: 7, NotReady: 7},
 	} {
 		if got := line.latest(c, whole); got != want {
