@@ -16,7 +16,7 @@ func labCertifyCommand() *cobra.Command {
 		Short: "Take a resolver through a fast roll, and check RFC 5011 and RFC 8509",
 		Long: `Roll the root of a running 'rollcall lab serve', and check each behaviour of RFC 5011
 and RFC 8509 that a resolver's answers can show. The resolver must have been started
-with that lab's files. It takes about a minute and a half, and exits 1 if a check fails.`,
+with that lab's files. It takes a little over a minute, and exits 1 if a check fails.`,
 		Example: "  rollcall lab certify --resolver 127.0.0.1:5301",
 		Args:    cobra.NoArgs,
 	}

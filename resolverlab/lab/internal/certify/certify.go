@@ -80,7 +80,7 @@ func (r *roll) prepare(ctx context.Context, resolvers []netip.AddrPort) (err err
 		}
 		r.subjects = append(r.subjects, s)
 	}
-	for _, name := range []*string{&r.next, &r.stranger, &r.vanishing, &r.missing, &r.flagged} {
+	for _, name := range []*string{&r.next, &r.early, &r.stranger, &r.vanishing, &r.missing, &r.flagged} {
 		if *name, err = r.lab.NewKey(); err != nil {
 			return err
 		}

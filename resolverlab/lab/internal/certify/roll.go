@@ -13,6 +13,7 @@ type roll struct {
 	subjects []*subject
 
 	old, next string // the roll is from one to the other
+	early     string // signs while pending
 	stranger  string // is only ever signed by itself
 	vanishing string // is withdrawn while pending, and comes back
 	missing   string // is withdrawn once trusted
@@ -34,19 +35,17 @@ func signedBy(signer string, others ...string) root.Keyset {
 
 // phases shows trust in a key by letting it sign alone, which needs no sentinel.
 // A keyset that must be refused always follows one that was validated, so that no
-// cached failure is taken for a refusal. Most come last, as they make resolvers back off.
+// cached failure is taken for a refusal. All such come after the last change that
+// needs a probe, because BIND 9.18 may stop probing once it has refused one.
 func (r *roll) phases() []phase {
 	kept := []string{r.old, r.next, r.missing, r.flagged}
-	all := append([]string{r.vanishing}, kept...)
+	late := []string{r.next, r.vanishing, r.early}
 	follow := func(ctx context.Context, s *subject) { s.follows(ctx) }
+	rest := phase{"The new key signs again", signedBy(r.next), func(ctx context.Context, s *subject) { s.recovers(ctx) }}
 	return []phase{
 		{"The old key signs alone", signedBy(r.old), r.atRest},
-		{"An unknown key signs itself for a whole hold-down", signedBy(r.stranger, r.old), r.strangerSigns},
-		{"The old key signs again", signedBy(r.old), follow},
-		{"New keys are published", signedBy(r.old, all...), r.published},
-		{"One of them is withdrawn", signedBy(r.old, kept...), r.withdrawn},
-		{"The new key signs too early", signedBy(r.next, kept...), r.signsEarly},
-		{"The hold-down runs out", signedBy(r.old, kept...), r.holdDownEnds},
+		{"New keys are published", signedBy(r.old, append([]string{r.vanishing}, kept...)...), r.published},
+		{"One is withdrawn, and the hold-down runs out", signedBy(r.old, kept...), r.holdDownEnds},
 		{"The new key signs", signedBy(r.next, kept...), r.nextSigns},
 		{
 			"One trusted key goes missing, and another is revoked without its signature",
@@ -55,11 +54,15 @@ func (r *roll) phases() []phase {
 		{"The missing key signs", signedBy(r.missing, r.old, r.next), stillTrusted(missingKey)},
 		{"The wrongly revoked key signs", signedBy(r.flagged, kept...), stillTrusted(unsignedRevocation)},
 		{"The old key is revoked", root.Keyset{Signers: []string{r.next}, Revoked: []string{r.old, r.missing, r.flagged}}, r.revoked},
-		{"The withdrawn key comes back", signedBy(r.next, r.vanishing), r.returned},
-		{"It signs too early", signedBy(r.vanishing, r.next), r.returnedSigns},
-		{"The new key signs again", signedBy(r.next), func(ctx context.Context, s *subject) { s.recovers(ctx) }},
+		{"The withdrawn key comes back, with a fresh one", signedBy(r.next, late...), r.returned},
+		{"The withdrawn key signs too early", signedBy(r.vanishing, late...), r.returnedSigns},
+		{"Part of the hold-down goes by", signedBy(r.next, late...), r.partWay},
+		{"The fresh key signs too early", signedBy(r.early, late...), r.signsEarly},
+		rest,
 		{"The revoked key signs as if it were not", signedBy(r.old, r.next), r.revokedSigns},
-		{"The old key is removed", signedBy(r.next), r.removed},
+		rest,
+		{"An unknown key signs itself for a whole hold-down", signedBy(r.stranger, r.next), r.strangerSigns},
+		{"The new key is left alone", signedBy(r.next), r.removed},
 	}
 }
 
@@ -104,24 +107,12 @@ func (r *roll) published(ctx context.Context, s *subject) {
 	}
 }
 
-// withdrawn lets a third of the hold-down go by. That is long enough for a resolver
-// that waits only a TTL to take the key, and leaves a slow machine time to see it.
-func (r *roll) withdrawn(ctx context.Context, s *subject) {
-	if s.follows(ctx) {
-		s.probed(ctx, s.since.Add(r.lab.HoldDown()/3), patience)
-	}
-}
-
-func (r *roll) signsEarly(ctx context.Context, s *subject) { s.pending(addHoldDown, s.decides(ctx)) }
-
 // holdDownEnds watches the sentinel to the end, which catches a hold-down that is
 // only too short.
 func (r *roll) holdDownEnds(ctx context.Context, s *subject) {
 	if !s.follows(ctx) {
 		return
 	}
-	probes := r.lab.Probes(s.source)
-	resumed := probes[len(probes)-1]
 	end := s.since.Add(r.lab.HoldDown())
 	poll(ctx, time.Until(end), func() bool {
 		seen := s.shows(ctx, r.tag(r.next))
@@ -130,9 +121,8 @@ func (r *roll) holdDownEnds(ctx context.Context, s *subject) {
 		}
 		return seen == trusted
 	})
-	// BIND starts the hold-down again if it probed while the key signed too early. The
-	// wait is from its last probe, since it may have backed off until just now.
-	s.probed(ctx, resumed.Add(r.lab.HoldDown()+rounding), backOff)
+	// Its timer started at a probe of its own, which may be later than the first we saw.
+	s.probed(ctx, end.Add(2*rounding), patience)
 }
 
 func (r *roll) nextSigns(ctx context.Context, s *subject) {
@@ -147,15 +137,27 @@ func (r *roll) nextSigns(ctx context.Context, s *subject) {
 }
 
 func (r *roll) returned(ctx context.Context, s *subject) {
-	if s.checks[addHoldDown].Result == Fail {
-		s.record(holdDownReset, Unseen, "it does not keep the hold-down")
+	if r.startHoldDown(ctx, s) && s.checks[sentinelPending].Result == Pass {
+		s.pending(holdDownReset, s.shows(ctx, r.tag(r.vanishing)))
 	}
-	r.startHoldDown(ctx, s)
 }
 
 func (r *roll) returnedSigns(ctx context.Context, s *subject) {
-	if s.checks[addHoldDown].Result != Fail {
-		s.pending(holdDownReset, s.decides(ctx))
+	s.pending(holdDownReset, s.decides(ctx))
+}
+
+// partWay lets a third of the hold-down go by. That is long enough for a resolver
+// that waits only a TTL to take the key, and leaves a slow machine time to see it.
+func (r *roll) partWay(ctx context.Context, s *subject) {
+	if s.recovers(ctx) {
+		s.probed(ctx, s.since.Add(r.lab.HoldDown()/3), queryTimeout)
+	}
+}
+
+func (r *roll) signsEarly(ctx context.Context, s *subject) {
+	s.pending(addHoldDown, s.decides(ctx))
+	if s.checks[addHoldDown].Result == Fail {
+		s.checks[holdDownReset] = Check{Result: Unseen, Detail: "it does not keep the hold-down"}
 	}
 }
 

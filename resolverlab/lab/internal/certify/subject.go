@@ -17,9 +17,6 @@ const (
 	// patience is how long a resolver has to do what it should do within a refresh
 	// or two. It is reached on a busy machine only by one that never will.
 	patience = 20 * time.Second
-	// backOff is how long a resolver may go without probing. After a probe that it
-	// cannot validate, BIND 9.18 may sleep until it next saves its keys, up to 30 s on.
-	backOff = 45 * time.Second
 	// pollInterval keeps the wait for a change cheap.
 	pollInterval = 200 * time.Millisecond
 	// rounding allows for resolvers that keep their timers in whole seconds.
@@ -173,9 +170,9 @@ func (s *subject) probed(ctx context.Context, after time.Time, limit time.Durati
 // follows waits until the resolver has probed and validated a keyset that it
 // should accept, and gives up on it otherwise.
 func (s *subject) follows(ctx context.Context) bool {
-	if !s.probed(ctx, time.Time{}, backOff) {
+	if !s.probed(ctx, time.Time{}, patience) {
 		s.lost = "it does not fetch the root's keys every few seconds"
-		s.record(refreshes, Fail, "no two probes came from %s in %s: are its anchors static, or its timers not the lab's?", s.source, backOff)
+		s.record(refreshes, Fail, "no two probes came from %s in %s: are its anchors static, or its timers not the lab's?", s.source, patience)
 		return false
 	}
 	return s.recovers(ctx)
