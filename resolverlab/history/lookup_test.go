@@ -89,8 +89,8 @@ func testBranches(t *testing.T, start time.Time) {
 	}
 	a, b, c, thief := key(dns.ED25519, dnssec.KSK), key(dns.ED25519, dnssec.KSK), key(dns.ED25519, dnssec.KSK), key(dns.ED25519, dnssec.KSK)
 	zsk, unknown := key(dns.ED25519, dnssec.ZSK), key(dns.ECDSAP256SHA256, dnssec.KSK)
-	set := func(day time.Duration, signers keys, others ...dnssec.Key) Keyset {
-		return must(signKeyset(signers, others, start.Add(day*oneDay), start.Add((day+10)*oneDay)))
+	set := func(day int, signers keys, others ...dnssec.Key) Keyset {
+		return must(signKeyset(signers, others, start.AddDate(0, 0, day), start.AddDate(0, 0, day+10)))
 	}
 	h0, h1, h2, now := set(0, keys{a}), set(10, keys{a}, b), set(20, keys{b}, c), set(90, keys{c})
 	list := func(sets ...Keyset) []dns.RR { return listOf("p.", sets...) }

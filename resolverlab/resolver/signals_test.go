@@ -14,11 +14,11 @@ func optionsSent(query sentQuery) (algorithms, tags string) {
 	for _, option := range query.IsEdns0().Option {
 		switch o := option.(type) {
 		case *dns.EDNS0_DAU:
-			algorithms += fmt.Sprint("DAU", o.AlgCode)
+			algorithms += fmt.Sprintf("DAU%d", o.AlgCode)
 		case *dns.EDNS0_DHU:
-			algorithms += fmt.Sprint("DHU", o.AlgCode)
+			algorithms += fmt.Sprintf("DHU%d", o.AlgCode)
 		case *dns.EDNS0_N3U:
-			algorithms += fmt.Sprint("N3U", o.AlgCode)
+			algorithms += fmt.Sprintf("N3U%d", o.AlgCode)
 		case *dns.EDNS0_LOCAL:
 			tags += fmt.Sprintf(" %d:%x", o.Code, o.Data)
 		}

@@ -164,12 +164,12 @@ func TestWrongClock(t *testing.T) {
 func TestCacheLifetimes(t *testing.T) {
 	for _, c := range []struct {
 		query string
-		ttl   time.Duration
+		ttl   int64
 	}{{"www.lab. A", 3600}, {"nothing.lab. A", 300}, {"bogus.lab. A", 30}} {
 		n := newInternet(t)
 		r := n.validator(resolver.Config{})
-		asks := func(after time.Duration) bool {
-			n.now, n.sent = n.now.Add(after*time.Second), nil
+		asks := func(seconds int64) bool {
+			n.now, n.sent = n.now.Add(time.Duration(seconds)*time.Second), nil
 			r.Answer(t.Context(), newQuery(c.query))
 			return len(n.sent) > 0
 		}

@@ -46,7 +46,7 @@ func TestMistakesHaveTheirLines(t *testing.T) {
 		{", keys: [A]}", "}", "line 12: resolvers.keys: list the keys"},
 		{"anchors: rfc5011", "anchors: rfc5011, read_only: true", "line 12: resolvers.read_only: it needs"},
 		{"forward: managed", "forward: router", `line 13: resolvers.forward: "router" is not a resolver that is defined above`},
-		{"forward: managed", "foward: managed", `line 13: unknown setting "resolvers.foward"`},
+		{"forward: managed", "relay: managed", `line 13: unknown setting "resolvers.relay"`},
 		{"forward: managed", "farm: [managed]", "line 13: resolvers: a farm has only"},
 		{"share: 1", "share: .nan", "line 15: mixes.all.share: NaN is not from"},
 		{"share: 1", "share: 1, visitors: {loss: 5}", "line 15: mixes.all.visitors.loss: 5 is not from 0 to 1"},
