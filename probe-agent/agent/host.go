@@ -1,0 +1,98 @@
+package agent
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/rollcall-dns/rollcall/internal/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/probe-agent/check"
+	"github.com/rollcall-dns/rollcall/probe-agent/hostdns"
+)
+
+// thisHost tests the resolvers that the operating system is set to use.
+type thisHost struct {
+	now       func() time.Time
+	limit     *rate.Limiter
+	transport check.Transport
+	// lookupHost is the system's own resolution.
+	lookupHost func(ctx context.Context, host string) ([]string, error)
+}
+
+func (thisHost) resolvers() ([]string, error) {
+	found, err := hostdns.Find()
+	if err != nil {
+		return nil, fmt.Errorf("finding this host's resolvers: %w", err)
+	}
+	var addresses []string
+	for _, r := range found[:min(len(found), probeproto.MaxResolvers)] {
+		addresses = append(addresses, check.At(r.Address).String())
+	}
+	return addresses, nil
+}
+
+func (h thisHost) measure(ctx context.Context, pl plan) (probeproto.Result, error) {
+	cfg := check.Config{Question: pl.question, Limit: h.limit, Now: h.now, Transport: h.transport, LookupHost: h.lookupHost}
+	for _, address := range pl.resolvers {
+		target, err := check.ParseTarget(address)
+		if err != nil {
+			return probeproto.Result{}, err
+		}
+		cfg.Resolvers = append(cfg.Resolvers, target)
+	}
+	visits := map[string]visit.ID{}
+	if len(pl.visits) > 0 {
+		cfg.Zone, cfg.System, cfg.Names = pl.zone, true, map[string]check.Names{}
+		for i, address := range append(slices.Clip(pl.resolvers), check.SystemAddress) {
+			visits[address], cfg.Names[address] = pl.visits[i], names(pl.visits[i], pl.zone)
+		}
+	} else if pl.question != nil && pl.question.Dialect == sentinel.Draft {
+		cfg.Question = nil // The draft's labels do nothing under the root.
+	}
+	report, err := check.Run(ctx, cfg)
+	if err != nil {
+		return probeproto.Result{}, err
+	}
+	result := probeproto.Result{Question: report.Question, Set: evidence(report.Evidence)}
+	for _, r := range report.Resolvers {
+		result.Resolvers = append(result.Resolvers, measurement(r, visits[r.Address]))
+	}
+	if report.System != nil {
+		result.System = new(measurement(*report.System, visits[check.SystemAddress]))
+		result.System.Address = ""
+	}
+	return result, nil
+}
+
+func names(id visit.ID, zone string) (hosts check.Names) {
+	for _, test := range sentinel.Tests {
+		hosts[test] = id.Host(test, zone)
+	}
+	return hosts
+}
+
+func evidence(e sentinel.Evidence) probeproto.Evidence {
+	return probeproto.Evidence{Outcomes: e.Outcomes, ControlResolvedWithCD: e.ControlResolvedWithCD}
+}
+
+// measurement copies only what the disclosure lists. Free text, which can name
+// a filter or a private address, stays on the host.
+func measurement(r check.Resolver, id visit.ID) probeproto.Measurement {
+	m := probeproto.Measurement{Address: r.Address, Visit: id, Evidence: evidence(r.Evidence)}
+	if len(r.Findings) > 0 {
+		m.Diagnosis = r.Findings[0].Code
+	}
+	for _, q := range r.Queries[:min(len(r.Queries), probeproto.MaxQueries)] {
+		sent := probeproto.Query{Test: q.Test, CD: q.CD, Rcode: q.Rcode, AD: q.AD, Millis: max(q.Milliseconds, 0)}
+		for _, e := range q.EDEs[:min(len(q.EDEs), probeproto.MaxEDEs)] {
+			sent.EDEs = append(sent.EDEs, e.Code)
+		}
+		m.Queries = append(m.Queries, sent)
+	}
+	return m
+}

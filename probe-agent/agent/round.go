@@ -1,0 +1,172 @@
+package agent
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/rollcall-dns/rollcall/internal/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// plan is one round of tests.
+type plan struct {
+	resolvers []string
+	// question is nil if the root's keys must say what to ask.
+	question *sentinel.Question
+	// visits has an id for each resolver and then one for the system. Without
+	// them only the root is used, because the zone is away when its server is.
+	visits []visit.ID
+	zone   string
+}
+
+// DryRun tests once without the server, and returns the message that would
+// carry the result. It needs no membership, and saves nothing.
+func (p *Probe) DryRun(ctx context.Context) (json.RawMessage, error) {
+	known, err := p.readMemory()
+	if err != nil {
+		return nil, err
+	}
+	resolvers, err := p.host.resolvers()
+	if err != nil {
+		return nil, err
+	}
+	result, err := p.test(ctx, plan{resolvers: resolvers, question: p.question(known)}, probeproto.Started)
+	if err != nil {
+		return nil, err
+	}
+	result.Sequence = 1
+	if known.Last != nil {
+		result.Sequence += known.Last.Sequence
+	}
+	return probeproto.Encode(probeproto.Message{Type: probeproto.TypeResult, Result: &result})
+}
+
+func (p *Probe) question(known memory) *sentinel.Question {
+	if c := known.Campaign; c != nil && c.Runs(p.cfg.Now()) {
+		return &c.Question
+	}
+	return nil
+}
+
+func (p *Probe) test(ctx context.Context, pl plan, trigger probeproto.Trigger) (probeproto.Result, error) {
+	began := p.cfg.Now().UTC()
+	result, err := p.host.measure(ctx, pl)
+	// An interrupted round would read as resolvers that time out.
+	if err := errors.Join(err, ctx.Err()); err != nil {
+		return result, fmt.Errorf("testing the resolvers: %w", err)
+	}
+	result.ID, result.Measured, result.Trigger = probeproto.NewResultID(), began, trigger
+	return result, result.Validate()
+}
+
+// round tests the host's resolvers and queues the result.
+func (r *runner) round(ctx context.Context, trigger probeproto.Trigger) error {
+	resolvers, err := r.host.resolvers()
+	if err != nil {
+		return err
+	}
+	r.tested = resolvers
+	pl := plan{resolvers: resolvers, zone: r.identity.Zone, visits: r.askForVisits(len(resolvers) + 1), question: r.question(r.memory)}
+	if len(pl.visits) > 0 {
+		pl.question = new(pl.visits[0].Question())
+		if known := r.memory.Campaign; known == nil || known.Question != *pl.question {
+			r.memory.Campaign = &visit.Campaign{Question: *pl.question} // A new one has begun since the welcome.
+		}
+	}
+	result, err := r.test(ctx, pl, trigger)
+	if err != nil {
+		return err
+	}
+	result.Sequence = r.queue.Next()
+	payload, err := json.Marshal(result)
+	if err != nil {
+		return err
+	}
+	dropped, err := r.queue.Push(payload)
+	if err != nil {
+		r.cfg.Log.Warn("could not save the result, which waits in memory", "error", err)
+	}
+	if dropped > 0 {
+		r.cfg.Log.Warn("the queue is full, so its oldest results were dropped", "dropped", dropped)
+	}
+	r.memory.Last = summarise(result)
+	r.remember()
+	r.cfg.Log.Info("tested", "verdict", r.memory.Last.Verdict, "resolvers", resolvers, "trigger", trigger, "sequence", result.Sequence)
+	return nil
+}
+
+// askForVisits returns n ids for one question, or none.
+func (r *runner) askForVisits(n int) []visit.ID {
+	if r.session == nil {
+		return nil
+	}
+	// A failure ends the session, which the caller sees next.
+	answer, err := r.session.Request(probeproto.Message{Type: probeproto.TypeAsk, Count: n}, probeproto.TypeVisits)
+	if err != nil || len(answer.Visits) != n {
+		return nil
+	}
+	for _, id := range answer.Visits {
+		if id.IsZero() || id.Question() != answer.Visits[0].Question() {
+			return nil
+		}
+	}
+	return answer.Visits
+}
+
+// deliver sends the oldest result, and forgets it only once the server has it
+// or can never take it. An error means that the session is over.
+func (r *runner) deliver() error {
+	if err := r.session.Err(); err != nil {
+		return err // Whatever ended it was not about this result.
+	}
+	entry := r.queue.Oldest()
+	var result probeproto.Result
+	if err := json.Unmarshal(entry.Payload, &result); err != nil {
+		r.discard(err)
+		return nil
+	}
+	if entry.Sequence == r.disowned {
+		for _, m := range result.Measurements() {
+			m.Visit = visit.ID{}
+		}
+	}
+	ack, err := r.session.Request(probeproto.Message{Type: probeproto.TypeResult, Result: &result}, probeproto.TypeAck)
+	switch {
+	case err == nil && ack.Ack != result.ID:
+		return errors.New("the server acknowledged a result that it was not sent")
+	case err == nil:
+		r.pop()
+	case refusedAs(err, probeproto.ForeignVisit) && entry.Sequence != r.disowned:
+		r.disowned = entry.Sequence
+	case refusedAs(err, probeproto.ForeignVisit, probeproto.Invalid, probeproto.Oversize):
+		r.discard(err)
+	}
+	return err
+}
+
+func (r *runner) discard(why error) {
+	r.cfg.Log.Error("dropped a result that cannot be delivered", "sequence", r.queue.Oldest().Sequence, "error", why)
+	r.pop()
+}
+
+func (r *runner) pop() {
+	if err := r.queue.Pop(); err != nil {
+		r.cfg.Log.Warn("could not save the queue", "error", err)
+	}
+}
+
+// clip makes text one printable line of at most limit bytes.
+func clip(text string, limit int) string {
+	text = strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, text)
+	return strings.ToValidUTF8(text[:min(len(text), limit)], "")
+}

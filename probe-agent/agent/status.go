@@ -1,0 +1,100 @@
+package agent
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/rollcall-dns/rollcall/internal/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/queue"
+)
+
+// Status is what a probe's folder says about it.
+type Status struct {
+	// State is connected, offline (running without its server), stopped,
+	// revoked or needs-consent.
+	State     string       `json:"state"`
+	Probe     string       `json:"probe"`
+	Name      string       `json:"name"`
+	Server    string       `json:"server"`
+	Addresses []netip.Addr `json:"server_addresses"`
+	Zone      string       `json:"zone"`
+	Link      string       `json:"link"`
+	Consented time.Time    `json:"consented"`
+	// Queued counts the results that the server does not have yet.
+	Queued int `json:"queued"`
+	// Problem is why the server was last out of reach.
+	Problem string   `json:"problem,omitempty"`
+	Last    *Summary `json:"last,omitempty"`
+}
+
+// Summary is the meaning of one round of tests.
+type Summary struct {
+	Sequence uint64    `json:"sequence"`
+	Measured time.Time `json:"measured"`
+	Verdict  string    `json:"verdict"`
+	// BadNews is true if the volunteer has something to mend.
+	BadNews   bool              `json:"bad_news"`
+	Resolvers []ResolverSummary `json:"resolvers"`
+}
+
+// ResolverSummary is one resolver's part in a [Summary].
+type ResolverSummary struct {
+	Address   string `json:"address"`
+	Class     string `json:"class"`
+	Verdict   string `json:"verdict"`
+	Diagnosis string `json:"diagnosis,omitempty"`
+}
+
+func summarise(result probeproto.Result) *Summary {
+	want := result.Question.Want
+	verdict := result.Set.Decide(want).Verdict
+	s := &Summary{
+		Sequence: result.Sequence, Measured: result.Measured, Verdict: string(verdict),
+		// Keeping a retired key breaks nothing.
+		BadNews: verdict == sentinel.Broken || verdict == sentinel.NotReady && want == sentinel.Trusted,
+	}
+	for _, m := range result.Resolvers {
+		r := m.Decide(want)
+		s.Resolvers = append(s.Resolvers, ResolverSummary{m.Address, string(r.Class), string(r.Verdict), m.Diagnosis})
+	}
+	return s
+}
+
+// Status reads the folder. It works beside a running probe, and sends nothing.
+func (p *Probe) Status() (Status, error) {
+	m, err := p.readMembership()
+	if err != nil {
+		return Status{}, err
+	}
+	waiting, err := queue.Open(p.path(queueFile), queueBytes)
+	if err != nil {
+		return Status{}, err
+	}
+	known, err := p.readMemory()
+	if err != nil {
+		return Status{}, err
+	}
+	lock := flock.New(p.path(lockFile))
+	idle, err := lock.TryRLock()
+	if err != nil {
+		return Status{}, err
+	}
+	s := Status{
+		State: "offline", Probe: m.Probe, Name: m.Name, Server: m.Server, Addresses: known.Addresses, Zone: m.Zone, Link: m.Link,
+		Consented: m.Consent.Given, Queued: waiting.Len(), Problem: known.Problem, Last: known.Last,
+	}
+	switch {
+	case known.Revoked:
+		s.State = "revoked"
+	case m.Consent.Version < consentVersion:
+		s.State = "needs-consent"
+	case idle:
+		s.State = "stopped"
+	case known.Connected:
+		s.State = "connected"
+	}
+	return s, lock.Unlock()
+}
