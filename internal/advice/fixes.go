@@ -18,12 +18,20 @@ type Fix struct {
 	Steps   string
 }
 
-// Fixes returns the steps for the resolvers in common use.
-func Fixes(q sentinel.Question) []Fix {
-	goal := fmt.Sprintf("Keys %d and %d must both be trusted.", q.Current, q.Watch)
-	if q.Want == sentinel.Dropped {
-		goal = fmt.Sprintf("Key %d must be trusted, and key %d gone or revoked.", q.Current, q.Watch)
+// Goal says what a resolver's trust anchors should come to.
+func Goal(q sentinel.Question) string {
+	switch {
+	case q.Current == q.Watch:
+		return fmt.Sprintf("Key %d must be trusted.", q.Current)
+	case q.Want == sentinel.Dropped:
+		return fmt.Sprintf("Key %d must be trusted, and key %d gone or revoked.", q.Current, q.Watch)
+	default:
+		return fmt.Sprintf("Keys %d and %d must both be trusted.", q.Current, q.Watch)
 	}
+}
+
+// Fixes returns the steps for the resolvers in common use. Each starts with the [Goal].
+func Fixes(q sentinel.Question) []Fix {
 	fixes := []Fix{
 		{"Unbound", "cat /var/lib/unbound/root.key",
 			"Use auto-trust-anchor-file instead of a fixed trust-anchor, and let Unbound write to that file and its folder. " +
@@ -41,7 +49,7 @@ func Fixes(q sentinel.Question) []Fix {
 				"or correct the trust-anchor lines, then restart it."},
 	}
 	for i := range fixes {
-		fixes[i].Steps = goal + " " + fixes[i].Steps
+		fixes[i].Steps = Goal(q) + " " + fixes[i].Steps
 	}
 	return fixes
 }

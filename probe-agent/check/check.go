@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -40,6 +41,9 @@ type Names [len(sentinel.Tests)]string
 type Config struct {
 	// Resolvers are in the order in which a stub would try them.
 	Resolvers []Target
+	// Upstreams are tested too, but are not in the set: programs reach them only
+	// through a local stub that is.
+	Upstreams []Target
 	// Zone is a Rollcall test zone. Without one, names under the root are used.
 	Zone string
 	// Question is read from the root's DNSKEY set if it is nil.
@@ -70,10 +74,11 @@ func Run(ctx context.Context, cfg Config) (Report, error) {
 	if err := cfg.complete(); err != nil {
 		return Report{}, err
 	}
-	report := Report{Time: cfg.Now().UTC(), Zone: cfg.Zone, Resolvers: make([]Resolver, len(cfg.Resolvers))}
-	examiners := make([]*examiner, len(cfg.Resolvers))
+	targets := slices.Concat(cfg.Resolvers, cfg.Upstreams)
+	report := Report{Time: cfg.Now().UTC(), Zone: cfg.Zone, Resolvers: make([]Resolver, len(targets))}
+	examiners := make([]*examiner, len(targets))
 	var wg sync.WaitGroup
-	for i, target := range cfg.Resolvers {
+	for i, target := range targets {
 		examiners[i] = &examiner{cfg: &cfg, target: target, qtype: dns.TypeA}
 		wg.Go(func() { examiners[i].root = examiners[i].fetchKeys(ctx, ".") })
 	}
@@ -92,7 +97,7 @@ func Run(ctx context.Context, cfg Config) (Report, error) {
 	if err := ctx.Err(); err != nil {
 		return Report{}, fmt.Errorf("testing resolvers: %w", err)
 	}
-	report.Evidence = asStub(examiners)
+	report.Evidence = asStub(examiners[:len(cfg.Resolvers)])
 	report.Result = sentinel.Decide(report.Evidence, report.Question.Want)
 	return report, nil
 }

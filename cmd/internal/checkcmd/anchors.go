@@ -1,0 +1,132 @@
+package checkcmd
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/probe-agent/check"
+	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
+)
+
+// localFile is a trust anchor file on this host.
+type localFile struct {
+	anchorfile.File
+
+	// user is the running program that was started with it, if one is known.
+	user  string
+	named bool
+	err   error
+}
+
+// anchorFiles reads the files that were named. Failing that, it looks for some if
+// a resolver is on this host.
+func (o *options) anchorFiles(targets []check.Target) ([]localFile, error) {
+	var files []localFile
+	for _, path := range o.anchors {
+		file, err := anchorfile.Read(path, time.Now())
+		if err != nil {
+			return nil, fmt.Errorf("--anchors: %w", err)
+		}
+		files = append(files, localFile{File: file, named: true})
+	}
+	if len(files) > 0 || !slices.ContainsFunc(targets, isOnThisHost) {
+		return files, nil
+	}
+	users := settingsInUse(os.DirFS("/proc"))
+	paths := anchorfile.UsualPaths()
+	for path := range users {
+		paths = append(paths, path)
+	}
+	slices.Sort(paths)
+	for _, path := range slices.Compact(paths) {
+		file, err := anchorfile.Read(path, time.Now())
+		if !errors.Is(err, anchorfile.ErrNoAnchor) && !errors.Is(err, fs.ErrNotExist) {
+			files = append(files, localFile{File: file, user: users[path], err: err})
+		}
+	}
+	return files, nil
+}
+
+func isOnThisHost(t check.Target) bool {
+	address := t.Addr().WithZone("").Unmap()
+	own, _ := net.InterfaceAddrs() // without them, loopback is still known
+	return address.IsLoopback() || slices.ContainsFunc(own, func(a net.Addr) bool {
+		prefix, err := netip.ParsePrefix(a.String())
+		return err == nil && prefix.Addr() == address
+	})
+}
+
+// judgeFiles compares files with the root as the resolvers gave it. It only ever
+// warns, since a file may be a leftover that nothing reads.
+func judgeFiles(files []localFile, report check.Report) []check.Finding {
+	var findings []check.Finding
+	for _, f := range files {
+		if f.err != nil {
+			findings = append(findings, check.Finding{Code: "unread-file", Text: fmt.Sprintf("A file that may hold trust anchors was not checked: %v", f.err)})
+			continue
+		}
+		code, fault := f.fault(report)
+		if code == "" {
+			continue
+		}
+		use := "That matters only if a resolver uses the file."
+		if f.user != "" {
+			use = "A running " + f.user + " was started with that file."
+		}
+		findings = append(findings, check.Finding{Code: code, Text: fmt.Sprintf("%s %s. %s", f.Path, fault, use)})
+	}
+	return findings
+}
+
+func (f localFile) fault(report check.Report) (code, text string) {
+	anchors := slices.DeleteFunc(slices.Clone(f.Keys), func(k anchorfile.Key) bool { return k.Zone != "." })
+	forRealRoot := slices.ContainsFunc(anchors, func(k anchorfile.Key) bool { return k.RootKSK() != "" })
+	switch {
+	case len(anchors) == 0 || len(report.RootSigners) == 0:
+		return "", ""
+	case forRealRoot && !slices.ContainsFunc(report.RootKeys, isRealKey) && !f.named && f.user == "":
+		return "", "" // the system's own files have no bearing on a private root
+	case !slices.ContainsFunc(report.RootSigners, func(key *dns.DNSKEY) bool { return holds(anchors, key, false) }):
+		return "stale-file", fmt.Sprintf("is stale: it does not trust key %d, which signs the root", report.RootSigners[0].KeyTag())
+	}
+	q := report.Question
+	i := slices.IndexFunc(report.RootKeys, func(key *dns.DNSKEY) bool { return key.KeyTag() == q.Watch })
+	switch {
+	case q.Want != sentinel.Trusted || i < 0 || holds(anchors, report.RootKeys[i], false):
+		return "", ""
+	case holds(anchors, report.RootKeys[i], true):
+		return "pending-file", fmt.Sprintf("has key %d, but does not trust it until its hold-down ends", q.Watch)
+	default:
+		return "stale-file", fmt.Sprintf("is stale: it lacks key %d, and will stop working when that key signs the root", q.Watch)
+	}
+}
+
+// holds reports whether a key is among the trusted anchors, or the pending ones.
+// It goes by the key itself, since tags collide.
+func holds(anchors []anchorfile.Key, key *dns.DNSKEY, pending bool) bool {
+	return slices.ContainsFunc(anchors, func(a anchorfile.Key) bool {
+		switch {
+		case a.State == anchorfile.Revoked || a.State == anchorfile.Expired || (a.State == anchorfile.Pending) != pending:
+			return false
+		case a.DNSKEY != nil:
+			return a.DNSKEY.Algorithm == key.Algorithm && a.DNSKEY.PublicKey == key.PublicKey
+		}
+		ds := key.ToDS(a.DS.DigestType)
+		return ds != nil && ds.KeyTag == a.DS.KeyTag && ds.Algorithm == a.DS.Algorithm && strings.EqualFold(ds.Digest, a.DS.Digest)
+	})
+}
+
+func isRealKey(key *dns.DNSKEY) bool {
+	return slices.ContainsFunc(rootkeys.KSKs(), func(k rootkeys.KSK) bool { return k.MatchesDNSKEY(key) })
+}

@@ -1,0 +1,169 @@
+// Package checkcmd is the check command, which both programs have.
+package checkcmd
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/textfile"
+	"github.com/rollcall-dns/rollcall/probe-agent/check"
+	"github.com/rollcall-dns/rollcall/probe-agent/hostdns"
+)
+
+const (
+	// maxRepeats keeps a slip of the finger from flooding a resolver.
+	maxRepeats = 100
+	// maxCAFile is many times the size of a system's whole bundle.
+	maxCAFile = 8 << 20
+)
+
+type options struct {
+	resolvers, anchors []string
+	zone, ca           string
+	question           sentinel.Question
+	due                time.Time
+	repeats            int
+	timeout            time.Duration
+	verbose            bool
+}
+
+// New returns the command.
+func New() *cobra.Command {
+	var o options
+	cmd := &cobra.Command{
+		Use:   "check",
+		Short: "Test whether this host's resolvers are ready for a root key roll",
+		Long: `Test whether resolvers are ready for a root key roll, each by itself and then as
+a set. With no flags it finds this host's resolvers and reads from the root which
+keys to ask about. It needs no server.
+
+It exits 1 if any resolver is broken, inconsistent or not ready when it should
+be, 2 if the set could not be tested, and otherwise 0.`,
+		Example: `  rollcall check
+  rollcall check --resolver 192.0.2.53 --resolver tls://192.0.2.53#dns.example.net
+  rollcall check --zone rollcall.example.org --json`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
+	}
+	flags := cmd.Flags()
+	flags.StringSliceVar(&o.resolvers, "resolver", nil, "a `resolver` to test instead of this host's: IP[:PORT], tcp://IP[:PORT], tls://HOST[:PORT][#NAME] or an https:// URL")
+	flags.StringVar(&o.zone, "zone", "", "a Rollcall test `zone`, whose bogus name shows for certain who validates")
+	flags.StringVar(&o.ca, "ca", "", "a PEM `file` of certificates to trust for tls:// and https://, instead of the system's")
+	flags.StringArrayVar(&o.anchors, "anchors", nil, "a trust anchor `file` to compare with the root, instead of those found on this host")
+	flags.IntVar(&o.repeats, "repeats", 3, "how often to ask each test")
+	flags.DurationVar(&o.timeout, "timeout", 3*time.Second, "how long to wait for an answer before the one retry")
+	flags.BoolVarP(&o.verbose, "verbose", "v", false, "show every query")
+	cli.QuestionFlags(cmd, &o.question)
+	cli.TimeFlag(cmd, &o.due, "due", "the date from which keeping a retiring key is bad news")
+	return cmd
+}
+
+func (o *options) run(cmd *cobra.Command) error {
+	cfg, err := o.config(cmd)
+	if err != nil {
+		return err
+	}
+	found, err := o.addTargets(&cfg)
+	if err != nil {
+		return err
+	}
+	files, err := o.anchorFiles(slices.Concat(cfg.Resolvers, cfg.Upstreams))
+	if err != nil {
+		return err
+	}
+	report, err := check.Run(cmd.Context(), cfg)
+	if err != nil {
+		return err
+	}
+	if !o.due.IsZero() {
+		report.Due = o.due
+	}
+	report.Findings = append(report.Findings, judgeFiles(files, report)...)
+	a := newAnswer(report, found)
+	if err := cli.Print(cmd, a, func(out *cli.Text) { a.print(out, o.verbose) }); err != nil {
+		return err
+	}
+	switch {
+	case a.BadNews:
+		return cli.ErrBadNews
+	case a.Verdict == sentinel.Untested:
+		return errors.New("the resolvers could not be tested")
+	default:
+		return nil
+	}
+}
+
+func (o *options) config(cmd *cobra.Command) (check.Config, error) {
+	cfg := check.Config{Zone: o.zone, Dialect: o.question.Dialect, Repeats: o.repeats, Timeout: o.timeout}
+	told := cmd.Flags().Changed("watch-key")
+	switch {
+	case o.question.Dialect == sentinel.Draft && o.zone == "":
+		return cfg, errors.New("--dialect draft needs --zone: the draft's labels act only on answers that have an address")
+	case !told && cmd.Flags().Changed("want"):
+		return cfg, errors.New("--want needs --current-key and --watch-key")
+	case told && o.question.Current == o.question.Watch:
+		return cfg, fmt.Errorf("--current-key and --watch-key are both %d; they must differ", o.question.Watch)
+	case o.repeats < 1 || o.repeats > maxRepeats:
+		return cfg, fmt.Errorf("--repeats must be from 1 to %d", maxRepeats)
+	case o.timeout <= 0:
+		return cfg, errors.New("--timeout must be more than zero")
+	case told:
+		cfg.Question = &o.question
+	}
+	if o.ca != "" {
+		text, err := textfile.Read(o.ca, maxCAFile)
+		if err != nil {
+			return cfg, fmt.Errorf("--ca: %w", err)
+		}
+		roots := x509.NewCertPool()
+		if !roots.AppendCertsFromPEM(text) {
+			return cfg, fmt.Errorf("--ca: %s has no certificate in PEM form", o.ca)
+		}
+		cfg.Transport = check.NewTransport(roots)
+	}
+	return cfg, nil
+}
+
+// addTargets adds the resolvers that were named, or else the host's, which it
+// also returns by address.
+func (o *options) addTargets(cfg *check.Config) (map[string]hostdns.Resolver, error) {
+	// An empty variable in a script must not test some other resolver instead.
+	if o.resolvers != nil && strings.Join(o.resolvers, "") == "" {
+		return nil, errors.New("--resolver is empty")
+	}
+	for _, text := range o.resolvers {
+		target, err := check.ParseTarget(text)
+		if err != nil {
+			return nil, err
+		}
+		if !slices.Contains(cfg.Resolvers, target) {
+			cfg.Resolvers = append(cfg.Resolvers, target)
+		}
+	}
+	found := map[string]hostdns.Resolver{}
+	if len(cfg.Resolvers) > 0 {
+		return found, nil
+	}
+	resolvers, err := hostdns.Find()
+	if err != nil {
+		return nil, fmt.Errorf("%w; name one with --resolver", err)
+	}
+	for _, r := range resolvers {
+		target := check.At(r.Address)
+		found[target.String()] = r
+		if r.Upstream {
+			cfg.Upstreams = append(cfg.Upstreams, target)
+		} else {
+			cfg.Resolvers = append(cfg.Resolvers, target)
+		}
+	}
+	return found, nil
+}
