@@ -5,10 +5,24 @@ GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(shell go env GOPATH)/b
 # Releases have no cgo, and one setting means one set of compiled packages.
 export CGO_ENABLED = 0
 
-.PHONY: build test lint
+.PHONY: build cross test lint
 
 build:
 	go build -o bin/ ./cmd/...
+
+# The probe for every platform that volunteers have. "arm" is ARMv7.
+PLATFORMS ?= linux/amd64 linux/arm64 linux/arm darwin/amd64 darwin/arm64 windows/amd64
+PROBE_LIMIT ?= 15000000
+
+cross:
+	@set -e; for platform in $(PLATFORMS); do \
+		export GOOS=$${platform%/*} GOARCH=$${platform#*/} GOARM=7; \
+		out=bin/rollcall-probe-$$GOOS-$$GOARCH$$(go env GOEXE); \
+		go build -trimpath -ldflags '-s -w' -o $$out ./cmd/rollcall-probe; \
+		size=$$(wc -c <$$out); \
+		echo "$$out: $$size bytes"; \
+		[ $$size -lt $(PROBE_LIMIT) ] || { echo "$$out must stay under $(PROBE_LIMIT) bytes" >&2; exit 1; }; \
+	done
 
 # Without the engine the tests that need it skip, except in CI.
 test:

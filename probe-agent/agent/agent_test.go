@@ -86,7 +86,7 @@ func TestResultsWaitForTheServerAndKeepTheirTime(t *testing.T) {
 	f := joined(t)
 	must(t, f.Once(t.Context()))
 	f.serve(unavailable)
-	then := time.Now().Add(-time.Hour)
+	then := time.Now().Add(-time.Hour).Truncate(time.Second)
 	f.cfg.Now = func() time.Time { return then }
 	wantError(t, f.Once(t.Context()), "queued")
 	f.cfg.Now = time.Now

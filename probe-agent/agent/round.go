@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/rollcall-dns/rollcall/internal/probeproto"
@@ -54,7 +55,7 @@ func (p *Probe) question(known memory) *sentinel.Question {
 }
 
 func (p *Probe) test(ctx context.Context, pl plan, trigger probeproto.Trigger) (probeproto.Result, error) {
-	began := p.cfg.Now().UTC()
+	began := p.cfg.Now().UTC().Truncate(time.Millisecond)
 	result, err := p.host.measure(ctx, pl)
 	// An interrupted round would read as resolvers that time out.
 	if err := errors.Join(err, ctx.Err()); err != nil {

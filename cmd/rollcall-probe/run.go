@@ -1,0 +1,98 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/probe-agent/agent"
+)
+
+func runCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run",
+		Short: "Test and report until stopped",
+		Example: `  rollcall-probe run
+  rollcall-probe run --once --dry-run`,
+		Args: cobra.NoArgs,
+	}
+	once := cmd.Flags().Bool("once", false, "test once, deliver, and exit")
+	dry := cmd.Flags().Bool("dry-run", false, "with --once: print the result, and do not contact the server")
+	return withProbe(cmd, func(probe *agent.Probe, _ []string) error {
+		switch {
+		case *dry && !*once:
+			return errors.New("--dry-run needs --once")
+		case *dry:
+			return dryRun(cmd, probe)
+		case !*once:
+			return probe.Run(cmd.Context())
+		}
+		if err := probe.Once(cmd.Context()); err != nil {
+			return err
+		}
+		return printStatus(cmd, probe)
+	})
+}
+
+func dryRun(cmd *cobra.Command, probe *agent.Probe) error {
+	message, err := probe.DryRun(cmd.Context())
+	if err != nil {
+		return err
+	}
+	encoder := json.NewEncoder(cmd.OutOrStdout())
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(message)
+}
+
+func statusCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "status",
+		Short:   "Show this probe's state and its last result",
+		Example: "  rollcall-probe status --json",
+		Args:    cobra.NoArgs,
+	}
+	return withProbe(cmd, func(probe *agent.Probe, _ []string) error { return printStatus(cmd, probe) })
+}
+
+func printStatus(cmd *cobra.Command, probe *agent.Probe) error {
+	s, err := probe.Status()
+	if err != nil {
+		return err
+	}
+	err = cli.Print(cmd, s, func(out *cli.Text) {
+		rows := [][]string{
+			{"State", s.State}, {"Probe", s.Probe + " " + s.Name}, {"Server", s.Server}, {"Private page", s.Link},
+			{"Consent given", s.Consented.Format(time.RFC3339)}, {"Waiting to send", strconv.Itoa(s.Queued)},
+		}
+		if s.Problem != "" {
+			rows = append(rows, []string{"Last problem", s.Problem})
+		}
+		out.Table(rows)
+		describeRound(out, s.Last)
+	})
+	if err == nil && (s.State == "revoked" || s.State == "needs-consent" || s.Last != nil && s.Last.BadNews) {
+		return cli.ErrBadNews
+	}
+	return err
+}
+
+func describeRound(out *cli.Text, last *agent.Summary) {
+	out.Linef("")
+	if last == nil {
+		out.Linef("It has not tested yet.")
+		return
+	}
+	out.Linef("Last test, at %s: %s", last.Measured.Format(time.RFC3339), last.Verdict)
+	rows := [][]string{{"RESOLVER", "CLASS", "VERDICT", "CAUSE"}}
+	for _, r := range last.Resolvers {
+		rows = append(rows, []string{r.Address, r.Class, r.Verdict, r.Diagnosis})
+	}
+	out.Table(rows)
+	if last.BadNews {
+		out.Linef(`"rollcall-probe check" says how to mend this.`)
+	}
+}
