@@ -115,6 +115,7 @@ func (c *Collector) collect(ctx context.Context, stop <-chan struct{}, deliverie
 	}
 	c.metrics.events.WithLabelValues("queries").Add(float64(len(r.queries)))
 	c.metrics.events.WithLabelValues("visit_facts").Add(float64(len(r.facts)))
+	c.metrics.events.WithLabelValues("probe_results").Add(float64(len(r.probes)))
 	for _, d := range decoded {
 		size += len(d.Batch())
 		c.metrics.lag.Observe(time.Since(d.Published()).Seconds())

@@ -33,6 +33,38 @@ func parseOutcomes(letters string) (sentinel.Outcomes, error) {
 	return outcomes, nil
 }
 
+// failedButForCD takes the place of the control's F when the same query worked
+// with CD set. It travels through the rollups like any other letter.
+const failedButForCD = "C"
+
+func formatEvidence(e sentinel.Evidence) string {
+	letters := formatOutcomes(e.Outcomes)
+	if e.ControlResolvedWithCD && e.Outcomes[sentinel.Control] == sentinel.Failed {
+		return failedButForCD + letters[1:]
+	}
+	return letters
+}
+
+func parseEvidence(letters string, reported bool) (sentinel.Evidence, error) {
+	rest, withCD := strings.CutPrefix(letters, failedButForCD)
+	if withCD {
+		letters = "F" + rest
+	}
+	outcomes, err := parseOutcomes(letters)
+	return sentinel.Evidence{Outcomes: outcomes, Reported: reported, ControlResolvedWithCD: withCD}, err
+}
+
+// everyEvidence returns all that the database can spell.
+func everyEvidence() (all []sentinel.Evidence) {
+	for _, outcomes := range everyOutcomes() {
+		all = append(all, sentinel.Evidence{Outcomes: outcomes}, sentinel.Evidence{Outcomes: outcomes, Reported: true})
+		if outcomes[sentinel.Control] == sentinel.Failed {
+			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, ControlResolvedWithCD: true})
+		}
+	}
+	return all
+}
+
 // everyOutcomes returns each combination of outcomes.
 func everyOutcomes() []sentinel.Outcomes {
 	all := []sentinel.Outcomes{{}}
@@ -50,15 +82,13 @@ func everyOutcomes() []sentinel.Outcomes {
 // the same verdicts as the pages do.
 func (s *Store) insertDecisions(ctx context.Context) error {
 	return s.insert(ctx, "decisions", func(batch driver.Batch) error {
-		for _, outcomes := range everyOutcomes() {
+		for _, e := range everyEvidence() {
 			for _, want := range []sentinel.Want{sentinel.Trusted, sentinel.Dropped} {
-				for _, reported := range []bool{false, true} {
-					r := sentinel.Decide(sentinel.Evidence{Outcomes: outcomes, Reported: reported}, want)
-					err := batch.Append(want.String(), reported, formatOutcomes(outcomes),
-						string(r.Verdict), string(r.Class), r.Mixed, string(r.Reason))
-					if err != nil {
-						return err
-					}
+				r := sentinel.Decide(e, want)
+				err := batch.Append(want.String(), e.Reported, formatEvidence(e),
+					string(r.Verdict), string(r.Class), r.Mixed, string(r.Reason))
+				if err != nil {
+					return err
 				}
 			}
 		}

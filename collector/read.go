@@ -19,16 +19,16 @@ import (
 // issued within both its dates and the filter's, to the second.
 func (s *Store) Readiness(ctx context.Context, f report.Filter) (report.Readiness, error) {
 	readiness := report.NewReadiness()
-	err := s.eachRow(ctx, s.render("readiness", visitPeriod(f).cover(spans)), visitArgs(f), func(row driver.Rows) (err error) {
+	err := s.eachRow(ctx, s.render("readiness", visitPeriod(f).cover(spans)), visitArgs(f), func(row driver.Rows) error {
 		var (
-			evidence sentinel.Evidence
+			reported bool
 			letters  string
 			visits   uint64
 		)
-		if err := row.Scan(&evidence.Reported, &letters, &visits); err != nil {
+		if err := row.Scan(&reported, &letters, &visits); err != nil {
 			return err
 		}
-		evidence.Outcomes, err = parseOutcomes(letters)
+		evidence, err := parseEvidence(letters, reported)
 		readiness.Add(sentinel.Decide(evidence, f.Campaign.Want), visits)
 		return err
 	})
@@ -74,17 +74,21 @@ type visitKey struct {
 	Issued, First, Last int64
 }
 
-// Visit returns what is stored about one visit, or [report.ErrNotFound].
-func (s *Store) Visit(ctx context.Context, id visit.ID) (report.Visit, error) {
-	if id.IsZero() {
-		return report.Visit{}, report.ErrNotFound
-	}
-	key := visitKey{
+func keyOf(id visit.ID) visitKey {
+	return visitKey{
 		Hex:    hex.EncodeToString(id[:]),
 		Issued: id.Issued().Unix(),
 		First:  storable(id.Issued().Add(-clockSlack)).Unix(),
 		Last:   storable(id.Issued().Add(visit.Lifetime + clockSlack)).Unix(),
 	}
+}
+
+// Visit returns what is stored about one visit, or [report.ErrNotFound].
+func (s *Store) Visit(ctx context.Context, id visit.ID) (report.Visit, error) {
+	if id.IsZero() {
+		return report.Visit{}, report.ErrNotFound
+	}
+	key := keyOf(id)
 	resolvers, err := s.resolvers(ctx, key)
 	if err != nil {
 		return report.Visit{}, fmt.Errorf("reading the queries of visit %s: %w", id, err)
@@ -105,8 +109,7 @@ func (s *Store) evidence(ctx context.Context, key visitKey) (e sentinel.Evidence
 	if err := s.conn.QueryRow(ctx, s.render("visit", key)).Scan(&e.Reported, &letters); err != nil {
 		return e, err
 	}
-	e.Outcomes, err = parseOutcomes(letters)
-	return e, err
+	return parseEvidence(letters, e.Reported)
 }
 
 func (s *Store) resolvers(ctx context.Context, key visitKey) ([]report.Resolver, error) {

@@ -12,7 +12,8 @@ import (
 type Retention struct {
 	// Queries is for the query log. The default is 30 days.
 	Queries time.Duration
-	// Visits is for each visit's own facts. The default is 400 days.
+	// Visits is for each visit's own facts, and probes' results. The default is
+	// 400 days.
 	Visits time.Duration
 	// Rollups is for the counts that figures are read from. The default is 3,650
 	// days.
@@ -54,6 +55,7 @@ func (s *Store) applyRetention(ctx context.Context) error {
 	}{
 		{"queries", int64(s.retention.Queries.Seconds())},
 		{"visit_facts", int64(s.retention.Visits.Seconds())},
+		{"probe_results", int64(s.retention.Visits.Seconds())},
 		{"query_counts", int64(s.retention.Rollups.Seconds())},
 		{"visit_counts", int64(s.retention.Rollups.Seconds())},
 	} {

@@ -13,6 +13,7 @@ import (
 type rows struct {
 	queries []*event.Query
 	facts   []*fact
+	probes  []*event.ProbeResult
 }
 
 // fact is a row of visit_facts.
@@ -37,6 +38,8 @@ func (r *rows) add(events []event.Event) {
 			r.facts = append(r.facts, &fact{visit: e.Visit, kind: "issue", time: e.Time, test: noTest, place: e.Place})
 		case *event.Witness:
 			r.facts = append(r.facts, &fact{visit: e.Visit, kind: "witness", time: e.Time, test: int8(e.Test), tls: e.TLS})
+		case *event.ProbeResult:
+			r.addProbeResult(e)
 		case *event.Report:
 			r.facts = append(r.facts, &fact{
 				visit: e.Visit, kind: "report", time: e.Time, test: noTest,

@@ -39,13 +39,13 @@ func (s *Store) Timeline(ctx context.Context, f report.Filter, step time.Duratio
 		if err := row.Scan(&start, &letters, &visits); err != nil {
 			return err
 		}
-		outcomes, err := parseOutcomes(letters)
+		evidence, err := parseEvidence(letters, true)
 		if len(buckets) == 0 || buckets[len(buckets)-1].Start.Unix() != start {
 			buckets = append(buckets, report.Bucket{Start: time.Unix(start, 0).UTC(), Verdicts: report.NewReadiness().Verdicts})
 		}
 		b := &buckets[len(buckets)-1]
 		b.Visits += visits
-		b.Verdicts[sentinel.Decide(sentinel.Evidence{Outcomes: outcomes, Reported: true}, f.Campaign.Want).Verdict] += visits
+		b.Verdicts[sentinel.Decide(evidence, f.Campaign.Want).Verdict] += visits
 		return err
 	})
 	if err != nil {

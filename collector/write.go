@@ -28,6 +28,9 @@ func (s *Store) write(ctx context.Context, r rows) error {
 			return s.rebuild(ctx, "visit_counts", column(r.facts, factSecond))
 		})
 	}
+	if len(r.probes) > 0 {
+		tables.Go(func() error { return s.insertProbeResults(ctx, r.probes) })
+	}
 	return tables.Wait()
 }
 

@@ -3,6 +3,7 @@ package web
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/netip"
 	"time"
@@ -41,12 +42,26 @@ func (s *Server) askedCampaign(r *http.Request) (visit.Campaign, error) {
 	return c, nil
 }
 
+// askedSources returns the kind of client that the request names. None means
+// those that sample users. There is no way to mix probes in with them.
+func askedSources(r *http.Request) ([]visit.Source, error) {
+	name := r.URL.Query().Get("source")
+	if name == "" {
+		return nil, nil
+	}
+	var source visit.Source
+	if err := source.UnmarshalText([]byte(name)); err != nil {
+		return nil, refuse(http.StatusBadRequest, "bad-source", "%v", err)
+	}
+	return []visit.Source{source}, nil
+}
+
 // figure runs one query for all the requests that want it at the same moment.
-func figure[T any](ctx context.Context, s *Server, name string, c visit.Campaign, query func(context.Context, report.Filter) (T, error)) (T, error) {
-	v, err, _ := s.reads.Do(name+" "+c.Name, func() (any, error) {
+func figure[T any](ctx context.Context, s *Server, name string, c visit.Campaign, query func(context.Context, report.Filter) (T, error), sources ...visit.Source) (T, error) {
+	v, err, _ := s.reads.Do(fmt.Sprint(name, sources, c.Name), func() (any, error) {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), queryTimeout)
 		defer cancel()
-		return query(ctx, report.Filter{Campaign: c})
+		return query(ctx, report.Filter{Campaign: c, Sources: sources})
 	})
 	result, _ := v.(T)
 	if err != nil {
@@ -64,7 +79,11 @@ func (s *Server) getReadiness(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	readiness, err := figure(r.Context(), s, "readiness", campaign, s.cfg.Store.Readiness)
+	sources, err := askedSources(r)
+	if err != nil {
+		return err
+	}
+	readiness, err := figure(r.Context(), s, "readiness", campaign, s.cfg.Store.Readiness, sources...)
 	if err != nil {
 		return err
 	}

@@ -121,6 +121,9 @@ func (s *Server) Serve(ctx context.Context) error {
 	requests, endRequests := context.WithCancel(context.WithoutCancel(ctx))
 	defer endRequests()
 	group, ctx := errgroup.WithContext(ctx)
+	if s.gateway != nil {
+		group.Go(func() error { return s.gateway.Run(ctx) })
+	}
 	for i, l := range slices.Concat(s.plain, s.secure) {
 		server := s.httpServer(requests)
 		group.Go(func() error {

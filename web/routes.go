@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/probeproto"
 )
 
 // handler answers a request, or writes nothing and returns why it cannot.
@@ -20,6 +22,8 @@ const (
 	anyOrigin
 	// unlimited is for load balancers, which must not mistake a limit for a fault.
 	unlimited
+	// operator needs the operator's password.
+	operator
 )
 
 // strictPolicy lets a page use this server's own files and nothing else. It
@@ -50,6 +54,16 @@ func (s *Server) routes() http.Handler {
 		{http.MethodGet, "/api/v1/readiness", anyOrigin, s.getReadiness},
 		{http.MethodGet, "/api/v1/timeline", anyOrigin, s.getTimeline},
 		{http.MethodGet, "/api/v1/algorithms", anyOrigin, s.getAlgorithms},
+		{http.MethodPost, probeproto.JoinPath, sameOrigin, s.withFleet(s.postJoin)},
+		{http.MethodGet, probeproto.ConnectPath, sameOrigin, s.withFleet(s.connectProbe)},
+		{http.MethodGet, "/probes/{id}/{secret}", sameOrigin, s.withFleet(s.probePage(s.probeByLink))},
+		{http.MethodGet, "/api/v1/probes/{id}/{secret}", sameOrigin, s.withFleet(s.getProbe(s.probeByLink))},
+		{http.MethodGet, "/fleet", operator, s.withFleet(s.fleetPage)},
+		{http.MethodGet, "/fleet/{id}", operator, s.withFleet(s.probePage(s.probeByID))},
+		{http.MethodPost, "/fleet/{id}/run", operator, s.withFleet(s.postRunButton)},
+		{http.MethodGet, "/api/v1/fleet", operator, s.withFleet(s.getFleet)},
+		{http.MethodGet, "/api/v1/fleet/{id}", operator, s.withFleet(s.getProbe(s.probeByID))},
+		{http.MethodPost, "/api/v1/fleet/{id}/run", operator, s.withFleet(s.postRun)},
 		{http.MethodGet, "/healthz", unlimited, healthz},
 		{http.MethodGet, "/readyz", unlimited, s.readyz},
 	} {
@@ -62,6 +76,9 @@ func (s *Server) routes() http.Handler {
 
 // adapt adds what every route shares: headers, the rate limit, and errors.
 func (s *Server) adapt(a access, handle handler) http.Handler {
+	if a == operator {
+		handle = s.operatorOnly(handle)
+	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
 		h.Set("Content-Security-Policy", strictPolicy)

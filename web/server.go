@@ -22,8 +22,10 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/fleet"
 	"github.com/rollcall-dns/rollcall/internal/report"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/web/internal/gateway"
 )
 
 // Store computes the figures.
@@ -61,6 +63,13 @@ type Config struct {
 	Locate func(netip.Addr) (asn uint32, country string)
 	// Simulation is nil in a deployment. With it, every answer is marked as simulated.
 	Simulation Simulation
+	// Fleet lets probes join and connect, and then Probes is needed too.
+	Fleet  *fleet.Registry
+	Probes ProbeStore
+	// ProbeInterval is how often probes are asked to test. Zero means an hour.
+	ProbeInterval time.Duration
+	// OperatorPassword opens the operator's routes. Without it they stay shut.
+	OperatorPassword string
 	// RateLimit is the requests a second allowed from one /24 or /48, or 0 for
 	// any number. Witnesses and health checks are never limited.
 	RateLimit int
@@ -81,6 +90,8 @@ type Server struct {
 	limiter *limiter[netip.Prefix]
 	faults  *limiter[string]
 	site    *site
+	guesses *guesses
+	gateway *gateway.Gateway // nil without a fleet
 
 	reported  *lru.Cache[visit.ID, struct{}]
 	witnessed *lru.Cache[testName, struct{}]
@@ -111,6 +122,7 @@ func New(cfg Config) (*Server, error) {
 		faults:    newLimiter[string](rate.Every(faultInterval), 1),
 		reported:  newCache[visit.ID, struct{}](recentFacts),
 		witnessed: newCache[testName, struct{}](recentFacts),
+		guesses:   &guesses{buckets: newCache[netip.Prefix, *rate.Limiter](maxBuckets)},
 		watchers:  semaphore.NewWeighted(maxWatchers),
 	}
 	var err error
@@ -119,6 +131,9 @@ func New(cfg Config) (*Server, error) {
 	}
 	if s.metrics, err = newMetrics(cfg.Metrics); err != nil {
 		return nil, fmt.Errorf("web: registering metrics: %w", err)
+	}
+	if err := s.openGateway(); err != nil {
+		return nil, fmt.Errorf("web: %w", err)
 	}
 	s.handler = s.witnessHosts(s.routes())
 	return s, nil

@@ -48,6 +48,7 @@ func stepNamed(name string) (namedStep, error) {
 type timeline struct {
 	step      namedStep
 	campaigns visit.Campaigns
+	sources   []visit.Source
 	buckets   []campaignBucket
 }
 
@@ -101,12 +102,12 @@ func (t timeline) suitableStep(simulated bool) namedStep {
 	return steps[len(steps)-1]
 }
 
-func (s *Server) readTimeline(ctx context.Context, campaigns visit.Campaigns, step namedStep) (timeline, error) {
-	t := timeline{step: step, campaigns: campaigns, buckets: []campaignBucket{}}
+func (s *Server) readTimeline(ctx context.Context, campaigns visit.Campaigns, sources []visit.Source, step namedStep) (timeline, error) {
+	t := timeline{step: step, campaigns: campaigns, sources: sources, buckets: []campaignBucket{}}
 	for _, c := range campaigns {
 		buckets, err := figure(ctx, s, "timeline "+step.name, c, func(ctx context.Context, f report.Filter) ([]report.Bucket, error) {
 			return s.cfg.Store.Timeline(ctx, f, step.length)
-		})
+		}, sources...)
 		if err != nil {
 			return t, err
 		}
@@ -126,7 +127,7 @@ func (s *Server) readTimeline(ctx context.Context, campaigns visit.Campaigns, st
 
 // askedTimeline covers the campaign that the request names, or else all. It
 // reads by the day first, which is cheap and shows how much there is.
-func (s *Server) askedTimeline(r *http.Request, stepName string) (timeline, error) {
+func (s *Server) askedTimeline(r *http.Request, stepName string, sources ...visit.Source) (timeline, error) {
 	campaigns := s.roll()
 	if r.URL.Query().Get("campaign") != "" {
 		c, err := s.askedCampaign(r)
@@ -136,7 +137,7 @@ func (s *Server) askedTimeline(r *http.Request, stepName string) (timeline, erro
 		campaigns = visit.Campaigns{c}
 	}
 	daily, _ := stepNamed("1d")
-	t, err := s.readTimeline(r.Context(), campaigns, daily)
+	t, err := s.readTimeline(r.Context(), campaigns, sources, daily)
 	if err != nil {
 		return t, err
 	}
@@ -149,7 +150,7 @@ func (s *Server) askedTimeline(r *http.Request, stepName string) (timeline, erro
 		if step == t.step || t.step != daily && step.length > t.step.length {
 			break
 		}
-		if t, err = s.readTimeline(r.Context(), campaigns, step); step.length > day {
+		if t, err = s.readTimeline(r.Context(), campaigns, sources, step); step.length > day {
 			break
 		}
 	}
@@ -164,7 +165,7 @@ func (s *Server) withStep(ctx context.Context, daily timeline, name string) (tim
 	if len(daily.buckets)*int(day/step.length) > maxTimelineBuckets {
 		return daily, refuse(http.StatusBadRequest, "bad-step", "a step of %s could make over %d buckets; take a longer one", name, maxTimelineBuckets)
 	}
-	return s.readTimeline(ctx, daily.campaigns, step)
+	return s.readTimeline(ctx, daily.campaigns, daily.sources, step)
 }
 
 // roll returns the campaigns in order of time.
@@ -173,7 +174,11 @@ func (s *Server) roll() visit.Campaigns {
 }
 
 func (s *Server) getTimeline(w http.ResponseWriter, r *http.Request) error {
-	t, err := s.askedTimeline(r, r.URL.Query().Get("step"))
+	sources, err := askedSources(r)
+	if err != nil {
+		return err
+	}
+	t, err := s.askedTimeline(r, r.URL.Query().Get("step"), sources...)
 	if err != nil {
 		return err
 	}

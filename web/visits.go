@@ -61,6 +61,9 @@ func (s *Server) postReport(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	if id.Source() == visit.Probe {
+		return refuse(http.StatusForbidden, "probe-visit", "only the probe that it was issued to can report this visit")
+	}
 	outcomes, err := readOutcomes(w, r)
 	if err != nil {
 		return err

@@ -49,7 +49,8 @@ func (s *Server) witness(ctx context.Context, name testName, scheme string) (res
 	defer func() { s.metrics.witnesses.WithLabelValues(scheme, string(result)).Inc() }()
 	now := s.cfg.Now()
 	switch {
-	case !s.cfg.Issuer.Genuine(name.id):
+	// A probe speaks DNS itself, so nobody else's connection may speak for it.
+	case !s.cfg.Issuer.Genuine(name.id), name.id.Source() == visit.Probe:
 		return invented
 	case !name.id.Live(now):
 		return expired

@@ -101,6 +101,7 @@ func printInit(cmd *cobra.Command, folder config.Folder, s config.Settings, dele
 		out.Linef("Made %s. The settings are in %s.\n", folder, folder.Path(config.SettingsFile))
 		out.Linef("1. Add these records, kept in %s, to the parent zone:\n\n%s", folder.Path(config.DelegationFile), delegation)
 		out.Linef("2. Start the server:\n\n   rollcall serve --dir %s\n", folder)
+		out.Linef("The operator's pages, such as /fleet, take any user name and the\noperator_password in %s.\n", folder.Path(config.SecretsFile))
 		out.Linef("Browsers load the beacon only with a certificate for %s that they trust.", s.Zone)
 		if s.Web.TLS == config.TLSSelfSigned {
 			out.Linef("This one is self-signed. Before going live, replace it:")

@@ -4,6 +4,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/rollcall-dns/rollcall/cmd/internal/checkcmd"
 	"github.com/rollcall-dns/rollcall/internal/cli"
 	"github.com/rollcall-dns/rollcall/internal/engine"
 )
@@ -29,8 +30,10 @@ news, and 2 when it could not do the job.`,
 		demoCommand(),
 		initCommand(),
 		serveCommand(),
+		probesCommand(),
 		engineCommand(),
 		resolverCommand(),
+		checkcmd.New(),
 		anchorsCommand(),
 		historyCommand(),
 		labCommand(),

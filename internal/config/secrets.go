@@ -22,6 +22,8 @@ type Secrets struct {
 	// The passwords of the embedded servers.
 	NATSPassword       string `yaml:"nats_password"`
 	ClickHousePassword string `yaml:"clickhouse_password"`
+	// OperatorPassword opens the operator's pages. Without one they stay shut.
+	OperatorPassword string `yaml:"operator_password"`
 }
 
 // NewSecrets returns random secrets.
@@ -33,6 +35,7 @@ func NewSecrets() Secrets {
 		Visit:              []string{hex.EncodeToString(secret)},
 		NATSPassword:       rand.Text(),
 		ClickHousePassword: rand.Text(),
+		OperatorPassword:   rand.Text(),
 	}
 }
 

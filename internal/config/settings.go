@@ -53,6 +53,8 @@ type Web struct {
 	TLS       string       `yaml:"tls" doc:"where the certificate comes from: self-signed or files"`
 	CertFile  string       `yaml:"cert_file" doc:"PEM certificate chain, read again when it changes"`
 	KeyFile   string       `yaml:"key_file" doc:"PEM private key of the certificate"`
+
+	ProbeMinutes int `yaml:"probe_minutes" doc:"minutes between a probe's tests, from 1 to 1440"`
 }
 
 // Metrics is the settings of the port for metrics and profiles.
@@ -120,7 +122,7 @@ func Defaults() Settings {
 		Roles:      []string{RoleDNS, RoleWeb, RoleCollector, RoleNATS},
 		RateLimit:  200,
 		DNS:        DNS{Port: 53},
-		Web:        Web{HTTPPort: 80, HTTPSPort: 443, TLS: TLSSelfSigned, CertFile: "tls/cert.pem", KeyFile: "tls/key.pem"},
+		Web:        Web{HTTPPort: 80, HTTPSPort: 443, ProbeMinutes: 60, TLS: TLSSelfSigned, CertFile: "tls/cert.pem", KeyFile: "tls/key.pem"},
 		Metrics:    Metrics{Listen: MetricsAuto},
 		NATS:       NATS{StreamMiB: 4096},
 		ClickHouse: ClickHouse{Database: "rollcall"},
@@ -164,6 +166,7 @@ func (s *Settings) Validate() error {
 	need(s.RateLimit >= 0, "rate_limit: %d is negative; 0 lifts the limit", s.RateLimit)
 	need(s.Web.TLS == TLSSelfSigned || s.Web.TLS == TLSFiles, "web.tls: %q is not supported: use self-signed or files", s.Web.TLS)
 	need(s.Web.HTTPPort != s.Web.HTTPSPort || s.Web.HTTPPort == 0, "web.http_port and web.https_port are both %d", s.Web.HTTPPort)
+	need(s.Web.ProbeMinutes >= 1 && s.Web.ProbeMinutes <= 1440, "web.probe_minutes: %d is not from 1 to 1440", s.Web.ProbeMinutes)
 	_, err := netip.ParseAddrPort(s.Metrics.Listen)
 	need(err == nil || s.Metrics.Listen == MetricsAuto || s.Metrics.Listen == MetricsOff, "metrics.listen: %q is not IP:PORT, auto or off", s.Metrics.Listen)
 	need(s.NATS.StreamMiB > 0, "nats.stream_mib: it must be at least 1")

@@ -24,6 +24,8 @@ const (
 	kindIssue
 	kindWitness
 	kindReport
+	kindProbeResult
+	kindDropped
 )
 
 // ErrNewer means that a later release wrote the batch. It is not damaged, and
@@ -75,6 +77,10 @@ func (r *reader) event(k kind) Event {
 		return r.witness()
 	case kindReport:
 		return r.report()
+	case kindProbeResult:
+		return r.probeResult()
+	case kindDropped:
+		return r.dropped()
 	default:
 		r.fail(fmt.Errorf("%w: it has kind %d", ErrNewer, k))
 		return nil

@@ -14,7 +14,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
 
-// Event is a [*Query], [*Issue], [*Witness] or [*Report].
+// Event is a [*Query], [*Issue], [*Witness], [*Report], [*ProbeResult] or [*Dropped].
 type Event interface {
 	kind() kind
 	appendTo(b []byte) []byte

@@ -17,6 +17,11 @@ type Tally struct {
 	// Votes is the same for tested visits, after the visits from one address
 	// prefix in one day have been scaled to weigh one in all.
 	Votes ByVerdict[float64]
+	// Prefixes is about how many different prefixes cast the votes, or 0 if that
+	// is not known. A prefix that returns on another day votes again but is no
+	// new evidence, so an interval may assume a sample of no more than the lesser
+	// of this and the sum of Votes.
+	Prefixes uint64
 }
 
 // ByVerdict holds a number for each of [sentinel.Verdicts], in that order.
@@ -32,12 +37,13 @@ type Cell struct {
 
 // ResolverGroup is the resolvers of one network.
 type ResolverGroup struct {
-	ASN     uint32
+	ASN uint32
+	// Country is empty unless all of them are in one.
 	Country string
 	// Prefix is set only when the group is one /24 or /48, or one address.
 	Prefix netip.Prefix
 	// Served counts the visits that it sent a query for.
 	Served uint64
-	// Alone counts by verdict those that no other group sent a query for.
+	// Alone counts by verdict the reported ones that no other group sent a query for.
 	Alone ByVerdict[uint64]
 }

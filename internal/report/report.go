@@ -23,6 +23,13 @@ type Filter struct {
 	// Sources selects kinds of client. Empty means those that sample users:
 	// the beacon and the /check page.
 	Sources []visit.Source
+	// Country and ASN select visitors by place. Zero means any.
+	Country string
+	ASN     uint32
+	// AnyQuestion ignores the campaign, and judges each visit by its own question.
+	AnyQuestion bool
+	// Periods, unless empty, takes the place of From and Until with their union.
+	Periods []Period
 }
 
 // Readiness counts visits by what they showed.
@@ -76,6 +83,8 @@ type Algorithms struct {
 	WithOPT uint64  `json:"with_opt"`
 	WithDO  uint64  `json:"with_do"`
 	Signals Signals `json:"signals"`
+	// Signalling counts the queries that list any code.
+	Signalling uint64 `json:"signalling"`
 	// Malformed counts the queries with a signal that could not be read.
 	Malformed uint64 `json:"malformed"`
 }

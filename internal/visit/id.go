@@ -23,7 +23,7 @@ import (
 //	5      source (bits 0-3), want (bit 4), dialect (bit 5)
 //	6-7    current key tag
 //	8-9    watch key tag
-//	10-16  random
+//	10-16  random; for a probe, the last three are a MAC that names it
 //	17-24  HMAC-SHA-256 of the above, truncated
 type ID [25]byte
 

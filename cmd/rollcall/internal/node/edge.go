@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/rollcall-dns/rollcall/authserver"
 	"github.com/rollcall-dns/rollcall/internal/certs"
 	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/fleet"
 	"github.com/rollcall-dns/rollcall/web"
 )
 
@@ -60,6 +62,8 @@ func (n *node) bindWeb(context.Context) error {
 	server, err := web.New(web.Config{
 		Zone: s.Zone, Campaigns: s.Campaigns, Issuer: issuer,
 		Events: n.bus, Store: n.store, Live: n.bus, Ready: n.ready,
+		Fleet: fleet.New(fleet.Config{Bus: n.bus}), Probes: n.store,
+		ProbeInterval: time.Duration(s.Web.ProbeMinutes) * time.Minute, OperatorPassword: n.secrets.OperatorPassword,
 		GetCertificate: certificate, RateLimit: s.RateLimit,
 		Log: n.roleLog(config.RoleWeb), Metrics: n.registry,
 	})

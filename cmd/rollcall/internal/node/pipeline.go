@@ -36,10 +36,8 @@ func (n *node) startNATS(ctx context.Context) error {
 }
 
 func (n *node) connectBus(context.Context) (err error) {
-	cfg := bus.Config{URL: n.Settings.NATS.URL, MaxBytes: n.Settings.NATS.StreamMiB << 20, Log: n.Log, Metrics: n.registry}
-	if cfg.URL == "" {
-		cfg.Options = bus.EmbeddedOptions(n.Folder.Path(config.NATSDir), n.secrets.NATSPassword)
-	}
+	cfg := busConfig(n.Folder, n.Settings, n.secrets)
+	cfg.Log, cfg.Metrics = n.Log, n.registry
 	if n.bus, err = bus.Connect(cfg); err != nil {
 		return err
 	}

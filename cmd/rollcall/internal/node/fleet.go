@@ -1,0 +1,40 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/rollcall-dns/rollcall/internal/bus"
+	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/fleet"
+)
+
+func busConfig(folder config.Folder, s config.Settings, secrets config.Secrets) bus.Config {
+	cfg := bus.Config{URL: s.NATS.URL, MaxBytes: s.NATS.StreamMiB << 20}
+	if cfg.URL == "" {
+		cfg.Options = bus.EmbeddedOptions(folder.Path(config.NATSDir), secrets.NATSPassword)
+	}
+	return cfg
+}
+
+// WithFleet lends use the registry of a deployment that is running.
+func WithFleet(ctx context.Context, folder config.Folder, s config.Settings, use func(*fleet.Registry) error) error {
+	secrets, err := folder.Secrets()
+	if err != nil {
+		return err
+	}
+	b, err := bus.Connect(busConfig(folder, s, secrets))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = b.Close(ctx) }() // no event was queued
+	err = use(fleet.New(fleet.Config{Bus: b}))
+	switch {
+	case !errors.Is(err, bus.ErrAway):
+		return err
+	case s.NATS.URL != "":
+		return fmt.Errorf("the fleet is kept in NATS, and no server in nats.url answers: %w", err)
+	}
+	return fmt.Errorf("the deployment in %s is not running: start it with 'rollcall serve --dir %[1]s', and try again", folder)
+}

@@ -1,0 +1,138 @@
+package web
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strconv"
+
+	"github.com/rollcall-dns/rollcall/internal/advice"
+	"github.com/rollcall-dns/rollcall/internal/fleet"
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// shownResult is a probe's result with the words and colours of its campaign.
+type shownResult struct {
+	report.ProbeResult
+	advice.Explanation
+	Tone   string
+	Tested []shownMeasurement
+}
+
+type shownMeasurement struct {
+	*report.Measurement
+	Name, Tone string
+}
+
+type shownProbe struct {
+	fleet.Member
+	Title string
+	// Results has the newest first and Strip the oldest. Latest is nil without any.
+	Results, Strip []shownResult
+	Latest         *shownResult
+}
+
+func (s *Server) showProbe(p probeHistory) shownProbe {
+	shown := shownProbe{Member: p.Member, Title: cmp.Or(p.Name, p.ID)}
+	for _, result := range p.Results {
+		shown.Results = append(shown.Results, s.showResult(result))
+	}
+	if len(shown.Results) > 0 {
+		shown.Latest = &shown.Results[0]
+	}
+	shown.Strip = slices.Clone(shown.Results)
+	slices.Reverse(shown.Strip)
+	return shown
+}
+
+// showResult judges at the time of receipt, since a probe's clock may be wrong.
+func (s *Server) showResult(r report.ProbeResult) shownResult {
+	campaign := visit.Campaign{Question: r.Question}
+	for _, c := range s.cfg.Campaigns {
+		if c.Question == r.Question && (campaign.Name == "" || c.Runs(r.Received)) {
+			campaign = c
+		}
+	}
+	normal := campaign.NotReadyIsNormal(r.Received)
+	shown := shownResult{ProbeResult: r, Explanation: advice.Explain(r.Result, campaign, r.Received), Tone: tone(r.Verdict, normal)}
+	for _, m := range r.Measurements() {
+		name := m.Address
+		if m == r.System {
+			name = "system"
+		}
+		shown.Tested = append(shown.Tested, shownMeasurement{m, name, tone(m.Verdict, normal)})
+	}
+	return shown
+}
+
+// askedNote says what the run-now button did, on the page that it led to.
+func askedNote(r *http.Request) string {
+	switch n, err := strconv.ParseUint(r.URL.Query().Get("asked"), 10, 32); {
+	case err != nil:
+		return ""
+	case n == 0:
+		return "No probe was asked to test: only a connected one can be."
+	case n == 1:
+		return "The probe was asked to test. Its result will appear here."
+	default:
+		return strconv.FormatUint(n, 10) + " probes were asked to test. Their results will appear here."
+	}
+}
+
+func (s *Server) fleetPage(w http.ResponseWriter, r *http.Request) error {
+	list, err := s.readFleet(r)
+	if err != nil {
+		return err
+	}
+	data := struct {
+		Probes                      []shownProbe
+		Online, Offline, Gone       uint64
+		Page, Pages, Previous, Next int
+		Note                        string
+	}{
+		Online: list.States[fleet.Online], Offline: list.States[fleet.Offline], Gone: list.States[fleet.Revoked] + list.States[fleet.Left],
+		Page: list.Page, Pages: list.Pages, Previous: list.Page - 1, Next: (list.Page + 1) % (list.Pages + 1), Note: askedNote(r),
+	}
+	for _, p := range list.Probes {
+		data.Probes = append(data.Probes, s.showProbe(p))
+	}
+	return s.site.render(w, http.StatusOK, "fleet", page{Title: "Fleet", Zone: s.cfg.Zone, Data: data})
+}
+
+func (s *Server) probePage(find probeFinder) handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		probe, err := s.readProbe(r, find)
+		if err != nil {
+			return err
+		}
+		data := struct {
+			shownProbe
+			Operator bool
+			Note     string
+			Fixes    []advice.Fix
+		}{shownProbe: s.showProbe(probe), Operator: r.PathValue("secret") == "", Note: askedNote(r)}
+		var verdict sentinel.Verdict
+		if latest := data.Latest; latest != nil {
+			verdict = latest.Verdict
+			if latest.NeedsFix {
+				data.Fixes = advice.Fixes(latest.Question)
+			}
+		}
+		return s.site.render(w, http.StatusOK, "probe", page{Title: "Probe " + data.Title, Zone: s.cfg.Zone, Verdict: string(verdict), Data: data})
+	}
+}
+
+func (s *Server) postRunButton(w http.ResponseWriter, r *http.Request) error {
+	asked, err := s.runNow(r)
+	if err != nil {
+		return err
+	}
+	back := "/fleet"
+	if id := r.PathValue("id"); id != everyProbe {
+		back += "/" + id
+	}
+	http.Redirect(w, r, back+"?asked="+strconv.Itoa(len(asked)), http.StatusSeeOther)
+	return nil
+}

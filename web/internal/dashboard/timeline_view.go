@@ -1,0 +1,69 @@
+package dashboard
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/rollcall-dns/rollcall/internal/chart"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/web/internal/table"
+)
+
+// Timeline is raw counts of verdicts over time.
+type Timeline struct {
+	Step      string           `json:"step"`
+	Campaigns visit.Campaigns  `json:"campaigns"`
+	Buckets   []campaignBucket `json:"buckets"`
+
+	Chart     chart.Shares `json:"-"`
+	StepWords string       `json:"-"`
+}
+
+// Sheets implements [View].
+func (t Timeline) Sheets() []table.Sheet { return []table.Sheet{table.NewSheet("timeline", t.Buckets)} }
+
+// Timeline has no default window.
+func (b *Board) Timeline(ctx context.Context, r Request) (Timeline, error) {
+	t, err := b.timeline(ctx, r)
+	if err != nil {
+		return Timeline{}, err
+	}
+	if len(t.buckets) == 0 && r.hides(0) {
+		return Timeline{}, ErrTooFew
+	}
+	return Timeline{Step: t.step.name, Campaigns: t.campaigns, Buckets: t.buckets, Chart: t.chart(b.cfg.Simulated), StepWords: t.step.words}, nil
+}
+
+func (t timeline) chart(simulated bool) chart.Shares {
+	c := chart.Shares{
+		Frame:  chart.Frame{Title: "Verdicts over time", Marks: rollDates(t.campaigns)},
+		Series: chart.VerdictSeries(), Total: "Tested visits",
+	}
+	c.From, c.Until = t.axis(simulated)
+	for _, b := range t.buckets {
+		campaign, _ := t.campaigns.Named(b.Campaign)
+		normal := campaign.NotReadyIsNormal(b.middle())
+		counts := chart.VerdictCounts(func(v sentinel.Verdict) uint64 { return b.Verdicts[v] }, normal)
+		c.Columns = append(c.Columns, chart.Column{From: b.Start, Until: b.End, Counts: counts})
+	}
+	return c
+}
+
+// rollDates returns what campaigns in order of time say about the roll.
+func rollDates(campaigns visit.Campaigns) (marks []chart.Mark) {
+	for i, c := range campaigns {
+		label := fmt.Sprintf("Asking who trusts key %d", c.Watch)
+		if c.Want == sentinel.Dropped {
+			label = fmt.Sprintf("Asking who has dropped key %d", c.Watch)
+		}
+		if i > 0 && campaigns[i-1].Current != c.Current {
+			label = fmt.Sprintf("Key %d starts to sign", c.Current)
+		}
+		marks = append(marks, chart.Mark{At: c.From, Label: label})
+		if i+1 == len(campaigns) || !campaigns[i+1].From.Equal(c.Due) {
+			marks = append(marks, chart.Mark{At: c.Due, Label: fmt.Sprintf("Key %d is due to be %s", c.Watch, c.Want)})
+		}
+	}
+	return marks
+}
