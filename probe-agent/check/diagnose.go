@@ -53,15 +53,34 @@ func (e *examiner) whyBroken() Finding {
 			return finding("clock", "Its clock is ahead: it reports %s for signatures that are valid now. Set its time.", said)
 		}
 	}
-	if said, ok := e.extendedError(dns.ExtendedErrorCodeDNSKEYMissing); ok && e.root.validAt(now) {
+	if said, ok := e.extendedError(dns.ExtendedErrorCodeDNSKEYMissing); ok && e.root.validAt(now) && !e.keysValidate {
 		return finding("stale-anchor", "Its trust anchor is stale: it reports %s, though the root’s keys reach it, correctly signed by key %d.",
 			said, e.root.signers()[0].KeyTag())
+	}
+	if e.keysValidate && e.controlHasShorterPeriod(now) {
+		return finding("clock", "Its clock is probably wrong: it validates the root’s keys, so its anchor is good, "+
+			"but it rejects good signatures with a shorter validity period. Check its time.")
 	}
 	if len(signatures) == 0 {
 		return finding("no-signatures", "Even with CD set it returns no good signatures. Something upstream of it may strip or damage them.")
 	}
 	return finding("unknown-cause", "Good signatures reach it, and it does not say why it rejects them. "+
-		"Its log will, or turn on its extended DNS errors (in Unbound, “ede: yes”).")
+		"A stale trust anchor and a wrong clock both look like this, so check both.")
+}
+
+// controlHasShorterPeriod reports whether there is a time at which the root's keys
+// are valid and the control is not. The real root's denials are signed daily, and
+// its keys every ten days.
+func (e *examiner) controlHasShorterPeriod(now time.Time) bool {
+	for _, keys := range e.root.signatures {
+		for _, sig := range e.signatures {
+			if dnssec.Time(sig.Inception, now).After(dnssec.Time(keys.Inception, now)) ||
+				dnssec.Time(sig.Expiration, now).Before(dnssec.Time(keys.Expiration, now)) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func (e *examiner) whyUntested() []Finding {
@@ -126,12 +145,25 @@ func (e *examiner) first(t sentinel.Test, statuses ...string) *exchange {
 func (e *examiner) extendedError(codes ...uint16) (string, bool) {
 	for _, x := range e.log {
 		for _, ede := range x.EDEs {
-			if x.Status == servfail && slices.Contains(codes, ede.Code) {
-				return fmt.Sprintf("“%s” (extended error %d)", dns.ExtendedErrorCodeToString[ede.Code], ede.Code), true
+			if code := ede.meaning(); x.Status == servfail && slices.Contains(codes, code) {
+				return fmt.Sprintf("“%s” (extended error %d)", dns.ExtendedErrorCodeToString[code], ede.Code), true
 			}
 		}
 	}
 	return "", false
+}
+
+// meaning returns the error's code, made exact where Unbound gives a general one
+// and has the reason in its text.
+func (ede ExtendedError) meaning() uint16 {
+	switch {
+	case strings.Contains(ede.Text, "signature before inception date"):
+		return dns.ExtendedErrorCodeSignatureNotYetValid
+	case strings.Contains(ede.Text, "signature expired"):
+		return dns.ExtendedErrorCodeSignatureExpired
+	default:
+		return ede.Code
+	}
 }
 
 // outOfPeriod returns a signature that is not valid now, over an RRset that has

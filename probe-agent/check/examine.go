@@ -25,6 +25,8 @@ type examiner struct {
 	signatures []*dns.RRSIG
 	// withCD is the control as it was asked again with CD, if it failed.
 	withCD *exchange
+	// keysValidate is true if the control failed, but the root's keys came with AD.
+	keysValidate bool
 	// rootWorks is true if the zone's control failed, but the root validates.
 	rootWorks bool
 	// sawAD and missedAD count the controls that resolved with and without AD.
@@ -41,7 +43,11 @@ func (e *examiner) examine(ctx context.Context, q sentinel.Question) Resolver {
 	}
 	if control := e.tallies[sentinel.Control]; control.failed > 0 {
 		e.withCD = e.test(ctx, sentinel.Control, true)
-		e.rootWorks = e.cfg.Zone != "" && control.resolved == 0 && e.validatesRoot(ctx)
+		if control.resolved == 0 {
+			keys := e.ask(ctx, request{test: "root", name: ".", qtype: dns.TypeDNSKEY})
+			e.keysValidate = keys.Status == resolved && keys.AD
+			e.rootWorks = e.cfg.Zone != "" && keys.Status != servfail && e.resolvesUnderRoot(ctx)
+		}
 	}
 	if e.cfg.Zone == "" {
 		e.inferBogus()
@@ -100,12 +106,9 @@ func (e *examiner) test(ctx context.Context, t sentinel.Test, cd bool) *exchange
 	return x
 }
 
-// validatesRoot tells a broken resolver from a broken test zone. Whatever keys a
+// resolvesUnderRoot tells a broken resolver from a broken test zone. Whatever keys a
 // working resolver trusts, it answers one label of a sentinel pair.
-func (e *examiner) validatesRoot(ctx context.Context) bool {
-	if e.ask(ctx, request{test: "root", name: ".", qtype: dns.TypeDNSKEY}).Status == servfail {
-		return false
-	}
+func (e *examiner) resolvesUnderRoot(ctx context.Context) bool {
 	for _, isTA := range []bool{true, false} {
 		label := sentinel.Label{IsTA: isTA, Tag: e.question.Current}
 		if e.ask(ctx, request{test: "root", name: unique(label.String()), qtype: dns.TypeA}).Status == resolved {

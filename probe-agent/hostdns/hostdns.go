@@ -15,6 +15,8 @@ type Resolver struct {
 	Source string
 	// Upstream is true for a resolver that programs reach only through a local stub.
 	Upstream bool
+	// Warning says why some programs on the host may not use it.
+	Warning string
 }
 
 // Find returns the host's resolvers, each once, in the order in which they are

@@ -37,8 +37,14 @@ func fromFiles(path, resolvedPath string) ([]Resolver, error) {
 	}
 	servers = servers[:min(len(servers), maxServers)]
 	var found []Resolver
+	// glibc takes a CR for part of the address.
+	seenByGlibc := nameservers(strings.ReplaceAll(string(text), "\r", "\r?"))
 	for _, address := range servers {
-		found = append(found, Resolver{Address: netip.AddrPortFrom(address, dnsPort), Source: path})
+		r := Resolver{Address: netip.AddrPortFrom(address, dnsPort), Source: path}
+		if !slices.Contains(seenByGlibc, address) {
+			r.Warning = "Its line in " + path + " ends in CRLF, so programs that use glibc ignore it. Save the file with Unix line endings."
+		}
+		found = append(found, r)
 	}
 	if slices.ContainsFunc(servers, func(a netip.Addr) bool { return slices.Contains(resolvedStubs, a) }) {
 		text, _ = os.ReadFile(resolvedPath) // something else may listen at that address
@@ -52,7 +58,7 @@ func fromFiles(path, resolvedPath string) ([]Resolver, error) {
 // nameservers reads as glibc does: the keyword starts the line, in lower case, the
 // address ends at a space or a tab, and a line that makes no sense is skipped.
 // No encoding is undone, since a server that the system cannot see is not in use.
-// The exception is a line's closing CR, which C libraries disagree about.
+// The exception is a line's closing CR, which Go's own resolver, for one, accepts.
 func nameservers(text string) []netip.Addr {
 	var servers []netip.Addr
 	for line := range strings.Lines(text) {
@@ -68,11 +74,11 @@ func nameservers(text string) []netip.Addr {
 		if err != nil {
 			address = inetAton(word)
 		}
-		if address == netip.IPv4Unspecified() {
+		if address = address.Unmap(); address == netip.IPv4Unspecified() {
 			address = localhost
 		}
 		if address.IsValid() {
-			servers = append(servers, address.Unmap())
+			servers = append(servers, address)
 		}
 	}
 	return servers

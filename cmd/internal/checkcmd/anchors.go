@@ -86,18 +86,54 @@ func judgeFiles(files []localFile, report check.Report) []check.Finding {
 		}
 		findings = append(findings, check.Finding{Code: code, Text: fmt.Sprintf("%s %s. %s", f.Path, fault, use)})
 	}
-	return findings
+	return append(findings, clearAnchors(files, report)...)
+}
+
+// clearAnchors points to the clock when a resolver is broken for no known reason,
+// and every file known to be in use trusts the key that signs.
+func clearAnchors(files []localFile, report check.Report) []check.Finding {
+	if !slices.ContainsFunc(report.Resolvers, func(r check.Resolver) bool { return hasFinding(r, "unknown-cause") }) {
+		return nil
+	}
+	var good []string
+	for _, f := range files {
+		if len(f.rootAnchors()) == 0 || !f.named && f.user == "" {
+			continue
+		}
+		if !f.trustsSigner(report) {
+			return nil
+		}
+		good = append(good, f.Path)
+	}
+	if good == nil {
+		return nil
+	}
+	return []check.Finding{{Code: "anchor-good", Text: fmt.Sprintf(
+		"The key that signs the root is trusted in %s. If that is where the broken resolver gets its anchors, suspect its clock.",
+		strings.Join(good, " and "))}}
+}
+
+func hasFinding(r check.Resolver, code string) bool {
+	return slices.ContainsFunc(r.Findings, func(f check.Finding) bool { return f.Code == code })
+}
+
+func (f localFile) rootAnchors() []anchorfile.Key {
+	return slices.DeleteFunc(slices.Clone(f.Keys), func(k anchorfile.Key) bool { return k.Zone != "." })
+}
+
+func (f localFile) trustsSigner(report check.Report) bool {
+	return slices.ContainsFunc(report.RootSigners, func(key *dns.DNSKEY) bool { return holds(f.rootAnchors(), key, false) })
 }
 
 func (f localFile) fault(report check.Report) (code, text string) {
-	anchors := slices.DeleteFunc(slices.Clone(f.Keys), func(k anchorfile.Key) bool { return k.Zone != "." })
+	anchors := f.rootAnchors()
 	forRealRoot := slices.ContainsFunc(anchors, func(k anchorfile.Key) bool { return k.RootKSK() != "" })
 	switch {
 	case len(anchors) == 0 || len(report.RootSigners) == 0:
 		return "", ""
 	case forRealRoot && !slices.ContainsFunc(report.RootKeys, isRealKey) && !f.named && f.user == "":
 		return "", "" // the system's own files have no bearing on a private root
-	case !slices.ContainsFunc(report.RootSigners, func(key *dns.DNSKEY) bool { return holds(anchors, key, false) }):
+	case !f.trustsSigner(report):
 		return "stale-file", fmt.Sprintf("is stale: it does not trust key %d, which signs the root", report.RootSigners[0].KeyTag())
 	}
 	q := report.Question

@@ -42,6 +42,9 @@ func newAnswer(report check.Report, found map[string]hostdns.Resolver) answer {
 			Resolver: r, Class: r.Class, Outcomes: r.Evidence.Outcomes, BadNews: a.isBad(r.Verdict),
 			Source: found[r.Address].Source, Upstream: found[r.Address].Upstream,
 		}
+		if warning := found[r.Address].Warning; warning != "" {
+			m.Findings = append(m.Findings, check.Finding{Code: "ignored-line", Text: warning})
+		}
 		a.Resolvers, a.BadNews = append(a.Resolvers, m), a.BadNews || m.BadNews
 	}
 	return a
@@ -72,13 +75,20 @@ func (a answer) print(out *cli.Text, verbose bool) {
 		e.Action = "Mend " + strings.Join(bad, " and ") + ". Another resolver covers for now, but you have no fall-back."
 		e.NeedsFix = true
 	}
+	if a.onlyClocks() {
+		e.Action = "Set the right time at " + strings.Join(a.badMembers(), " and ") + ", and run the test again."
+	}
 	out.Paragraph("  ", "To do: "+e.Action)
 	if a.Verdict == sentinel.Ready || a.Verdict == sentinel.NotReady {
 		out.Paragraph("  ", advice.BlindSpot)
 	}
 	for _, f := range a.Findings {
 		out.Linef("")
-		out.Paragraph("", "Warning: "+f.Text)
+		label := "Note: "
+		if strings.HasSuffix(f.Code, "-file") {
+			label = "Warning: "
+		}
+		out.Paragraph("", label+f.Text)
 	}
 	if e.NeedsFix && !a.onlyClocks() {
 		a.printFixes(out)
@@ -147,9 +157,7 @@ func (a answer) badMembers() (addresses []string) {
 // onlyClocks reports whether wrong clocks explain all the bad news, so that advice
 // about anchors would mislead.
 func (a answer) onlyClocks() bool {
-	return a.BadNews && !slices.ContainsFunc(a.Resolvers, func(m member) bool {
-		return m.BadNews && !slices.ContainsFunc(m.Findings, func(f check.Finding) bool { return f.Code == "clock" })
-	})
+	return a.BadNews && !slices.ContainsFunc(a.Resolvers, func(m member) bool { return m.BadNews && !hasFinding(m.Resolver, "clock") })
 }
 
 func (a answer) printFixes(out *cli.Text) {
