@@ -1,0 +1,199 @@
+// Package estimate turns counts of visits into statements about users, each
+// with its uncertainty.
+package estimate
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rollcall-dns/rollcall/internal/population"
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+)
+
+// Estimate is what some visits say about the users that they came from.
+type Estimate struct {
+	// Visits, Tested and Counts are raw. Visits includes the untested.
+	Visits uint64                      `json:"visits"`
+	Tested uint64                      `json:"tested"`
+	Counts map[sentinel.Verdict]uint64 `json:"counts"`
+	// Weighted is true if the shares are of users, and false if of votes.
+	Weighted bool `json:"weighted"`
+	// Shares has every verdict but untested.
+	Shares     map[sentinel.Verdict]Share `json:"shares"`
+	NotReady   Range                      `json:"not_ready"`
+	Validating Share                      `json:"validating"`
+
+	// Users is the population, and Unsampled those of them in networks with no
+	// vote. Both are 0 without a population.
+	Users     uint64 `json:"users"`
+	Unsampled uint64 `json:"unsampled_users"`
+	// Unlisted counts the tested visits from networks that the population lacks.
+	// They have no weight in a weighted share.
+	Unlisted uint64 `json:"unlisted_visits"`
+	// AtRisk is nil unless the estimate is weighted and the key is an incoming one.
+	AtRisk *AtRisk `json:"users_at_risk"`
+}
+
+// Range is a share that the method can only bound.
+type Range struct {
+	// Proven is not-ready. Possible adds undetermined and inconsistent.
+	Proven   Share `json:"proven"`
+	Possible Share `json:"possible"`
+}
+
+// AtRisk is the not-ready range as users, in the networks that have a sample.
+type AtRisk struct {
+	Proven   uint64 `json:"proven"`
+	Possible uint64 `json:"possible"`
+	// Low is the lower bound of Proven, and High the upper bound of Possible.
+	Low  uint64 `json:"low"`
+	High uint64 `json:"high"`
+}
+
+// UnsampledShare returns the part of the population that has no sample.
+func (e Estimate) UnsampledShare() float64 {
+	return float64(e.Unsampled) / max(float64(e.Users), 1)
+}
+
+var (
+	proven     = []sentinel.Verdict{sentinel.NotReady}
+	possible   = []sentinel.Verdict{sentinel.NotReady, sentinel.Undetermined, sentinel.Inconsistent}
+	validating = []sentinel.Verdict{sentinel.Ready, sentinel.NotReady, sentinel.Undetermined, sentinel.Inconsistent, sentinel.Broken}
+	tested     = append([]sentinel.Verdict{sentinel.Unaffected}, validating...)
+)
+
+// Of estimates from the cells of one campaign, whose want is given. The
+// population may be nil. If the cells are of one country or network it must be
+// too: see [population.Table.Within].
+func Of(cells []report.Cell, pop *population.Table, want sentinel.Want) Estimate {
+	return of(cells, pop.Networks(), want)
+}
+
+func of(cells []report.Cell, networks []population.Network, want sentinel.Want) Estimate {
+	var all report.Tally
+	for _, c := range cells {
+		add(&all, c.Tally)
+	}
+	e := Estimate{
+		Visits: sum(all.Visits, sentinel.Verdicts[:]), Tested: sum(all.Visits, tested),
+		Counts: map[sentinel.Verdict]uint64{}, Shares: map[sentinel.Verdict]Share{},
+	}
+	d := newDesign(cells, networks)
+	e.Weighted, e.Unlisted = len(d.sampled) > 0, d.unlisted
+	e.Users, e.Unsampled = uint64(d.users+d.gap.users), uint64(d.gap.users)
+	share := func(verdicts ...sentinel.Verdict) Share {
+		if e.Weighted {
+			return stratified(d.strata(verdicts), d.gap)
+		}
+		return Proportion(sum(all.Votes, verdicts), sum(all.Votes, tested))
+	}
+	for i, v := range sentinel.Verdicts {
+		e.Counts[v] = all.Visits[i]
+		if v != sentinel.Untested {
+			e.Shares[v] = share(v)
+		}
+	}
+	e.NotReady, e.Validating = Range{e.Shares[sentinel.NotReady], share(possible...)}, share(validating...)
+	// Keeping a retired key breaks nothing.
+	if e.Weighted && want == sentinel.Trusted {
+		e.AtRisk = d.atRisk()
+	}
+	return e
+}
+
+type key struct {
+	asn     uint32
+	country string
+}
+
+// A design is a sample matched with its population.
+type design struct {
+	sampled  []sampledNetwork
+	users    float64 // in sampled networks
+	gap      gap
+	unlisted uint64
+}
+
+type sampledNetwork struct {
+	users float64
+	report.Tally
+}
+
+func newDesign(cells []report.Cell, networks []population.Network) (d design) {
+	if len(networks) == 0 {
+		return d
+	}
+	keyOf := grain(cells)
+	var all []sampledNetwork // a list, so that sums come out the same each time
+	index := make(map[key]int, len(networks))
+	for _, n := range networks {
+		k := keyOf(n.ASN, n.Country)
+		if _, ok := index[k]; !ok {
+			index[k], all = len(all), append(all, sampledNetwork{})
+		}
+		all[index[k]].users += float64(n.Users)
+	}
+	for _, c := range cells {
+		k := keyOf(c.ASN, c.Country)
+		if i, ok := index[k]; ok && all[i].users > 0 && k != (key{}) {
+			add(&all[i].Tally, c.Tally)
+		} else {
+			d.unlisted += sum(c.Visits, tested)
+		}
+	}
+	for _, n := range all {
+		if sum(n.Votes, tested) > 0 {
+			d.sampled, d.users = append(d.sampled, n), d.users+n.users
+		} else {
+			d.gap = gap{d.gap.users + n.users, d.gap.squares + n.users*n.users}
+		}
+	}
+	return d
+}
+
+// grain matches by AS alone, or by country alone, where the address databases
+// give nothing else.
+func grain(cells []report.Cell) func(asn uint32, country string) key {
+	hasASN := slices.ContainsFunc(cells, func(c report.Cell) bool { return c.ASN != 0 })
+	hasCountry := slices.ContainsFunc(cells, func(c report.Cell) bool { return c.Country != "" })
+	return func(asn uint32, country string) (k key) {
+		if hasASN {
+			k.asn = asn
+		}
+		if hasCountry {
+			k.country = country
+		}
+		return k
+	}
+}
+
+func (d design) strata(verdicts []sentinel.Verdict) []stratum {
+	strata := make([]stratum, len(d.sampled))
+	for i, n := range d.sampled {
+		strata[i] = stratum{users: n.users, x: sum(n.Votes, verdicts), n: sum(n.Votes, tested)}
+	}
+	return strata
+}
+
+func (d design) atRisk() *AtRisk {
+	least, most := stratified(d.strata(proven), gap{}), stratified(d.strata(possible), gap{})
+	users := func(share float64) uint64 { return uint64(math.Round(share * d.users)) }
+	return &AtRisk{Proven: users(least.Value), Possible: users(most.Value), Low: users(least.Low), High: users(most.High)}
+}
+
+func add(to *report.Tally, t report.Tally) {
+	for i := range sentinel.Verdicts {
+		to.Visits[i] += t.Visits[i]
+		to.Votes[i] += t.Votes[i]
+	}
+}
+
+func sum[T uint64 | float64](counts report.ByVerdict[T], verdicts []sentinel.Verdict) (total T) {
+	for i, v := range sentinel.Verdicts {
+		if counts[i] != 0 && slices.Contains(verdicts, v) {
+			total += counts[i]
+		}
+	}
+	return total
+}

@@ -1,0 +1,102 @@
+// Package reload keeps what was read from a file up to date with the file.
+package reload
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"sync/atomic"
+	"time"
+)
+
+// Interval is how often files are looked at. A change is taken up at the second
+// look, so a writer may pause this long without being read half-way.
+const Interval = 2 * time.Second
+
+// File is the last good reading of a file.
+type File[T any] struct {
+	path  string
+	read  func(path string) (*T, error)
+	log   *slog.Logger
+	value atomic.Pointer[T]
+
+	// seen is the file at the last look, and tried at the last reading. Nil is
+	// a file that was not there.
+	seen, tried os.FileInfo
+}
+
+// Open reads a file for the first time. What read returns must not depend on
+// the file afterwards, as a mapping would. The log may be nil.
+func Open[T any](path string, read func(path string) (*T, error), log *slog.Logger) (*File[T], error) {
+	if log == nil {
+		log = slog.New(slog.DiscardHandler)
+	}
+	f := &File[T]{path: path, read: read, log: log.With("file", path)}
+	f.seen = f.stat()
+	f.tried = f.seen
+	value, err := read(path)
+	if err != nil {
+		return nil, err
+	}
+	f.value.Store(value)
+	return f, nil
+}
+
+// Get returns the last good reading, or nil if f is nil. Any goroutine may call it.
+func (f *File[T]) Get() *T {
+	if f == nil {
+		return nil
+	}
+	return f.value.Load()
+}
+
+// Refresh looks at the file, and reads it if it has changed and then stood
+// still since the last look. A bad or missing file is logged once and changes
+// nothing. Only one goroutine may call it.
+func (f *File[T]) Refresh() {
+	before := f.seen
+	f.seen = f.stat()
+	if !same(before, f.seen) || same(f.tried, f.seen) {
+		return
+	}
+	value, err := f.read(f.path)
+	if !same(f.seen, f.stat()) {
+		return
+	}
+	f.tried = f.seen
+	if err != nil {
+		f.log.Error("keeping the file as it was last read", "error", err)
+		return
+	}
+	f.value.Store(value)
+	f.log.Info("read the file again")
+}
+
+// Run calls refresh every [Interval] until ctx ends.
+func Run(ctx context.Context, refresh func()) {
+	ticker := time.NewTicker(Interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			refresh()
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (f *File[T]) stat() os.FileInfo {
+	info, err := os.Stat(f.path)
+	if err != nil {
+		return nil // reading will name the cause
+	}
+	return info
+}
+
+func same(a, b os.FileInfo) bool {
+	if a == nil || b == nil {
+		return a == b
+	}
+	return os.SameFile(a, b) && a.Size() == b.Size() && a.Mode() == b.Mode() && a.ModTime().Equal(b.ModTime())
+}
