@@ -36,7 +36,7 @@ type fixture struct {
 
 func newFixture(t testing.TB, changes ...func(*Config)) *fixture {
 	t.Helper()
-	dir := t.TempDir()
+	dir := keysDir(t)
 	must(t, GenerateKeys(dir, origin))
 	keys, err := LoadKeys(dir, origin)
 	must(t, err)

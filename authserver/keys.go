@@ -38,6 +38,8 @@ type Keys struct {
 	origin string
 	keys   []zone.Key
 	cookie cookie.Secret
+	// children are the zones of the algorithm tests.
+	children []zone.Child
 }
 
 type storedKeys struct {
@@ -55,8 +57,9 @@ type storedKey struct {
 	Private []byte `json:"private"`
 }
 
-// GenerateKeys makes a KSK and a ZSK for a zone and stores them in dir, for its
-// owner's eyes only. Keys already there are kept, and the error wraps fs.ErrExist.
+// GenerateKeys makes a KSK and a ZSK for a zone, and keys for the child zones of
+// its algorithm tests. It stores them in dir, for its owner's eyes only. Keys
+// already there are kept, and the error wraps fs.ErrExist.
 func GenerateKeys(dir, name string) error {
 	return generateKeys(dir, name, func() (*ecdsa.PrivateKey, error) {
 		return ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
@@ -83,7 +86,10 @@ func generateKeys(dir, name string, generate func() (*ecdsa.PrivateKey, error)) 
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return fmt.Errorf("making the folder for the zone's keys: %w", err)
 	}
-	return atomicfile.Create(filepath.Join(dir, keysFile), append(data, '\n'), 0o600)
+	if err := atomicfile.Create(filepath.Join(dir, keysFile), append(data, '\n'), 0o600); err != nil {
+		return err
+	}
+	return ensureChildKeys(dir, origin)
 }
 
 // newKey tries until it has a usable tag: miekg/dns will not sign with 0, and
@@ -126,7 +132,8 @@ func dnskey(origin, role string, private *ecdsa.PrivateKey) (*dns.DNSKEY, error)
 	return key, nil
 }
 
-// LoadKeys reads the keys that [GenerateKeys] stored for a zone.
+// LoadKeys reads the keys that [GenerateKeys] stored for a zone. If dir lacks
+// those of the algorithm tests, it makes and stores them.
 func LoadKeys(dir, name string) (*Keys, error) {
 	origin, err := zone.Origin(name)
 	if err != nil {
@@ -140,6 +147,9 @@ func LoadKeys(dir, name string) (*Keys, error) {
 	keys, err := parseKeys(data, origin)
 	if err != nil {
 		return nil, fmt.Errorf("reading the zone's keys from %s: %w", path, err)
+	}
+	if keys.children, err = loadChildKeys(dir, origin); err != nil {
+		return nil, err
 	}
 	return keys, nil
 }

@@ -33,7 +33,7 @@ func keyFile(t testing.TB, dir string) []byte {
 func TestUnusableTagsAreGeneratedAgain(t *testing.T) {
 	// Scalars found by search.
 	const zeroAsKSK, ksk, sameAsZSK, zsk = 72126, 1, 16801, 2
-	dir, scalars := t.TempDir(), []uint32{zeroAsKSK, ksk, sameAsZSK, zsk}
+	dir, scalars := keysDir(t), []uint32{zeroAsKSK, ksk, sameAsZSK, zsk}
 	must(t, generateKeys(dir, origin, func() (*ecdsa.PrivateKey, error) {
 		key := smallKey(t, scalars[0])
 		scalars = scalars[1:]
@@ -47,7 +47,7 @@ func TestUnusableTagsAreGeneratedAgain(t *testing.T) {
 }
 
 func TestKeysArePrivateAndNeverOverwritten(t *testing.T) {
-	dir := t.TempDir()
+	dir := keysDir(t)
 	must(t, GenerateKeys(dir, origin))
 	before := keyFile(t, dir)
 	if err := GenerateKeys(dir, origin); !errors.Is(err, fs.ErrExist) || !slices.Equal(before, keyFile(t, dir)) {
@@ -61,7 +61,7 @@ func TestKeysArePrivateAndNeverOverwritten(t *testing.T) {
 }
 
 func TestBadKeyFiles(t *testing.T) {
-	dir := t.TempDir()
+	dir := keysDir(t)
 	must(t, GenerateKeys(dir, origin))
 	for want, edit := range map[string][2]string{
 		"newer release":   {`"version": 1`, `"version": 2`},
@@ -113,7 +113,7 @@ func TestDelegation(t *testing.T) {
 }
 
 func FuzzParseKeys(f *testing.F) {
-	dir := f.TempDir()
+	dir := keysDir(f)
 	must(f, GenerateKeys(dir, origin))
 	f.Add(keyFile(f, dir))
 	f.Fuzz(func(t *testing.T, data []byte) {

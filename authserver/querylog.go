@@ -12,6 +12,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
+	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/event"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
@@ -45,6 +46,12 @@ func (s *Server) describe(q *event.Query, req *request) {
 			addKeyTags(q, keyTagsOfLabel(first))
 		case second != "" && (first == visit.ValidBranch || first == visit.BogusBranch):
 			s.identify(q, second)
+		case second == visit.ValidBranch || second == visit.BogusBranch:
+			if _, ok := algotest.Find(first); ok {
+				if _, label := zone.Split(q.Name, first+"."+s.cfg.Zone); label != "" {
+					s.identify(q, label)
+				}
+			}
 		}
 	}
 	if q.Malformed > 0 {

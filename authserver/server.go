@@ -81,7 +81,7 @@ func New(cfg Config) (*Server, error) {
 	}
 	s.content = zone.Config{
 		Origin: cfg.Zone, NameServers: slices.Clone(cfg.Addresses), Web: slices.Clone(cfg.WebAddresses),
-		Keys: cfg.Keys.keys, OnSign: s.metrics.signatures.Inc,
+		Keys: cfg.Keys.keys, Children: cfg.Keys.children, OnSign: s.metrics.signatures.Inc,
 	}
 	if _, err := s.zoneAt(cfg.Now()); err != nil {
 		return nil, err

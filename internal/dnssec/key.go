@@ -3,7 +3,6 @@ package dnssec
 
 import (
 	"crypto"
-	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/elliptic"
 	"crypto/rsa"
@@ -64,18 +63,22 @@ func Generate(random io.Reader, zone string, algorithm uint8, flags uint16, othe
 		if err != nil {
 			return Key{}, fmt.Errorf("generating a key of algorithm %d for %s: %w", algorithm, zone, err)
 		}
-		key := Key{Private: private, DNSKEY: &dns.DNSKEY{
-			Hdr:       dns.RR_Header{Name: dns.CanonicalName(zone), Rrtype: dns.TypeDNSKEY, Class: dns.ClassINET, Ttl: keyTTL},
-			Flags:     flags,
-			Protocol:  protocol,
-			Algorithm: algorithm,
-			PublicKey: base64.StdEncoding.EncodeToString(public),
-		}}
+		key := newKey(private, public, zone, algorithm, flags)
 		if !taken[key.Tag()] && !taken[key.Revoked().Tag()] {
 			return key, nil
 		}
 	}
 	return Key{}, fmt.Errorf("generating a key for %s: no free key tag in %d tries", zone, maxDraws)
+}
+
+func newKey(private crypto.Signer, public []byte, zone string, algorithm uint8, flags uint16) Key {
+	return Key{Private: private, DNSKEY: &dns.DNSKEY{
+		Hdr:       dns.RR_Header{Name: dns.CanonicalName(zone), Rrtype: dns.TypeDNSKEY, Class: dns.ClassINET, Ttl: keyTTL},
+		Flags:     flags,
+		Protocol:  protocol,
+		Algorithm: algorithm,
+		PublicKey: base64.StdEncoding.EncodeToString(public),
+	}}
 }
 
 // Tag returns the key tag (RFC 4034 appendix B).
@@ -116,9 +119,13 @@ func generateRSA(random io.Reader) (crypto.Signer, []byte, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	return private, publicRSA(private), nil
+}
+
+// publicRSA follows RFC 3110 section 2.
+func publicRSA(private *rsa.PrivateKey) []byte {
 	exponent := big.NewInt(int64(private.E)).Bytes()
-	// RFC 3110 section 2.
-	return private, slices.Concat([]byte{byte(len(exponent))}, exponent, private.N.Bytes()), nil
+	return slices.Concat([]byte{byte(len(exponent))}, exponent, private.N.Bytes())
 }
 
 // generateECDSA draws the scalar itself, since ecdsa.GenerateKey ignores its reader.
@@ -128,12 +135,8 @@ func generateECDSA(random io.Reader, curve elliptic.Curve) (crypto.Signer, []byt
 		if _, err := io.ReadFull(random, scalar); err != nil {
 			return nil, nil, err
 		}
-		if private, err := ecdsa.ParseRawPrivateKey(curve, scalar); err == nil {
-			point, err := private.PublicKey.Bytes()
-			if err != nil {
-				return nil, nil, err
-			}
-			return private, point[1:], nil // RFC 6605 section 4 has no format octet
+		if private, public, err := parseECDSA(scalar, curve); err == nil {
+			return private, public, nil
 		}
 	}
 	return nil, nil, errors.New("the source of randomness gives no valid scalar")

@@ -19,6 +19,9 @@ type Query struct {
 
 // Answer fills in the rcode and the sections of a reply.
 func (z *Zone) Answer(reply *dns.Msg, q Query) error {
+	if child := z.childFor(q); child != nil {
+		return z.answerFromChild(reply, q, child)
+	}
 	n, nextCloser := z.find(q.Name)
 	if n == nil && (!q.DO || q.CO) {
 		reply.Rcode = dns.RcodeNameError // RFC 9824 section 5

@@ -12,6 +12,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
 
@@ -35,6 +36,7 @@ type Config struct {
 	Origin           string
 	NameServers, Web []netip.Addr
 	Keys             []Key
+	Children         []Child
 	// Extra is further records, with owners in lower case.
 	Extra []dns.RR
 	// OnSign is called for each signature made.
@@ -53,6 +55,8 @@ type Zone struct {
 	live, other  *lru.Cache[rrKey, rrset]
 	// foreign holds the signatures that came with Config.Extra.
 	foreign map[rrKey][]dns.RR
+	// children gives each child zone by its label, signed as of the same time.
+	children map[string]func() (*signedzone.Zone, error)
 }
 
 // node is what a name holds. A nil node is a name that does not exist.
@@ -78,6 +82,7 @@ func New(cfg Config, now time.Time) (*Zone, error) {
 	z.other, _ = lru.New[rrKey, rrset](otherCacheSize)
 	z.foreign = map[rrKey][]dns.RR{}
 	z.fill()
+	z.delegate()
 	if err := z.fillExtra(); err != nil {
 		return nil, err
 	}
