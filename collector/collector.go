@@ -5,7 +5,9 @@ package collector
 import (
 	"context"
 	"errors"
+	"hash/fnv"
 	"log/slog"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -38,6 +40,9 @@ const (
 type Config struct {
 	Source event.Source
 	Store  *Store
+	// Locate places the resolvers that queries come from. Without it, or where it
+	// returns AS 0, they are grouped by /24 or /48.
+	Locate func(netip.Addr) (asn uint32, country string)
 	// Log defaults to discarding.
 	Log *slog.Logger
 	// Metrics may be nil.
@@ -46,11 +51,17 @@ type Config struct {
 
 // Collector moves events from a stream to a [Store]. Any number may share both.
 type Collector struct {
-	source     event.Source
-	store      *Store
-	log        *slog.Logger
-	metrics    metrics
-	complained map[string]time.Time
+	source  event.Source
+	store   *Store
+	log     *slog.Logger
+	metrics metrics
+	locate  func(netip.Addr) (uint32, string)
+
+	worstLag  time.Duration
+	lagStored time.Time
+
+	complainedMu sync.Mutex
+	complained   map[string]time.Time
 }
 
 // New returns a collector that does nothing until [Collector.Run].
@@ -59,7 +70,7 @@ func New(cfg Config) *Collector {
 		cfg.Log = slog.New(slog.DiscardHandler)
 	}
 	return &Collector{
-		source: cfg.Source, store: cfg.Store, log: cfg.Log,
+		source: cfg.Source, store: cfg.Store, log: cfg.Log, locate: cfg.Locate,
 		metrics: newMetrics(cfg.Metrics), complained: map[string]time.Time{},
 	}
 }
@@ -72,6 +83,12 @@ func (c *Collector) Run(ctx context.Context) error {
 	work, abandon := context.WithCancel(context.WithoutCancel(ctx))
 	defer abandon()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTimeout, abandon) })()
+
+	var background sync.WaitGroup
+	defer background.Wait()
+	fresh, stop := context.WithCancel(ctx)
+	defer stop()
+	background.Go(func() { c.keepFresh(fresh) })
 
 	for work.Err() == nil {
 		wait, draining := gatherTime, ctx.Err() != nil
@@ -104,7 +121,7 @@ func (c *Collector) Run(ctx context.Context) error {
 // buckets are out of date, and a crash at any point is mended by redelivery.
 func (c *Collector) collect(ctx context.Context, stop <-chan struct{}, deliveries []event.Delivery) (size int, err error) {
 	r, decoded := c.decode(ctx, deliveries)
-	if len(decoded) == 0 {
+	if len(decoded) == 0 && len(r.incidents) == 0 {
 		return 0, nil
 	}
 	release := hold(decoded)
@@ -116,13 +133,19 @@ func (c *Collector) collect(ctx context.Context, stop <-chan struct{}, deliverie
 	c.metrics.events.WithLabelValues("queries").Add(float64(len(r.queries)))
 	c.metrics.events.WithLabelValues("visit_facts").Add(float64(len(r.facts)))
 	c.metrics.events.WithLabelValues("probe_results").Add(float64(len(r.probes)))
+	var worst time.Duration
 	for _, d := range decoded {
 		size += len(d.Batch())
-		c.metrics.lag.Observe(time.Since(d.Published()).Seconds())
+		lag := time.Since(d.Published())
+		worst = max(worst, lag)
+		c.metrics.lag.Observe(lag.Seconds())
 		if err := d.Ack(); err != nil {
 			c.failed("ack", "cannot acknowledge a batch; it will come again, which is harmless", err)
 		}
 		c.metrics.batches.WithLabelValues("stored").Inc()
+	}
+	if len(decoded) > 0 {
+		c.noteLag(ctx, worst)
 	}
 	return size, nil
 }
@@ -130,10 +153,11 @@ func (c *Collector) collect(ctx context.Context, stop <-chan struct{}, deliverie
 // decode returns the events of the deliveries that it can read, and those
 // deliveries.
 func (c *Collector) decode(ctx context.Context, deliveries []event.Delivery) (r rows, decoded []event.Delivery) {
+	r.locate = c.locate
 	for _, d := range deliveries {
 		events, err := event.Decode(d.Batch())
 		if err != nil {
-			c.setAside(ctx, d, err)
+			c.setAside(ctx, d, err, &r)
 			continue
 		}
 		r.add(events)
@@ -144,7 +168,7 @@ func (c *Collector) decode(ctx context.Context, deliveries []event.Delivery) (r 
 
 // setAside takes newer batches too, whose redeliveries would crowd out the rest.
 // The stream gives them back to a collector that can read them.
-func (c *Collector) setAside(ctx context.Context, d event.Delivery, cause error) {
+func (c *Collector) setAside(ctx context.Context, d event.Delivery, cause error, r *rows) {
 	if err := d.SetAside(ctx, cause); err != nil {
 		c.failed("set_aside", "cannot set an unreadable batch aside; it will come again", err)
 		return
@@ -155,6 +179,9 @@ func (c *Collector) setAside(ctx context.Context, d event.Delivery, cause error)
 	}
 	c.metrics.batches.WithLabelValues(result).Inc()
 	c.complain(message, cause)
+	id := fnv.New64a()
+	_, _ = id.Write(d.Batch()) // never fails
+	r.incidents = append(r.incidents, incident{kind: result, id: id.Sum64(), time: c.store.now(), amount: 1})
 }
 
 // writeUntil tries to write until it succeeds, or fails with stop closed.
@@ -219,6 +246,8 @@ func (c *Collector) failed(step, message string, err error) {
 }
 
 func (c *Collector) complain(message string, err error) {
+	c.complainedMu.Lock()
+	defer c.complainedMu.Unlock()
 	if time.Since(c.complained[message]) >= complaintInterval {
 		c.complained[message] = time.Now()
 		c.log.Warn(message, "error", err)

@@ -21,7 +21,7 @@ import (
 // start runs a collector until stop is called or the test ends.
 func start(t *testing.T, source event.Source, s *Store) (c *Collector, stop func()) {
 	t.Helper()
-	c = New(Config{Source: source, Store: s, Log: slog.New(slog.NewTextHandler(t.Output(), nil)), Metrics: prometheus.NewRegistry()})
+	c = New(Config{Source: source, Store: s, Locate: locate, Log: slog.New(slog.NewTextHandler(t.Output(), nil)), Metrics: prometheus.NewRegistry()})
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error, 1)
 	go func() { done <- c.Run(ctx) }()
@@ -61,6 +61,13 @@ func TestTwoCollectorsTakeEveryEventTwice(t *testing.T) {
 		backlog, err := stream.Backlog(t.Context())
 		if err == nil && backlog > 0 {
 			err = fmt.Errorf("%d batches are waiting", backlog)
+		}
+		return err
+	})
+	testenv.Eventually(t, func() error {
+		q, err := s.Quality(t.Context(), anyTime)
+		if err == nil && (q.RollupLag > 0 || q.Lag <= 0) {
+			err = fmt.Errorf("the breakdowns are behind, or no lag is stored: %+v", q)
 		}
 		return err
 	})

@@ -45,7 +45,7 @@ func check(t testing.TB, err error) {
 
 func same[T any](t *testing.T, what string, got, want T) {
 	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateComparable(netip.Addr{})); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.EquateApprox(0, 1e-9), cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{})); diff != "" {
 		t.Errorf("%s (-want +got):\n%s", what, diff)
 	}
 }
@@ -66,6 +66,7 @@ func migrated(t testing.TB) *Store {
 }
 
 func toRows(events ...event.Event) (r rows) {
+	r.locate = locate
 	r.add(events)
 	return r
 }

@@ -6,10 +6,12 @@ import (
 )
 
 type metrics struct {
-	events   *prometheus.CounterVec
-	batches  *prometheus.CounterVec
-	failures *prometheus.CounterVec
-	lag      prometheus.Histogram
+	events     *prometheus.CounterVec
+	batches    *prometheus.CounterVec
+	failures   *prometheus.CounterVec
+	lag        prometheus.Histogram
+	stale      prometheus.Gauge
+	rebuilding prometheus.Counter
 }
 
 func newMetrics(registerer prometheus.Registerer) metrics {
@@ -25,8 +27,16 @@ func newMetrics(registerer prometheus.Registerer) metrics {
 		}, []string{"result"}),
 		failures: with.NewCounterVec(prometheus.CounterOpts{
 			Name: "rollcall_collector_failures_total",
-			Help: "Failures that lead to another try, by step: fetch, write, ack or set_aside.",
+			Help: "Failures that lead to another try, by step: fetch, write, ack, set_aside or rollup.",
 		}, []string{"step"}),
+		stale: with.NewGauge(prometheus.GaugeOpts{
+			Name: "rollcall_collector_stale_buckets",
+			Help: "Five-minute buckets that the breakdowns lacked events of, at the last look.",
+		}),
+		rebuilding: with.NewCounter(prometheus.CounterOpts{
+			Name: "rollcall_collector_rollup_seconds_total",
+			Help: "Time spent rebuilding the breakdowns. Its rate is their duty cycle.",
+		}),
 		lag: with.NewHistogram(prometheus.HistogramOpts{
 			Name:    "rollcall_collector_lag_seconds",
 			Help:    "Time from a batch entering the stream to its showing in the figures.",

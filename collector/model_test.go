@@ -1,8 +1,8 @@
 package collector
 
 import (
+	"errors"
 	"math/rand/v2"
-	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -20,16 +20,24 @@ type model struct {
 	*rand.Rand
 	events   []event.Event
 	evidence map[visit.ID]sentinel.Evidence
+	places   map[visit.ID]event.Place
 	queries  []*event.Query
+	dropped  map[string]uint64
 }
 
 func newModel(seed uint64, visits int) *model {
 	m := &model{Rand: rand.New(rand.NewPCG(seed, 0)), evidence: map[visit.ID]sentinel.Evidence{}}
+	m.places, m.dropped = map[visit.ID]event.Place{}, map[string]uint64{}
+	for range 20 {
+		m.addDropped()
+	}
 	for range visits {
 		question := []sentinel.Question{incoming, retiring}[m.IntN(2)]
 		id := issuer.Issue(m.moment(), question, visit.Source(m.IntN(3)))
 		m.addVisit(id)
-		m.addQuery(id, id.Issued().Add(time.Duration(m.IntN(3000))*time.Millisecond))
+		for range m.IntN(3) {
+			m.addQuery(id, id.Issued().Add(time.Duration(m.IntN(3000))*time.Millisecond))
+		}
 		m.addQuery(visit.ID{}, m.moment())
 	}
 	return m
@@ -43,16 +51,20 @@ func (m *model) moment() time.Time {
 
 func (m *model) addVisit(id visit.ID) {
 	e := sentinel.Evidence{Reported: m.IntN(10) > 0}
+	m.places[id] = m.place()
 	reported := id.Issued().Add(5 * time.Second)
-	m.events = append(m.events, &event.Issue{Time: id.Issued(), Visit: id, Place: somePlace})
+	m.events = append(m.events, &event.Issue{Time: id.Issued(), Visit: id, Place: m.places[id]})
 	if e.Reported {
+		if m.IntN(4) == 0 {
+			m.places[id] = m.place()
+		}
 		for i := range e.Outcomes {
 			e.Outcomes[i] = sentinel.Failed
 			if m.IntN(4) == 0 {
 				e.Outcomes[i] = sentinel.Outcome(m.IntN(3))
 			}
 		}
-		m.events = append(m.events, &event.Report{Time: reported, Visit: id, Place: somePlace, Outcomes: e.Outcomes})
+		m.events = append(m.events, &event.Report{Time: reported, Visit: id, Place: m.places[id], Outcomes: e.Outcomes})
 		if m.IntN(4) == 0 {
 			m.events = append(m.events, reportOf(id, time.Minute, "FFFFF"))
 		}
@@ -72,7 +84,7 @@ func (m *model) addVisit(id visit.ID) {
 
 // addQuery adds a query and its twin, which differs only in its id.
 func (m *model) addQuery(id visit.ID, at time.Time) {
-	q := event.Query{ID: m.Uint64(), Time: at, Visit: id, Source: netip.MustParseAddr("192.0.2.53"), EDNS: m.IntN(4) > 0}
+	q := event.Query{ID: m.Uint64(), Time: at, Visit: id, Source: m.resolver(), EDNS: m.IntN(4) > 0}
 	q.DO = q.EDNS && m.IntN(4) > 0
 	if q.DO {
 		lists := [][]uint8{nil, {8}, {8, 13, 13}, {1, 255}}
@@ -84,16 +96,11 @@ func (m *model) addQuery(id visit.ID, at time.Time) {
 	m.events = append(m.events, &q, &twin)
 }
 
-func between(t, from, until time.Time) bool {
-	return !t.Before(from) && (until.IsZero() || t.Before(until))
-}
-
 func (m *model) readiness(f report.Filter) report.Readiness {
 	r := report.NewReadiness()
 	for id, e := range m.evidence {
-		wanted := slices.Contains(f.Sources, id.Source()) || f.Sources == nil && id.Source() != visit.Probe
-		if wanted && id.Question() == f.Campaign.Question && f.Campaign.Runs(id.Issued()) && between(id.Issued(), f.From, f.Until) {
-			r.Add(sentinel.Decide(e, f.Campaign.Want), 1)
+		if m.selects(f, id, f.Country != "" || f.ASN != 0) {
+			r.Add(sentinel.Decide(e, id.Question().Want), 1)
 		}
 	}
 	return r
@@ -108,10 +115,11 @@ func (m *model) algorithms(f report.Filter) report.Algorithms {
 		}
 	}
 	for _, q := range m.queries {
-		if between(q.Time, f.From, f.Until) {
+		if inTimes(q.Time, timesOnly(f), false) {
 			a.Queries++
 			a.WithOPT += one[q.EDNS]
 			a.WithDO += one[q.DO]
+			a.Signalling += one[len(q.DAU)+len(q.DHU)+len(q.N3U) > 0]
 			a.Malformed += one[q.Malformed > 0]
 			count(a.Signals.DAU, q.DAU)
 			count(a.Signals.DHU, q.DHU)
@@ -134,6 +142,7 @@ func (m *model) compare(t *testing.T, s *Store) {
 			report.Filter{Campaign: visit.Campaign{Question: retiring, Until: m.moment()}},
 		)
 	}
+	m.compareBreakdowns(t, s)
 	for _, f := range filters {
 		same(t, "readiness", readiness(t, s, f), m.readiness(f))
 		same(t, "algorithms", algorithms(t, s, f), m.algorithms(f))
@@ -147,8 +156,9 @@ func TestDuplicatesOrderAndRivalWritersChangeNoFigure(t *testing.T) {
 			t.Fatalf("the model has no %s visit", verdict)
 		}
 	}
+	tables := scalar[[]string](t, s, "SELECT groupArray(name) FROM system.tables WHERE database = '$db' AND engine LIKE '%MergeTree'")
 	// Merges would hide the duplicates that reads must cope with.
-	for _, table := range []string{"queries", "visit_facts", "query_counts", "visit_counts"} {
+	for _, table := range tables {
 		exec(t, s, "SYSTEM STOP MERGES $db."+table)
 	}
 	twice := slices.Concat(m.events, m.events)
@@ -156,12 +166,12 @@ func TestDuplicatesOrderAndRivalWritersChangeNoFigure(t *testing.T) {
 	var writers errgroup.Group
 	writers.SetLimit(3)
 	for some := range slices.Chunk(twice, len(twice)/8) {
-		writers.Go(func() error { return s.write(t.Context(), toRows(some...)) })
+		writers.Go(func() error { return errors.Join(s.write(t.Context(), toRows(some...)), s.CatchUp(t.Context())) })
 	}
 	check(t, writers.Wait())
 	m.compare(t, s)
 
-	for _, table := range []string{"queries", "visit_facts", "query_counts", "visit_counts"} {
+	for _, table := range tables {
 		exec(t, s, "SYSTEM START MERGES $db."+table)
 		exec(t, s, "OPTIMIZE TABLE $db."+table+" FINAL")
 	}

@@ -16,51 +16,27 @@ import (
 )
 
 // Readiness counts the visits that asked the campaign's question and were
-// issued within both its dates and the filter's, to the second.
+// issued within both its dates and the filter's, to the second. With a Country
+// or an ASN it is a breakdown, like [Store.Cells].
 func (s *Store) Readiness(ctx context.Context, f report.Filter) (report.Readiness, error) {
 	readiness := report.NewReadiness()
-	err := s.eachRow(ctx, s.render("readiness", visitPeriod(f).cover(spans)), visitArgs(f), func(row driver.Rows) error {
+	from, args := visitReading(f, 0)
+	err := s.eachRow(ctx, s.render("readiness", from), args, func(row driver.Rows) error {
 		var (
-			reported bool
-			letters  string
-			visits   uint64
+			want, letters string
+			visits        uint64
 		)
-		if err := row.Scan(&reported, &letters, &visits); err != nil {
+		if err := row.Scan(&want, &letters, &visits); err != nil {
 			return err
 		}
-		evidence, err := parseEvidence(letters, reported)
-		readiness.Add(sentinel.Decide(evidence, f.Campaign.Want), visits)
+		result, err := decide(want, letters)
+		readiness.Add(result, visits)
 		return err
 	})
 	if err != nil {
 		return report.Readiness{}, fmt.Errorf("reading readiness: %w", err)
 	}
 	return readiness, nil
-}
-
-func visitPeriod(f report.Filter) period {
-	return always.within(f.Campaign.From, f.Campaign.Until).within(f.From, f.Until)
-}
-
-// visitArgs returns the arguments of the SQL template "asked".
-func visitArgs(f report.Filter) []any {
-	c, sources := f.Campaign, f.Sources
-	if len(sources) == 0 {
-		sources = []visit.Source{visit.Beacon, visit.Check}
-	}
-	return []any{c.Current, c.Watch, c.Want.String(), c.Dialect.String(), column(sources, visit.Source.String)}
-}
-
-// Algorithms counts every query between the filter's From and Until, to the
-// second. It ignores the campaign and sources, since a query need have no visit.
-func (s *Store) Algorithms(ctx context.Context, f report.Filter) (report.Algorithms, error) {
-	var a report.Algorithms
-	err := s.conn.QueryRow(ctx, s.render("algorithms", always.within(f.From, f.Until).cover(spans))).
-		Scan(&a.Queries, &a.WithOPT, &a.WithDO, &a.Malformed, &a.Signals.DAU, &a.Signals.DHU, &a.Signals.N3U)
-	if err != nil {
-		return report.Algorithms{}, fmt.Errorf("reading algorithm signals: %w", err)
-	}
-	return a, nil
 }
 
 // clockSlack widens the search for a visit's queries past its lifetime, by more
@@ -100,8 +76,12 @@ func (s *Store) Visit(ctx context.Context, id visit.ID) (report.Visit, error) {
 	case err != nil && !noFacts:
 		return report.Visit{}, fmt.Errorf("reading visit %s: %w", id, err)
 	}
+	algorithms, err := s.visitAlgorithms(ctx, key, evidence)
+	if err != nil {
+		return report.Visit{}, fmt.Errorf("reading the algorithm tests of visit %s: %w", id, err)
+	}
 	result := sentinel.Decide(evidence, id.Question().Want)
-	return report.Visit{ID: id, Evidence: evidence, Result: result, Resolvers: resolvers}, nil
+	return report.Visit{ID: id, Evidence: evidence, Result: result, Resolvers: resolvers, Algorithms: algorithms}, nil
 }
 
 func (s *Store) evidence(ctx context.Context, key visitKey) (e sentinel.Evidence, err error) {

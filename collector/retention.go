@@ -10,7 +10,8 @@ import (
 // Retention says how long data is kept after it was ingested. A zero field
 // takes its default.
 type Retention struct {
-	// Queries is for the query log. The default is 30 days.
+	// Queries is for the query log, and all else that holds resolvers' whole
+	// addresses. The default is 30 days.
 	Queries time.Duration
 	// Visits is for each visit's own facts, and probes' results. The default is
 	// 400 days.
@@ -56,6 +57,17 @@ func (s *Store) applyRetention(ctx context.Context) error {
 		{"queries", int64(s.retention.Queries.Seconds())},
 		{"visit_facts", int64(s.retention.Visits.Seconds())},
 		{"probe_results", int64(s.retention.Visits.Seconds())},
+		{"visit_resolvers", int64(s.retention.Queries.Seconds())},
+		{"address_counts", int64(s.retention.Queries.Seconds())},
+		{"prefix_counts", int64(s.retention.Visits.Seconds())},
+		{"incidents", int64(s.retention.Visits.Seconds())},
+		{"place_counts", int64(s.retention.Rollups.Seconds())},
+		{"resolver_counts", int64(s.retention.Rollups.Seconds())},
+		{"signal_counts", int64(s.retention.Rollups.Seconds())},
+		{"resolver_arrivals", int64(s.retention.Rollups.Seconds())},
+		{"rollup_progress", int64(s.retention.Rollups.Seconds())},
+		{"algorithm_facts", int64(s.retention.Visits.Seconds())},
+		{"algorithm_counts", int64(s.retention.Rollups.Seconds())},
 		{"query_counts", int64(s.retention.Rollups.Seconds())},
 		{"visit_counts", int64(s.retention.Rollups.Seconds())},
 	} {

@@ -11,9 +11,15 @@ import (
 
 // rows is events sorted by the table that they go to.
 type rows struct {
-	queries []*event.Query
-	facts   []*fact
-	probes  []*event.ProbeResult
+	// algorithms are rows of algorithm_facts, whose test is an algotest.Name.
+	algorithms []*fact
+
+	queries   []*event.Query
+	facts     []*fact
+	probes    []*event.ProbeResult
+	incidents []incident
+	// locate places resolvers, and may be nil.
+	locate func(netip.Addr) (asn uint32, country string)
 }
 
 // fact is a row of visit_facts.
@@ -38,8 +44,14 @@ func (r *rows) add(events []event.Event) {
 			r.facts = append(r.facts, &fact{visit: e.Visit, kind: "issue", time: e.Time, test: noTest, place: e.Place})
 		case *event.Witness:
 			r.facts = append(r.facts, &fact{visit: e.Visit, kind: "witness", time: e.Time, test: int8(e.Test), tls: e.TLS})
+		case *event.AlgorithmWitness:
+			r.algorithms = append(r.algorithms, &fact{visit: e.Visit, kind: "witness", time: e.Time, test: int8(e.Name)})
+		case *event.AlgorithmReport:
+			r.algorithms = append(r.algorithms, algorithmReport(e.Visit, e.Time, e.Outcomes))
 		case *event.ProbeResult:
 			r.addProbeResult(e)
+		case *event.Dropped:
+			r.incidents = append(r.incidents, incident{kind: "dropped", id: e.ID, time: e.Time, node: e.Node, amount: e.Events})
 		case *event.Report:
 			r.facts = append(r.facts, &fact{
 				visit: e.Visit, kind: "report", time: e.Time, test: noTest,

@@ -21,7 +21,8 @@ func parseSQL(database string) (*template.Template, error) {
 		return nil, fmt.Errorf("the ClickHouse database name %q may hold only letters, digits, _ and -", database)
 	}
 	db := func() string { return "`" + database + "`" }
-	return template.New("").Funcs(template.FuncMap{"db": db}).ParseFS(sqlFiles, "sql/*.sql", "sql/migrations/*.sql")
+	join := func(names []string) string { return strings.Join(names, ", ") }
+	return template.New("").Funcs(template.FuncMap{"db": db, "join": join}).ParseFS(sqlFiles, "sql/*.sql", "sql/migrations/*.sql")
 }
 
 // render returns the SQL of a file or of a named template. Templates and the

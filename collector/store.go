@@ -21,8 +21,8 @@ type StoreConfig struct {
 	Options *clickhouse.Options
 	// Retention takes effect when [Store.Migrate] runs.
 	Retention Retention
-	// Now dates migrations, and defaults to [time.Now]. Retention never uses it:
-	// that runs on ClickHouse's own clock, so Now may be virtual.
+	// Now dates migrations and incidents, and defaults to [time.Now]. Retention
+	// runs on ClickHouse's own clock, so Now may be virtual.
 	Now func() time.Time
 	// Log defaults to discarding.
 	Log *slog.Logger

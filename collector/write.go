@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// write stores events and rebuilds every bucket that they touch. It may be
+// write stores events and rebuilds the totals of every bucket they touch. It may be
 // repeated after a failure at any point, and run beside other writers.
 func (s *Store) write(ctx context.Context, r rows) error {
 	var tables errgroup.Group
@@ -31,7 +31,14 @@ func (s *Store) write(ctx context.Context, r rows) error {
 	if len(r.probes) > 0 {
 		tables.Go(func() error { return s.insertProbeResults(ctx, r.probes) })
 	}
-	return tables.Wait()
+	if len(r.incidents) > 0 {
+		tables.Go(func() error { return s.insertIncidents(ctx, r.incidents) })
+	}
+	tables.Go(func() error { return s.insertSightings(ctx, r.sightings()) })
+	if err := tables.Wait(); err != nil {
+		return err
+	}
+	return s.writeAlgorithms(ctx, r)
 }
 
 func (s *Store) insertColumns(ctx context.Context, table string, columns []any) error {

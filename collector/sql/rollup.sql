@@ -30,18 +30,20 @@ GROUP BY bucket
 {{/* Codes count only with DO set (RFC 6975 section 6), and once a query. */}}
 {{define "codes"}}sumMapIf(mapFromArrays(arrayDistinct({{.}}), arrayMap(c -> 1, arrayDistinct({{.}}))), dnssec_ok AND notEmpty({{.}})){{end}}
 
+{{define "signalling"}}dnssec_ok AND (notEmpty(dau) OR notEmpty(dhu) OR notEmpty(n3u)){{end}}
+
 {{define "rebuild query_counts"}}
-INSERT INTO {{db}}.query_counts (span, start, queries, with_opt, with_do, malformed, dau, dhu, n3u)
+INSERT INTO {{db}}.query_counts (span, start, queries, with_opt, with_do, signalling, malformed, dau, dhu, n3u)
 {{- if .Finer}}
 SELECT
     {{.Span}}, {{template "bucket" .}} AS bucket,
-    sum(queries), sum(with_opt), sum(with_do), sum(malformed), sumMap(dau), sumMap(dhu), sumMap(n3u)
+    sum(queries), sum(with_opt), sum(with_do), sum(signalling), sum(malformed), sumMap(dau), sumMap(dhu), sumMap(n3u)
 FROM {{db}}.query_counts FINAL
 WHERE span = {{.Finer}} AND bucket IN {{template "starts" .}}
 {{- else}}
 SELECT
     {{.Span}}, second AS bucket,
-    count(), countIf(edns), countIf(dnssec_ok), countIf(malformed > 0),
+    count(), countIf(edns), countIf(dnssec_ok), countIf({{template "signalling"}}), countIf(malformed > 0),
     {{template "codes" "dau"}},
     {{template "codes" "dhu"}},
     {{template "codes" "n3u"}}

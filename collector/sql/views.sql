@@ -32,3 +32,25 @@ SELECT
     verdict, class, mixed, reason, prefix, asn, country
 FROM {{db}}.visits
 LEFT JOIN (SELECT * FROM {{db}}.decisions FINAL) AS decided USING (want, reported, outcomes);
+
+-- Folds a visit's algorithm tests by the same rules, around their own report.
+-- Without one, a witness alone proves nothing of its pair, so none was tried.
+CREATE OR REPLACE VIEW {{db}}.visit_algorithms AS
+SELECT
+    issued, visit,
+    arrayStringConcat(arrayMap(
+        n -> if(
+            substring(report.2, n + 1, 1) != '-' AND arrayExists(w -> w.1 = n AND w.2 <= addMicroseconds(report.1, {{.GraceMicros}}), witnesses),
+            'R', substring(report.2, n + 1, 1)),
+        range(length(report.2)))) AS pairs,
+    facts
+FROM
+(
+    SELECT
+        issued, visit,
+        minIf((time, outcomes), kind = 'report') AS report,
+        groupArrayIf((name, time), kind = 'witness') AS witnesses,
+        count() AS facts
+    FROM {{db}}.algorithm_facts FINAL
+    GROUP BY issued, visit
+);

@@ -26,6 +26,8 @@ const (
 	kindReport
 	kindProbeResult
 	kindDropped
+	kindAlgorithmWitness
+	kindAlgorithmReport
 )
 
 // ErrNewer means that a later release wrote the batch. It is not damaged, and
@@ -81,6 +83,10 @@ func (r *reader) event(k kind) Event {
 		return r.probeResult()
 	case kindDropped:
 		return r.dropped()
+	case kindAlgorithmWitness:
+		return r.algorithmWitness()
+	case kindAlgorithmReport:
+		return r.algorithmReport()
 	default:
 		r.fail(fmt.Errorf("%w: it has kind %d", ErrNewer, k))
 		return nil

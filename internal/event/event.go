@@ -14,7 +14,8 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
 
-// Event is a [*Query], [*Issue], [*Witness], [*Report], [*ProbeResult] or [*Dropped].
+// Event is a [*Query], [*Issue], [*Witness], [*Report], [*AlgorithmWitness],
+// [*AlgorithmReport], [*ProbeResult] or [*Dropped].
 type Event interface {
 	kind() kind
 	appendTo(b []byte) []byte

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
@@ -105,6 +106,8 @@ type Visit struct {
 	// Resolvers has one entry for each address that asked for the visit's names,
 	// in order of first query.
 	Resolvers []Resolver
+	// Algorithms has the algorithm tests that the visit ran.
+	Algorithms []algotest.Finding
 }
 
 // Resolver is one source of a visit's queries.

@@ -1,0 +1,81 @@
+package collector
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+)
+
+const (
+	// minRest keeps the breakdowns a few seconds behind where that is cheap.
+	minRest = 2 * time.Second
+	// maxRestFactor holds rebuilding to a tenth of the time, on one thread.
+	maxRestFactor = 9
+	// restEvents is the size of bucket that earns one pass's length of rest. Below
+	// it a pass costs what its statements do, whatever the data.
+	restEvents = 10_000
+	// refreshTimeout ends a pass on a server that has stopped answering. It is
+	// many times what the busiest day takes.
+	refreshTimeout = 30 * time.Minute
+	// lagInterval is how often the lag is stored for the data quality page.
+	lagInterval = time.Minute
+)
+
+// keepFresh rebuilds the background rollups until ctx ends.
+func (c *Collector) keepFresh(ctx context.Context) {
+	for rest := minRest; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(rest):
+		}
+		began := time.Now()
+		densest, err := c.pass(ctx)
+		if err != nil && ctx.Err() == nil {
+			c.failed("rollup", "cannot rebuild the breakdowns; trying again", err)
+		}
+		rest = restAfter(time.Since(began), densest)
+		c.metrics.rebuilding.Add(time.Since(began).Seconds())
+	}
+}
+
+// pass returns the most events that one of its buckets had.
+func (c *Collector) pass(ctx context.Context) (densest uint64, err error) {
+	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
+	defer cancel()
+	if err := c.store.Ping(ctx); err != nil {
+		return 0, err
+	}
+	stale, err := c.store.stale(ctx)
+	if err != nil {
+		return 0, err
+	}
+	c.metrics.stale.Set(float64(len(stale)))
+	if len(stale) == 0 {
+		return 0, nil
+	}
+	stale = stale[:fitting(stale, passEvents)]
+	for _, b := range stale {
+		densest = max(densest, b.events)
+	}
+	return densest, c.store.refresh(ctx, stale)
+}
+
+func restAfter(took time.Duration, densest uint64) time.Duration {
+	return max(minRest, took*time.Duration(min(densest/restEvents, maxRestFactor)))
+}
+
+// noteLag keeps the worst lag seen, and stores it once in a while. A failure
+// only puts that off.
+func (c *Collector) noteLag(ctx context.Context, lag time.Duration) {
+	c.worstLag = max(c.worstLag, lag)
+	if time.Since(c.lagStored) < lagInterval {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	sample := incident{kind: "lag", id: rand.Uint64(), time: c.store.now(), amount: uint64(c.worstLag.Microseconds())}
+	if c.store.insertIncidents(ctx, []incident{sample}) == nil {
+		c.worstLag, c.lagStored = 0, time.Now()
+	}
+}
