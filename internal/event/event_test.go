@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
@@ -23,9 +24,12 @@ func samples() []Event {
 			DAU:          []uint8{8, 13}, DHU: []uint8{2}, N3U: []uint8{1}, KeyTags: [][]uint16{{20326, 38696}, {1}}, Malformed: 1,
 		},
 		&Query{Time: at},
+		&Dropped{ID: 1 << 50, Time: at, Node: "edge-1", Events: 1 << 40},
 		&Issue{Time: at, Visit: id, Place: place},
 		&Witness{Time: at, Visit: id, Test: sentinel.Bogus, TLS: true},
 		&Report{Time: at, Visit: id, Place: place, Outcomes: sentinel.Outcomes{1, 2, 0, 1, 2}},
+		&AlgorithmWitness{Time: at, Visit: id, Name: algotest.NSEC3.Bogus()},
+		&AlgorithmReport{Time: at, Visit: id, Outcomes: algotest.Outcomes{0: 1, 19: 2}},
 	}
 }
 

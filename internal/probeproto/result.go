@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
@@ -61,6 +62,8 @@ type Measurement struct {
 	Queries []Query `json:"queries,omitempty"`
 	// Diagnosis names the cause of a failure, where the answers show one.
 	Diagnosis string `json:"diagnosis,omitempty"`
+	// Algorithms needs a visit, and a control that resolved.
+	Algorithms algotest.Outcomes `json:"algorithms,omitempty"`
 }
 
 // Query is one question and its answer.

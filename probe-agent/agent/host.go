@@ -66,6 +66,7 @@ func (h thisHost) measure(ctx context.Context, pl plan) (probeproto.Result, erro
 		result.System = new(measurement(*report.System, visits[check.SystemAddress]))
 		result.System.Address = ""
 	}
+	h.testAlgorithms(ctx, &result, report, cfg)
 	return result, nil
 }
 

@@ -1,0 +1,32 @@
+package agent
+
+import (
+	"context"
+	"net"
+	"testing"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/algotest"
+	"github.com/rollcall-dns/rollcall/internal/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/probe-agent/check"
+)
+
+func TestAResolverThatFallsSilentIsNotAskedEveryName(t *testing.T) {
+	asked := 0
+	h := thisHost{transport: func(context.Context, check.Target, *dns.Msg) (*dns.Msg, error) {
+		asked++
+		return nil, &net.DNSError{IsTimeout: true}
+	}}
+	m := probeproto.Measurement{Visit: issue(1)[0]}
+	h.tryPairs(t.Context(), &m, zone, h.askResolver(check.Target{}, dns.TypeA))
+	if asked != maxSilences || len(m.Algorithms) != algotest.Names {
+		t.Errorf("%d queries gave %v", asked, m.Algorithms)
+	}
+	for _, found := range m.Algorithms.Findings(sentinel.Resolved) {
+		if found.Result != algotest.Untested {
+			t.Errorf("got %+v", found)
+		}
+	}
+}
