@@ -130,6 +130,8 @@ func TestUnreadableBatchesDoNotBlockTheRest(t *testing.T) {
 	awaitCount(t, c.metrics.batches, "damaged")
 	awaitCount(t, c.metrics.batches, "newer")
 	same(t, "fates", column([][]byte{damaged, newer, good}, source.fate), []string{"aside", "aside", "ack"})
+	q := must(s.Quality(t.Context(), anyTime))
+	same(t, "damaged and newer batches", []uint64{q.Damaged, q.Newer}, []uint64{1, 1})
 }
 
 func TestNothingIsAcknowledgedBeforeTheRollup(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"sync"
 	"time"
 
@@ -40,6 +41,11 @@ type Config struct {
 	// QueueBytes bounds the logged events that wait in memory while NATS is
 	// away. Zero means 32 MiB.
 	QueueBytes int
+	// Node names this process when it says that it dropped events. It defaults to
+	// the host's name.
+	Node string
+	// Now dates those admissions, and defaults to [time.Now].
+	Now func() time.Time
 
 	Log     *slog.Logger
 	Metrics prometheus.Registerer
@@ -69,6 +75,12 @@ type Bus struct {
 func Connect(cfg Config) (*Bus, error) {
 	if cfg.Log == nil {
 		cfg.Log = slog.New(slog.DiscardHandler)
+	}
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	if cfg.Node == "" {
+		cfg.Node, _ = os.Hostname() // a loss without a name still counts
 	}
 	conn, err := nats.Connect(cfg.URL, append(connectOptions(cfg.Log), cfg.Options...)...)
 	if err != nil {
@@ -131,6 +143,10 @@ func (b *Bus) Ready(ctx context.Context) error {
 // Close sends what is queued, for as long as ctx allows, and disconnects.
 func (b *Bus) Close(ctx context.Context) error {
 	err := b.Flush(ctx)
+	if err == nil {
+		// Emptying the queue may have added a count of dropped events to it.
+		err = b.Flush(ctx)
+	}
 	b.stop()
 	b.senders.Wait()
 	// Acknowledgements are not confirmed; one that is lost costs only a replay.

@@ -77,7 +77,7 @@ func TestEveryEventArrives(t *testing.T) {
 
 func TestWithoutNATSLogQueuesThenDropsAndStoreFails(t *testing.T) {
 	dir, reg := t.TempDir(), prometheus.NewRegistry()
-	b := bustest.Connect(t, dir, bus.Config{QueueBytes: 10_000, Metrics: reg})
+	b := bustest.Connect(t, dir, bus.Config{QueueBytes: 10_000, Node: "edge", Metrics: reg})
 	for i := range 1000 {
 		b.Log(query(i))
 	}
@@ -90,8 +90,28 @@ func TestWithoutNATSLogQueuesThenDropsAndStoreFails(t *testing.T) {
 	}
 
 	defer bustest.Start(t, dir).Close()
-	if got := distinctQueries(bustest.Drain(t, b)); got != 1000-dropped {
+	if err := b.Flush(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	var queries []event.Event
+	admitted := map[event.Dropped]bool{}
+	for _, e := range bustest.Drain(t, b) {
+		if d, ok := e.(*event.Dropped); ok {
+			admitted[*d] = true
+		} else {
+			queries = append(queries, e)
+		}
+	}
+	if got := distinctQueries(queries); got != 1000-dropped {
 		t.Errorf("%d arrived and %d were counted as dropped, of 1000", got, dropped)
+	}
+	if len(admitted) != 1 {
+		t.Errorf("the loss was admitted as %v, want once", admitted)
+	}
+	for d := range admitted {
+		if d.Node != "edge" || d.Events != uint64(dropped) {
+			t.Errorf("the node admitted %+v, having dropped %d", d, dropped)
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"sync"
 	"time"
 
@@ -22,6 +23,8 @@ const (
 type batch struct {
 	data   []byte
 	events int
+	// admissions is how many of the events are an [event.Dropped].
+	admissions int
 }
 
 // logQueue holds logged events until JetStream has them.
@@ -35,6 +38,7 @@ type logQueue struct {
 	spare   []byte  // a sent batch's buffer, for the next
 	bytes   int     // in open and sealed
 	in, out uint64  // events queued and sent, ever
+	dropped uint64  // and not yet admitted
 }
 
 func newLogQueue(limit int) *logQueue {
@@ -75,16 +79,18 @@ func (b *Bus) sendLogged(ctx context.Context) {
 		case <-q.wake:
 		}
 		for next, ok := q.oldest(true); ok; next, ok = q.oldest(false) {
+			var lost int
 			switch err := b.Publish(ctx, next.data); {
 			case err == nil:
-				b.metrics.published.Add(float64(next.events))
+				b.metrics.published.Add(float64(next.events - next.admissions))
 			case ctx.Err() != nil:
 				return
 			default:
-				b.metrics.dropped.Add(float64(next.events))
+				lost = next.events - next.admissions
+				b.metrics.dropped.Add(float64(lost))
 				b.cfg.Log.Error("dropped a batch that NATS will never take", "events", next.events, "error", err)
 			}
-			q.removeOldest()
+			q.removeOldest(lost, b.admission)
 		}
 	}
 }
@@ -93,8 +99,14 @@ func (q *logQueue) add(e event.Event) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if q.bytes >= q.limit {
+		q.dropped++
 		return false
 	}
+	q.append(e)
+	return true
+}
+
+func (q *logQueue) append(e event.Event) {
 	before := len(q.open.data)
 	q.open.data = event.Append(q.open.data, e)
 	q.open.events++
@@ -104,7 +116,6 @@ func (q *logQueue) add(e event.Event) bool {
 		q.seal()
 		signal(q.wake)
 	}
-	return true
 }
 
 func (q *logQueue) seal() {
@@ -126,7 +137,14 @@ func (q *logQueue) oldest(partial bool) (batch, bool) {
 	return q.sealed[0], true
 }
 
-func (q *logQueue) removeOldest() {
+// admission gets its id once, so that publishing it again adds nothing.
+func (b *Bus) admission(dropped uint64) event.Event {
+	return &event.Dropped{ID: rand.Uint64(), Time: b.cfg.Now(), Node: b.cfg.Node, Events: dropped}
+}
+
+// removeOldest makes room, and so is the time to admit to what was dropped. If
+// the batch was itself lost, that waits for one that gets through.
+func (q *logQueue) removeOldest(lost int, admission func(dropped uint64) event.Event) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	sent := q.sealed[0]
@@ -135,6 +153,11 @@ func (q *logQueue) removeOldest() {
 	q.spare = sent.data[:0]
 	q.bytes -= len(sent.data)
 	q.out += uint64(sent.events)
+	if q.dropped += uint64(lost); q.dropped > 0 && lost == 0 {
+		q.open.admissions++
+		q.append(admission(q.dropped))
+		q.dropped = 0
+	}
 }
 
 func (q *logQueue) progress() (queued, sent uint64) {
