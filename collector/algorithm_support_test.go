@@ -1,0 +1,84 @@
+package collector
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/algotest"
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// ranEd448 returns the events of a visit on an HTTPS page, where both fetches
+// fail. Its pair is reported after 10 seconds, and witnessed at these times.
+func ranEd448(id visit.ID, five string, witnessed ...time.Duration) []event.Event {
+	pair := algotest.Ed448.Pair()
+	events := []event.Event{reportOf(id, time.Second, five), &event.AlgorithmReport{
+		Time: id.Issued().Add(10 * time.Second), Visit: id, Outcomes: algotest.Outcomes{pair[0]: sentinel.Failed, pair[1]: sentinel.Failed},
+	}}
+	for i, after := range witnessed {
+		events = append(events, &event.AlgorithmWitness{Time: id.Issued().Add(after), Visit: id, Name: pair[i]})
+	}
+	return events
+}
+
+func TestAlgorithmTestsSurviveDuplicatesAndDisorder(t *testing.T) {
+	at := func(d time.Duration) visit.ID { return issuer.Issue(epoch.Add(d), incoming, visit.Beacon) }
+	const inTime, late = 10*time.Second + visit.WitnessGrace, 11*time.Second + visit.WitnessGrace
+	validates := at(0)
+	events := slices.Concat(
+		ranEd448(validates, "RFFRF", inTime, late),
+		ranEd448(at(0), "RFFRF", inTime, inTime),
+		ranEd448(at(time.Hour), "RRRRR", inTime, inTime),
+		ranEd448(at(2*day), "RFFRF"),
+		ranEd448(at(2*day), "FFFFF"),
+		ranEd448(issuer.Issue(epoch, retiring, visit.Probe), "RFFRF", inTime),
+		[]event.Event{
+			&event.AlgorithmReport{Time: epoch.Add(time.Minute), Visit: validates, Outcomes: algotest.Outcomes{algotest.NSEC3.Valid(): sentinel.Resolved}},
+			&event.AlgorithmWitness{Time: epoch, Visit: at(0), Name: algotest.NSEC3.Valid()},
+		})
+	s := migrated(t)
+	delivered := slices.Concat(events, events[:6])
+	rand.New(rand.NewPCG(1, 1)).Shuffle(len(delivered), func(i, j int) { delivered[i], delivered[j] = delivered[j], delivered[i] })
+	for some := range slices.Chunk(delivered, 7) {
+		write(t, s, some...)
+	}
+
+	type counts = report.AlgorithmResults
+	everything := [2]counts{{Validates: 1, Unsigned: 2, Fails: 1, Untested: 1}, {Validates: 1, Unsigned: 1, Fails: 1}}
+	for name, c := range map[string]struct {
+		filter report.Filter
+		want   [2]counts
+	}{
+		"everything":      {report.Filter{}, everything},
+		"their place":     {report.Filter{Country: somePlace.Country, ASN: somePlace.ASN}, everything},
+		"another country": {filter: report.Filter{Country: "GB"}},
+		"another network": {filter: report.Filter{ASN: 1}},
+		"probes":          {report.Filter{Sources: []visit.Source{visit.Probe}}, [2]counts{{Validates: 1}, {Validates: 1}}},
+		"part of a day":   {report.Filter{From: epoch.Add(time.Second), Until: epoch.Add(day)}, [2]counts{{Unsigned: 1}}},
+		"periods that overlap": {
+			report.Filter{Periods: []report.Period{{From: epoch, Until: epoch.Add(3 * day)}, {From: epoch, Until: epoch.Add(time.Minute)}}}, everything,
+		},
+	} {
+		got, err := s.AlgorithmTests(t.Context(), c.filter)
+		check(t, err)
+		want := column(algotest.Tests[:], func(test algotest.Test) report.AlgorithmSupport { return report.AlgorithmSupport{Test: test} })
+		want[algotest.Ed448].All, want[algotest.Ed448].Validating = c.want[0], c.want[1]
+		same(t, name, got, want)
+	}
+	same(t, "one visit", lookUp(t, s, validates).Algorithms,
+		[]algotest.Finding{{Test: algotest.Ed448, Valid: sentinel.Resolved, Bogus: sentinel.Failed, Result: algotest.Validates}})
+}
+
+func TestALateControlChangesAnAlgorithmResult(t *testing.T) {
+	s, id := migrated(t), issuer.Issue(epoch, incoming, visit.Beacon)
+	write(t, s, ranEd448(id, "FFFFF", time.Second)...)
+	write(t, s, &event.Witness{Time: epoch, Visit: id, Test: sentinel.Control})
+	got, err := s.AlgorithmTests(t.Context(), report.Filter{})
+	check(t, err)
+	same(t, "results", got[algotest.Ed448].All, report.AlgorithmResults{Validates: 1})
+}
