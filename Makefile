@@ -5,7 +5,7 @@ GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(shell go env GOPATH)/b
 # Releases have no cgo, and one setting means one set of compiled packages.
 export CGO_ENABLED = 0
 
-.PHONY: build cross test lint
+.PHONY: bench build cross test lint
 
 build:
 	go build -o bin/ ./cmd/...
@@ -28,6 +28,12 @@ cross:
 test:
 	go run ./cmd/rollcall engine install || [ "$$CI" != true ]
 	$(if $(filter-out 0,$(RACE)),CGO_ENABLED=1 go test -race,go test) -timeout 20m $(PKG)
+
+# Needs Linux and the Debian packages dnsperf, knot and nsd.
+# make bench BENCH='-quick -only dns' makes a short run of one benchmark.
+bench: build
+	go build -o bin/ ./internal/bench
+	bin/bench $(BENCH)
 
 lint: node_modules/.package-lock.json
 	$(GOLANGCI_LINT) run --allow-serial-runners ./...
