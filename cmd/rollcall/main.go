@@ -35,6 +35,7 @@ news, and 2 when it could not do the job.`,
 		resolverCommand(),
 		checkcmd.New(),
 		anchorsCommand(),
+		populationCommand(),
 		historyCommand(),
 		labCommand(),
 	)

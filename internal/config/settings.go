@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -36,6 +37,8 @@ type Settings struct {
 	ClickHouse ClickHouse `yaml:"clickhouse"`
 	Retention  Retention  `yaml:"retention"`
 	History    History    `yaml:"history"`
+	Places     Places     `yaml:"places"`
+	Alerts     Alerts     `yaml:"alerts"`
 
 	Campaigns visit.Campaigns `yaml:"campaigns" doc:"a dated list, none overlapping; want is trusted or dropped, dialect rfc8509 or draft"`
 }
@@ -54,7 +57,8 @@ type Web struct {
 	CertFile  string       `yaml:"cert_file" doc:"PEM certificate chain, read again when it changes"`
 	KeyFile   string       `yaml:"key_file" doc:"PEM private key of the certificate"`
 
-	ProbeMinutes int `yaml:"probe_minutes" doc:"minutes between a probe's tests, from 1 to 1440"`
+	Public       bool `yaml:"public" doc:"show the dashboards without the operator's login; whole resolver addresses and probes always need it"`
+	ProbeMinutes int  `yaml:"probe_minutes" doc:"minutes between a probe's tests, from 1 to 1440"`
 }
 
 // Metrics is the settings of the port for metrics and profiles.
@@ -95,6 +99,19 @@ type History struct {
 	Forward     []string `yaml:"forward" doc:"resolvers to ask instead of iterating, as IP or IP:PORT"`
 }
 
+// Places is the files that say where addresses are, and how many users are there.
+type Places struct {
+	MMDBFiles      []string `yaml:"mmdb_files" doc:".mmdb files that give an address's AS and country, read again when they change"`
+	PopulationFile string   `yaml:"population_file" doc:"users by AS and country, as APNIC's JSON or CSV or a plain CSV, read again when it changes"`
+}
+
+// Alerts is the collector role's watch on networks.
+type Alerts struct {
+	Webhook         string  `yaml:"webhook" doc:"URL that is sent JSON when a network goes dark or is not ready; empty means none"`
+	NotReadyPercent float64 `yaml:"not_ready_percent" doc:"alert when the lower bound of a network's not-ready share passes this; 100 means never"`
+	WindowDays      int     `yaml:"window_days" doc:"days of visits behind that share, and behind the estimates in the metrics"`
+}
+
 // The roles.
 const (
 	RoleDNS       = "dns"
@@ -127,6 +144,8 @@ func Defaults() Settings {
 		NATS:       NATS{StreamMiB: 4096},
 		ClickHouse: ClickHouse{Database: "rollcall"},
 		Retention:  Retention{QueriesDays: 30, VisitsDays: 400, RollupsDays: 3650},
+		Places:     Places{MMDBFiles: []string{}},
+		Alerts:     Alerts{NotReadyPercent: 20, WindowDays: 7},
 		History:    History{Zone: ".", Label: "history", StateFile: "history.json", Seed: []string{}, PollSeconds: 3600, Forward: []string{}},
 	}
 }
@@ -177,7 +196,17 @@ func (s *Settings) Validate() error {
 	need(s.History.StateFile != "", "history.state_file: name a file")
 	need(s.History.Keep >= 0, "history.keep: %d is negative; 0 keeps all", s.History.Keep)
 	need(s.History.PollSeconds > 0, "history.poll_seconds: it must be at least 1")
+	need(!slices.Contains(s.Places.MMDBFiles, ""), "places.mmdb_files: a name is empty")
+	// The value is not quoted, as it may be a secret.
+	need(s.Alerts.Webhook == "" || isWebURL(s.Alerts.Webhook), "alerts.webhook: it is not a URL that starts with https:// or http://")
+	need(s.Alerts.NotReadyPercent >= 0 && s.Alerts.NotReadyPercent <= 100, "alerts.not_ready_percent: %v is not from 0 to 100", s.Alerts.NotReadyPercent)
+	need(s.Alerts.WindowDays >= 1 && s.Alerts.WindowDays <= 365, "alerts.window_days: %d is not from 1 to 365", s.Alerts.WindowDays)
 	return errors.Join(errs...)
+}
+
+func isWebURL(text string) bool {
+	u, err := url.Parse(text)
+	return err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.Hostname() != ""
 }
 
 func checkZone(zone string) error {

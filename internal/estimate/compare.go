@@ -110,33 +110,32 @@ func (c change) expected(crowd change) float64 {
 
 func (c change) fell(crowd change) bool { return c.now < sharp*c.expected(crowd) }
 
-func (c *comparison) visitsFell(t *trend) bool {
-	return t.visits.fell(c.visits) && t.votes.fell(c.votes)
-}
-
-func (t *trend) validationFell() bool {
-	return t.validating.fell(t.votes) && t.validating.before >= leastValidating*t.votes.before
+// chance returns the p-value of a sign, or 1 if the fall is not sharp.
+func (c *comparison) chance(t *trend, sign Sign) float64 {
+	switch {
+	case sign == VisitsFell && t.visits.fell(c.visits) && t.votes.fell(c.votes):
+		return max(fisher(t.visits, c.visits), fisher(t.votes, c.votes))
+	case sign == ValidationFell && t.validating.fell(t.votes) && t.validating.before >= leastValidating*t.votes.before:
+		return fisher(t.validating, change{t.votes.now - t.validating.now, t.votes.before - t.validating.before})
+	}
+	return 1
 }
 
 func (c *comparison) dark() (found []DarkNetwork) {
 	for _, t := range c.candidates {
 		n := DarkNetwork{
-			ASN: t.asn, Country: t.country, Chance: 1,
+			ASN: t.asn, Country: t.country,
 			Visits: uint64(t.visits.now), Expected: t.visits.expected(c.visits), Baseline: uint64(t.visits.before),
 			Validating: Proportion(t.validating.now, t.votes.now), ValidatingBefore: Proportion(t.validating.before, t.votes.before),
 		}
-		if c.visitsFell(t) {
+		if n.Chance = c.tests * c.chance(t, VisitsFell); n.Chance <= falseAlarm {
 			n.Sign, n.Fall = VisitsFell, 1-t.visits.now/n.Expected
-			n.Chance = c.tests * max(fisher(t.visits, c.visits), fisher(t.votes, c.votes))
-		}
-		if n.Chance > falseAlarm && t.validationFell() {
-			others := change{t.votes.now - t.validating.now, t.votes.before - t.validating.before}
+		} else if n.Chance = c.tests * c.chance(t, ValidationFell); n.Chance <= falseAlarm {
 			n.Sign, n.Fall = ValidationFell, 1-n.Validating.Value/n.ValidatingBefore.Value
-			n.Chance = c.tests * fisher(t.validating, others)
+		} else {
+			continue
 		}
-		if n.Chance <= falseAlarm {
-			found = append(found, n)
-		}
+		found = append(found, n)
 	}
 	return found
 }
@@ -144,7 +143,7 @@ func (c *comparison) dark() (found []DarkNetwork) {
 // fellToo reports whether a fall that another comparison found shows in this one.
 func (c *comparison) fellToo(n DarkNetwork) bool {
 	return slices.ContainsFunc(c.candidates, func(t *trend) bool {
-		return t.key == key{n.ASN, n.Country} && (c.visitsFell(t) || t.validationFell())
+		return t.key == key{n.ASN, n.Country} && c.chance(t, n.Sign) <= falseAlarm
 	})
 }
 

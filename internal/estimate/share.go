@@ -5,6 +5,10 @@ import "math"
 // z95 is the normal quantile of a two-sided 95% interval.
 const z95 = 1.959963984540054
 
+// selection is how far the unsampled networks as a whole are assumed to lie from
+// the sampled ones, in standard deviations between networks. No sample can tell.
+const selection = 0.25
+
 // Share is a part of a whole, from 0 to 1, with its 95% interval. With no
 // sample the interval is 0 to 1.
 type Share struct {
@@ -64,10 +68,11 @@ func stratified(strata []stratum, unsampled gap) Share {
 		sampling += w * w * p * (1 - p) * size / (size + 1) / max(s.n, 1)
 		squares += w * w
 	}
-	// Networks differ, so the gap's share is not quite the sample's.
+	// Networks differ, so the gap's share is not quite the sample's: by chance,
+	// and because whatever kept them out of the sample may bear on the answer.
 	everyone := users + unsampled.users
 	between := correlation * mean * (1 - mean)
-	imputing := between * (unsampled.squares + unsampled.users*unsampled.users*squares) / (everyone * everyone)
+	imputing := between * (unsampled.squares + unsampled.users*unsampled.users*(squares+selection*selection)) / (everyone * everyone)
 	return wilson(value, smoothed*(1-smoothed)/(sampling+imputing), votes)
 }
 

@@ -12,13 +12,13 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/report"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/fleet"
@@ -54,6 +54,7 @@ type Config struct {
 type Lab struct {
 	cfg      Config
 	spec     *scenario.Scenario
+	atlas    atlas
 	clock    platform.Clock
 	platform *platform.Platform
 	site     http.Handler
@@ -75,7 +76,7 @@ func Start(ctx context.Context, cfg Config) (_ *Lab, err error) {
 	if cfg.Visits < 0 || cfg.Visits > scenario.MaxVisits {
 		return nil, fmt.Errorf("the lab cannot play %d visits: choose from 1 to %d", cfg.Visits, scenario.MaxVisits)
 	}
-	l := &Lab{cfg: cfg, spec: cfg.Scenario.spec}
+	l := &Lab{cfg: cfg, spec: cfg.Scenario.spec, atlas: newAtlas(cfg.Scenario.spec)}
 	l.cfg.Visits = cmp.Or(cfg.Visits, l.spec.Visits)
 	l.clock.Set(l.spec.Start())
 
@@ -85,7 +86,7 @@ func Start(ctx context.Context, cfg Config) (_ *Lab, err error) {
 	drawing.Go(func() { l.root, rootErr = newRootZone(l.spec, cfg.Seed, l.clock.Now) })
 	l.platform, err = platform.Start(ctx, platform.Config{
 		Dir: cfg.Dir, EngineLibrary: cfg.EngineLibrary, Database: cfg.database,
-		Now: l.clock.Now, Log: cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
+		Locate: l.atlas.Locate, Now: l.clock.Now, Log: cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
 	})
 	drawing.Wait()
 	if err == nil {
@@ -118,14 +119,7 @@ func (l *Lab) connect() (err error) {
 }
 
 func (l *Lab) webNode(now func() time.Time) (http.Handler, error) {
-	return l.platform.Web(web.Config{Campaigns: l.root.campaigns, Now: now, Locate: l.locate, Simulation: simulation{l}})
-}
-
-func (l *Lab) locate(addr netip.Addr) (asn uint32, country string) {
-	if i, ok := fleet.NetworkOf(addr); ok && i < len(l.spec.Networks) {
-		return l.spec.Networks[i].ASN, l.spec.Networks[i].Country
-	}
-	return 0, ""
+	return l.platform.Web(web.Config{Campaigns: l.root.campaigns, Now: now, Atlas: l.atlas, Public: true, Simulation: simulation{l}})
 }
 
 // Handler returns the web role, whose pages say that their data is simulated.
@@ -184,7 +178,12 @@ func (l *Lab) checkThrough(ctx context.Context, name string) (*visitor.Visit, er
 	if err != nil {
 		return nil, err
 	}
-	return visitor.Careful(twin).Measure(ctx, l.site, visit.Check, l.clock.Now())
+	who := visitor.Careful(twin)
+	v, err := who.Measure(ctx, l.site, visit.Check, l.clock.Now())
+	if err != nil {
+		return nil, err
+	}
+	return v, who.TestAlgorithms(ctx, v, algotest.Tests[:]...)
 }
 
 // deliverAlone uses a web node whose clock waits, as a run may be moving the lab's.

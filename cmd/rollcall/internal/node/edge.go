@@ -64,6 +64,7 @@ func (n *node) bindWeb(context.Context) error {
 		Events: n.bus, Store: n.store, Live: n.bus, Ready: n.ready,
 		Fleet: fleet.New(fleet.Config{Bus: n.bus}), Probes: n.store,
 		ProbeInterval: time.Duration(s.Web.ProbeMinutes) * time.Minute, OperatorPassword: n.secrets.OperatorPassword,
+		Atlas: n.atlas, Public: s.Web.Public,
 		GetCertificate: certificate, RateLimit: s.RateLimit,
 		Log: n.roleLog(config.RoleWeb), Metrics: n.registry,
 	})

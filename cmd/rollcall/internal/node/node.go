@@ -49,6 +49,7 @@ type node struct {
 	registry *prometheus.Registry
 	bus      *bus.Bus
 	store    *collector.Store
+	atlas    *atlas
 	at       Addresses
 
 	// edges are the roles that face the internet, bound but not yet serving.
@@ -73,8 +74,8 @@ func Run(parent context.Context, cfg Config) error {
 
 	// Ports are bound before the engine is fetched, so that a mistake shows at once.
 	for _, step := range []func(context.Context) error{
-		n.readSecrets, n.startNATS, n.connectBus, n.openStore, n.bindDNS, n.bindWeb,
-		n.startMetrics, n.startCollector, n.startEdges,
+		n.readSecrets, n.openAtlas, n.startNATS, n.connectBus, n.openStore, n.bindDNS, n.bindWeb,
+		n.startMetrics, n.startCollector, n.startAlerts, n.startEdges,
 	} {
 		if err := step(ctx); err != nil {
 			fail(err)

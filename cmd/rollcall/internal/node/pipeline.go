@@ -90,7 +90,9 @@ func (n *node) startCollector(ctx context.Context) error {
 			return err
 		}
 	}
-	c := collector.New(collector.Config{Source: n.bus, Store: n.store, Log: n.roleLog(config.RoleCollector), Metrics: n.registry})
+	c := collector.New(collector.Config{
+		Source: n.bus, Store: n.store, Locate: n.atlas.Locate, Log: n.roleLog(config.RoleCollector), Metrics: n.registry,
+	})
 	n.spawn(func(ctx context.Context) error {
 		if err := n.migrate(ctx); err != nil || ctx.Err() != nil {
 			return err

@@ -44,8 +44,10 @@ type Config struct {
 	EngineLibrary string
 	// Database, if set, is used in place of an embedded engine.
 	Database *clickhouse.Options
-	Now      func() time.Time
-	Log      *slog.Logger
+	// Locate places resolvers.
+	Locate func(netip.Addr) (asn uint32, country string)
+	Now    func() time.Time
+	Log    *slog.Logger
 }
 
 // Platform is the running roles.
@@ -154,7 +156,7 @@ func (p *Platform) startCollector(ctx context.Context) error {
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	done := make(chan error)
 	go func() {
-		done <- collector.New(collector.Config{Source: p.bus, Store: p.store, Log: p.cfg.Log}).Run(ctx)
+		done <- collector.New(collector.Config{Source: p.bus, Store: p.store, Locate: p.cfg.Locate, Log: p.cfg.Log}).Run(ctx)
 	}()
 	p.onClose(func() error {
 		stop()
