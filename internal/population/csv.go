@@ -50,7 +50,7 @@ func (b *builder) readCSV(text []byte) error {
 func (b *builder) addRecord(line int, l layout, fields []string) error {
 	filled := clean(fields)
 	switch {
-	case len(filled) == 0, slices.Equal(filled, l.header):
+	case len(filled) == 0, isComment(filled), slices.Equal(filled, l.header):
 		return nil
 	case len(filled) > l.width:
 		return fmt.Errorf("line %d: it has %d fields, not %d: put quotes round a number or name with %q in it", line, len(filled), l.width, l.delimiter)
@@ -66,9 +66,14 @@ func (b *builder) addRecord(line int, l layout, fields []string) error {
 	return b.add(line, r)
 }
 
+// isComment is false for a row that starts with a spreadsheet's error, such as #N/A.
+func isComment(fields []string) bool {
+	return strings.HasPrefix(fields[0], "# ") || len(fields) == 1 && strings.HasPrefix(fields[0], "#")
+}
+
 func newReader(text []byte, delimiter rune) *csv.Reader {
 	r := csv.NewReader(bytes.NewReader(text))
-	r.Comma, r.Comment, r.FieldsPerRecord, r.TrimLeadingSpace = delimiter, '#', -1, delimiter != '\t'
+	r.Comma, r.FieldsPerRecord, r.TrimLeadingSpace = delimiter, -1, delimiter != '\t'
 	return r
 }
 
@@ -89,17 +94,15 @@ func findLayout(text []byte) (l layout, skipped int, data []byte, err error) {
 	stray, data := 0, text
 	for skipped < maxTitleLines && len(data) > 0 {
 		line, rest, _ := bytes.Cut(data, []byte("\n"))
-		comment := bytes.HasPrefix(line, []byte("#"))
 		for _, delimiter := range delimiters {
-			// APNIC's header starts like a comment.
-			fields, _ := newReader(bytes.TrimPrefix(line, []byte("#")), delimiter).Read()
+			fields, _ := newReader(line, delimiter).Read()
 			fields = clean(fields)
 			if l, ok, err := headerLayout(fields, delimiter); err != nil {
 				return l, 0, nil, fmt.Errorf("line %d: %w", skipped+1, err)
 			} else if ok {
 				return l, skipped + 1, rest, nil
 			}
-			if comment || len(fields) < nameColumn {
+			if len(fields) < nameColumn || isComment(fields) {
 				continue
 			}
 			if l, ok := bareLayout(fields, delimiter); ok && stray == 0 {

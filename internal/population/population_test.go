@@ -60,6 +60,7 @@ var bad = map[string]string{
 	"as,asn,cc,users\n":                     `line 1: the columns "as" and "asn"`,
 	"Title\n" + plain + "1,DE,1,234":        "line 5: it has 4 fields",
 	plain + "1,DE":                          "line 4: it has only 2",
+	plain + "#N/A,DE,5":                     `line 4: "#N/A" is not an AS`,
 	plain + "1,,5":                          "line 4: the country is empty",
 	plain + "1,Namibia,5":                   `line 4: "Namibia" is not`,
 	plain + "1,DE,-5":                       `line 4: users: "-5"`,

@@ -61,9 +61,11 @@ func database(t *testing.T, l *Lab) clickhouse.Conn {
 }
 
 func TestKSKRoll(t *testing.T) {
-	l := start(t, "ksk-roll", Config{Seed: 1, Visits: 2000})
+	// With fewer, the smallest network that goes dark is too thinly sampled to show it.
+	const visits = 10000
+	l := start(t, "ksk-roll", Config{Seed: 1, Visits: visits})
 	r := finish(t, l)
-	if r.Visits != 2000 || r.Resolvers < 200 || r.Wrong != 0 || r.TurnedAway == 0 {
+	if r.Visits != visits || r.Resolvers < 200 || r.Wrong != 0 || r.TurnedAway == 0 {
 		t.Errorf("%+v with %d resolvers and %d turned away: %v", r.Score, r.Resolvers, r.TurnedAway, r.Confusion)
 	}
 	seen := map[string]bool{}
@@ -85,6 +87,8 @@ func TestKSKRoll(t *testing.T) {
 	if !reflect.DeepEqual(dark, []uint32{65543, 64498, 65536}) || b.PredictedLow == 0 || b.Real < b.PredictedLow/2 || b.Real > b.PredictedHigh {
 		t.Errorf("dark networks %v; predicted %.3f to %.3f, real %.3f", dark, b.PredictedLow, b.PredictedHigh, b.Real)
 	}
+
+	t.Run("gone dark", func(t *testing.T) { checkGoneDark(t, l, b) })
 
 	var before, after uint64
 	err := database(t, l).QueryRow(t.Context(), `SELECT countIf(issued < '2026-10-11'), countIf(issued >= '2026-10-12')

@@ -61,6 +61,9 @@ func (p *Platform) incomplete(ctx context.Context, facts map[visit.ID]int) (miss
 	return missing, err
 }
 
+// CatchUp returns once the breakdowns show every stored visit.
+func (p *Platform) CatchUp(ctx context.Context) error { return p.store.CatchUp(ctx) }
+
 // Verdicts reads every visit's verdict from the view that an operator would use.
 func (p *Platform) Verdicts(ctx context.Context) (map[visit.ID]string, error) {
 	return byVisit[string](ctx, p, verdictsSQL)
