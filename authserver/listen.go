@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"runtime"
 	"runtime/debug"
 	"slices"
 	"sync"
@@ -27,7 +26,7 @@ const (
 // socket is one address, bound for both transports.
 type socket struct {
 	addr netip.AddrPort
-	udp  *net.UDPConn
+	udp  []*net.UDPConn
 	tcp  *net.TCPListener
 }
 
@@ -101,7 +100,8 @@ func advice(err error) string {
 
 func closeAll(sockets []socket) {
 	for _, sock := range sockets {
-		_, _ = sock.udp.Close(), sock.tcp.Close()
+		closeUDP(sock.udp)
+		_ = sock.tcp.Close()
 	}
 }
 
@@ -123,28 +123,33 @@ func (s *Server) Serve(ctx context.Context) error {
 	defer closeAll(s.sockets)
 	var wg sync.WaitGroup
 	for _, sock := range s.sockets {
-		for range runtime.GOMAXPROCS(0) {
-			wg.Go(func() { s.serveUDP(ctx, sock) })
+		for _, conn := range sock.udp {
+			wg.Go(func() { s.serveUDP(ctx, conn) })
 		}
 		wg.Go(func() { s.serveTCP(ctx, sock.tcp) })
 	}
 	<-ctx.Done()
 	for _, sock := range s.sockets {
-		_, _ = sock.udp.SetReadDeadline(time.Now()), sock.tcp.Close()
+		for _, conn := range sock.udp {
+			_ = conn.SetReadDeadline(time.Now())
+		}
+		_ = sock.tcp.Close()
 	}
 	wg.Wait()
 	return nil
 }
 
-// respondSafely keeps one packet from ending every role in the process.
 func (s *Server) respondSafely(packet []byte, from netip.Addr, t event.Transport) []byte {
-	defer func() {
-		if cause := recover(); cause != nil {
-			s.metrics.crashes.Inc()
-			s.cfg.Log.Error("answering a query panicked", "cause", cause, "stack", string(debug.Stack()))
-		}
-	}()
+	defer s.survive()
 	return s.Respond(packet, from, t)
+}
+
+// survive, deferred, keeps one packet from ending every role in the process.
+func (s *Server) survive() {
+	if cause := recover(); cause != nil {
+		s.metrics.crashes.Inc()
+		s.cfg.Log.Error("answering a query panicked", "cause", cause, "stack", string(debug.Stack()))
+	}
 }
 
 // pause follows a socket's error, unless that is only the server stopping.

@@ -4,6 +4,8 @@ import (
 	"fmt"
 
 	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/rollcall-dns/rollcall/internal/event"
 )
 
 type metrics struct {
@@ -11,6 +13,8 @@ type metrics struct {
 	malformed, malformedSignals                   prometheus.Counter
 	invented, expired, slipped, dropped           prometheus.Counter
 	signatures, refusedConns, sendErrors, crashes prometheus.Counter
+	// These are indexed by transport. noError spares most responses a look-up by label.
+	noError, overBudget [2]prometheus.Counter
 }
 
 func newMetrics(registry prometheus.Registerer) (*metrics, error) {
@@ -35,6 +39,11 @@ func newMetrics(registry prometheus.Registerer) (*metrics, error) {
 		refusedConns:     counter("refused_connections", "TCP connections closed because too many were open."),
 		sendErrors:       counter("send_errors", "Replies that the network did not take."),
 		crashes:          counter("panics", "Queries dropped because answering them panicked."),
+	}
+	overBudget := vec("over_budget", "Queries that needed a signature past the budget for made-up names.", "transport")
+	for _, t := range []event.Transport{event.UDP, event.TCP} {
+		m.noError[t] = m.responses.WithLabelValues(t.String(), "NOERROR")
+		m.overBudget[t] = overBudget.WithLabelValues(t.String())
 	}
 	if registry == nil {
 		return m, nil

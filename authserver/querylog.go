@@ -110,13 +110,17 @@ func reservedHash(code uint8) bool { return code == 0 }
 
 func clientSubnet(o *dns.EDNS0_SUBNET) netip.Prefix {
 	addr, ok := netip.AddrFromSlice(o.Address)
-	if !ok || o.SourceNetmask == 0 { // the client asked not to be placed
-		return netip.Prefix{}
-	}
-	if o.Family == 1 {
+	if ok && o.Family == 1 {
 		addr = addr.Unmap()
 	}
-	return event.CutPrefix(netip.PrefixFrom(addr, int(o.SourceNetmask)).Masked())
+	return cutSubnet(addr, o.SourceNetmask)
+}
+
+func cutSubnet(addr netip.Addr, bits uint8) netip.Prefix {
+	if !addr.IsValid() || bits == 0 { // the client asked not to be placed
+		return netip.Prefix{}
+	}
+	return event.CutPrefix(netip.PrefixFrom(addr, int(bits)).Masked())
 }
 
 // addKeyTags counts an empty list as malformed.

@@ -2,7 +2,9 @@ package authserver
 
 import (
 	"encoding/hex"
+	"errors"
 	"net/netip"
+	"time"
 
 	"github.com/miekg/dns"
 
@@ -18,6 +20,16 @@ const maxUDPSize = 1232
 // it. Neither message has TCP's length prefix. It returns nil where no reply is
 // due, does not keep packet, and is safe for concurrent use.
 func (s *Server) Respond(packet []byte, from netip.Addr, t event.Transport) []byte {
+	if t == event.TCP {
+		return s.respond(packet, from, t, s.cfg.Now())
+	}
+	r := s.newResponder(1)
+	defer r.flush()
+	return r.reply(0, packet, from)
+}
+
+// respond is the general path, which answers any packet through miekg/dns.
+func (s *Server) respond(packet []byte, from netip.Addr, t event.Transport, now time.Time) []byte {
 	req, ok := parseRequest(packet)
 	if !ok || req.rcode == dns.RcodeFormatError {
 		s.metrics.malformed.Inc()
@@ -25,23 +37,25 @@ func (s *Server) Respond(packet []byte, from netip.Addr, t event.Transport) []by
 	if !ok {
 		return nil
 	}
-	q := &event.Query{Time: s.cfg.Now(), Source: from.Unmap().WithZone(""), Transport: t}
+	q := &event.Query{Time: now, Source: from.Unmap().WithZone(""), Transport: t}
 	s.describe(q, &req)
 	reply := s.newReply(&req, q)
-	switch s.limit(&req, q) {
+	switch s.limit(req.cookie, q) {
 	case rrl.Drop:
-		s.metrics.dropped.Inc()
 		return nil
 	case rrl.Slip:
-		s.metrics.slipped.Inc()
 		reply.Truncated = true
 		return s.pack(reply, dns.MinMsgSize)
 	case rrl.Answer:
 	}
-	if req.rcode == dns.RcodeSuccess && req.question != nil {
-		s.answer(reply, q)
+	if req.rcode == dns.RcodeSuccess && req.question != nil && !s.answer(reply, q) {
+		return s.pack(overBudget(reply, t), dns.MinMsgSize)
 	}
-	s.metrics.responses.WithLabelValues(t.String(), rcodeName(reply.Rcode)).Inc()
+	if reply.Rcode == dns.RcodeSuccess {
+		s.metrics.noError[t].Inc()
+	} else {
+		s.metrics.responses.WithLabelValues(t.String(), rcodeName(reply.Rcode)).Inc()
+	}
 	if q.Name != "" {
 		q.ID, q.Rcode = s.ids.Next(), uint16(reply.Rcode)
 		s.cfg.Events.Log(q)
@@ -49,15 +63,38 @@ func (s *Server) Respond(packet []byte, from netip.Addr, t event.Transport) []by
 	if t == event.TCP {
 		return s.pack(reply, dns.MaxMsgSize)
 	}
-	return s.pack(reply, min(max(int(q.UDPSize), dns.MinMsgSize), maxUDPSize))
+	return s.pack(reply, udpSize(q))
 }
 
+func udpSize(q *event.Query) int { return min(max(int(q.UDPSize), dns.MinMsgSize), maxUDPSize) }
+
 // limit lets through whatever has shown that its source is not forged.
-func (s *Server) limit(req *request, q *event.Query) rrl.Action {
-	if s.limiter == nil || q.Transport == event.TCP || s.cfg.Keys.cookie.Valid(req.cookie, q.Source, q.Time) {
+func (s *Server) limit(cookie []byte, q *event.Query) rrl.Action {
+	if s.limiter == nil || q.Transport == event.TCP || s.cfg.Keys.cookie.Valid(cookie, q.Source, q.Time) {
 		return rrl.Answer
 	}
-	return s.limiter.Take(q.Source, q.Visit, q.Time)
+	action := s.limiter.Take(q.Source, q.Visit, q.Time)
+	switch action {
+	case rrl.Drop:
+		s.metrics.dropped.Inc()
+	case rrl.Slip:
+		s.metrics.slipped.Inc()
+	case rrl.Answer:
+	}
+	return action
+}
+
+// overBudget sends a UDP client to TCP, and fails a TCP client with the reason.
+func overBudget(reply *dns.Msg, t event.Transport) *dns.Msg {
+	if t == event.UDP {
+		reply.Truncated = true
+		return reply
+	}
+	reply.Rcode = dns.RcodeServerFailure
+	if opt := reply.IsEdns0(); opt != nil {
+		opt.Option = append(opt.Option, &dns.EDNS0_EDE{InfoCode: dns.ExtendedErrorCodeOther, ExtraText: zone.ErrOverBudget.Error()})
+	}
+	return reply
 }
 
 // newReply returns a reply with no records. Of the query's options it answers
@@ -73,13 +110,14 @@ func (s *Server) newReply(req *request, q *event.Query) *dns.Msg {
 	opt := reply.SetEdns0(maxUDPSize, req.opt.Do()).IsEdns0()
 	opt.SetCo(req.opt.Co())
 	if req.cookie != nil {
-		fresh := s.cfg.Keys.cookie.Reply(req.cookie, q.Source, q.Time)
+		fresh := s.cfg.Keys.cookie.AppendReply(nil, req.cookie, q.Source, q.Time)
 		opt.Option = append(opt.Option, &dns.EDNS0_COOKIE{Code: dns.EDNS0COOKIE, Cookie: hex.EncodeToString(fresh)})
 	}
 	return reply
 }
 
-func (s *Server) answer(reply *dns.Msg, q *event.Query) {
+// answer returns false, and leaves the reply alone, if the signing budget is spent.
+func (s *Server) answer(reply *dns.Msg, q *event.Query) bool {
 	switch {
 	case reply.Question[0].Qclass != dns.ClassINET || !dns.IsSubDomain(s.cfg.Zone, q.Name):
 		fail(reply, dns.RcodeRefused, dns.ExtendedErrorCodeNotAuthoritative)
@@ -90,11 +128,14 @@ func (s *Server) answer(reply *dns.Msg, q *event.Query) {
 	case q.Type == dns.TypeOPT || dns.TypeNXNAME <= q.Type && q.Type < dns.TypeANY:
 		fail(reply, dns.RcodeFormatError, dns.ExtendedErrorCodeInvalidQueryType) // RFC 9824 section 3.5
 	default:
-		if err := s.answerFromZone(reply, q); err != nil {
+		if err := s.answerFromZone(reply, q); errors.Is(err, zone.ErrOverBudget) {
+			return false
+		} else if err != nil {
 			s.cfg.Log.Error("answering a query", "name", q.Name, "error", err)
 			fail(reply, dns.RcodeServerFailure, dns.ExtendedErrorCodeOther)
 		}
 	}
+	return true
 }
 
 func (s *Server) answerFromZone(reply *dns.Msg, q *event.Query) error {
@@ -106,7 +147,7 @@ func (s *Server) answerFromZone(reply *dns.Msg, q *event.Query) error {
 	var found dns.Msg
 	if err := z.Answer(&found, zone.Query{
 		Name: q.Name, Asked: reply.Question[0].Name, Type: q.Type,
-		DO: q.DO, CO: opt != nil && opt.Co(), Live: !q.Visit.IsZero(),
+		DO: q.DO, CO: opt != nil && opt.Co(), Live: !q.Visit.IsZero(), Budget: s.budgets[q.Transport],
 	}); err != nil {
 		return err
 	}

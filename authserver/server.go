@@ -35,6 +35,7 @@ type Config struct {
 	// Now is the clock for signatures, ids and events. The default is [time.Now].
 	Now func() time.Time
 	// RateLimit is the UDP responses a second for each /24 or /56, or 0 for no limit.
+	// Zero also lifts the budget for signing names that are not a live visit's.
 	RateLimit int
 	// Log and Metrics may be nil.
 	Log     *slog.Logger
@@ -45,7 +46,8 @@ type Config struct {
 type Server struct {
 	cfg     Config
 	ids     *event.IDs
-	limiter *rrl.Limiter // nil without a rate limit
+	limiter *rrl.Limiter   // nil without a rate limit
+	budgets [2]zone.Budget // by transport, and nil likewise
 	metrics *metrics
 
 	content  zone.Config
@@ -78,10 +80,13 @@ func New(cfg Config) (*Server, error) {
 	}
 	if cfg.RateLimit > 0 {
 		s.limiter = rrl.New(cfg.RateLimit)
+		for t := range s.budgets {
+			s.budgets[t] = &budget{now: cfg.Now, refused: s.metrics.overBudget[t]}
+		}
 	}
 	s.content = zone.Config{
 		Origin: cfg.Zone, NameServers: slices.Clone(cfg.Addresses), Web: slices.Clone(cfg.WebAddresses),
-		Keys: cfg.Keys.keys, Children: cfg.Keys.children, OnSign: s.metrics.signatures.Inc,
+		Keys: cfg.Keys.keys, Children: cfg.Keys.children, Cache: new(zone.Cache), OnSign: s.metrics.signatures.Inc,
 	}
 	if _, err := s.zoneAt(cfg.Now()); err != nil {
 		return nil, err

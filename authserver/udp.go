@@ -10,18 +10,17 @@ import (
 	"github.com/miekg/dns"
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
-
-	"github.com/rollcall-dns/rollcall/internal/event"
 )
 
 // receiveBuffer rides out a pause of the process. The kernel may grant less.
 const receiveBuffer = 4 << 20
 
-func listenUDP(network string, addr netip.AddrPort) (*net.UDPConn, error) {
-	conn, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(addr))
+func openUDP(cfg net.ListenConfig, network string, addr netip.AddrPort) (*net.UDPConn, error) {
+	opened, err := cfg.ListenPacket(context.Background(), network, addr.String())
 	if err != nil {
 		return nil, err
 	}
+	conn := opened.(*net.UDPConn)
 	_ = conn.SetReadBuffer(receiveBuffer) // the default works, only less well
 	if !addr.Addr().IsUnspecified() || runtime.GOOS == "windows" {
 		return conn, nil
@@ -36,14 +35,22 @@ func listenUDP(network string, addr netip.AddrPort) (*net.UDPConn, error) {
 	return conn, nil
 }
 
-func (s *Server) serveUDP(ctx context.Context, sock socket) {
-	exchange := s.exchange
-	if sock.addr.Addr().IsUnspecified() {
-		exchange = s.exchangeOnWildcard
+func closeUDP(conns []*net.UDPConn) {
+	for _, conn := range conns {
+		_ = conn.Close()
+	}
+}
+
+// serveSingly is the portable loop: one system call for each packet.
+func (s *Server) serveSingly(ctx context.Context, conn *net.UDPConn) {
+	r := s.newResponder(1)
+	exchange := r.exchange
+	if conn.LocalAddr().(*net.UDPAddr).IP.IsUnspecified() {
+		exchange = r.exchangeOnWildcard
 	}
 	buf := make([]byte, dns.DefaultMsgSize)
 	for ctx.Err() == nil {
-		if err := exchange(sock.udp, buf); err != nil {
+		if err := exchange(conn, buf); err != nil {
 			s.pause(ctx, "reading a UDP query", err)
 		}
 	}
@@ -51,28 +58,32 @@ func (s *Server) serveUDP(ctx context.Context, sock socket) {
 
 // exchange answers one packet. Its error is the read's: a failed write says
 // only that one source, perhaps forged, is out of reach.
-func (s *Server) exchange(conn *net.UDPConn, buf []byte) error {
+func (r *responder) exchange(conn *net.UDPConn, buf []byte) error {
 	n, from, err := conn.ReadFromUDPAddrPort(buf)
 	if err != nil {
 		return err
 	}
-	if reply := s.respondSafely(buf[:n], from.Addr(), event.UDP); reply != nil {
+	reply := r.replySafely(0, buf[:n], from.Addr())
+	r.flush()
+	if reply != nil {
 		if _, err := conn.WriteToUDPAddrPort(reply, from); err != nil {
-			s.metrics.sendErrors.Inc()
+			r.metrics.sendErrors.Inc()
 		}
 	}
 	return nil
 }
 
-func (s *Server) exchangeOnWildcard(conn *net.UDPConn, buf []byte) error {
+func (r *responder) exchangeOnWildcard(conn *net.UDPConn, buf []byte) error {
 	n, session, err := dns.ReadFromSessionUDP(conn, buf)
 	if err != nil {
 		return err
 	}
 	from := session.RemoteAddr().(*net.UDPAddr).AddrPort()
-	if reply := s.respondSafely(buf[:n], from.Addr(), event.UDP); reply != nil {
+	reply := r.replySafely(0, buf[:n], from.Addr())
+	r.flush()
+	if reply != nil {
 		if _, err := dns.WriteToSessionUDP(conn, reply, session); err != nil {
-			s.metrics.sendErrors.Inc()
+			r.metrics.sendErrors.Inc()
 		}
 	}
 	return nil

@@ -46,11 +46,16 @@ func newLogQueue(limit int) *logQueue {
 }
 
 // Log implements [event.Logger].
-func (b *Bus) Log(e event.Event) {
-	if !b.logged.add(e) {
-		b.metrics.dropped.Inc()
+func (b *Bus) Log(e event.Event) { b.LogAll([]event.Event{e}) }
+
+// LogAll logs several events for one turn at the queue's lock.
+func (b *Bus) LogAll(events []event.Event) {
+	if dropped := b.logged.add(events); dropped > 0 {
+		b.metrics.dropped.Add(float64(dropped))
 	}
-	b.offerLive(e)
+	for _, e := range events {
+		b.offerLive(e)
+	}
 }
 
 // Flush returns once JetStream holds every event logged before the call.
@@ -95,15 +100,18 @@ func (b *Bus) sendLogged(ctx context.Context) {
 	}
 }
 
-func (q *logQueue) add(e event.Event) bool {
+func (q *logQueue) add(events []event.Event) (dropped int) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.bytes >= q.limit {
-		q.dropped++
-		return false
+	for _, e := range events {
+		if q.bytes >= q.limit {
+			dropped++
+		} else {
+			q.append(e)
+		}
 	}
-	q.append(e)
-	return true
+	q.dropped += uint64(dropped)
+	return dropped
 }
 
 func (q *logQueue) append(e event.Event) {

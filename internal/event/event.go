@@ -24,8 +24,20 @@ type Event interface {
 // Logger takes events without ever making its caller wait. It drops and counts
 // what it cannot hold.
 type Logger interface {
-	// Log copies the event, so the caller may reuse it and its slices.
+	// Log copies the event, so the caller may reuse it, its slices, and even the
+	// bytes behind a query's name.
 	Log(e Event)
+}
+
+// LogAll logs events, in one step if the logger has a LogAll method.
+func LogAll(l Logger, events []Event) {
+	if all, ok := l.(interface{ LogAll([]Event) }); ok {
+		all.LogAll(events)
+		return
+	}
+	for _, e := range events {
+		l.Log(e)
+	}
 }
 
 // Sink takes events that must not be lost, beside those that may be.

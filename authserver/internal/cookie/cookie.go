@@ -11,10 +11,12 @@ import (
 	"github.com/dchest/siphash"
 )
 
+// ReplyLen is the length of a client cookie with one of our server cookies.
+const ReplyLen = 24
+
 const (
 	clientLen = 8
 	hashAt    = 16
-	fullLen   = 24
 	version   = 1
 
 	// A cookie is good for an hour, and may come from a node whose clock is five
@@ -31,24 +33,27 @@ func WellFormed(option []byte) bool {
 	return len(option) == clientLen || 16 <= len(option) && len(option) <= 40
 }
 
-// Reply returns the option that answers a well-formed one.
-func (s Secret) Reply(option []byte, client netip.Addr, now time.Time) []byte {
-	reply := append(make([]byte, 0, fullLen), option[:clientLen]...)
-	reply = binary.BigEndian.AppendUint32(append(reply, version, 0, 0, 0), uint32(now.Unix()))
-	return append(reply, s.hash(reply, client)...)
+// AppendReply appends the option that answers a well-formed one.
+func (s Secret) AppendReply(b, option []byte, client netip.Addr, now time.Time) []byte {
+	b = append(append(b, option[:clientLen]...), version, 0, 0, 0)
+	b = binary.BigEndian.AppendUint32(b, uint32(now.Unix()))
+	hash := s.hash(b[len(b)-hashAt:], client)
+	return append(b, hash[:]...)
 }
 
 // Valid reports whether option holds a server cookie lately given to client.
 func (s Secret) Valid(option []byte, client netip.Addr, now time.Time) bool {
-	if len(option) != fullLen || option[clientLen] != version {
+	if len(option) != ReplyLen || option[clientLen] != version {
 		return false
 	}
 	age := int32(uint32(now.Unix()) - binary.BigEndian.Uint32(option[hashAt-4:]))
-	return -maxLead <= age && age <= maxAge &&
-		subtle.ConstantTimeCompare(option[hashAt:], s.hash(option[:hashAt], client)) == 1
+	hash := s.hash(option[:hashAt], client)
+	return -maxLead <= age && age <= maxAge && subtle.ConstantTimeCompare(option[hashAt:], hash[:]) == 1
 }
 
-func (s Secret) hash(head []byte, client netip.Addr) []byte {
-	in := append(append(make([]byte, 0, hashAt+16), head...), client.AsSlice()...)
-	return binary.LittleEndian.AppendUint64(nil, siphash.Hash(binary.LittleEndian.Uint64(s[:8]), binary.LittleEndian.Uint64(s[8:]), in))
+func (s Secret) hash(head []byte, client netip.Addr) (hash [ReplyLen - hashAt]byte) {
+	addr := client.As16()
+	in := append(append(make([]byte, 0, hashAt+len(addr)), head...), addr[len(addr)-client.BitLen()/8:]...)
+	binary.LittleEndian.PutUint64(hash[:], siphash.Hash(binary.LittleEndian.Uint64(s[:8]), binary.LittleEndian.Uint64(s[8:]), in))
+	return hash
 }

@@ -12,7 +12,7 @@ func TestCookie(t *testing.T) {
 	key, _ := hex.DecodeString("e5e973e5a6b2a43f48e7dc849e37bfcf")
 	option, _ := hex.DecodeString("2464c4abcf10c957")
 	secret, client, now := Secret(key), netip.MustParseAddr("198.51.100.100"), time.Unix(1559731985, 0)
-	reply := secret.Reply(option, client, now)
+	reply := secret.AppendReply(nil, option, client, now)
 	if got := hex.EncodeToString(reply); got != "2464c4abcf10c957010000005cf79f111f8130c3eee29480" {
 		t.Errorf("got %s", got)
 	}

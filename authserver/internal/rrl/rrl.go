@@ -38,10 +38,11 @@ const (
 type Limiter struct {
 	rate            float64
 	seed            maphash.Seed
-	sources, visits [slots]bucket
+	sources, visits [slots]Bucket
 }
 
-type bucket struct {
+// Bucket is a token bucket. The zero Bucket is full.
+type Bucket struct {
 	mu      sync.Mutex
 	key     uint64
 	filled  int64 // Unix nanoseconds
@@ -71,7 +72,10 @@ func (l *Limiter) Take(from netip.Addr, id visit.ID, now time.Time) Action {
 	return l.sources[key%slots].take(key, l.rate, l.rate, now)
 }
 
-func (b *bucket) take(key uint64, burst, rate float64, now time.Time) Action {
+// Allow takes one of rate tokens a second, of which as many may be saved up.
+func (b *Bucket) Allow(rate float64, now time.Time) bool { return b.take(1, rate, rate, now) == Answer }
+
+func (b *Bucket) take(key uint64, burst, rate float64, now time.Time) Action {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.key != key {

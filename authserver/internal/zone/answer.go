@@ -15,6 +15,8 @@ type Query struct {
 	DO, CO      bool
 	// Live says that the name belongs to a visit that is under way.
 	Live bool
+	// Budget limits every signature but a live visit's two. It may be nil.
+	Budget Budget
 }
 
 // Answer fills in the rcode and the sections of a reply.
@@ -54,7 +56,7 @@ func (z *Zone) affirm(reply *dns.Msg, q Query, n *node, rrtype uint16, nextClose
 		reply.Answer = renamed(q.Asked, n.records[rrtype])
 		return nil
 	}
-	set, err := z.lookup(q.Name, n, rrtype)
+	set, err := z.lookup(q, n, rrtype)
 	if err != nil {
 		return err
 	}
@@ -73,7 +75,7 @@ func (z *Zone) deny(reply *dns.Msg, q Query, n *node, nextCloser string) error {
 	if !q.DO {
 		return nil
 	}
-	set, err := z.lookup(q.Name, n, dns.TypeNSEC)
+	set, err := z.lookup(q, n, dns.TypeNSEC)
 	if err == nil && n.isBogus(q.Type) {
 		// After a valid NODATA for one family, glibc would not try its next resolver.
 		set, err = set.broken()
@@ -91,51 +93,33 @@ func (z *Zone) cover(reply *dns.Msg, q Query, nextCloser string) error {
 	if nextCloser == "" || !q.DO {
 		return nil
 	}
-	cache, key := z.other, rrKey{owner: nextCloser, rrtype: dns.TypeNSEC, narrow: true}
-	if q.Live {
-		cache = z.live
-	}
-	set, ok := cache.Get(key)
-	if !ok {
-		_, label := Split(nextCloser, z.cfg.Origin)
-		before, after, _ := neighbours(label)
-		parent := nextCloser[len(label):]
-		// The owner is itself answered like the wildcard, so it lists those types.
-		var err error
-		if set, err = z.sign(nsec(before+parent, after+parent, z.nodes["*"+parent])); err != nil {
-			return err
-		}
-		cache.Add(key, set)
+	_, label := Split(nextCloser, z.cfg.Origin)
+	set, err := z.sign(z.onDemand(q.Live, q.Budget), z.narrowNSEC(label, nextCloser[len(label):]))
+	if err != nil {
+		return err
 	}
 	reply.Ns = set.appendTo(reply.Ns, true)
 	return nil
 }
 
-// lookup returns a node's RRset, signing it under name unless it is signed already.
-func (z *Zone) lookup(name string, n *node, rrtype uint16) (rrset, error) {
+// lookup returns a node's RRset, signing it under the query's name unless it is
+// signed already. That is never on a visit's account, as one id has endless names.
+func (z *Zone) lookup(q Query, n *node, rrtype uint16) (rrset, error) {
 	if n != nil && n.signed != nil {
 		return n.signed[rrtype], nil
 	}
-	key := rrKey{owner: name, rrtype: rrtype}
-	if set, ok := z.other.Get(key); ok {
-		return set, nil
-	}
-	set, err := z.signAt(name, n, rrtype)
-	if err == nil {
-		z.other.Add(key, set)
-	}
-	return set, err
+	return z.signAt(z.onDemand(false, q.Budget), q.Name, n, rrtype)
 }
 
-func (z *Zone) signAt(name string, n *node, rrtype uint16) (rrset, error) {
+func (z *Zone) signAt(d demand, name string, n *node, rrtype uint16) (rrset, error) {
 	if rrtype == dns.TypeNSEC {
 		next, err := successor(name, z.cfg.Origin)
 		if err != nil {
 			return rrset{}, err
 		}
-		return z.sign(nsec(name, next, n))
+		return z.sign(d, nsec(name, next, n))
 	}
-	set, err := z.sign(renamed(name, n.records[rrtype])...)
+	set, err := z.sign(d, renamed(name, n.records[rrtype])...)
 	if err == nil && n.isBogus(rrtype) {
 		return set.broken()
 	}

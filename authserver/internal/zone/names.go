@@ -45,12 +45,14 @@ func isLDH(label string) bool {
 // and hyphens. No other such label lies between them, so neither does another
 // visit's id, nor does "*". Any other label has no neighbours.
 func neighbours(label string) (before, after string, ok bool) {
-	if !isLDH(label) || len(label) >= maxLabel {
+	if !hasNeighbours(label) {
 		return "", "", false
 	}
 	last := len(label) - 1
 	return label[:last] + string(rune(label[last]-1)) + "~", label + "!", true
 }
+
+func hasNeighbours(label string) bool { return isLDH(label) && len(label) < maxLabel }
 
 // successor returns the name that directly follows a lower-case name in the
 // zone's canonical order (RFC 4471 section 3.1.2).

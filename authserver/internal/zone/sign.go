@@ -1,11 +1,9 @@
 package zone
 
 import (
-	"crypto"
 	"crypto/ecdsa"
 	"encoding/base64"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
@@ -31,18 +29,10 @@ type Key struct {
 	Active bool
 }
 
-// deterministic signs as RFC 6979 says. That is cheaper, and one RRset signed
-// twice at once gets the same signature.
-type deterministic struct{ *ecdsa.PrivateKey }
-
-func (k deterministic) Sign(_ io.Reader, digest []byte, opts crypto.SignerOpts) ([]byte, error) {
-	return k.PrivateKey.Sign(nil, digest, opts)
-}
-
 // rrset is shared between answers and never changed.
 type rrset struct{ records, sigs []dns.RR }
 
-func (z *Zone) sign(records ...dns.RR) (rrset, error) {
+func (z *Zone) sign(d demand, records ...dns.RR) (rrset, error) {
 	set, h := rrset{records: records}, records[0].Header()
 	if strings.HasPrefix(h.Name, "*") && !strings.HasPrefix(h.Name, "*.") {
 		// Escaped, or miekg/dns would sign a label such as "*a" as a wildcard.
@@ -50,26 +40,39 @@ func (z *Zone) sign(records ...dns.RR) (rrset, error) {
 			rr.Header().Name = `\042` + rr.Header().Name[1:]
 		}
 	}
-	needsKSK := h.Rrtype == dns.TypeDNSKEY && h.Name == z.cfg.Origin
-	for _, key := range z.cfg.Keys {
-		if isKSK := key.DNSKEY.Flags&dns.SEP != 0; !key.Active || isKSK != needsKSK {
-			continue
-		}
-		sig := &dns.RRSIG{
-			Hdr:        dns.RR_Header{Ttl: h.Ttl},
-			Algorithm:  key.DNSKEY.Algorithm,
-			KeyTag:     key.DNSKEY.KeyTag(),
-			SignerName: z.cfg.Origin,
-			Inception:  uint32(z.signed.Add(-backdating).Unix()),
-			Expiration: uint32(z.signed.Add(validity).Unix()),
-		}
-		if err := sig.Sign(deterministic{key.Private}, records); err != nil {
+	for _, key := range z.signingKeys(h) {
+		sig := z.unsigned(key, h)
+		if err := sig.Sign(z.signer(key, d), records); err != nil {
 			return rrset{}, fmt.Errorf("signing %s %s: %w", h.Name, dns.Type(h.Rrtype), err)
 		}
-		z.cfg.OnSign()
 		set.sigs = append(set.sigs, sig)
 	}
 	return set, nil
+}
+
+func (z *Zone) signingKeys(h *dns.RR_Header) (keys []Key) {
+	needsKSK := h.Rrtype == dns.TypeDNSKEY && h.Name == z.cfg.Origin
+	for _, key := range z.cfg.Keys {
+		if isKSK := key.DNSKEY.Flags&dns.SEP != 0; key.Active && isKSK == needsKSK {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+// unsigned returns an RRset's RRSIG, all but the signature.
+func (z *Zone) unsigned(key Key, h *dns.RR_Header) *dns.RRSIG {
+	return &dns.RRSIG{
+		Hdr:         header(h.Name, dns.TypeRRSIG, h.Ttl),
+		TypeCovered: h.Rrtype,
+		Algorithm:   key.DNSKEY.Algorithm,
+		Labels:      uint8(dns.CountLabel(h.Name)),
+		OrigTtl:     h.Ttl,
+		Inception:   uint32(z.signed.Add(-backdating).Unix()),
+		Expiration:  uint32(z.signed.Add(validity).Unix()),
+		KeyTag:      key.DNSKEY.KeyTag(),
+		SignerName:  z.cfg.Origin,
+	}
 }
 
 // broken returns the set with signatures that are well formed and in date, but

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/signedzone"
@@ -21,13 +20,6 @@ const (
 	LongTTL = 3600
 	// shortTTL is for addresses and denials: it outlasts one visit's fetches.
 	shortTTL = 60
-
-	// liveCacheSize holds both NSECs of some 16,000 visits, each of which needs
-	// them for a few seconds.
-	liveCacheSize = 1 << 15
-	// otherCacheSize is for names that anyone can make up. They are kept apart
-	// so that a flood of them evicts no visit.
-	otherCacheSize = 1 << 12
 )
 
 // Config describes a zone.
@@ -39,6 +31,8 @@ type Config struct {
 	Children         []Child
 	// Extra is further records, with owners in lower case.
 	Extra []dns.RR
+	// Cache may be shared with the zone as signed at other times.
+	Cache *Cache
 	// OnSign is called for each signature made.
 	OnSign func()
 }
@@ -52,7 +46,7 @@ type Zone struct {
 	// Test names without a node of their own take their records from these.
 	valid, bogus *node
 	glue         []rrKey
-	live, other  *lru.Cache[rrKey, rrset]
+	prepared     map[string]*branchAnswers
 	// foreign holds the signatures that came with Config.Extra.
 	foreign map[rrKey][]dns.RR
 	// children gives each child zone by its label, signed as of the same time.
@@ -71,15 +65,11 @@ type node struct {
 type rrKey struct {
 	owner  string
 	rrtype uint16
-	// narrow marks the NSEC that covers owner, as against the one at it.
-	narrow bool
 }
 
 // New signs the zone's fixed records.
 func New(cfg Config, now time.Time) (*Zone, error) {
 	z := &Zone{cfg: cfg, signed: now, nodes: map[string]*node{}, valid: &node{}, bogus: &node{bogus: true}}
-	z.live, _ = lru.New[rrKey, rrset](liveCacheSize) // fails only for a size below 1
-	z.other, _ = lru.New[rrKey, rrset](otherCacheSize)
 	z.foreign = map[rrKey][]dns.RR{}
 	z.fill()
 	z.delegate()
@@ -89,7 +79,7 @@ func New(cfg Config, now time.Time) (*Zone, error) {
 	for name, n := range z.nodes {
 		signed := map[uint16]rrset{}
 		for _, rrtype := range append(slices.Collect(maps.Keys(n.records)), dns.TypeNSEC) {
-			set, err := z.signAt(name, n, rrtype)
+			set, err := z.signAt(demand{}, name, n, rrtype)
 			if err != nil {
 				return nil, err
 			}
@@ -98,6 +88,9 @@ func New(cfg Config, now time.Time) (*Zone, error) {
 			signed[rrtype] = set
 		}
 		n.signed = signed
+	}
+	if err := z.prepare(); err != nil {
+		return nil, err
 	}
 	return z, nil
 }
@@ -156,7 +149,7 @@ func (z *Zone) find(name string) (n *node, nextCloser string) {
 	if branch != visit.ValidBranch && branch != visit.BogusBranch {
 		return z.fixed(branch, label), ""
 	}
-	if _, _, ok := neighbours(label); ok {
+	if hasNeighbours(label) {
 		parent := branch + "." + z.cfg.Origin
 		return z.nodes["*."+parent], label + "." + parent
 	}
