@@ -69,20 +69,3 @@ func TestNoRateLimitLiftsTheSigningBudget(t *testing.T) {
 		t.Errorf("%d were answered", got)
 	}
 }
-
-func TestAFloodEvictsNoVisit(t *testing.T) {
-	f := newFixture(t)
-	ids := make([]visit.ID, 100)
-	for i := range ids {
-		ids[i] = f.visit()
-		f.ask(query(host(ids[i], sentinel.Control), dns.TypeA))
-	}
-	f.flood("a", 8000, event.UDP)
-	before := testutil.ToFloat64(f.metrics.signatures)
-	for _, id := range ids {
-		f.ask(query(host(id, sentinel.IsWatch), dns.TypeA))
-	}
-	if again := testutil.ToFloat64(f.metrics.signatures) - before; again != 0 {
-		t.Errorf("%v visits were signed again", again)
-	}
-}

@@ -23,7 +23,11 @@ type benchmark struct {
 }
 
 // benchmarks are in the order of the table.
-var benchmarks = []benchmark{}
+var benchmarks = []benchmark{
+	{"dns", benchDNS},
+	{"dns-flood", benchDNSFlood},
+	{"dns-memory", benchDNSMemory},
+}
 
 // env is what a benchmark is given.
 type env struct {
