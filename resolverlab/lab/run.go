@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
@@ -145,6 +146,10 @@ func (r *run) step(ctx context.Context, at time.Time) error {
 	}
 }
 
+// algorithmSample is how many visits there are to one algorithm test. That is
+// rarer than with beacon.js, as nearly each has a child zone signed for its day.
+const algorithmSample = 50
+
 // visit lets visitors come until one can load the page, as an advertisement is
 // shown until it has been seen a set number of times. The clock stands still
 // meanwhile, so that no key or cache entry runs out between two tests.
@@ -163,6 +168,11 @@ func (r *run) visit(ctx context.Context, at time.Time) (*visitor.Visit, error) {
 		v, err := who.Measure(ctx, r.site, visit.Beacon, at)
 		if err != nil {
 			return nil, err
+		}
+		if n := len(r.visits); n%algorithmSample == 0 {
+			if err := who.TestAlgorithms(ctx, v, algotest.Tests[n/algorithmSample%len(algotest.Tests)]); err != nil {
+				return nil, err
+			}
 		}
 		// Read afterwards, since a visit's first query can end a hold-down.
 		campaign := r.spec.CampaignAt(at)
@@ -213,6 +223,9 @@ func (r *run) readBack(ctx context.Context) (map[visit.ID]string, error) {
 		facts[v.id] = v.facts
 	}
 	if err := r.platform.Await(ctx, facts); err != nil {
+		return nil, err
+	}
+	if err := r.platform.CatchUp(ctx); err != nil {
 		return nil, err
 	}
 	return r.platform.Verdicts(ctx)

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/visit"
@@ -34,6 +35,8 @@ type Visit struct {
 	reached []string
 	// outcomes is the report, or nil if none is sent.
 	outcomes map[string]string
+	// algorithms is the report of the algorithm tests, if any ran.
+	algorithms map[string]string
 }
 
 // Measure does what beacon.js does on an HTTPS page. There every fetch fails in
@@ -91,26 +94,26 @@ func (v *Visitor) test(ctx context.Context, made *Visit, name, host string) (out
 	return outcome
 }
 
-// Facts is how many the platform will store: the issue, witnesses and report.
-func (v *Visit) Facts() int {
-	if v.outcomes == nil {
-		return 1 + len(v.reached)
-	}
-	return 2 + len(v.reached)
+// Facts is how many the platform will store: the issue, witnesses and reports.
+func (v *Visit) Facts() int { return 1 + len(v.reached) + len(v.reports()) }
+
+func (v *Visit) reports() []map[string]string {
+	return slices.DeleteFunc([]map[string]string{v.outcomes, v.algorithms}, func(report map[string]string) bool { return report == nil })
 }
 
-// Deliver makes the visit's fetches and sends its report.
+// Deliver makes the visit's fetches and sends its reports.
 func (v *Visit) Deliver(ctx context.Context, site http.Handler) error {
 	for _, host := range v.reached {
 		if _, err := v.request(ctx, site, http.MethodGet, "http://"+host+"/", nil); err != nil {
 			return err
 		}
 	}
-	if v.outcomes == nil {
-		return nil
+	for _, outcomes := range v.reports() {
+		if _, err := v.request(ctx, site, http.MethodPost, visitsURL+"/"+v.ID.String()+"/report", map[string]any{"outcomes": outcomes}); err != nil {
+			return err
+		}
 	}
-	_, err := v.request(ctx, site, http.MethodPost, visitsURL+"/"+v.ID.String()+"/report", map[string]any{"outcomes": v.outcomes})
-	return err
+	return nil
 }
 
 func (v *Visit) request(ctx context.Context, site http.Handler, method, url string, content map[string]any) ([]byte, error) {
