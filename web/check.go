@@ -37,7 +37,7 @@ func (s *Server) checkPage(w http.ResponseWriter, _ *http.Request) error {
 	if !ok {
 		return errNoCampaign
 	}
-	w.Header().Set("Content-Security-Policy", fmt.Sprintf("%s *.%s.%s:* *.%s.%[3]s:*", strictPolicy, visit.ValidBranch, s.cfg.Zone, visit.BogusBranch))
+	w.Header().Set("Content-Security-Policy", fmt.Sprintf("%s *.%s:*", strictPolicy, s.cfg.Zone))
 	return s.site.render(w, http.StatusOK, "check", page{
 		Title: "Check your resolver", Section: "check", Zone: s.cfg.Zone,
 		Data: testRows(campaign.Question, nil),

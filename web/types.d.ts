@@ -6,7 +6,7 @@ type Outcome = "resolved" | "failed" | "timeout";
 /** The answer to POST /api/v1/visits. */
 interface Visit {
   id: string;
-  tests: { name: string; host: string }[];
+  tests: { name: string; host: string; algorithm?: string }[];
   ports: { http?: number; https?: number };
 }
 
@@ -23,12 +23,16 @@ interface Query {
   cd: boolean;
 }
 
-/** Runs one visit, and settles once its report is stored. The tests wait for onVisit. */
+/**
+ * Runs one visit, and settles once the report of its five tests is stored. They
+ * wait for onVisit. Any algorithm tests begin then, and `extras` says when they
+ * are over and whether they were reported.
+ */
 type Measure = (
-  source: "beacon" | "check",
+  ask: { source: "beacon" | "check"; algorithms?: "one" | "all" },
   onVisit?: (visit: Visit) => Promise<unknown>,
   onOutcome?: (test: string, outcome: Outcome) => void,
-) => Promise<Visit>;
+) => Promise<Visit & { extras: Promise<boolean> }>;
 
 interface Navigator {
   readonly globalPrivacyControl?: boolean;

@@ -1,11 +1,13 @@
 package web
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"net/netip"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/event"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
@@ -23,19 +25,26 @@ type issuedVisit struct {
 }
 
 type issuedTest struct {
-	Name sentinel.Test `json:"name"`
-	Host string        `json:"host"`
+	Name string `json:"name"`
+	Host string `json:"host"`
+	// Algorithm is empty for the five tests that give the verdict.
+	Algorithm string `json:"algorithm,omitempty"`
 }
 
 func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 	var body struct {
-		Source visit.Source `json:"source"`
+		Source     visit.Source `json:"source"`
+		Algorithms string       `json:"algorithms"`
 	}
 	if err := readJSON(w, r, &body); err != nil {
 		return err
 	}
 	if body.Source == visit.Probe {
 		return badBody("the source must be beacon or check")
+	}
+	algorithms, err := pickAlgorithms(body.Algorithms)
+	if err != nil {
+		return err
 	}
 	now := s.cfg.Now()
 	campaign, ok := s.cfg.Campaigns.Running(now)
@@ -49,8 +58,9 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 	v := issuedVisit{ID: id, Expires: id.Issued().Add(visit.Lifetime)}
 	v.Ports.HTTP, v.Ports.HTTPS = firstPort(s.plain), firstPort(s.secure)
 	for _, t := range sentinel.Tests {
-		v.Tests = append(v.Tests, issuedTest{Name: t, Host: id.Host(t, s.cfg.Zone)})
+		v.Tests = append(v.Tests, issuedTest{Name: t.String(), Host: id.Host(t, s.cfg.Zone)})
 	}
+	v.Tests = append(v.Tests, s.algorithmHosts(id, algorithms)...)
 	return writeJSON(w, http.StatusOK, v)
 }
 
@@ -64,40 +74,63 @@ func (s *Server) postReport(w http.ResponseWriter, r *http.Request) error {
 	if id.Source() == visit.Probe {
 		return refuse(http.StatusForbidden, "probe-visit", "only the probe that it was issued to can report this visit")
 	}
-	outcomes, err := readOutcomes(w, r)
+	outcomes, algorithms, err := readOutcomes(w, r)
 	if err != nil {
 		return err
 	}
-	if seen, _ := s.reported.ContainsOrAdd(id, struct{}{}); seen {
-		return refuse(http.StatusConflict, "already-reported", "this visit has been reported; the first report stands")
+	var news, more bool
+	if outcomes != nil {
+		report := &event.Report{Time: s.cfg.Now(), Visit: id, Place: s.placeOf(r), Outcomes: *outcomes}
+		if news, err = s.storeFirst(r.Context(), reportKey{id: id}, report); news {
+			s.metrics.reports.WithLabelValues(id.Source().String()).Inc()
+		}
 	}
-	if err := s.store(r.Context(), &event.Report{Time: s.cfg.Now(), Visit: id, Place: s.placeOf(r), Outcomes: outcomes}); err != nil {
-		s.reported.Remove(id)
-		return unavailable("not-stored", "the report could not be stored; send it again", err)
+	if err == nil && len(algorithms) > 0 {
+		report := &event.AlgorithmReport{Time: s.cfg.Now(), Visit: id, Outcomes: algorithms}
+		more, err = s.storeFirst(r.Context(), reportKey{id: id, algorithms: true}, report)
 	}
-	s.metrics.reports.WithLabelValues(id.Source().String()).Inc()
+	if err != nil {
+		return err
+	}
+	if !news && !more {
+		return errAlreadyReported
+	}
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }
 
-func readOutcomes(w http.ResponseWriter, r *http.Request) (sentinel.Outcomes, error) {
-	var outcomes sentinel.Outcomes
+// readOutcomes returns those of the five tests, or nil if the body has none of
+// them, and those of the algorithm tests.
+func readOutcomes(w http.ResponseWriter, r *http.Request) (five *sentinel.Outcomes, algorithms algotest.Outcomes, _ error) {
 	var body struct {
-		Outcomes map[sentinel.Test]*sentinel.Outcome `json:"outcomes"`
+		Outcomes map[string]*sentinel.Outcome `json:"outcomes"`
 	}
 	if err := readJSON(w, r, &body); err != nil {
-		return outcomes, err
+		return nil, nil, err
 	}
 	if len(body.Outcomes) == 0 {
-		return outcomes, badBody(`it has no outcomes; send {"outcomes":{"control":"resolved",...}}`)
+		return nil, nil, badBody(`it has no outcomes; send {"outcomes":{"control":"resolved",...}}`)
 	}
-	for test, outcome := range body.Outcomes {
-		if outcome == nil {
-			return outcomes, badBody("the outcome of " + test.String() + " is null")
+	algorithms = algotest.Outcomes{}
+	for key, outcome := range body.Outcomes {
+		var (
+			test sentinel.Test
+			name algotest.Name
+		)
+		isAlgorithm := name.UnmarshalText([]byte(key)) == nil
+		switch err := test.UnmarshalText([]byte(key)); {
+		case err != nil && !isAlgorithm:
+			return nil, nil, badBody(err.Error() + ", or an algorithm test's name as it was issued")
+		case outcome == nil:
+			return nil, nil, badBody("the outcome of " + key + " is null")
+		case isAlgorithm:
+			algorithms[name] = *outcome
+		default:
+			five = cmp.Or(five, new(sentinel.Outcomes))
+			five[test] = *outcome
 		}
-		outcomes[test] = *outcome
 	}
-	return outcomes, nil
+	return five, algorithms, nil
 }
 
 // genuineID returns the id in the path if it was issued here, however long ago.
@@ -125,8 +158,6 @@ func (s *Server) placeOf(r *http.Request) event.Place {
 		return event.Place{}
 	}
 	place := event.Place{Prefix: event.Cut(addr.Addr())}
-	if s.cfg.Locate != nil {
-		place.ASN, place.Country = s.cfg.Locate(addr.Addr().Unmap())
-	}
+	place.ASN, place.Country = s.cfg.Atlas.Locate(addr.Addr().Unmap())
 	return place
 }

@@ -2,9 +2,11 @@ package web
 
 import (
 	"errors"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -96,9 +98,13 @@ func FuzzReport(f *testing.F) {
 	f.Add(readyReport)
 	f.Add(`{"outcomes":{"control":null}}`)
 	f.Fuzz(func(t *testing.T, body string) {
-		outcomes, err := readOutcomes(httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), post, "/", strings.NewReader(body)))
+		five, algorithms, err := readOutcomes(httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), post, "/", strings.NewReader(body)))
 		if ref := new(refusal); err != nil && (!errors.As(err, &ref) || ref.status/100 != 4) {
 			t.Fatalf("not a refusal: %v", err)
+		}
+		outcomes := slices.Collect(maps.Values(algorithms))
+		if five != nil {
+			outcomes = append(outcomes, five[:]...)
 		}
 		for _, outcome := range outcomes {
 			if outcome > sentinel.Failed {

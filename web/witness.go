@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/event"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
@@ -31,6 +32,24 @@ var errTestName = errors.New("a test name gets no handshake")
 type testName struct {
 	id   visit.ID
 	test sentinel.Test
+	// algorithm takes the place of test if isAlgorithm is set.
+	algorithm   algotest.Name
+	isAlgorithm bool
+}
+
+func (s *Server) parseTestName(host string) (testName, bool) {
+	if id, test, ok := visit.ParseHost(host, s.cfg.Zone); ok {
+		return testName{id: id, test: test}, true
+	}
+	id, name, ok := algotest.ParseHost(host, s.cfg.Zone)
+	return testName{id: id, algorithm: name, isAlgorithm: true}, ok
+}
+
+func (n testName) witness(now time.Time, overTLS bool) event.Event {
+	if n.isAlgorithm {
+		return &event.AlgorithmWitness{Time: now, Visit: n.id, Name: n.algorithm}
+	}
+	return &event.Witness{Time: now, Visit: n.id, Test: n.test, TLS: overTLS}
 }
 
 // sighting is what became of a connection for a test name.
@@ -59,7 +78,7 @@ func (s *Server) witness(ctx context.Context, name testName, scheme string) (res
 		// can put into the stream.
 		return repeated
 	}
-	if err := s.store(ctx, &event.Witness{Time: now, Visit: name.id, Test: name.test, TLS: scheme == "https"}); err != nil {
+	if err := s.store(ctx, name.witness(now, scheme == "https")); err != nil {
 		s.logFault("witness-lost", err)
 		return lost
 	}
@@ -77,11 +96,11 @@ func (s *Server) store(ctx context.Context, e event.Event) error {
 // witnessHello takes the SNI as evidence and ends the handshake. It runs before
 // a certificate is chosen or a session resumed, so neither can hide a witness.
 func (s *Server) witnessHello(hello *tls.ClientHelloInfo) (*tls.Config, error) {
-	id, test, ok := visit.ParseHost(hello.ServerName, s.cfg.Zone)
+	name, ok := s.parseTestName(hello.ServerName)
 	if !ok {
 		return nil, nil //nolint:nilnil // how crypto/tls is told to carry on
 	}
-	if s.witness(hello.Context(), testName{id, test}, "https") == lost {
+	if s.witness(hello.Context(), name, "https") == lost {
 		// A quick failure with no witness would read as a DNS failure.
 		_ = hello.Conn.SetReadDeadline(time.Now().Add(stallTimeout))
 		_, _ = io.Copy(io.Discard, hello.Conn)
@@ -94,7 +113,7 @@ func (s *Server) witnessHello(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 func (s *Server) witnessHosts(site http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		host, _, _ := strings.Cut(r.Host, ":")
-		id, test, ok := visit.ParseHost(host, s.cfg.Zone)
+		name, ok := s.parseTestName(host)
 		if !ok {
 			site.ServeHTTP(w, r)
 			return
@@ -109,7 +128,7 @@ func (s *Server) witnessHosts(site http.Handler) http.Handler {
 			return
 		}
 		w.Header().Set("Connection", "close")
-		switch s.witness(r.Context(), testName{id, test}, "http") {
+		switch s.witness(r.Context(), name, "http") {
 		case stored, repeated:
 			w.Header().Set("Content-Type", "image/gif")
 			_, _ = io.WriteString(w, pixel)

@@ -41,47 +41,59 @@
   };
 
   /** @type {Measure} */
-  const measure = async (source, onVisit, onOutcome) => {
+  const measure = async (ask, onVisit, onOutcome) => {
     const server = new URL(script.src);
     const api = `${server.origin}/api/v1/visits`;
-    const issued = await request(api, { method: "POST", body: JSON.stringify({ source }) });
+    const issued = await request(api, { method: "POST", body: JSON.stringify(ask) });
     /** @type {Visit} */
     const visit = await issued.json();
     if (onVisit) await onVisit(visit);
 
     const scheme = location.protocol === "http:" ? "http" : "https";
     const port = server.port && (server.protocol === `${scheme}:` ? server.port : visit.ports[scheme]);
-    /** @type {Record<string, Outcome>} */
-    const outcomes = {};
-    /** @type {Promise<Response>} */
-    let sent;
-    const report = () =>
-      (sent = sent || request(`${api}/${visit.id}/report`, {
-        method: "POST",
-        body: JSON.stringify({ outcomes }),
-        keepalive: true,
-        signal: null,
-      }));
-    addEventListener("pagehide", () => report().catch(() => {}));
+    /** @param {boolean} extra Runs and reports the algorithm tests, or else the five. */
+    const run = async (extra) => {
+      const tests = visit.tests.filter((test) => extra === !!test.algorithm);
+      /** @type {Record<string, Outcome>} */
+      const outcomes = {};
+      /** @type {Promise<Response>} */
+      let sent;
+      let forbidden = false;
+      const report = () =>
+        (sent = sent || request(`${api}/${visit.id}/report`, {
+          method: "POST",
+          body: JSON.stringify({ outcomes }),
+          keepalive: true,
+          signal: null,
+        }));
+      if (!tests.length) return false;
+      addEventListener("pagehide", () => report().catch(() => {}));
+      // The control cannot show that the page's policy forbids the extras alone.
+      addEventListener("securitypolicyviolation", (event) => {
+        if (extra && event.disposition === "enforce" && event.blockedURI.includes(visit.id)) forbidden = true;
+      });
 
-    await Promise.all(visit.tests.map(async ({ name, host }) => {
-      const url = `${scheme}://${host}${port ? `:${port}` : ""}/`;
-      outcomes[name] = "timeout";
-      let outcome = await attempt(url);
-      // Losing this one fetch would change the verdict, so it must fail twice.
-      if (name === "not-current" && outcome !== "resolved") {
-        const again = await attempt(url);
-        if (again !== "failed") outcome = again;
-      }
-      outcomes[name] = outcome;
-      if (onOutcome) onOutcome(name, outcome);
-    }));
-    await report();
-    return visit;
+      await Promise.all(tests.map(async ({ name, host }) => {
+        const url = `${scheme}://${host}${port ? `:${port}` : ""}/`;
+        outcomes[name] = "timeout";
+        let outcome = await attempt(url);
+        // Losing one of these would change the result, so it must fail twice.
+        if (/^not-current|-valid$/.test(name) && outcome !== "resolved") {
+          const again = await attempt(url);
+          if (again !== "failed") outcome = again;
+        }
+        if (!forbidden) outcomes[name] = outcome;
+        if (onOutcome && !extra) onOutcome(name, outcome);
+      }));
+      return (await report()).ok;
+    };
+    await run(false);
+    return { ...visit, extras: run(true).catch(() => false) };
   };
 
-  const start = () => measure("beacon").catch(() => {});
-  const { manual, sample = "1" } = script.dataset;
+  const { manual, sample = "1", algorithms = "0.1" } = script.dataset;
+  const start = () =>
+    measure({ source: "beacon", algorithms: Math.random() < Number(algorithms) ? "one" : undefined }).catch(() => {});
   if (manual !== undefined) Object.assign(script, { measure });
   else if (!navigator.globalPrivacyControl && Math.random() < Number(sample)) {
     if (document.readyState === "complete") start();

@@ -16,7 +16,8 @@ function showQuery(query, elapsed) {
   const row = /** @type {HTMLTableSectionElement} */ (element("queries")).insertRow();
   const flags = [query.transport.toUpperCase(), query.do && "DO", query.cd && "CD"].filter(Boolean);
   // The visit's id and the zone are the same in every row.
-  const name = query.name.replace(/\.?[0-9a-v]{40}\..*/, "") || "(the visit’s own label)";
+  const [, branch, child] = /^[0-9a-v]{40}\.([vx])\.((?:alg|ds|nsec)\d+)\./.exec(query.name) ?? [];
+  const name = child ? `${child}-${branch === "v" ? "valid" : "bogus"}` : query.name.replace(/\.?[0-9a-v]{40}\..*/, "") || "(the visit’s own label)";
   for (const text of [`${elapsed} ms`, `#${query.resolver} in ${query.address}`, name, query.type, flags.join(" ")]) {
     row.insertCell().textContent = text;
   }
@@ -61,31 +62,55 @@ function showProgress(test) {
  * Waits for the same result twice running, since a witness can reach the
  * database just after the report.
  * @param {Visit} visit
+ * @param {"outcomes" | "algorithms"} part
  */
-async function settled(visit) {
+async function settled(visit, part) {
   let previous = "";
   for (const end = performance.now() + PATIENCE; performance.now() < end; await pause(POLL)) {
     const result = await fetch(`/api/v1/visits/${visit.id}`).then((response) => response.json()).catch(() => ({}));
-    const outcomes = result.reported ? JSON.stringify(result.outcomes) : "";
+    const outcomes = result.reported ? JSON.stringify(result[part]) : "";
     if (outcomes && outcomes === previous) return;
     previous = outcomes;
   }
   throw new Error("the result has not reached the database");
 }
 
-async function run() {
-  const beacon = /** @type {HTMLElement & {measure: Measure}} */ (element("beacon"));
-  const visit = await beacon.measure("check", watch, showProgress);
-  element("status").textContent = "The lookups are done. Working out what they mean.";
-  await settled(visit);
-
+/** @param {Visit} visit @param {string} id an element that the result's page must have */
+async function rendered(visit, id) {
   const response = await fetch(`/check/${visit.id}`);
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
-  const result = page.getElementById("result");
-  if (!result) throw new Error(`HTTP ${response.status}`);
-  element("result").replaceChildren(...result.childNodes);
+  const part = page.getElementById(id);
+  if (!part) throw new Error(`HTTP ${response.status}`);
+  element(id).replaceChildren(...part.childNodes);
+  return page;
+}
+
+/**
+ * The verdict is on the page by now, and stays whatever becomes of these.
+ * @param {Visit & {extras: Promise<boolean>}} visit
+ */
+async function showAlgorithms(visit) {
+  const note = /** @type {HTMLElement} */ (element("algorithms").querySelector("p"));
+  if (!element("algorithms").querySelector("table")) note.textContent = "Testing which algorithms your resolver validates…";
+  try {
+    if (!(await visit.extras)) throw new Error("their report was not stored");
+    await settled(visit, "algorithms");
+    await rendered(visit, "algorithms");
+  } catch (error) {
+    note.textContent = `The algorithm tests could not finish (${/** @type {Error} */ (error).message}).`;
+  }
+}
+
+async function run() {
+  const beacon = /** @type {HTMLElement & {measure: Measure}} */ (element("beacon"));
+  const visit = await beacon.measure({ source: "check", algorithms: "all" }, watch, showProgress);
+  element("status").textContent = "The lookups are done. Working out what they mean.";
+  await settled(visit, "outcomes");
+
+  const page = await rendered(visit, "result");
   document.title = page.title;
   document.body.dataset.verdict = page.body.dataset.verdict;
+  await showAlgorithms(visit);
 }
 
 run().catch((error) => {

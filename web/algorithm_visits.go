@@ -1,0 +1,57 @@
+package web
+
+import (
+	"context"
+	"math/rand/v2"
+	"net/http"
+
+	"github.com/rollcall-dns/rollcall/internal/algotest"
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// pickAlgorithms reads the "algorithms" of a request for a visit.
+func pickAlgorithms(asked string) ([]algotest.Test, error) {
+	switch asked {
+	case "":
+		return nil, nil
+	case "all":
+		return algotest.Tests[:], nil
+	case "one":
+		return []algotest.Test{algotest.Tests[rand.IntN(len(algotest.Tests))]}, nil
+	}
+	var test algotest.Test
+	if err := test.UnmarshalText([]byte(asked)); err != nil {
+		return nil, badBody(err.Error() + ", or one, or all")
+	}
+	return []algotest.Test{test}, nil
+}
+
+func (s *Server) algorithmHosts(id visit.ID, tests []algotest.Test) (issued []issuedTest) {
+	for _, test := range tests {
+		for _, name := range test.Pair() {
+			issued = append(issued, issuedTest{Name: name.String(), Host: name.Host(id, s.cfg.Zone), Algorithm: test.String()})
+		}
+	}
+	return issued
+}
+
+// reportKey names one of a visit's two reports.
+type reportKey struct {
+	id         visit.ID
+	algorithms bool
+}
+
+var errAlreadyReported = refuse(http.StatusConflict, "already-reported", "this visit has been reported; the first report stands")
+
+// storeFirst stores a report unless this node has had one like it.
+func (s *Server) storeFirst(ctx context.Context, key reportKey, report event.Event) (first bool, _ error) {
+	if seen, _ := s.reported.ContainsOrAdd(key, struct{}{}); seen {
+		return false, nil
+	}
+	if err := s.store(ctx, report); err != nil {
+		s.reported.Remove(key)
+		return false, unavailable("not-stored", "the report could not be stored; send it again", err)
+	}
+	return true, nil
+}
