@@ -25,7 +25,7 @@ cross:
 	done
 
 # Without the engine the tests that need it skip, except in CI.
-test:
+test: node_modules/.package-lock.json
 	go run ./cmd/rollcall engine install || [ "$$CI" != true ]
 	$(if $(filter-out 0,$(RACE)),CGO_ENABLED=1 go test -race,go test) -timeout 20m $(PKG)
 

@@ -49,12 +49,15 @@ type fixedStore struct {
 	err      error
 }
 
-func (s fixedStore) Readiness(context.Context, report.Filter) (report.Readiness, error) {
-	return s.readiness, s.err
+func (s fixedStore) Readiness(_ context.Context, f report.Filter) (report.Readiness, error) {
+	return s.within(f).readiness, s.err
 }
 
 // Timeline has the same visits in each step of the campaign's first 40 days.
 func (s fixedStore) Timeline(_ context.Context, f report.Filter, step time.Duration) (buckets []report.Bucket, _ error) {
+	if s = s.within(f); s.readiness.Visits == 9 {
+		return []report.Bucket{{Start: epoch, Visits: 9, Verdicts: s.readiness.Verdicts}}, s.err
+	}
 	first := epoch
 	if !f.Campaign.From.IsZero() {
 		first = f.Campaign.From

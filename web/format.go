@@ -1,16 +1,29 @@
 package web
 
 import (
+	"fmt"
 	"html/template"
+	"math"
+	"strings"
 
 	"github.com/rollcall-dns/rollcall/internal/advice"
 	"github.com/rollcall-dns/rollcall/internal/display"
+	"github.com/rollcall-dns/rollcall/internal/estimate"
+	"github.com/rollcall-dns/rollcall/internal/visit"
 )
 
 // formats are the functions that every template may use.
 var formats = template.FuncMap{
 	"count":        display.Count,
 	"share":        display.Share,
+	"fraction":     display.Fraction,
+	"users":        display.Rounded,
+	"interval":     func(s estimate.Share) string { return display.Interval(s.Low, s.High) },
+	"percent":      func(share float64) string { return fmt.Sprintf("%.2f%%", 100*share) },
+	"whole":        func(n float64) string { return display.Count(uint64(math.Round(n))) },
+	"seconds":      func(n float64) string { return fmt.Sprintf("%.1f s", n) },
+	"upper":        strings.ToUpper,
+	"sources":      func() []visit.Source { return []visit.Source{visit.Beacon, visit.Check, visit.Probe} },
 	"label":        display.Label,
 	"ordinal":      func(index int) int { return index + 1 },
 	"date":         advice.Date,

@@ -58,20 +58,11 @@ func (s *Server) watchQueries(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return unavailable("live-unavailable", "queries cannot be watched at the moment", err)
 	}
-	var refused error
-	upgrader := websocket.Upgrader{Error: func(_ http.ResponseWriter, _ *http.Request, status int, reason error) {
-		refused = refuse(status, "bad-websocket", "%v", reason)
-	}}
-	conn, err := upgrader.Upgrade(w, r, nil)
-	if err != nil {
-		return refused // nil if the client left after the upgrade began
+	conn, err := upgradeToSend(w, r, cancel)
+	if conn == nil {
+		return err
 	}
 	defer func() { _ = conn.Close() }()
-	go func() {
-		// The client has nothing to say: any message, or its leaving, is the end.
-		_, _, _ = conn.NextReader()
-		cancel()
-	}()
 	relay(conn, queries)
 	return nil
 }

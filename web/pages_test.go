@@ -37,7 +37,7 @@ func TestFigures(t *testing.T) {
 		c.Store = fixedStore{readiness: someVisits()}
 		c.Campaigns[0].Name = "<b>"
 	})
-	fx.expect(200, get, "/", "", "4.2% of tested visits are not ready", "another 11.7%", `"ready">3,960<`, "&lt;b&gt;", "dnsmasq", "ECDSAP256SHA256")
+	fx.expect(200, get, "/", "", "4.2% to 15.9% of visitors", "are not ready", "Not weighted", "places.population_file", "places.mmdb_files", `"ready">3,960<`, "&lt;b&gt;", "dnsmasq")
 	fx.expect(200, get, "/api/v1/readiness", "", `"visits":10310`, `"not-ready":420`, `"Vnew":3900`)
 	fx.expect(200, get, "/api/v1/algorithms", "", `"dau":{"13":412}`, `"n3u":{}`)
 }
@@ -75,10 +75,11 @@ func TestBetweenCampaigns(t *testing.T) {
 		{Name: "first", Question: incoming.Question, From: day(1), Until: day(5)},
 		{Name: "third", Question: incoming.Question, From: day(30)},
 	}
+	fx := start(t, func(c *Config) { c.Campaigns = campaigns })
 	for n, want := range map[int]string{0: "first", 2: "first", 7: "first", 10: "second", 25: "second", 99: "third"} {
-		if got := shownCampaign(campaigns, day(n)).Name; got != want {
-			t.Errorf("day %d shows %s, want %s", n, got, want)
-		}
+		fx.elapsed.Store(int64(day(n).Sub(epoch)))
+		fx.expect(200, get, "/api/v1/readiness", "", `"name":"`+want+`"`)
 	}
-	start(t, func(c *Config) { c.Campaigns = campaigns }).expect(503, post, visits, "", "no-campaign")
+	fx.elapsed.Store(0)
+	fx.expect(503, post, visits, "", "no-campaign")
 }

@@ -24,7 +24,15 @@ const (
 	unlimited
 	// operator needs the operator's password.
 	operator
+	// breakdown needs it unless the dashboards are public.
+	breakdown
+	// totals is like anyOrigin, but is a breakdown once a filter names a place.
+	totals
 )
+
+// shared reports whether other sites' scripts may read a route. A browser sends
+// them no answer that took the operator's password, as credentials are not allowed.
+func (a access) shared() bool { return a == anyOrigin || a == totals || a == breakdown }
 
 // strictPolicy lets a page use this server's own files and nothing else. It
 // ends in connect-src so that /check can add the test names.
@@ -34,14 +42,14 @@ const strictPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; i
 // readyTimeout answers before a load balancer's own check gives up.
 const readyTimeout = 3 * time.Second
 
-func (s *Server) routes() http.Handler {
-	mux := http.NewServeMux()
-	for _, route := range []struct {
-		method, path string
-		access       access
-		handle       handler
-	}{
-		{http.MethodGet, "/{$}", sameOrigin, s.dashboardPage},
+type route struct {
+	method, path string
+	access       access
+	handle       handler
+}
+
+func (s *Server) routeList() []route {
+	return append(s.dashboardRoutes(), []route{
 		{http.MethodGet, "/check", sameOrigin, s.checkPage},
 		{http.MethodGet, "/check/{id}", sameOrigin, s.resultPage},
 		{http.MethodPost, "/lab/check", sameOrigin, s.postLabCheck},
@@ -51,9 +59,7 @@ func (s *Server) routes() http.Handler {
 		{http.MethodPost, "/api/v1/visits/{id}/report", anyOrigin, s.postReport},
 		{http.MethodGet, "/api/v1/visits/{id}", anyOrigin, s.getVisit},
 		{http.MethodGet, "/api/v1/visits/{id}/queries", sameOrigin, s.watchQueries},
-		{http.MethodGet, "/api/v1/readiness", anyOrigin, s.getReadiness},
-		{http.MethodGet, "/api/v1/timeline", anyOrigin, s.getTimeline},
-		{http.MethodGet, "/api/v1/algorithms", anyOrigin, s.getAlgorithms},
+		{http.MethodGet, "/api/v1/openapi.yaml", anyOrigin, s.site.serveOpenAPI},
 		{http.MethodPost, probeproto.JoinPath, sameOrigin, s.withFleet(s.postJoin)},
 		{http.MethodGet, probeproto.ConnectPath, sameOrigin, s.withFleet(s.connectProbe)},
 		{http.MethodGet, "/probes/{id}/{secret}", sameOrigin, s.withFleet(s.probePage(s.probeByLink))},
@@ -66,7 +72,12 @@ func (s *Server) routes() http.Handler {
 		{http.MethodPost, "/api/v1/fleet/{id}/run", operator, s.withFleet(s.postRun)},
 		{http.MethodGet, "/healthz", unlimited, healthz},
 		{http.MethodGet, "/readyz", unlimited, s.readyz},
-	} {
+	}...)
+}
+
+func (s *Server) routes() http.Handler {
+	mux := http.NewServeMux()
+	for _, route := range s.routeList() {
 		mux.Handle(route.method+" "+route.path, s.adapt(route.access, route.handle))
 		mux.Handle(route.path, s.adapt(route.access, otherMethods(route.method, route.access)))
 	}
@@ -76,9 +87,7 @@ func (s *Server) routes() http.Handler {
 
 // adapt adds what every route shares: headers, the rate limit, and errors.
 func (s *Server) adapt(a access, handle handler) http.Handler {
-	if a == operator {
-		handle = s.operatorOnly(handle)
-	}
+	handle = s.guard(a, handle)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
 		h.Set("Content-Security-Policy", strictPolicy)
@@ -88,7 +97,7 @@ func (s *Server) adapt(a access, handle handler) http.Handler {
 		if s.cfg.Simulation != nil {
 			h.Set(simulatedHeader, "true")
 		}
-		if a == anyOrigin {
+		if a.shared() {
 			allowAnyOrigin(h)
 		}
 		s.metrics.requests.WithLabelValues(r.Pattern).Inc()
@@ -112,7 +121,7 @@ func otherMethods(method string, a access) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		h := w.Header()
 		h.Set("Allow", method)
-		if r.Method != http.MethodOptions || a != anyOrigin {
+		if r.Method != http.MethodOptions || !a.shared() {
 			return refuse(http.StatusMethodNotAllowed, "wrong-method", "this route takes only %s", method)
 		}
 		h.Set("Access-Control-Allow-Methods", method)

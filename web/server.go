@@ -18,22 +18,19 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/semaphore"
-	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
 	"github.com/rollcall-dns/rollcall/internal/event"
 	"github.com/rollcall-dns/rollcall/internal/fleet"
 	"github.com/rollcall-dns/rollcall/internal/report"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/web/internal/dashboard"
 	"github.com/rollcall-dns/rollcall/web/internal/gateway"
 )
 
 // Store computes the figures.
 type Store interface {
-	Readiness(ctx context.Context, f report.Filter) (report.Readiness, error)
-	Algorithms(ctx context.Context, f report.Filter) (report.Algorithms, error)
-	// Timeline returns the steps that have visits, in order.
-	Timeline(ctx context.Context, f report.Filter, step time.Duration) ([]report.Bucket, error)
+	dashboard.Store
 	// Visit returns [report.ErrNotFound] if nothing is stored about id.
 	Visit(ctx context.Context, id visit.ID) (report.Visit, error)
 }
@@ -59,8 +56,10 @@ type Config struct {
 	Ready func(ctx context.Context) error
 	// GetCertificate is needed to listen for HTTPS. It never sees a test name.
 	GetCertificate func(*tls.ClientHelloInfo) (*tls.Certificate, error)
-	// Locate returns the AS number and country of an address, or 0 and "".
-	Locate func(netip.Addr) (asn uint32, country string)
+	// Atlas places visitors. Nil knows nothing.
+	Atlas Atlas
+	// Public shows the dashboards without the operator's login.
+	Public bool
 	// Simulation is nil in a deployment. With it, every answer is marked as simulated.
 	Simulation Simulation
 	// Fleet lets probes join and connect, and then Probes is needed too.
@@ -93,10 +92,11 @@ type Server struct {
 	guesses *guesses
 	gateway *gateway.Gateway // nil without a fleet
 
-	reported  *lru.Cache[visit.ID, struct{}]
+	reported  *lru.Cache[reportKey, struct{}]
 	witnessed *lru.Cache[testName, struct{}]
 	watchers  *semaphore.Weighted
-	reads     singleflight.Group
+	readers   *semaphore.Weighted
+	board     *dashboard.Board
 
 	plain, secure []net.Listener
 }
@@ -110,6 +110,9 @@ func New(cfg Config) (*Server, error) {
 	if err := cfg.validate(); err != nil {
 		return nil, fmt.Errorf("web: %w", err)
 	}
+	if cfg.Atlas == nil {
+		cfg.Atlas = blankAtlas{}
+	}
 	if cfg.Now == nil {
 		cfg.Now = time.Now
 	}
@@ -120,10 +123,14 @@ func New(cfg Config) (*Server, error) {
 		cfg:       cfg,
 		limiter:   newLimiter[netip.Prefix](rate.Limit(cfg.RateLimit), cfg.RateLimit*burstSeconds),
 		faults:    newLimiter[string](rate.Every(faultInterval), 1),
-		reported:  newCache[visit.ID, struct{}](recentFacts),
+		reported:  newCache[reportKey, struct{}](recentFacts),
 		witnessed: newCache[testName, struct{}](recentFacts),
 		guesses:   &guesses{buckets: newCache[netip.Prefix, *rate.Limiter](maxBuckets)},
 		watchers:  semaphore.NewWeighted(maxWatchers),
+		readers:   semaphore.NewWeighted(maxWatchers),
+		board: dashboard.New(dashboard.Config{
+			Store: cfg.Store, Atlas: cfg.Atlas, Campaigns: cfg.Campaigns, Public: cfg.Public, Simulated: cfg.Simulation != nil, Now: cfg.Now,
+		}),
 	}
 	var err error
 	if s.site, err = loadSite(cfg.Simulation != nil); err != nil {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/chart"
 	"github.com/rollcall-dns/rollcall/internal/display"
+	"github.com/rollcall-dns/rollcall/web/internal/dashboard"
 )
 
 //go:embed static templates
@@ -24,9 +25,10 @@ var files embed.FS
 
 // contentTypes does not depend on the host's MIME table, as package mime does.
 var contentTypes = map[string]string{
-	".css": "text/css; charset=utf-8",
-	".js":  "text/javascript; charset=utf-8",
-	".svg": "image/svg+xml",
+	".css":  "text/css; charset=utf-8",
+	".js":   "text/javascript; charset=utf-8",
+	".svg":  "image/svg+xml",
+	".yaml": "application/yaml",
 }
 
 // site is the embedded files, ready to serve.
@@ -47,6 +49,8 @@ type page struct {
 	Section string
 	// Verdict, if any, becomes the body's data-verdict.
 	Verdict string
+	// Request has the filters that the navigation keeps.
+	Request dashboard.Request
 	Data    any
 }
 
@@ -126,6 +130,11 @@ func (s *site) serveStatic(w http.ResponseWriter, r *http.Request) error {
 // reaches them only when their copy expires.
 func (s *site) serveBeacon(w http.ResponseWriter, r *http.Request) error {
 	s.assets["beacon.js"].serve(w, r, "public, max-age=3600")
+	return nil
+}
+
+func (s *site) serveOpenAPI(w http.ResponseWriter, r *http.Request) error {
+	s.assets["openapi.yaml"].serve(w, r, "no-cache")
 	return nil
 }
 

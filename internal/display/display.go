@@ -5,6 +5,7 @@ package display
 import (
 	"embed"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 
@@ -61,5 +62,22 @@ func Label(name any) string {
 // Fraction writes a share from 0 to 1 as [Share] does.
 func Fraction(f float64) string {
 	const whole = 1 << 40
-	return Share(uint64(f*whole), whole)
+	return Share(uint64(math.Round(f*whole)), whole)
+}
+
+// Interval writes the bounds of a share from 0 to 1.
+func Interval(low, high float64) string {
+	return strings.TrimSuffix(Fraction(low), "%") + "–" + Fraction(high)
+}
+
+// Rounded writes an estimated count to three digits, as more would claim too much.
+func Rounded(n uint64) string {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(float64(n), 'g', 3, 64), 64)
+	switch {
+	case rounded >= 1e9:
+		return fmt.Sprintf("%.3g billion", rounded/1e9)
+	case rounded >= 1e6:
+		return fmt.Sprintf("%.3g million", rounded/1e6)
+	}
+	return Count(uint64(rounded))
 }

@@ -2,7 +2,7 @@ package dashboard
 
 import (
 	"fmt"
-	"maps"
+	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/estimate"
+	"github.com/rollcall-dns/rollcall/internal/event"
 	"github.com/rollcall-dns/rollcall/internal/report"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
@@ -28,6 +30,15 @@ type Request struct {
 	Query url.Values
 	// Operator is true for a reader who may see small places and whole addresses.
 	Operator bool
+	// Path is the page's, and Data that of its JSON and CSV.
+	Path, Data string
+	// Subject names the filter that the path gave, if any.
+	Subject string
+	// Campaigns are those to choose from.
+	Campaigns visit.Campaigns
+
+	// resolvers is the group whose addresses are asked for.
+	resolvers report.ResolverGroup
 }
 
 // Parse reads a query, and then the path's "country" or "network" if it has one.
@@ -39,7 +50,7 @@ func (b *Board) Parse(rawQuery string, pathValue func(name string) string) (Requ
 	}
 	for name, values := range query {
 		if len(values) > 1 {
-			return Request{}, table.BadParameter{Name: name, Value: strings.Join(values, "&"), Want: "given once"}
+			return Request{}, table.BadParameter{Name: name, Value: strings.Join(values, "&"), Want: table.Once}
 		}
 		if query.Set(name, strings.TrimSpace(values[0])); query.Get(name) == "" {
 			query.Del(name)
@@ -47,9 +58,19 @@ func (b *Board) Parse(rawQuery string, pathValue func(name string) string) (Requ
 	}
 	r := Request{Query: query}
 	r.Campaign = shownCampaign(b.roll, b.cfg.Now())
+	r.Campaigns = b.roll
+	if group := pathValue("group"); group != "" {
+		var ok bool
+		if addr, err := netip.ParseAddr(group); err == nil {
+			r.resolvers.Prefix = event.Cut(addr)
+		} else if r.resolvers.ASN, ok = parseASN(group); !ok || r.resolvers.ASN == 0 {
+			return r, table.BadParameter{Name: "group", Value: group, Want: anASN + ", or an address"}
+		}
+	}
 	for _, name := range filterNames {
 		if value := pathValue(name); value != "" {
 			query.Set(name, value)
+			r.Subject = name
 		}
 		if !query.Has(name) {
 			continue
@@ -84,18 +105,26 @@ func (r *Request) set(name, value string, roll visit.Campaigns) (want string) {
 			return "later than from"
 		}
 	case "source":
-		r.Sources, ok = parseSources(value)
-		want = "beacon, check or probe, or several with commas between"
+		// Only one, so that probes are never mixed in with a sample of users.
+		r.Sources = make([]visit.Source, 1)
+		ok, want = r.Sources[0].UnmarshalText([]byte(value)) == nil, "beacon, check or probe"
 	case "country":
 		r.Country, ok, want = strings.ToUpper(value), countryCode.MatchString(value), "a two-letter code such as NL"
 	case "network":
-		asn, err := strconv.ParseUint(strings.TrimPrefix(strings.ToUpper(value), "AS"), 10, 32)
-		r.ASN, ok, want = uint32(asn), err == nil && asn > 0, "an AS number such as AS64500"
+		r.ASN, ok = parseASN(value)
+		ok, want = ok && r.ASN > 0, anASN
 	}
 	if ok {
 		return ""
 	}
 	return want
+}
+
+const anASN = "an AS number such as AS64500"
+
+func parseASN(text string) (uint32, bool) {
+	asn, err := strconv.ParseUint(strings.TrimPrefix(strings.ToUpper(text), "AS"), 10, 32)
+	return uint32(asn), err == nil
 }
 
 // parseTime keeps to the years that the store's DateTime can hold.
@@ -110,27 +139,47 @@ func parseTime(text string) (time.Time, bool) {
 	return time.Time{}, false
 }
 
-func parseSources(text string) (sources []visit.Source, ok bool) {
-	for name := range strings.SplitSeq(text, ",") {
-		var source visit.Source
-		if source.UnmarshalText([]byte(name)) != nil {
-			return nil, false
-		}
-		sources = append(sources, source)
-	}
-	slices.Sort(sources)
-	return slices.Compact(sources), true
-}
-
 // ByPlace reports whether the request singles out a country or a network.
 func (r Request) ByPlace() bool { return r.Country != "" || r.ASN != 0 }
+
+// hides reports whether a place with so few visits must not be shown. None at
+// all is treated alike, or the refusal would tell that there are some.
+func (r Request) hides(visits uint64) bool { return r.ByPlace() && visits < r.minimum() }
+
+// minimum is the fewest visits for which a place is named.
+func (r Request) minimum() uint64 {
+	if r.Operator {
+		return 0
+	}
+	return estimate.PublicMinimum
+}
+
+// Leave links to another page, without the filter that is this page's subject.
+func (r Request) Leave(path string) string { return r.Link(path, r.Subject, "") }
+
+// Here links to this page with its filters changed, as by [Request.Link].
+func (r Request) Here(changes ...any) string {
+	return r.Link(r.Path, append(changes, r.Subject, "")...)
+}
+
+// Download is the links to one table of a page.
+type Download struct{ Label, CSV, JSON string }
+
+// Download keeps the search and the order too.
+func (r Request) Download(sheet string) Download {
+	state := []any{r.Subject, "", "q", r.Query.Get("q"), "sort", r.Query.Get("sort")}
+	return Download{sheet, r.Link(r.Data, append(state, "format", "csv", "table", sheet)...), r.Link(r.Data, state...)}
+}
 
 // Link returns a path with the request's filters, changed by pairs of name and
 // value. An empty value removes a filter.
 func (r Request) Link(path string, changes ...any) string {
-	query := maps.Clone(r.Query)
-	maps.DeleteFunc(query, func(name string, _ []string) bool { return !slices.Contains(filterNames, name) })
-	for pair := range slices.Chunk(changes, 2) {
+	var kept []any
+	for _, name := range filterNames {
+		kept = append(kept, name, r.Query.Get(name))
+	}
+	query := url.Values{}
+	for pair := range slices.Chunk(append(kept, changes...), 2) {
 		name := fmt.Sprint(pair[0])
 		if query.Set(name, fmt.Sprint(pair[1])); query.Get(name) == "" {
 			query.Del(name)

@@ -42,8 +42,19 @@ type List[T any] struct {
 type BadParameter struct{ Name, Value, Want string }
 
 func (e BadParameter) Error() string {
-	return fmt.Sprintf("the %s parameter is %.80q, but must be %s", e.Name, e.Value, e.Want)
+	return fmt.Sprintf("the %.40s parameter is %.80q, but must be %s", e.Name, e.Value, e.Want)
 }
+
+// Kind names the parameter, or is "query" for one whose name a client made up.
+func (e BadParameter) Kind() string {
+	if e.Want == Once {
+		return "query"
+	}
+	return e.Name
+}
+
+// Once is what any repeated parameter should have been.
+const Once = "given once"
 
 // List applies the parameters q, sort and page. It leaves rows as they are.
 func (s Spec[T]) List(rows []T, query url.Values) (List[T], error) {

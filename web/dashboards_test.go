@@ -1,0 +1,131 @@
+package web
+
+import (
+	"encoding/csv"
+	"fmt"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/gorilla/websocket"
+)
+
+var (
+	openPaths      = []string{"/", "/api/v1/overview", "/api/v1/readiness", "/api/v1/timeline"}
+	breakdownPaths = []string{"/countries", "/countries/NA", "/networks", "/networks/AS64500", "/resolvers", "/dark", "/algorithms", "/quality"}
+)
+
+func placed(c *Config) {
+	c.Store, c.Atlas, c.OperatorPassword = fixedStore{readiness: someVisits()}, fixedAtlas{}, operatorPassword
+}
+
+func public(c *Config) { c.Public = true }
+
+func TestPlacesNeedTheLoginUnlessPublic(t *testing.T) {
+	closed, open := start(t, placed), start(t, placed, public)
+	var paths []string
+	for _, path := range openPaths {
+		if w := closed.expect(200, get, path, ""); strings.Contains(w.Body.String(), "64500") && path != "/" {
+			t.Errorf("%s names a network: %s", path, w.Body)
+		}
+		paths = append(paths, path+"?country=na", path+"?network=64500")
+	}
+	for _, path := range breakdownPaths {
+		paths = append(paths, path, dataPath(path), dataPath(path)+"?format=csv")
+	}
+	for _, path := range paths {
+		closed.expect(401, get, "https://"+zone+path, "")
+		open.expect(200, get, path, "")
+		if w := closed.asOperator(get, path, operatorPassword); w.Code != 200 {
+			t.Errorf("%s for the operator: %d %s", path, w.Code, w.Body)
+		}
+	}
+	closed.expect(401, get, "https://"+zone+"/api/v1/live?country=NA", "")
+	for _, path := range []string{"/resolvers/AS64500", "/api/v1/resolvers/192.0.2.0"} {
+		open.expect(401, get, "https://"+zone+path, "")
+		if w := open.asOperator(get, path, operatorPassword); !strings.Contains(w.Body.String(), "192.0.2.53") {
+			t.Errorf("%s for the operator: %s", path, w.Body)
+		}
+	}
+}
+
+func TestPublicViewsFoldSmallPlaces(t *testing.T) {
+	fx := start(t, placed, public)
+	for _, path := range append(breakdownPaths, "/") {
+		for _, w := range []*httptest.ResponseRecorder{fx.do(get, path, ""), fx.do(get, dataPath(path), "")} {
+			for _, secret := range []string{"Tiny Net", "64501", "Tuvalu", "inside.lab"} {
+				if strings.Contains(w.Body.String(), secret) {
+					t.Errorf("%s shows %s", path, secret)
+				}
+			}
+		}
+	}
+	fx.expect(200, get, "/api/v1/networks", "", `"total":{"visits":10310`, `"other":false,"visits":10301`, `"other":true,"visits":9`)
+	for _, path := range append(openPaths, "/api/v1/live", "/networks", "/resolvers", "/algorithms", "/quality") {
+		// A place with a few visits, and one with none, must look the same.
+		fx.expect(403, get, path+"?country=TV", "", "fewer than 10 visits")
+		fx.expect(403, get, path+"?country=FR", "", "fewer than 10 visits")
+	}
+	if w := fx.asOperator(get, "/networks/64501", operatorPassword); !strings.Contains(w.Body.String(), "Tiny Net") {
+		t.Errorf("the operator gets %s", w.Body)
+	}
+}
+
+func TestABadFilterIsNamed(t *testing.T) {
+	fx := start(t, placed, public)
+	for _, query := range []string{
+		"campaign=none", "from=soon", "from=1066-10-14", "until=2026-02-30", "until=2026-01-01&from=2026-02-01", "source=beacon,probe",
+		"country=Namibia", "country=NA&country=TV", "network=AS0", "network=4294967296", "network=1+OR+1",
+	} {
+		name, _, _ := strings.Cut(query, "=")
+		for _, path := range append(openPaths, "/countries", "/networks", "/resolvers", "/dark", "/algorithms", "/quality", "/api/v1/algorithms") {
+			fx.expect(400, get, path+"?"+query, "", "the "+name+" parameter")
+		}
+	}
+	for _, name := range []string{"sort", "page", "format", "format=csv&table"} {
+		fx.expect(400, get, "/api/v1/networks?"+name+"=x", "", `"code":"bad-`+strings.TrimPrefix(name, "format=csv&"))
+	}
+	fx.expect(400, get, "/networks/x", "", "the network parameter")
+}
+
+func TestANetworksNameStaysText(t *testing.T) {
+	fx := start(t, placed, public)
+	for _, path := range []string{"/", "/?network=64500", "/networks", "/networks/AS64500", "/countries/NA", "/resolvers", "/networks?q=</script><script>alert(1)"} {
+		if w := fx.expect(200, get, path, "", "&lt;script&gt;alert(1)"); strings.Contains(w.Body.String(), "<script>alert") {
+			t.Errorf("%s runs the name", path)
+		}
+	}
+	for _, path := range []string{"/api/v1/networks?", "/api/v1/resolvers?", "/api/v1/overview?table=call_first&"} {
+		rows, err := csv.NewReader(fx.do(get, path+"format=csv", "").Body).ReadAll()
+		if err != nil || rows[0][0] != "name" || rows[1][0] != "'"+hostileName {
+			t.Errorf("%s: %q, %v", path, rows, err)
+		}
+	}
+}
+
+func TestPagesGiveTheirAnswer(t *testing.T) {
+	fx := start(t, placed, public)
+	fx.expect(200, get, "/", "", "4.2% to 15.9% of users", "42,000 to 159,000 users", "Weighted")
+	fx.expect(200, get, "/countries", "", "1 country has resolvers that are not ready", "Namibia")
+	fx.expect(200, get, "/networks/AS64500", "", "rndc managed-keys status", "/networks/AS64500?campaign=ksk-2024")
+	fx.expect(200, get, "/algorithms", "", "would lose validation for 5.0% of validating users", "75.0%", "DAU 13 ECDSAP256SHA256", "as a share of resolvers")
+	fx.expect(200, get, "/quality", "", "3.0% of visits could not be tested, and 12 events were dropped")
+
+	fx = start(t, placed, public, wholeRoll)
+	fx.expect(200, get, "/networks", "", "nobody is counted as at risk", `href="/networks?campaign=new"`)
+	fx.expect(200, get, "/api/v1/networks", "", `"sort":"-visits"`, `"users_at_risk":null`)
+	fx.expect(400, get, "/networks?sort=-risk", "")
+	fx.expect(200, get, "/dark", "", "The week after key 38696 started to sign")
+}
+
+func TestLiveCounts(t *testing.T) {
+	fx := start(t, placed)
+	conn, response, err := websocket.DefaultDialer.DialContext(t.Context(), fmt.Sprintf("ws://%s/api/v1/live", fx.plain[0].Addr()), nil)
+	must(t, err)
+	defer response.Body.Close()
+	defer conn.Close()
+	var counts struct{ Visits int }
+	if must(t, conn.ReadJSON(&counts)); counts.Visits != 10310 {
+		t.Errorf("counts = %+v", counts)
+	}
+}

@@ -1,0 +1,153 @@
+package dashboard
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+
+	"github.com/rollcall-dns/rollcall/internal/estimate"
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/web/internal/table"
+)
+
+// ResolverRow is the resolvers of one network, or one of them. Its figures are raw.
+type ResolverRow struct {
+	Name    string       `json:"name"`
+	ASN     uint32       `json:"asn"`
+	Country string       `json:"country"`
+	Address netip.Prefix `json:"address"`
+	Other   bool         `json:"other"`
+	Served  uint64       `json:"served"`
+	// Alone counts the visits that no other row sent a query for. Only those can
+	// be laid at its door, so Tested and the shares are of them.
+	Alone      map[sentinel.Verdict]uint64 `json:"alone"`
+	Tested     uint64                      `json:"tested"`
+	NotReady   estimate.Range              `json:"not_ready"`
+	Validating estimate.Share              `json:"validating"`
+
+	Code string `json:"-"`
+	Page string `json:"-"`
+}
+
+// Resolvers is where visitors' queries come from.
+type Resolvers struct {
+	Scope
+	table.List[ResolverRow]
+	// Network is named when the rows are its whole addresses.
+	Network string `json:"network,omitempty"`
+}
+
+// Sheets implements [View].
+func (r Resolvers) Sheets() []table.Sheet { return []table.Sheet{r.Sheet("resolvers")} }
+
+// Resolvers lists the resolvers' networks.
+func (b *Board) Resolvers(ctx context.Context, r Request) (v Resolvers, err error) {
+	if v.Scope, err = b.scope(ctx, r, "Resolvers", "resolvers"); err != nil {
+		return v, err
+	}
+	rows, err := b.resolverRows(ctx, v.Scope)
+	if err != nil {
+		return v, err
+	}
+	v.List, err = resolverSpec(v.Scope).List(rows, r.Query)
+	return v, err
+}
+
+// Addresses lists the whole addresses in one resolver network. It is for the operator alone.
+func (b *Board) Addresses(ctx context.Context, r Request) (v Resolvers, err error) {
+	r.Country, r.ASN = "", 0 // the store keeps addresses by no visitor's place
+	v.Network, _ = b.nameGroup(r.resolvers)
+	if v.Scope, err = b.scope(ctx, r, "Resolvers in "+v.Network, "resolvers"); err != nil {
+		return v, err
+	}
+	groups, err := read(ctx, b, fmt.Sprint("addresses ", r.resolvers), v.filter, func(ctx context.Context, f report.Filter) ([]report.ResolverGroup, error) {
+		return b.cfg.Store.ResolverAddresses(ctx, f, r.resolvers)
+	})
+	if err != nil {
+		return v, err
+	}
+	var rows []ResolverRow
+	for _, g := range groups {
+		rows = append(rows, resolverRow(g.Prefix.Addr().String(), g))
+	}
+	v.List, err = resolverSpec(v.Scope).List(rows, r.Query)
+	return v, err
+}
+
+func (b *Board) resolverRows(ctx context.Context, s Scope) ([]ResolverRow, error) {
+	groups, err := read(ctx, b, "resolvers", s.filter, b.cfg.Store.Resolvers)
+	var rows []ResolverRow
+	var other report.ResolverGroup
+	for _, g := range groups {
+		if g.Served < s.Request.minimum() {
+			other.Served += g.Served
+			for i, n := range g.Alone {
+				other.Alone[i] += n
+			}
+			continue
+		}
+		name, path := b.nameGroup(g)
+		row := resolverRow(name, g)
+		if g.ASN != 0 {
+			row.Code = fmt.Sprintf("AS%d", g.ASN)
+		}
+		if s.Request.Operator {
+			row.Page = s.Request.Link(path)
+		}
+		rows = append(rows, row)
+	}
+	if other.Served > 0 {
+		row := resolverRow("Other", other)
+		row.Other = true
+		rows = append(rows, row)
+	}
+	return rows, err
+}
+
+// nameGroup returns a group's name and its page. Resolvers whose network is not
+// known are grouped by their /24 or /48.
+func (b *Board) nameGroup(g report.ResolverGroup) (name, path string) {
+	if g.ASN == 0 && g.Prefix.IsValid() {
+		return g.Prefix.String(), "/resolvers/" + g.Prefix.Addr().String()
+	}
+	return b.networkName(g.ASN), fmt.Sprintf("/resolvers/AS%d", g.ASN)
+}
+
+func resolverRow(name string, g report.ResolverGroup) ResolverRow {
+	alone := map[sentinel.Verdict]uint64{}
+	var tested uint64
+	for i, v := range sentinel.Verdicts {
+		if alone[v] = g.Alone[i]; v != sentinel.Untested {
+			tested += g.Alone[i]
+		}
+	}
+	possible := alone[sentinel.NotReady] + alone[sentinel.Undetermined] + alone[sentinel.Inconsistent]
+	return ResolverRow{
+		Name: name, ASN: g.ASN, Country: g.Country, Address: g.Prefix, Served: g.Served, Alone: alone, Tested: tested,
+		NotReady:   estimate.Range{Proven: proportion(alone[sentinel.NotReady], tested), Possible: proportion(possible, tested)},
+		Validating: proportion(tested-alone[sentinel.Unaffected], tested),
+	}
+}
+
+func resolverSpec(s Scope) table.Spec[ResolverRow] {
+	spec := table.Spec[ResolverRow]{
+		Name: func(r ResolverRow) string { return r.Name + " " + r.Code },
+		Last: func(r ResolverRow) bool { return r.Other },
+		Numbers: map[string]func(ResolverRow) float64{
+			"served":     func(r ResolverRow) float64 { return float64(r.Served) },
+			"visits":     func(r ResolverRow) float64 { return float64(r.Tested) },
+			"cases":      func(r ResolverRow) float64 { return float64(r.Alone[sentinel.NotReady]) },
+			"not_ready":  func(r ResolverRow) float64 { return r.NotReady.Proven.Value },
+			"validating": func(r ResolverRow) float64 { return r.Validating.Value },
+		},
+		Default: "cases",
+	}
+	if s.Normal {
+		spec.Default = "served"
+	}
+	return spec
+}
+
+// Cases counts the not-ready visits that it alone served.
+func (r ResolverRow) Cases() uint64 { return r.Alone[sentinel.NotReady] }

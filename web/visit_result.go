@@ -1,0 +1,82 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/algotest"
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// queryTimeout is how far behind a figure may be, so a slower one is no use.
+const queryTimeout = 10 * time.Second
+
+func storeUnavailable(err error) error {
+	return unavailable("store-unavailable", "the database is not answering; try again shortly", err)
+}
+
+// publicVisit is what anyone who holds a visit's id may know about it.
+type publicVisit struct {
+	ID        visit.ID          `json:"id"`
+	Issued    time.Time         `json:"issued"`
+	Source    visit.Source      `json:"source"`
+	Question  sentinel.Question `json:"question"`
+	Reported  bool              `json:"reported"`
+	Outcomes  sentinel.Outcomes `json:"outcomes"`
+	Class     sentinel.Class    `json:"class"`
+	Verdict   sentinel.Verdict  `json:"verdict"`
+	Mixed     bool              `json:"mixed"`
+	Reason    sentinel.Reason   `json:"reason"`
+	Resolvers []publicResolver  `json:"resolvers"`
+	// Algorithms is left out unless the visit ran such tests.
+	Algorithms []algotest.Finding `json:"algorithms,omitempty"`
+}
+
+type publicResolver struct {
+	Address netip.Prefix    `json:"address"`
+	Queries uint64          `json:"queries"`
+	DO      bool            `json:"do"`
+	Tests   []sentinel.Test `json:"tests"`
+}
+
+func (s *Server) lookUpVisit(r *http.Request) (publicVisit, error) {
+	id, err := s.genuineID(r)
+	if err != nil {
+		return publicVisit{}, err
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), queryTimeout)
+	defer cancel()
+	found, err := s.cfg.Store.Visit(ctx, id)
+	if errors.Is(err, report.ErrNotFound) {
+		found = report.Visit{Result: sentinel.Decide(sentinel.Evidence{}, id.Question().Want)}
+	} else if err != nil {
+		return publicVisit{}, storeUnavailable(err)
+	}
+	v := publicVisit{
+		ID: id, Issued: id.Issued(), Source: id.Source(), Question: id.Question(),
+		Reported: found.Evidence.Reported, Outcomes: found.Evidence.Outcomes,
+		Class: found.Result.Class, Verdict: found.Result.Verdict, Mixed: found.Result.Mixed, Reason: found.Result.Reason,
+		Resolvers: []publicResolver{}, Algorithms: found.Algorithms,
+	}
+	for _, resolver := range found.Resolvers {
+		v.Resolvers = append(v.Resolvers, publicResolver{
+			Address: event.Cut(resolver.Address), Queries: resolver.Queries, DO: resolver.DO,
+			Tests: append([]sentinel.Test{}, resolver.Tests...),
+		})
+	}
+	return v, nil
+}
+
+func (s *Server) getVisit(w http.ResponseWriter, r *http.Request) error {
+	v, err := s.lookUpVisit(r)
+	if err != nil {
+		return err
+	}
+	return writeJSON(w, http.StatusOK, v)
+}
