@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"context"
+	"slices"
 
 	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/estimate"
@@ -42,6 +43,8 @@ func (a Algorithms) Sheets() []table.Sheet {
 	}
 }
 
+func wellTested(s report.AlgorithmSupport) bool { return s.Validating.Tested() >= steadyVisits }
+
 // Algorithms narrows the tests by every filter, and the signals by time alone:
 // a query need not belong to a visit.
 func (b *Board) Algorithms(ctx context.Context, r Request) (a Algorithms, err error) {
@@ -49,6 +52,11 @@ func (b *Board) Algorithms(ctx context.Context, r Request) (a Algorithms, err er
 		return a, err
 	}
 	measured, err := read(ctx, b, "tests", a.filter, b.cfg.Store.AlgorithmTests)
+	if err == nil && a.Window.Latest && !slices.ContainsFunc(measured, wellTested) {
+		// Few visits run each test, and support changes slowly.
+		a.Window.From, a.Window.Latest = r.period().From, false
+		measured, err = read(ctx, b, "tests", r.Filter, b.cfg.Store.AlgorithmTests)
+	}
 	if err != nil {
 		return a, err
 	}

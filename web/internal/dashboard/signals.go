@@ -124,7 +124,7 @@ func (b *Board) signalTimeline(ctx context.Context, r Request) (SignalTimeline, 
 	return t, err
 }
 
-// signalChart draws the codes that most queries list, so a pair has the same lines.
+// signalChart draws the codes that most queries list.
 func signalChart(option, unit string, buckets []report.SignalBucket, pick func(report.SignalBucket) (report.Signals, uint64)) chart.Lines {
 	totals := map[uint8]uint64{}
 	for _, b := range buckets {
@@ -136,13 +136,18 @@ func signalChart(option, unit string, buckets []report.SignalBucket, pick func(r
 	common = common[:min(maxLines, len(common))]
 	slices.Sort(common)
 	c := chart.Lines{Frame: chart.Frame{Title: strings.ToUpper(option) + " codes, as a share of " + unit}, Format: chart.Percent}
-	for i, code := range common {
-		line := chart.Line{Series: chart.Series{Name: codeName(option, code), Tone: strconv.Itoa(i)}}
+	for _, code := range common {
+		line := chart.Line{Series: chart.Series{Name: codeName(option, code), Tone: strconv.Itoa(len(c.Lines))}}
 		for _, b := range buckets {
 			signals, all := pick(b)
 			line.Points = append(line.Points, chart.Point{At: b.Start, Value: display.Percent(codes(signals, option)[code], all)})
 		}
-		c.Lines = append(c.Lines, line)
+		// Codes that are always listed together would hide each other.
+		if i := slices.IndexFunc(c.Lines, func(l chart.Line) bool { return slices.Equal(l.Points, line.Points) }); i >= 0 {
+			c.Lines[i].Name += "," + strings.TrimPrefix(line.Name, strings.ToUpper(option))
+		} else {
+			c.Lines = append(c.Lines, line)
+		}
 	}
 	return c
 }
