@@ -143,6 +143,17 @@ func TestCheckClassifiesRealResolvers(t *testing.T) {
 	})
 }
 
+func TestCheckSpeaksTheDraftDialect(t *testing.T) {
+	inWorld(t, func(t *testing.T, w world) {
+		draft := func(r *testbed.Resolver) *exec.Cmd {
+			return checkCommand(t, "--resolver", r.AddrPort(), "--dialect", "draft", "--zone", zone)
+		}
+		checkGives(t, draft(w.StartReference(t, []dnssec.Key{w.Current, w.Next}, "--draft-sentinel")), 0, ready)
+		checkGives(t, draft(w.StartReference(t, []dnssec.Key{w.Current}, "--draft-sentinel")), 1, notReady)
+		checkGives(t, draft(w.resolver(t, testbed.Unbound, oldKey)), 0, undetermined)
+	})
+}
+
 func TestCheckOnAHost(t *testing.T) {
 	t.Parallel()
 	testbed.Binary(t, "rollcall")
@@ -153,6 +164,7 @@ func TestCheckOnAHost(t *testing.T) {
 		t.Run("discovery", func(t *testing.T) { testCheckDiscovery(t, w, good) })
 		t.Run("transports", func(t *testing.T) { testCheckTransports(t, w) })
 		t.Run("a clock that is days behind", func(t *testing.T) { testCheckClock(t, w) })
+		t.Run("a stale anchor that is still published", func(t *testing.T) { testCheckStaleAnchor(t, w) })
 		t.Run("a retiring key", func(t *testing.T) { testCheckRetiringKey(t, w) })
 	})
 }
@@ -223,6 +235,15 @@ func testCheckClock(t *testing.T, w world) {
 	r := w.StartResolver(t, testbed.ResolverConfig{Software: testbed.Unbound, Anchors: []dnssec.Key{w.Current, w.Next}, Extra: date})
 	if a := checkGives(t, checkCommand(t, "--resolver", r.AddrPort()), 1, brokenResult); !a.Findings.has("anchor-good", "clock") {
 		t.Errorf("its good anchors do not point to the clock: %v", a.Findings)
+	}
+}
+
+func testCheckStaleAnchor(t *testing.T, w world) {
+	r := w.StartResolver(t, testbed.ResolverConfig{Software: testbed.Unbound, Anchors: []dnssec.Key{w.Next}, Extra: "ede: yes"})
+	file := testbed.AnchorFile(t, w.Next)
+	a := checkGives(t, checkCommand(t, "--resolver", r.AddrPort(), "--anchors", file), 1, brokenResult)
+	if !a.Resolvers[0].Findings.has("stale-anchor", file) {
+		t.Errorf("its anchor is not blamed: %v", a.Resolvers[0].Findings)
 	}
 }
 

@@ -18,6 +18,8 @@ func (e *examiner) judgeDenial(x *exchange, t sentinel.Test) {
 		x.Status, x.Detail = rewritten, "a name that does not exist was given an answer"
 	case len(rrset(x.reply.Ns, ".", dns.TypeSOA)) == 0:
 		x.Status, x.Detail = rewritten, "the denial lacks the root’s SOA record, so it did not come from the root"
+	case len(e.root.signatures) > 0 && len(signaturesIn(x.reply.Ns)) == 0:
+		x.Status, x.Detail = rewritten, "the root’s keys came with signatures, but this denial has none, so it did not come from the root"
 	case t == sentinel.Control:
 		e.verifyControl(x, e.root, x.reply.Ns)
 		x.Verified = x.Verified && e.deniesTopLabel(x)

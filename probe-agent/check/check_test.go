@@ -35,6 +35,17 @@ func TestEachFaultGivesItsVerdictAndCause(t *testing.T) {
 		}
 		return reply
 	}
+	ownDenials := func(query, reply *dns.Msg) *dns.Msg {
+		if query.Question[0].Qtype != dns.TypeDNSKEY {
+			reply = failure(query, dns.RcodeNameError)
+			reply.Ns = []dns.RR{must(dns.NewRR(". SOA ns.lab. hostmaster.lab. 1 1 1 1 1"))}
+		}
+		return reply
+	}
+	unsigned := func(query, _ *dns.Msg) *dns.Msg {
+		return r.authoritative(new(dns.Msg).SetQuestion(query.Question[0].Name, query.Question[0].Qtype))
+	}
+	notWatch := sentinel.Label{Tag: r.next.Tag()}.String()
 	fails := rcode(dns.RcodeServerFailure)
 	for _, c := range []struct {
 		name, zone string
@@ -56,6 +67,10 @@ func TestEachFaultGivesItsVerdictAndCause(t *testing.T) {
 		{"refuses not-ta", "", on("root-key-sentinel-not", always, rcode(dns.RcodeRefused)), sentinel.Untested, "refused"},
 		{"fails even with CD", testZone, fails, sentinel.Untested, "servfail"},
 		{"makes up denials", "", rcode(dns.RcodeNameError), sentinel.Untested, "rewritten"},
+		{"makes up denials with the root's SOA", "", ownDenials, sentinel.Untested, "rewritten"},
+		{"strips every signature", "", unsigned, sentinel.Unaffected, "ad-only"},
+		{"one member rewrites what the others fail", "", on(notWatch, 1, address("192.0.2.9")), sentinel.Untested, "rewritten"},
+		{"one member refuses the control", "", on("control", 1, rcode(dns.RcodeRefused)), sentinel.Ready, "partial"},
 		{"makes up addresses", "", on("control", always, address("192.0.2.9")), sentinel.Untested, "rewritten"},
 		{"replaces SERVFAIL", testZone, on("bogus", always, address("192.0.2.9")), sentinel.Untested, "rewritten"},
 		{"blocks the zone", testZone, address("0.0.0.0"), sentinel.Untested, "rewritten"},
@@ -98,6 +113,13 @@ func TestAClockBetweenTwoInceptionsIsNamed(t *testing.T) {
 	}
 }
 
+func TestAnAnchorThatValidatesTheRootIsNotSuspected(t *testing.T) {
+	got := newRig().run(t, Config{}, on("control", always, withoutCD(rcode(dns.RcodeServerFailure)))).Resolvers[0]
+	if got.Verdict != sentinel.Broken || !strings.Contains(got.Findings[0].Text, "its anchor is good") {
+		t.Errorf("got %v %v", got.Result, got.Findings)
+	}
+}
+
 func TestTheSetIsWhatAStubSees(t *testing.T) {
 	r := newRig()
 	broken, filter := withoutCD(rcode(dns.RcodeServerFailure)), rcode(dns.RcodeNameError)
@@ -108,6 +130,7 @@ func TestTheSetIsWhatAStubSees(t *testing.T) {
 		{[]fault{lost, rcode(dns.RcodeRefused), broken, sound}, sentinel.Ready},
 		{[]fault{lost, broken}, sentinel.Broken},
 		{[]fault{filter, sound}, sentinel.Untested},
+		{[]fault{sound, on("root-key-sentinel-not", 1, filter)}, sentinel.Untested},
 		{[]fault{sound, on("root-key-sentinel-not", always, lost)}, sentinel.Untested},
 	} {
 		if got := r.run(t, Config{}, c.faults...).Verdict; got != c.want {

@@ -27,6 +27,9 @@ func (e *examiner) diagnose(r sentinel.Result) []Finding {
 	case r.Verdict == sentinel.Undetermined && e.sentinelFired():
 		return []Finding{finding("odd-sentinel", "It acts on the sentinel, yet claims not to trust key %d. "+
 			"Either that key does not sign the root, or it has is-ta and not-ta the wrong way round.", e.question.Current)}
+	case slices.ContainsFunc(e.tallies[:], func(t tally) bool { return t.silent+t.spoilt > 0 }):
+		return []Finding{finding("partial", "Some of its queries were lost, refused or rewritten. "+
+			"If several resolvers share this address, the verdict holds only for those that answered.")}
 	default:
 		return nil
 	}
@@ -63,6 +66,10 @@ func (e *examiner) whyBroken() Finding {
 	}
 	if len(signatures) == 0 {
 		return finding("no-signatures", "Even with CD set it returns no good signatures. Something upstream of it may strip or damage them.")
+	}
+	if e.keysValidate {
+		return finding("unknown-cause", "It validates the root’s keys, so its anchor is good, "+
+			"but it rejects other good signatures and does not say why. Check its time and its log.")
 	}
 	return finding("unknown-cause", "Good signatures reach it, and it does not say why it rejects them. "+
 		"A stale trust anchor and a wrong clock both look like this, so check both.")

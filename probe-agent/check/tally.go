@@ -21,6 +21,10 @@ func (t *tally) add(status string) {
 
 func (t tally) unsteady() bool { return t.resolved > 0 && t.failed > 0 }
 
+// fails is false if any answer was spoilt: the member of a farm that gave it may
+// be the one that would not have failed.
+func (t tally) fails() bool { return t.failed > 0 && t.spoilt == 0 }
+
 type tallies [len(sentinel.Tests)]tally
 
 func (ts tallies) evidence() sentinel.Evidence {
@@ -29,7 +33,7 @@ func (ts tallies) evidence() sentinel.Evidence {
 		switch t := ts[test]; {
 		case t.resolved > 0:
 			e.Outcomes[test] = sentinel.Resolved
-		case t.failed > 0, test == sentinel.Control && t.spoilt > 0:
+		case t.fails(), test == sentinel.Control && t.spoilt > 0:
 			e.Outcomes[test] = sentinel.Failed
 		}
 		e.Unsteady = e.Unsteady || ts[test].unsteady()
@@ -75,7 +79,7 @@ func firstToResolve(working []*examiner, test sentinel.Test) tally {
 			settled = t
 		case t.resolved > 0:
 			return t
-		case t.failed == 0 && !settled.unsteady():
+		case !t.fails() && !settled.unsteady():
 			settled = tally{}
 		}
 	}

@@ -96,10 +96,7 @@ func clearAnchors(files []localFile, report check.Report) []check.Finding {
 		return nil
 	}
 	var good []string
-	for _, f := range files {
-		if len(f.rootAnchors()) == 0 || !f.named && f.user == "" {
-			continue
-		}
+	for _, f := range inUse(files) {
 		if !f.trustsSigner(report) {
 			return nil
 		}
@@ -111,6 +108,45 @@ func clearAnchors(files []localFile, report check.Report) []check.Finding {
 	return []check.Finding{{Code: "anchor-good", Text: fmt.Sprintf(
 		"The key that signs the root is trusted in %s. If that is where the broken resolver gets its anchors, suspect its clock.",
 		strings.Join(good, " and "))}}
+}
+
+func inUse(files []localFile) []localFile {
+	return slices.DeleteFunc(slices.Clone(files), func(f localFile) bool { return len(f.rootAnchors()) == 0 || !f.named && f.user == "" })
+}
+
+// blameAnchors names the cause at a resolver that gave none, if no file known to be
+// in use trusts the key that signs. Extended errors 6 and 10 cannot: Unbound gives
+// them for a wrong clock too.
+func blameAnchors(files []localFile, report *check.Report) {
+	files = inUse(files)
+	if len(files) == 0 || len(report.RootSigners) == 0 || slices.ContainsFunc(files, func(f localFile) bool { return f.trustsSigner(*report) }) {
+		return
+	}
+	var paths []string
+	for _, f := range files {
+		paths = append(paths, f.Path)
+	}
+	for i, r := range report.Resolvers {
+		target, _ := check.ParseTarget(r.Address) // it has been parsed before
+		usesFiles := isOnThisHost(target) || files[0].named && len(report.Resolvers) == 1
+		if usesFiles && hasFinding(r, "unknown-cause") && rejectsGoodRootKeys(r) {
+			report.Resolvers[i].Findings = []check.Finding{{Code: "stale-anchor", Text: fmt.Sprintf(
+				"Its trust anchor is stale: it rejects the root’s keys, which reach it correctly signed by key %d, and that key is not trusted in %s.",
+				report.RootSigners[0].KeyTag(), strings.Join(paths, " or "))}}
+		}
+	}
+}
+
+// rejectsGoodRootKeys reports whether the root's keys verify here and now when
+// fetched with CD, and fail without it.
+func rejectsGoodRootKeys(r check.Resolver) bool {
+	var good, rejected bool
+	for _, q := range r.Queries {
+		if q.Name == "." {
+			good, rejected = good || q.Verified, rejected || !q.CD && q.Status == "servfail"
+		}
+	}
+	return good && rejected
 }
 
 func hasFinding(r check.Resolver, code string) bool {

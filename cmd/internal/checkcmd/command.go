@@ -86,6 +86,7 @@ func (o *options) run(cmd *cobra.Command) error {
 	if !o.due.IsZero() {
 		report.Due = o.due
 	}
+	blameAnchors(files, &report)
 	report.Findings = append(report.Findings, judgeFiles(files, report)...)
 	a := newAnswer(report, found)
 	if err := cli.Print(cmd, a, func(out *cli.Text) { a.print(out, o.verbose) }); err != nil {
