@@ -37,10 +37,17 @@ func parseOutcomes(letters string) (sentinel.Outcomes, error) {
 // with CD set. It travels through the rollups like any other letter.
 const failedButForCD = "C"
 
+// resolvedButUnsteady takes the place of the control's R when the repeats of some
+// test disagreed.
+const resolvedButUnsteady = "U"
+
 func formatEvidence(e sentinel.Evidence) string {
 	letters := formatOutcomes(e.Outcomes)
 	if e.ControlResolvedWithCD && e.Outcomes[sentinel.Control] == sentinel.Failed {
 		return failedButForCD + letters[1:]
+	}
+	if e.Unsteady && e.Outcomes[sentinel.Control] == sentinel.Resolved {
+		return resolvedButUnsteady + letters[1:]
 	}
 	return letters
 }
@@ -50,8 +57,12 @@ func parseEvidence(letters string, reported bool) (sentinel.Evidence, error) {
 	if withCD {
 		letters = "F" + rest
 	}
+	rest, unsteady := strings.CutPrefix(letters, resolvedButUnsteady)
+	if unsteady {
+		letters = "R" + rest
+	}
 	outcomes, err := parseOutcomes(letters)
-	return sentinel.Evidence{Outcomes: outcomes, Reported: reported, ControlResolvedWithCD: withCD}, err
+	return sentinel.Evidence{Outcomes: outcomes, Reported: reported, ControlResolvedWithCD: withCD, Unsteady: unsteady}, err
 }
 
 // everyEvidence returns all that the database can spell.
@@ -60,6 +71,9 @@ func everyEvidence() (all []sentinel.Evidence) {
 		all = append(all, sentinel.Evidence{Outcomes: outcomes}, sentinel.Evidence{Outcomes: outcomes, Reported: true})
 		if outcomes[sentinel.Control] == sentinel.Failed {
 			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, ControlResolvedWithCD: true})
+		}
+		if outcomes[sentinel.Control] == sentinel.Resolved {
+			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, Unsteady: true})
 		}
 	}
 	return all

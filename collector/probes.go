@@ -44,7 +44,7 @@ func (r *rows) addProbeResult(e *event.ProbeResult) {
 }
 
 func formatProbeEvidence(e probeproto.Evidence) string {
-	return formatEvidence(sentinel.Evidence{Outcomes: e.Outcomes, ControlResolvedWithCD: e.ControlResolvedWithCD})
+	return formatEvidence(sentinel.Evidence{Outcomes: e.Outcomes, ControlResolvedWithCD: e.ControlResolvedWithCD, Unsteady: e.Unsteady})
 }
 
 func (s *Store) insertProbeResults(ctx context.Context, results []*event.ProbeResult) error {

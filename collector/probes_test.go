@@ -56,6 +56,16 @@ func TestAProbesResultCountsOnceAndApartFromUsers(t *testing.T) {
 	same(t, "broken in SQL", scalar[uint64](t, s, "SELECT count() FROM $db.visit_verdicts WHERE verdict = 'broken'"), 1)
 }
 
+func TestAProbesFarmIsInconsistentInEveryView(t *testing.T) {
+	s := migrated(t)
+	write(t, s, probeResult("a", 1, "RFFRF", func(r *probeproto.Result) { r.Set.Unsteady, r.Resolvers[0].Unsteady = true, true }))
+	got := must(s.ProbeResults(t.Context(), report.ProbeFilter{Probes: []string{"a"}, Results: 1}))["a"][0]
+	same(t, "verdicts", []sentinel.Verdict{got.Verdict, got.Resolvers[0].Verdict}, []sentinel.Verdict{sentinel.Inconsistent, sentinel.Inconsistent})
+	ofProbes := readiness(t, s, report.Filter{Campaign: anyTime.Campaign, Sources: []visit.Source{visit.Probe}})
+	same(t, "counted", ofProbes.Verdicts[sentinel.Inconsistent], 1)
+	same(t, "in SQL", scalar[uint64](t, s, "SELECT count() FROM $db.visit_verdicts WHERE verdict = 'inconsistent'"), 1)
+}
+
 func TestAProbesAbsurdClockBreaksNothing(t *testing.T) {
 	s := migrated(t)
 	clocks := []string{"9999-12-31T23:59:59-24:00", "0000-01-01T00:00:00+23:00", "0001-01-01T00:00:00.000000001Z", "1970-01-01T00:00:00Z"}

@@ -45,11 +45,12 @@ type Result struct {
 type Evidence struct {
 	Outcomes              sentinel.Outcomes `json:"outcomes"`
 	ControlResolvedWithCD bool              `json:"control_resolved_with_cd,omitempty"`
+	Unsteady              bool              `json:"unsteady,omitempty"`
 }
 
 // Decide returns the evidence's meaning.
 func (e Evidence) Decide(want sentinel.Want) sentinel.Result {
-	return sentinel.Decide(sentinel.Evidence{Outcomes: e.Outcomes, Reported: true, ControlResolvedWithCD: e.ControlResolvedWithCD}, want)
+	return sentinel.Decide(sentinel.Evidence{Outcomes: e.Outcomes, Reported: true, ControlResolvedWithCD: e.ControlResolvedWithCD, Unsteady: e.Unsteady}, want)
 }
 
 // Measurement is what one resolver did.

@@ -12,6 +12,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -123,26 +124,29 @@ func (p *Probe) readMemory() (memory, error) {
 	return memory{Format: format}, nil
 }
 
-func (p *Probe) writeKey(key ed25519.PrivateKey) error {
+func (p *Probe) writeKey(key ed25519.PrivateKey, attempt string) error {
 	der, err := x509.MarshalPKCS8PrivateKey(key)
 	if err != nil {
 		return err
 	}
-	return atomicfile.Write(p.path(keyFile), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), 0o600)
+	// Text may come before the block (RFC 7468 section 2).
+	text := fmt.Appendf(nil, "%s\n%s", attempt, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}))
+	return atomicfile.Write(p.path(keyFile), text, 0o600)
 }
 
-func (p *Probe) readKey() (ed25519.PrivateKey, error) {
+func (p *Probe) readKey() (_ ed25519.PrivateKey, attempt string, _ error) {
 	data, err := os.ReadFile(p.path(keyFile))
 	if err != nil {
-		return nil, fmt.Errorf("reading the probe's key: %w", err)
+		return nil, "", fmt.Errorf("reading the probe's key: %w", err)
 	}
 	if block, _ := pem.Decode(data); block != nil {
 		parsed, _ := x509.ParsePKCS8PrivateKey(block.Bytes)
 		if key, ok := parsed.(ed25519.PrivateKey); ok {
-			return key, nil
+			attempt, _, _ = strings.Cut(string(data), "\n")
+			return key, attempt, nil
 		}
 	}
-	return nil, fmt.Errorf("%s holds no Ed25519 key: leave, and join again", p.path(keyFile))
+	return nil, "", fmt.Errorf("%s holds no Ed25519 key: leave, and join again", p.path(keyFile))
 }
 
 // erase removes the probe's own files and nothing else. The membership goes

@@ -3,6 +3,8 @@ package agent
 import (
 	"context"
 	"fmt"
+	"net"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -59,8 +61,11 @@ func (h thisHost) measure(ctx context.Context, pl plan) (probeproto.Result, erro
 		return probeproto.Result{}, err
 	}
 	result := probeproto.Result{Question: report.Question, Set: evidence(report.Evidence)}
+	own, _ := net.InterfaceAddrs() // Without them no address is known to be this host's.
 	for _, r := range report.Resolvers {
-		result.Resolvers = append(result.Resolvers, measurement(r, visits[r.Address]))
+		m := measurement(r, visits[r.Address])
+		m.Address = cutOwn(m.Address, own)
+		result.Resolvers = append(result.Resolvers, m)
 	}
 	if report.System != nil {
 		result.System = new(measurement(*report.System, visits[check.SystemAddress]))
@@ -68,6 +73,25 @@ func (h thisHost) measure(ctx context.Context, pl plan) (probeproto.Result, erro
 	}
 	h.testAlgorithms(ctx, &result, report, cfg)
 	return result, nil
+}
+
+// cutOwn keeps the host's own public address out of a result, by giving its /24 or
+// /48, which is all that the server keeps of the connection's.
+func cutOwn(resolver string, own []net.Addr) string {
+	target, _ := check.ParseTarget(resolver) // It has been parsed before.
+	address := target.Addr().WithZone("").Unmap()
+	isOwn := slices.ContainsFunc(own, func(a net.Addr) bool {
+		prefix, err := netip.ParsePrefix(a.String())
+		return err == nil && prefix.Addr() == address
+	})
+	switch {
+	case !isOwn || !address.IsGlobalUnicast() || address.IsPrivate():
+		return resolver
+	case address.Is4():
+		return netip.PrefixFrom(address, 24).Masked().String()
+	default:
+		return netip.PrefixFrom(address, 48).Masked().String()
+	}
 }
 
 func names(id visit.ID, zone string) (hosts check.Names) {
@@ -78,7 +102,7 @@ func names(id visit.ID, zone string) (hosts check.Names) {
 }
 
 func evidence(e sentinel.Evidence) probeproto.Evidence {
-	return probeproto.Evidence{Outcomes: e.Outcomes, ControlResolvedWithCD: e.ControlResolvedWithCD}
+	return probeproto.Evidence{Outcomes: e.Outcomes, ControlResolvedWithCD: e.ControlResolvedWithCD, Unsteady: e.Unsteady}
 }
 
 // measurement copies only what the disclosure lists. Free text, which can name

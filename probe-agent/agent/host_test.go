@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"net"
 	"slices"
 	"strings"
 	"sync"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 )
 
@@ -56,5 +58,28 @@ func TestOnlyTheHostsResolversAreAskedAndOnlyForTheJoinedZone(t *testing.T) {
 	must(t, err)
 	if !strings.Contains(string(sent), `"rcode":"SERVFAIL","edes":[9]`) || strings.Contains(string(sent), "private") {
 		t.Errorf("it would send %s", sent)
+	}
+}
+
+func TestAFarmIsNotReportedAsReady(t *testing.T) {
+	yes, no := sentinel.Resolved, sentinel.Failed
+	farm := sentinel.Evidence{Outcomes: sentinel.Outcomes{yes, no, no, yes, no}, Reported: true, Unsteady: true}
+	if got := evidence(farm).Decide(sentinel.Trusted).Verdict; got != sentinel.Inconsistent {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestTheHostsOwnPublicAddressIsCut(t *testing.T) {
+	var own []net.Addr
+	for _, ip := range []string{"127.0.0.1", "10.0.0.7", "192.0.2.7", "2001:db8:1:2::7"} {
+		own = append(own, &net.IPNet{IP: net.ParseIP(ip), Mask: net.CIDRMask(120, 128)})
+	}
+	for resolver, want := range map[string]string{
+		"192.0.2.7": "192.0.2.0/24", "[2001:db8:1:2::7]:5353": "2001:db8:1::/48",
+		"192.0.2.53": "192.0.2.53", "10.0.0.7": "10.0.0.7", "127.0.0.1": "127.0.0.1",
+	} {
+		if got := cutOwn(resolver, own); got != want {
+			t.Errorf("%s is sent as %s, want %s", resolver, got, want)
+		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/ed25519"
+	"crypto/sha256"
 	_ "embed"
 	"errors"
 	"fmt"
@@ -91,13 +92,13 @@ func (p *Probe) enrol(ctx context.Context, server *link.Server, in Invitation) e
 		// name any zone, it could aim its fleet's queries at a stranger's.
 		m.Zone = canonical(server.URL.Hostname())
 	}
-	public, key, err := ed25519.GenerateKey(nil)
+	request := probeproto.JoinRequest{Version: probeproto.Version, Token: strings.TrimSpace(in.Token), Name: in.Name, Software: p.software()}
+	attempt := fmt.Sprintf("%x", sha256.Sum256([]byte(m.Server+" "+request.Token)))
+	key, err := p.keyFor(attempt)
 	if err != nil {
 		return err
 	}
-	request := probeproto.JoinRequest{
-		Version: probeproto.Version, Token: strings.TrimSpace(in.Token), PublicKey: public, Name: in.Name, Software: p.software(),
-	}
+	request.PublicKey = key.Public().(ed25519.PublicKey)
 	if err := request.Validate(); err != nil {
 		return err
 	}
@@ -105,7 +106,7 @@ func (p *Probe) enrol(ctx context.Context, server *link.Server, in Invitation) e
 		return err
 	}
 	// The key is saved first, so that a full disk does not cost the invitation.
-	if err := p.writeKey(key); err != nil {
+	if err := p.writeKey(key, attempt); err != nil {
 		return err
 	}
 	joined, err := server.Join(ctx, request)
@@ -113,12 +114,22 @@ func (p *Probe) enrol(ctx context.Context, server *link.Server, in Invitation) e
 		err = m.accept(joined)
 	}
 	if err != nil {
-		return errors.Join(fmt.Errorf("joining %s: %w", m.Server, err), os.Remove(p.path(keyFile)))
+		return fmt.Errorf("joining %s: %w", m.Server, err)
 	}
 	if err := p.writeJSON(memoryFile, memory{Format: format, Addresses: server.Known}); err != nil {
 		return err
 	}
 	return p.writeJSON(membershipFile, m)
+}
+
+// keyFor returns the key of an earlier try at the same server and token, or a new
+// one. That try may have taken the invitation, which then admits no other key.
+func (p *Probe) keyFor(attempt string) (ed25519.PrivateKey, error) {
+	if key, madeFor, err := p.readKey(); err == nil && madeFor == attempt {
+		return key, nil
+	}
+	_, key, err := ed25519.GenerateKey(nil)
+	return key, err
 }
 
 var zoneName = regexp.MustCompile(`^[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*$`)
@@ -132,7 +143,7 @@ func (m *membership) accept(joined probeproto.JoinResponse) error {
 	case !zoneName.MatchString(zone) || len(zone) > maxZone:
 		return fmt.Errorf("the server's zone, %.300q, is not a usable domain name", joined.Zone)
 	case m.Zone != "" && zone != m.Zone:
-		return fmt.Errorf("the server wants queries for %s, and you agreed to %s: if that zone is the operator's, join with --zone and a new token", zone, m.Zone)
+		return fmt.Errorf("the server wants queries for %s, and you agreed to %s: if that zone is the operator's, join again with --zone", zone, m.Zone)
 	case joined.Probe == "":
 		return errors.New("the server gave the probe no id")
 	}

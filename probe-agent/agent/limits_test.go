@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"math"
 	"net/http"
@@ -139,5 +140,22 @@ func TestTimesStayInBounds(t *testing.T) {
 	}
 	if len(seen) < 150 {
 		t.Errorf("only %d different times in 200", len(seen))
+	}
+}
+
+func TestAJoinWhoseAnswerWasLostComesAgainWithItsKey(t *testing.T) {
+	f := newFixture(t)
+	var keys []string
+	f.serve(func(w http.ResponseWriter, r *http.Request) {
+		var join probeproto.JoinRequest
+		_ = json.NewDecoder(r.Body).Decode(&join)
+		f.set(func() { keys = append(keys, string(join.PublicKey)) })
+		w.WriteHeader(http.StatusBadGateway)
+	})
+	for _, f.invitation.Token = range []string{"one", "one", "two"} {
+		wantError(t, f.Join(t.Context(), f.invitation), "502")
+	}
+	if keys := get(f, &keys); keys[0] != keys[1] || keys[1] == keys[2] {
+		t.Errorf("want a key for each invitation, got %x", keys)
 	}
 }

@@ -34,7 +34,7 @@ type runner struct {
 
 func (p *Probe) newRunner(m membership) (r *runner, err error) {
 	r = &runner{Probe: p, identity: link.Identity{Zone: m.Zone, Hello: probeproto.Hello{Probe: m.Probe, Software: p.software()}}}
-	if r.identity.Key, err = p.readKey(); err != nil {
+	if r.identity.Key, _, err = p.readKey(); err != nil {
 		return nil, err
 	}
 	if r.memory, err = p.readMemory(); err != nil {
