@@ -51,6 +51,8 @@ type Gateway struct {
 	cfg      Config
 	metrics  *metrics
 	sessions sync.WaitGroup
+	// helloTimeout and silence are here for tests to shorten.
+	helloTimeout, silence time.Duration
 
 	mu        sync.Mutex
 	closed    bool
@@ -66,7 +68,7 @@ func New(cfg Config) (*Gateway, error) {
 		return nil, fmt.Errorf("registering the gateway's metrics: %w", err)
 	}
 	return &Gateway{
-		cfg: cfg, metrics: m,
+		cfg: cfg, metrics: m, helloTimeout: helloTimeout, silence: probeproto.Silence,
 		open: map[*session]struct{}{}, members: map[string]*session{}, strangers: map[netip.Prefix]int{},
 	}, nil
 }

@@ -48,7 +48,7 @@ func newSession(g *Gateway, conn *websocket.Conn, from event.Place) *session {
 		}
 		// Pings must not keep a stranger's connection open.
 		if s.probe != "" {
-			_ = conn.SetReadDeadline(time.Now().Add(probeproto.Silence))
+			_ = conn.SetReadDeadline(time.Now().Add(g.silence))
 		}
 		return conn.WriteControl(websocket.PongMessage, []byte(data), time.Now().Add(sendTimeout))
 	})

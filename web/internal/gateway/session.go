@@ -24,7 +24,7 @@ func (s *session) serve(ctx context.Context) {
 	err := s.greet(ctx)
 	for left := false; err == nil && !left; {
 		var frame []byte
-		if frame, err = s.receive(probeproto.MaxFrame, probeproto.Silence); err == nil {
+		if frame, err = s.receive(probeproto.MaxFrame, s.g.silence); err == nil {
 			left, err = s.answer(ctx, frame)
 		}
 	}
@@ -51,7 +51,7 @@ func (s *session) greet(ctx context.Context) error {
 	nonce := make([]byte, probeproto.NonceLen)
 	_, _ = rand.Read(nonce) // never fails
 	s.send(probeproto.Message{Type: probeproto.TypeChallenge, Nonce: nonce})
-	frame, err := s.receive(maxHello, helloTimeout)
+	frame, err := s.receive(maxHello, s.g.helloTimeout)
 	if err != nil {
 		return err
 	}
