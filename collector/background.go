@@ -11,6 +11,8 @@ const (
 	minRest = 2 * time.Second
 	// maxRestFactor holds rebuilding to a tenth of the time, on one thread.
 	maxRestFactor = 9
+	// maxRest is one bucket's length. Beyond it a rest saves no rebuild of raw rows.
+	maxRest = baseSpan * time.Second
 	// restEvents is the size of bucket that earns one pass's length of rest. Below
 	// it a pass costs what its statements do, whatever the data.
 	restEvents = 10_000
@@ -39,7 +41,8 @@ func (c *Collector) keepFresh(ctx context.Context) {
 	}
 }
 
-// pass returns the most events that one of its buckets had.
+// pass returns the most events that one of its buckets had, or 0 if it left a
+// backlog: resting would only let that grow.
 func (c *Collector) pass(ctx context.Context) (densest uint64, err error) {
 	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
 	defer cancel()
@@ -54,7 +57,9 @@ func (c *Collector) pass(ctx context.Context) (densest uint64, err error) {
 	if len(stale) == 0 {
 		return 0, nil
 	}
-	stale = stale[:fitting(stale, passEvents)]
+	if n := fitting(stale, passEvents); n < len(stale) {
+		return 0, c.store.refresh(ctx, stale[:n])
+	}
 	for _, b := range stale {
 		densest = max(densest, b.events)
 	}
@@ -62,7 +67,7 @@ func (c *Collector) pass(ctx context.Context) (densest uint64, err error) {
 }
 
 func restAfter(took time.Duration, densest uint64) time.Duration {
-	return max(minRest, took*time.Duration(min(densest/restEvents, maxRestFactor)))
+	return min(maxRest, max(minRest, took*time.Duration(min(densest/restEvents, maxRestFactor))))
 }
 
 // noteLag keeps the worst lag seen, and stores it once in a while. A failure

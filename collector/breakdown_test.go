@@ -1,7 +1,6 @@
 package collector
 
 import (
-	"context"
 	"fmt"
 	"net/netip"
 	"testing"
@@ -70,8 +69,7 @@ func TestLateEventsReachTheBreakdowns(t *testing.T) {
 func TestRefreshDoesNotReadHistory(t *testing.T) {
 	s := migrated(t)
 	const visits = 100_000
-	fillDays(t, s, visits, 1)
-	check(t, s.CatchUp(t.Context()))
+	fillDay(t, s, visits)
 	write(t, s, readyVisit())
 	var rows uint64
 	ctx := clickhouse.Context(t.Context(), clickhouse.WithProgress(func(p *clickhouse.Progress) { rows += p.Rows }))
@@ -88,65 +86,22 @@ func TestRefreshDoesNotReadHistory(t *testing.T) {
 func TestRestGrowsWithTheLoad(t *testing.T) {
 	same(t, "a quiet site", restAfter(time.Second, 500), minRest)
 	same(t, "a busy one", restAfter(20*time.Second, 10_000_000), 180*time.Second)
+	same(t, "a long pass", restAfter(time.Minute, 10_000_000), 5*time.Minute)
 }
 
-// fillDays makes up reported visits from 5,000 networks, of which the first
+// fillDay makes up reported visits from 5,000 networks, of which the first
 // hundred have half. Most use their own network's resolver.
-func fillDays(t testing.TB, s *Store, visits, days int) {
+func fillDay(t testing.TB, s *Store, visits int) {
 	t.Helper()
 	from := fmt.Sprintf(`FROM (SELECT
 		toDateTime(%d + intDiv(number * %d, %d), 'UTC') AS issued, toFixedString(toString(number), 25) AS visit,
 		toUInt32(pow(5000, cityHash64(number, 1) %% 1000000 / 1e6)) AS home, cityHash64(number, 2) %% 100 AS dice,
 		toUInt32(if(dice %% 5 = 0, 1 + dice %% 3, home)) AS upstream, cityHash64(number, 3) AS host
-		FROM numbers(%[3]d))`, epoch.Unix(), days*daySpan, visits)
+		FROM numbers(%[3]d))`, epoch.Unix(), daySpan, visits)
 	exec(t, s, `INSERT INTO $db.visit_facts (issued, visit, source, current_key, watch_key, want, dialect, kind, time, test, outcomes, prefix, asn, country)
 		SELECT issued, visit, 'beacon', 20326, 38696, 'trusted', '`+incoming.Dialect.String()+`', 'report', issued, -1,
 		multiIf(dice < 60, 'RRRRR', dice < 85, 'RFFRF', dice < 93, 'RFRRR', dice < 96, 'RFFFR', dice < 98, 'TTTTT', 'RFFRR'),
 		concat(toString(home), '.', toString(host % (10 + intDiv(100000, home)))), home, toString(home % 200) `+from)
 	exec(t, s, `INSERT INTO $db.visit_resolvers (issued, visit, address, asn)
 		SELECT issued, visit, toIPv6(toIPv4(upstream * 256 + host % 4)), upstream `+from)
-	var seconds []int64
-	for second := range int64(days * daySpan) {
-		seconds = append(seconds, epoch.Unix()+second)
-	}
-	check(t, s.rebuild(t.Context(), "visit_counts", seconds))
-}
-
-// BenchmarkBreakdowns sets each read over two million visits beside the same
-// over a tenth as many, both in four days.
-func BenchmarkBreakdowns(b *testing.B) {
-	var stores [2]*Store
-	for i, visits := range []int{200_000, 2_000_000} {
-		stores[i] = migrated(b)
-		fillDays(b, stores[i], visits, 4)
-		began := time.Now()
-		check(b, stores[i].CatchUp(b.Context()))
-		b.Logf("%d visits were rolled up in %v", visits, time.Since(began))
-		for _, l := range []layout{placeCounts, resolverCounts, addressCounts} {
-			exec(b, stores[i], "OPTIMIZE TABLE $db."+l.Table+" FINAL")
-		}
-	}
-	ragged := report.Filter{Campaign: anyTime.Campaign, From: epoch.Add(12 * time.Hour), Until: epoch.Add(3*day + 12*time.Hour)}
-	network, country := ragged, ragged
-	network.ASN, country.Country = 7, "7"
-	for name, read := range map[string]func(context.Context, *Store) (any, error){
-		"cells":        func(ctx context.Context, s *Store) (any, error) { return s.Cells(ctx, anyTime) },
-		"cells-ragged": func(ctx context.Context, s *Store) (any, error) { return s.Cells(ctx, ragged) },
-		"resolvers":    func(ctx context.Context, s *Store) (any, error) { return s.Resolvers(ctx, ragged) },
-		"network":      func(ctx context.Context, s *Store) (any, error) { return s.Timeline(ctx, network, time.Hour) },
-		"country":      func(ctx context.Context, s *Store) (any, error) { return s.Timeline(ctx, country, time.Hour) },
-	} {
-		b.Run(name, func(b *testing.B) {
-			var took [2]time.Duration
-			for b.Loop() {
-				for i, s := range stores {
-					began := time.Now()
-					must(read(b.Context(), s))
-					took[i] += time.Since(began)
-				}
-			}
-			b.ReportMetric(float64(took[1])/float64(b.N), "ns/op")
-			b.ReportMetric(took[1].Seconds()/took[0].Seconds(), "x-a-tenth")
-		})
-	}
 }

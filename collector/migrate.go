@@ -24,15 +24,24 @@ type ddl struct {
 	// server without replicas.
 	Replicated  string
 	GraceMicros int64
-	Tests       int
+	Tests       []int
 }
 
-var schema = ddl{GraceMicros: visit.WitnessGrace.Microseconds(), Tests: len(sentinel.Tests)}
+var schema = ddl{
+	GraceMicros: visit.WitnessGrace.Microseconds(),
+	Tests:       column(sentinel.Tests[:], func(t sentinel.Test) int { return int(t) }),
+}
 
 // Migrate creates the database or brings it up to date, and applies the
 // retention. It takes no lock: every step can be repeated, so several processes
 // may run it at once, and one that was killed leaves nothing to clean up.
 func (s *Store) Migrate(ctx context.Context) error {
+	if s.cluster.Cluster != "" {
+		return s.migrateCluster(ctx)
+	}
+	if err := s.checkLayout(ctx); err != nil {
+		return err
+	}
 	version, err := s.schemaVersion(ctx)
 	if err != nil {
 		return err
@@ -66,7 +75,7 @@ func (s *Store) migrateFrom(ctx context.Context, version int) error {
 	if err := s.runFile(ctx, "views.sql"); err != nil {
 		return err
 	}
-	if err := s.applyRetention(ctx); err != nil || version == len(migrations) {
+	if err := s.applyRetention(ctx, version == 0); err != nil || version == len(migrations) {
 		return err
 	}
 	s.log.Info("migrated the database", "from", version, "to", len(migrations))

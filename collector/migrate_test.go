@@ -42,26 +42,38 @@ func TestSeveralProcessesMigrateAtOnce(t *testing.T) {
 	same(t, "ready visits", scalar[uint64](t, s, "SELECT count() FROM $db.visit_verdicts WHERE verdict = 'ready'"), 1)
 }
 
-func TestMigrateResumesAfterAnyStatement(t *testing.T) {
-	var all []string
-	unnamed := &Store{sql: must(parseSQL("DB"))}
-	for i, file := range migrations {
-		all = append(all, statements(strings.ReplaceAll(unnamed.render(path.Base(file), schema), "`DB`", "$db"))...)
-		if i+1 < len(migrations) {
-			all = append(all, fmt.Sprintf("INSERT INTO $db.schema_migrations (version) SELECT %d", i+1))
-		}
+// cutShort runs the first n statements of a migration, and says how many it has.
+func cutShort(t *testing.T, s *Store, file string, n int) int {
+	t.Helper()
+	all := statements(s.render(path.Base(file), schema))
+	for _, statement := range all[:min(n, len(all))] {
+		exec(t, s, statement)
 	}
-	for done := range len(all) + 1 {
+	if s.Ping(t.Context()) == nil {
+		t.Errorf("Ping passes after %d statements of %s", n, file)
+	}
+	return len(all)
+}
+
+func TestMigrateResumesAfterAnyStatement(t *testing.T) {
+	const definitions = `SELECT groupArray(replaceAll(create_table_query, '$db', ''))
+		FROM (SELECT create_table_query FROM system.tables WHERE database = '$db' ORDER BY name)`
+	want := scalar[[]string](t, migrated(t), definitions)
+	// One file is cut short after each statement in turn, and begun again each time
+	// as Migrate would. Then Migrate takes over.
+	for last := range migrations {
 		s := open(t, StoreConfig{Options: enginetest.Options(t)})
 		check(t, s.createLedger(t.Context()))
-		for _, statement := range all[:done] {
-			exec(t, s, statement)
+		for i, file := range migrations[:last] {
+			check(t, s.runFile(t.Context(), path.Base(file)))
+			check(t, s.recordVersion(t.Context(), i+1))
 		}
-		if s.Ping(t.Context()) == nil {
-			t.Errorf("Ping passes after %d statements", done)
+		for n := 0; n < cutShort(t, s, migrations[last], n); {
+			n++
 		}
 		check(t, s.Migrate(t.Context()))
 		check(t, s.Ping(t.Context()))
+		same(t, "tables", scalar[[]string](t, s, definitions), want)
 		write(t, s, readyVisit(), &event.Query{Time: epoch})
 		same(t, "visits", readiness(t, s, anyTime).Visits, 1)
 	}

@@ -24,8 +24,9 @@ const (
 	// statementEvents bounds the memory of a statement that reads many buckets.
 	statementEvents = 4 << 20
 	// passEvents and passBuckets let a backlog show its progress and survive a
-	// restart. The first is several of the busiest buckets that we plan for.
-	passEvents  = 64 << 20
+	// restart. The first is an hour at 2,900 visits a second, so that the day's
+	// votes, which each pass counts again, stay the lesser part of the work.
+	passEvents  = 256 << 20
 	passBuckets = 4000
 )
 

@@ -5,6 +5,8 @@ import (
 	"context"
 	"fmt"
 	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
 )
 
 // Retention says how long data is kept after it was ingested. A zero field
@@ -48,8 +50,11 @@ func (r Retention) resolve() (Retention, error) {
 }
 
 // applyRetention alters only the tables whose TTL differs, because each change
-// makes ClickHouse go over the table's parts.
-func (s *Store) applyRetention(ctx context.Context) error {
+// makes ClickHouse go over the table's parts. A new database has none.
+func (s *Store) applyRetention(ctx context.Context, isNew bool) error {
+	if isNew {
+		ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"materialize_ttl_after_modify": 0}))
+	}
 	for _, ttl := range []struct {
 		Table   string
 		Seconds int64
@@ -71,8 +76,13 @@ func (s *Store) applyRetention(ctx context.Context) error {
 		{"query_counts", int64(s.retention.Rollups.Seconds())},
 		{"visit_counts", int64(s.retention.Rollups.Seconds())},
 	} {
-		var same bool
-		err := s.conn.QueryRow(ctx, s.render("has retention", ttl), s.database).Scan(&same)
+		var (
+			same bool
+			err  error
+		)
+		if !isNew {
+			err = s.conn.QueryRow(ctx, s.render("has retention", ttl), s.database).Scan(&same)
+		}
 		if err == nil && !same {
 			s.log.Debug("setting retention", "table", ttl.Table, "seconds", ttl.Seconds)
 			err = s.conn.Exec(ctx, s.render("set retention", ttl))

@@ -36,17 +36,23 @@ ORDER BY start DESC
 {{define "slices of"}}
 INSERT INTO {{db}}.{{.Table}} (span, slice, start, version, groups)
 SELECT
-    {{.Span}}, every, bucket,
-    {{if .Versions}}transform(intDiv(toInt64(bucket), 86400) * 86400, [{{template "list" .Starts}}], [{{template "list" .Versions}}], 0){{else}}sum(events){{end}},
-    groupArrayIf(({{.Keys | join}}, {{.Sums | join}}), slice = every)
+    {{.Span}}, slice, bucket,
+    {{if .Versions}}transform(intDiv(toInt64(bucket), 86400) * 86400, [{{template "list" .Starts}}], [{{template "list" .Versions}}], 0){{else}}version{{end}},
+    groups
+FROM
+(
+SELECT
+    bucket, {{if not .Versions}}sum(events) AS version,{{end}}
+    groupArrayResample(0, {{.Slices}} + 1, 1)(({{.Keys | join}}, {{.Sums | join}}), slice) AS slices
 FROM
 (
 {{- end}}
 {{define "end of slices"}}
     GROUP BY ALL
 )
-ARRAY JOIN range({{.Slices}} + 1) AS every
-GROUP BY bucket, every
+GROUP BY bucket
+)
+ARRAY JOIN slices AS groups, range({{.Slices}} + 1) AS slice
 {{- end}}
 
 {{define "list"}}{{range $i, $n := .}}{{if $i}},{{end}}{{$n}}{{end}}{{end}}
@@ -123,15 +129,23 @@ SELECT toInt64(toStartOfDay(start)) AS day, sum(version) FROM {{template "hours 
     )
 {{- end}}
 
-{{/* Starts are days here, and all of their hours are rebuilt. */}}
+{{/* Starts are days here, and all of their hours are rebuilt. Ballots are many,
+     so they are summed by network before each sum goes to its two slices. */}}
 {{define "fill place_counts"}}
 {{template "slices of" .}}
     SELECT
         bucket, source, current_key, watch_key, want, dialect, outcomes, {{template "by place" .}},
-        sum(n) AS visits, sumIf(n / greatest(total, n), tested) AS votes, votes AS peak,
-        groupBitOrIf(bitShiftLeft(toUInt256(1), toUInt8(bitShiftRight(voter, 56))), tested) AS prefixes
-    FROM {{template "ballots" .}} AS v
-    LEFT JOIN (SELECT ballot, sum(n) AS total FROM {{template "ballots" .}} WHERE tested GROUP BY ballot) AS totals USING (ballot)
+        sum(v.seen) AS visits, sum(v.weight) AS votes, votes AS peak, groupBitOr(v.sketch) AS prefixes
+    FROM
+    (
+        SELECT
+            bucket, source, current_key, watch_key, want, dialect, outcomes, asn, country,
+            sum(n) AS seen, sumIf(n / greatest(total, n), tested) AS weight,
+            groupBitOrIf(bitShiftLeft(toUInt256(1), toUInt8(bitShiftRight(voter, 56))), tested) AS sketch
+        FROM {{template "ballots" .}} AS b
+        LEFT JOIN (SELECT ballot, sum(n) AS total FROM {{template "ballots" .}} WHERE tested GROUP BY ballot) AS totals USING (ballot)
+        GROUP BY ALL
+    ) AS v
     ARRAY JOIN [true, false] AS by_network
 {{template "end of slices" .}}
 {{end}}

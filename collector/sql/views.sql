@@ -1,29 +1,42 @@
 -- Views hold no data, so they are not migrated but replaced.
 
 -- Folds a visit's facts. The first report counts, and content breaks a tie.
+-- Facts are ranked by numbers, as the least of tuples costs several times more.
 CREATE OR REPLACE VIEW {{db}}.visits AS
 SELECT
     issued, visit, source, current_key, watch_key, want, dialect, reported,
-    arrayStringConcat(arrayMap(
-        t -> multiIf(
-            arrayExists(w -> w.1 = t AND (NOT reported OR w.2 <= addMicroseconds(report.1, {{.GraceMicros}})), witnesses), 'R',
-            reported, substring(report.2, t + 1, 1),
-            'T'),
-        range({{.Tests}}))) AS outcomes,
-    place.3 AS prefix, place.4 AS asn, place.5 AS country,
+    concat({{range $t := .Tests}}{{if $t}},{{end}}
+        multiIf(seen{{$t}} <= deadline, 'R', reported, substring(letters, {{$t}} + 1, 1), 'T')
+    {{- end}}) AS outcomes,
+    first_prefix AS prefix, first_asn AS asn, first_country AS country,
     facts
 FROM
 (
+    WITH
+        toUnixTimestamp64Micro(time) AS micros,
+        bitShiftLeft(toInt64(1), 60) AS never,
+        kind = 'report' AS is_report,
+        kind = 'witness' AS is_witness,
+        bitShiftLeft(toUInt128(micros), 64) + byteSwap(reinterpretAsUInt64(toString(f.outcomes))) AS report_rank,
+        -- The place is that of the first report, or else of the issue.
+        bitShiftLeft(toUInt128(if(is_report, micros, never + micros)), 64) + cityHash64(f.prefix, f.asn, f.country) AS place_rank
     SELECT
-        issued, visit, source, current_key, watch_key, want, dialect,
-        toBool(countIf(kind = 'report') > 0) AS reported,
-        minIf((time, outcomes), kind = 'report') AS report,
-        groupArrayIf((test, time), kind = 'witness') AS witnesses,
-        -- The place of the first report, or else of the issue.
-        minIf((kind != 'report', time, prefix, asn, country), kind != 'witness') AS place,
+        issued, visit,
+        any(f.source) AS source, any(f.current_key) AS current_key, any(f.watch_key) AS watch_key,
+        any(f.want) AS want, any(f.dialect) AS dialect,
+        toBool(max(is_report)) AS reported,
+        minIf(report_rank, is_report) AS report,
+        reinterpretAsString(byteSwap(toUInt64(report))) AS letters,
+        if(reported, toInt64(bitShiftRight(report, 64)) + {{.GraceMicros}}, never - 1) AS deadline,
+        {{- range .Tests}}
+        min(if(is_witness AND test = {{.}}, micros, never)) AS seen{{.}},
+        {{- end}}
+        argMinIf(f.prefix, place_rank, NOT is_witness) AS first_prefix,
+        argMinIf(f.asn, place_rank, NOT is_witness) AS first_asn,
+        argMinIf(f.country, place_rank, NOT is_witness) AS first_country,
         count() AS facts
-    FROM {{db}}.visit_facts FINAL
-    GROUP BY issued, visit, source, current_key, watch_key, want, dialect
+    FROM {{db}}.visit_facts AS f FINAL
+    GROUP BY issued, visit
 );
 
 CREATE OR REPLACE VIEW {{db}}.visit_verdicts AS
