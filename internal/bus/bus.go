@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/url"
 	"os"
 	"sync"
 	"time"
@@ -38,6 +39,8 @@ type Config struct {
 	Replicas int
 	// MaxBytes bounds the stream. Zero means [DefaultMaxBytes].
 	MaxBytes int64
+	// Edge, if set, keeps events on this host until the servers have them.
+	Edge *Edge
 	// QueueBytes bounds the logged events that wait in memory while NATS is
 	// away. Zero means 32 MiB.
 	QueueBytes int
@@ -58,6 +61,10 @@ type Bus struct {
 	conn    *nats.Conn
 	js      jetstream.JetStream
 	metrics metrics
+
+	// local is an edge's link to its own server, on which private is set.
+	local   *Bus
+	private bool
 
 	logged *logQueue
 	stored *storeQueue
@@ -82,16 +89,17 @@ func Connect(cfg Config) (*Bus, error) {
 	if cfg.Node == "" {
 		cfg.Node, _ = os.Hostname() // a loss without a name still counts
 	}
-	conn, err := nats.Connect(cfg.URL, append(connectOptions(cfg.Log), cfg.Options...)...)
+	b, err := dial(cfg, newMetrics(cfg.Metrics))
 	if err != nil {
-		return nil, fmt.Errorf("connecting to NATS: %w", err)
+		return nil, err
 	}
-	js, err := jetstream.New(conn)
-	if err != nil {
-		conn.Close()
-		return nil, fmt.Errorf("opening JetStream: %w", err)
+	if cfg.Edge != nil {
+		if err := b.connectLocal(cfg.Edge); err != nil {
+			b.conn.Close()
+			return nil, err
+		}
 	}
-	b := &Bus{cfg: cfg, conn: conn, js: js, metrics: newMetrics(cfg.Metrics), live: make(chan liveQuery, liveBacklog)}
+	b.live = make(chan liveQuery, liveBacklog)
 	b.logged, b.stored = newLogQueue(cfg.QueueBytes), newStoreQueue()
 
 	ctx, stop := context.WithCancel(context.Background())
@@ -99,7 +107,26 @@ func Connect(cfg Config) (*Bus, error) {
 	b.senders.Go(func() { b.sendLogged(ctx) })
 	b.senders.Go(func() { b.sendStored(ctx) })
 	b.senders.Go(func() { b.sendLive(ctx) })
+	if b.local != nil {
+		b.senders.Go(func() { b.forward(ctx) })
+	}
 	return b, nil
+}
+
+func dial(cfg Config, m metrics) (*Bus, error) {
+	conn, err := nats.Connect(cfg.URL, append(connectOptions(cfg.Log), cfg.Options...)...)
+	if quoting := new(*url.Error); errors.As(err, quoting) {
+		// The cause is left out because it quotes the password.
+		return nil, errors.New("a NATS server's address is not of the form nats://user:password@host:4222")
+	} else if err != nil {
+		return nil, fmt.Errorf("connecting to NATS: %w", err)
+	}
+	js, err := jetstream.New(conn)
+	if err != nil {
+		conn.Close()
+		return nil, fmt.Errorf("opening JetStream: %w", err)
+	}
+	return &Bus{cfg: cfg, conn: conn, js: js, metrics: m}, nil
 }
 
 func connectOptions(log *slog.Logger) []nats.Option {
@@ -111,6 +138,8 @@ func connectOptions(log *slog.Logger) []nats.Option {
 		nats.ReconnectWait(reconnectWait),
 		nats.ReconnectJitter(reconnectWait/2, reconnectWait),
 		nats.PingInterval(pingInterval),
+		// A write holds the connection's lock, and so would hold up a shutdown.
+		nats.FlusherTimeout(requestTimeout),
 		// Batches wait in our own queue, where they are bounded and counted.
 		nats.ReconnectBufSize(-1),
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
@@ -127,6 +156,9 @@ func connectOptions(log *slog.Logger) []nats.Option {
 
 // Ready returns nil if an event published now would be held.
 func (b *Bus) Ready(ctx context.Context) error {
+	if b.local != nil {
+		return b.local.Ready(ctx)
+	}
 	if !b.conn.IsConnected() {
 		return errors.Join(errors.New("not connected to NATS"), b.conn.LastError())
 	}
@@ -135,6 +167,9 @@ func (b *Bus) Ready(ctx context.Context) error {
 		return err
 	}
 	if info := stream.CachedInfo(); info.Config.MaxBytes > 0 && int64(info.State.Bytes)+maxBatchBytes > info.Config.MaxBytes {
+		if b.private {
+			return errors.New("the edge's stream is full: is the centre in reach?")
+		}
 		return errors.New("the NATS stream is full: is a collector running?")
 	}
 	return nil
@@ -147,12 +182,20 @@ func (b *Bus) Close(ctx context.Context) error {
 		// Emptying the queue may have added a count of dropped events to it.
 		err = b.Flush(ctx)
 	}
+	if b.local != nil {
+		b.awaitForwarded(ctx)
+		defer b.local.disconnect()
+	}
 	b.stop()
 	b.senders.Wait()
+	b.disconnect()
+	return err
+}
+
+func (b *Bus) disconnect() {
 	// Acknowledgements are not confirmed; one that is lost costs only a replay.
 	_ = b.conn.FlushTimeout(retryPause)
 	b.conn.Close()
-	return err
 }
 
 // pause reports false if ctx ended first.

@@ -2,12 +2,14 @@ package bus
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -44,6 +46,9 @@ type Server struct {
 	nats *server.Server
 	dir  string
 	lock *flock.Flock
+
+	stop    context.CancelFunc
+	reviver sync.WaitGroup
 }
 
 // StartServer returns once the server takes connections.
@@ -60,10 +65,14 @@ func StartServer(cfg ServerConfig) (*Server, error) {
 	} else if !ours {
 		return nil, ErrRunning
 	}
+	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
+	ctx, stop := context.WithCancel(context.Background())
+	s.stop = stop
 	if err := s.start(cfg); err != nil {
 		s.Close()
 		return nil, fmt.Errorf("starting the embedded NATS server: %w", err)
 	}
+	s.reviver.Go(func() { s.revive(ctx, cfg) })
 	return s, nil
 }
 
@@ -87,7 +96,7 @@ func (s *Server) start(cfg ServerConfig) (err error) {
 	if err != nil {
 		return err
 	}
-	log := &serverLog{log: cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))}
+	log := &serverLog{log: cfg.Log}
 	s.nats.SetLogger(log, false, false)
 	s.nats.Start()
 	for deadline := time.Now().Add(startTimeout); !s.nats.ReadyForConnections(startPoll); {
@@ -103,11 +112,10 @@ func (s *Server) start(cfg ServerConfig) (err error) {
 
 // Close stops the server and frees the folder for another.
 func (s *Server) Close() {
+	s.stop()
+	s.reviver.Wait()
 	_ = addrfile.Withdraw(s.dir) // one left behind only fails to dial
-	if s.nats != nil {
-		s.nats.Shutdown()
-		s.nats.WaitForShutdown()
-	}
+	s.shutDown()
 	_ = s.lock.Unlock()
 }
 

@@ -85,7 +85,7 @@ func (b *Bus) sendLogged(ctx context.Context) {
 		}
 		for next, ok := q.oldest(true); ok; next, ok = q.oldest(false) {
 			var lost int
-			switch err := b.Publish(ctx, next.data); {
+			switch err := b.intake().Publish(ctx, next.data); {
 			case err == nil:
 				b.metrics.published.Add(float64(next.events - next.admissions))
 			case ctx.Err() != nil:

@@ -34,6 +34,7 @@ func (b *Bus) Bucket(ctx context.Context, name, description string) (jetstream.K
 	if err != nil {
 		return nil, fmt.Errorf("opening NATS bucket %s: %w", name, err)
 	}
+	b.replicate(ctx, "KV_"+name)
 	return bucket, nil
 }
 

@@ -36,18 +36,28 @@ func (b *Bus) Fetch(ctx context.Context, maxBytes int, wait time.Duration) ([]ev
 	msgs, err := consumer.FetchBytes(max(maxBytes, minFetchBytes), jetstream.FetchMaxWait(wait))
 	var deliveries []event.Delivery
 	if err == nil {
-		// Not cut short by ctx: what the server has sent by then would be left to
-		// wait out ackWait.
-		for msg := range msgs.Messages() {
-			deliveries = append(deliveries, delivery{b, msg})
-		}
-		err = msgs.Error()
+		deliveries, err = b.receive(ctx, msgs)
 	}
 	if err != nil && len(deliveries) == 0 {
 		b.forgetConsumer()
 		return nil, fmt.Errorf("fetching from NATS: %w", err)
 	}
 	return deliveries, nil
+}
+
+// receive gives up when ctx ends. What was on its way then comes again after ackWait.
+func (b *Bus) receive(ctx context.Context, msgs jetstream.MessageBatch) (deliveries []event.Delivery, _ error) {
+	for {
+		select {
+		case msg, ok := <-msgs.Messages():
+			if !ok {
+				return deliveries, msgs.Error()
+			}
+			deliveries = append(deliveries, delivery{b, msg})
+		case <-ctx.Done():
+			return deliveries, ctx.Err()
+		}
+	}
 }
 
 // Backlog returns how many batches JetStream holds that the store does not.
@@ -74,6 +84,7 @@ func (b *Bus) openConsumer(ctx context.Context) (jetstream.Consumer, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
+	b.replicate(ctx, eventStreamName)
 	consumer, err := stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
 		Durable:       consumerName,
 		AckPolicy:     jetstream.AckExplicitPolicy,
@@ -103,6 +114,7 @@ func (b *Bus) requeueReadable(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	b.replicate(ctx, asideStreamName)
 	for seq := uint64(1); ; {
 		msg, err := stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(asideSubject))
 		if errors.Is(err, jetstream.ErrMsgNotFound) {

@@ -61,7 +61,7 @@ func (b *Bus) sendStored(ctx context.Context) {
 			continue
 		}
 		attempt, cancel := context.WithTimeout(ctx, storeTimeout)
-		if g.err = b.Publish(attempt, g.data); g.err == nil {
+		if g.err = b.intake().Publish(attempt, g.data); g.err == nil {
 			b.metrics.published.Add(float64(g.events))
 		}
 		cancel()

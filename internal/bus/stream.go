@@ -75,12 +75,23 @@ func (b *Bus) ensureStream(ctx context.Context, cfg jetstream.StreamConfig) (jet
 	if format, _ := strconv.Atoi(stream.CachedInfo().Config.Metadata[streamFormatKey]); format > streamFormat {
 		return nil, fmt.Errorf("NATS stream %s has format %d, and this release reads up to %d: upgrade Rollcall", cfg.Name, format, streamFormat)
 	}
+	if found := stream.CachedInfo().Config; b.private && found.MaxBytes != cfg.MaxBytes {
+		// An edge's stream has one owner, whose setting holds. Shrinking it below
+		// what it holds would discard events, so that waits.
+		if int64(stream.CachedInfo().State.Bytes) < cfg.MaxBytes/2 || cfg.MaxBytes > found.MaxBytes {
+			found.MaxBytes = cfg.MaxBytes
+			return b.js.UpdateStream(ctx, found)
+		}
+	}
 	return stream, nil
 }
 
 // Publish returns nil once JetStream holds the batch. It tries until ctx ends.
 func (b *Bus) Publish(ctx context.Context, batch []byte) error {
-	id := rand.Text()
+	return b.publishAs(ctx, rand.Text(), batch)
+}
+
+func (b *Bus) publishAs(ctx context.Context, id string, batch []byte) error {
 	for {
 		err := b.publishOnce(ctx, id, batch)
 		if err == nil {
