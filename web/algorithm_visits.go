@@ -46,12 +46,14 @@ var errAlreadyReported = refuse(http.StatusConflict, "already-reported", "this v
 
 // storeFirst stores a report unless this node has had one like it.
 func (s *Server) storeFirst(ctx context.Context, key reportKey, report event.Event) (first bool, _ error) {
-	if seen, _ := s.reported.ContainsOrAdd(key, struct{}{}); seen {
+	if s.reported.Contains(key) {
 		return false, nil
 	}
 	if err := s.store(ctx, report); err != nil {
-		s.reported.Remove(key)
 		return false, unavailable("not-stored", "the report could not be stored; send it again", err)
 	}
-	return true, nil
+	// Only now: a retry that overtakes an attempt which then fails must not be
+	// told that the report is held. If both are stored, the earlier counts.
+	seen, _ := s.reported.ContainsOrAdd(key, struct{}{})
+	return !seen, nil
 }
