@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/miekg/dns"
 
@@ -40,6 +41,7 @@ type Keys struct {
 	cookie cookie.Secret
 	// children are the zones of the algorithm tests.
 	children []zone.Child
+	stored   storedKeys
 }
 
 type storedKeys struct {
@@ -55,6 +57,8 @@ type storedKey struct {
 	// Tag is there for people, and shows up a damaged private key.
 	Tag     uint16 `json:"tag"`
 	Private []byte `json:"private"`
+	// Since is when a roll last moved the key that it brings in.
+	Since time.Time `json:"since,omitzero"`
 }
 
 // GenerateKeys makes a KSK and a ZSK for a zone, and keys for the child zones of
@@ -167,7 +171,7 @@ func parseKeys(data []byte, origin string) (*Keys, error) {
 	case file.Zone != origin:
 		return nil, fmt.Errorf("they are for zone %q, not %q", file.Zone, origin)
 	}
-	keys, active := &Keys{origin: origin}, map[string][]byte{}
+	keys, active := &Keys{origin: origin, stored: file}, map[string][]byte{}
 	for i, stored := range file.Keys {
 		key, err := stored.parse(origin, file.Keys[:i])
 		if err != nil {

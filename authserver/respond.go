@@ -70,7 +70,7 @@ func udpSize(q *event.Query) int { return min(max(int(q.UDPSize), dns.MinMsgSize
 
 // limit lets through whatever has shown that its source is not forged.
 func (s *Server) limit(cookie []byte, q *event.Query) rrl.Action {
-	if s.limiter == nil || q.Transport == event.TCP || s.cfg.Keys.cookie.Valid(cookie, q.Source, q.Time) {
+	if s.limiter == nil || q.Transport == event.TCP || s.keys.Load().cookie.Valid(cookie, q.Source, q.Time) {
 		return rrl.Answer
 	}
 	action := s.limiter.Take(q.Source, q.Visit, q.Time)
@@ -110,7 +110,7 @@ func (s *Server) newReply(req *request, q *event.Query) *dns.Msg {
 	opt := reply.SetEdns0(maxUDPSize, req.opt.Do()).IsEdns0()
 	opt.SetCo(req.opt.Co())
 	if req.cookie != nil {
-		fresh := s.cfg.Keys.cookie.AppendReply(nil, req.cookie, q.Source, q.Time)
+		fresh := s.keys.Load().cookie.AppendReply(nil, req.cookie, q.Source, q.Time)
 		opt.Option = append(opt.Option, &dns.EDNS0_COOKIE{Code: dns.EDNS0COOKIE, Cookie: hex.EncodeToString(fresh)})
 	}
 	return reply

@@ -52,6 +52,7 @@ type Server struct {
 
 	content  zone.Config
 	zone     atomic.Pointer[zone.Zone]
+	keys     atomic.Pointer[Keys]
 	renewing sync.Mutex
 
 	sockets []socket
@@ -75,6 +76,7 @@ func New(cfg Config) (*Server, error) {
 	}
 	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
 	s := &Server{cfg: cfg, ids: event.NewIDs()}
+	s.keys.Store(cfg.Keys)
 	if s.metrics, err = newMetrics(cfg.Metrics); err != nil {
 		return nil, err
 	}

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"encoding/hex"
 	"fmt"
+	"time"
 
 	"go.yaml.in/yaml/v3"
 
@@ -19,6 +20,9 @@ type Secrets struct {
 	// Visit holds, in hexadecimal, the secret that signs visit ids and then any
 	// others that are accepted. Every DNS and web node needs the same.
 	Visit []string `yaml:"visit"`
+	// VisitStep and VisitSince say how far the replacement of that secret has come.
+	VisitStep  int       `yaml:"visit_step,omitempty"`
+	VisitSince time.Time `yaml:"visit_since,omitempty"`
 	// The passwords of the embedded servers.
 	NATSPassword       string `yaml:"nats_password"`
 	ClickHousePassword string `yaml:"clickhouse_password"`
@@ -46,6 +50,15 @@ func (f Folder) CreateSecrets(s Secrets) error {
 		return err
 	}
 	return atomicfile.Create(f.Path(SecretsFile), data, 0o600)
+}
+
+// ReplaceSecrets writes the secrets file anew.
+func (f Folder) ReplaceSecrets(s Secrets) error {
+	data, err := yaml.Marshal(s)
+	if err != nil {
+		return err
+	}
+	return atomicfile.Write(f.Path(SecretsFile), data, 0o600)
 }
 
 // Secrets reads the secrets file.

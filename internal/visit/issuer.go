@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"hash"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
@@ -38,7 +39,7 @@ var (
 // Issuer makes ids and tells them from invented ones. It is safe for
 // concurrent use.
 type Issuer struct {
-	macs []*sync.Pool // of *mac, one pool for each secret
+	macs atomic.Pointer[[]*sync.Pool] // of *mac, one pool for each secret
 }
 
 // mac keeps its buffers beside the hash so that using it allocates nothing.
@@ -54,15 +55,22 @@ func NewIssuer(secrets ...[]byte) (*Issuer, error) {
 	if len(secrets) == 0 {
 		return nil, errors.New("no visit secret")
 	}
-	var is Issuer
+	var macs []*sync.Pool
 	for _, secret := range secrets {
 		if len(secret) != SecretLen {
 			return nil, fmt.Errorf("a visit secret has %d bytes; it needs %d", len(secret), SecretLen)
 		}
-		is.macs = append(is.macs, &sync.Pool{New: func() any { return &mac{hash: hmac.New(sha256.New, secret)} }})
+		macs = append(macs, &sync.Pool{New: func() any { return &mac{hash: hmac.New(sha256.New, secret)} }})
 	}
+	var is Issuer
+	is.macs.Store(&macs)
 	return &is, nil
 }
+
+// Adopt replaces the issuer's secrets with those of another.
+func (is *Issuer) Adopt(other *Issuer) { is.macs.Store(other.macs.Load()) }
+
+func (is *Issuer) pools() []*sync.Pool { return *is.macs.Load() }
 
 // Issue returns a new id.
 func (is *Issuer) Issue(now time.Time, q sentinel.Question, source Source) ID {
@@ -72,14 +80,14 @@ func (is *Issuer) Issue(now time.Time, q sentinel.Question, source Source) ID {
 	binary.BigEndian.PutUint16(id[offCurrent:], q.Current)
 	binary.BigEndian.PutUint16(id[offWatch:], q.Watch)
 	_, _ = rand.Read(id[offRandom:offMAC]) // never fails
-	tag := sum(is.macs[0], id)
+	tag := sum(is.pools()[0], id)
 	copy(id[offMAC:], tag[:])
 	return id
 }
 
 // Genuine reports whether this deployment issued id, however long ago.
 func (is *Issuer) Genuine(id ID) bool {
-	for _, pool := range is.macs {
+	for _, pool := range is.pools() {
 		if tag := sum(pool, id); hmac.Equal(tag[:], id[offMAC:]) {
 			return true
 		}

@@ -16,8 +16,9 @@ const offOwner = offMAC - 3
 // IssueTo returns a new id that only that probe may report.
 func (is *Issuer) IssueTo(probe string, now time.Time, q sentinel.Question) ID {
 	id := is.Issue(now, q, Probe)
-	copy(id[offOwner:offMAC], ownerTag(is.macs[0], id, probe))
-	tag := sum(is.macs[0], id)
+	signing := is.pools()[0]
+	copy(id[offOwner:offMAC], ownerTag(signing, id, probe))
+	tag := sum(signing, id)
 	copy(id[offMAC:], tag[:])
 	return id
 }
@@ -28,7 +29,7 @@ func (is *Issuer) IssuedTo(probe string, id ID) bool {
 	if id.Source() != Probe || !is.Genuine(id) {
 		return false
 	}
-	for _, pool := range is.macs {
+	for _, pool := range is.pools() {
 		if hmac.Equal(ownerTag(pool, id, probe), id[offOwner:offMAC]) {
 			return true
 		}

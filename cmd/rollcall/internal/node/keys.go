@@ -1,0 +1,57 @@
+package node
+
+import (
+	"context"
+	"path/filepath"
+
+	"github.com/rollcall-dns/rollcall/authserver"
+	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/reload"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+// followIssuer returns an issuer that keeps up with the secrets file.
+func (n *node) followIssuer(role string) (*visit.Issuer, error) {
+	issuer, err := n.secrets.Issuer()
+	if err != nil {
+		return nil, err
+	}
+	return issuer, follow(n, role, n.Folder.Path(config.SecretsFile), func(string) (*visit.Issuer, error) {
+		secrets, err := n.Folder.Secrets()
+		if err != nil {
+			return nil, err
+		}
+		return secrets.Issuer()
+	}, func(next *visit.Issuer) error {
+		issuer.Adopt(next)
+		return nil
+	})
+}
+
+// followKeys has the server keep up with the zone's keys.
+func (n *node) followKeys(server *authserver.Server) error {
+	dir := n.Folder.Path(config.KeysDir)
+	return follow(n, config.RoleDNS, filepath.Join(dir, authserver.KeysFile), func(string) (*authserver.Keys, error) {
+		return authserver.LoadKeys(dir, n.Settings.Zone)
+	}, server.SetKeys)
+}
+
+// follow passes each good reading of a file to use, the first included. The
+// log's word that the file was read again therefore means that it is in use.
+func follow[T any](n *node, role, path string, read func(string) (*T, error), use func(*T) error) error {
+	file, err := reload.Open(path, func(path string) (*T, error) {
+		value, err := read(path)
+		if err != nil {
+			return nil, err
+		}
+		return value, use(value)
+	}, n.roleLog(role))
+	if err != nil {
+		return err
+	}
+	n.spawn(func(ctx context.Context) error {
+		reload.Run(ctx, file.Refresh)
+		return nil
+	})
+	return nil
+}
