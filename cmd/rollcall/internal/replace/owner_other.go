@@ -1,0 +1,5 @@
+//go:build !unix
+
+package replace
+
+func checkOwner(string) error { return nil }
