@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"maps"
 	"slices"
+	"sync/atomic"
 	"text/template"
 	"time"
 
@@ -19,6 +20,11 @@ type StoreConfig struct {
 	// Options says how to reach ClickHouse. Auth.Database names the database,
 	// which [Store.Migrate] creates.
 	Options *clickhouse.Options
+	// Cluster names the entry of the servers' remote_servers over which the
+	// tables are sharded. It is empty for a single server.
+	Cluster string
+	// Replicated makes a cluster's tables Replicated ones, which need Keeper.
+	Replicated bool
 	// Retention takes effect when [Store.Migrate] runs.
 	Retention Retention
 	// Now dates migrations and incidents, and defaults to [time.Now]. Retention
@@ -36,6 +42,9 @@ type Store struct {
 	retention Retention
 	now       func() time.Time
 	log       *slog.Logger
+
+	cluster     cluster
+	onOneServer atomic.Bool // the database is known to have that layout
 }
 
 // sessionSettings are those that correctness rests on, whatever the server's
@@ -74,6 +83,9 @@ func Open(cfg StoreConfig) (*Store, error) {
 	options.Settings = clickhouse.Settings{}
 	maps.Copy(options.Settings, cfg.Options.Settings)
 	maps.Copy(options.Settings, sessionSettings)
+	if s.cluster, err = newCluster(cfg, &options); err != nil {
+		return nil, err
+	}
 	if s.conn, err = clickhouse.Open(&options); err != nil {
 		return nil, fmt.Errorf("opening ClickHouse: %w", err)
 	}
@@ -86,6 +98,9 @@ func (s *Store) Close() error { return s.conn.Close() }
 // Ping returns nil if ClickHouse answers and has the schema that this code
 // uses.
 func (s *Store) Ping(ctx context.Context) error {
+	if err := s.checkLayout(ctx); err != nil {
+		return err
+	}
 	version, err := s.schemaVersion(ctx)
 	if err != nil {
 		return err
