@@ -1,0 +1,9 @@
+version: 1
+visit:
+    - 10feb747fe102db98c0af284da66f0525a26f910d1f869947411a5ffc5cf0da6
+    - a6c5d2cf96b7ac79f4d6f8257afa7692ee6699cb0ca64fb36e91f05c26400f30
+visit_step: 1
+visit_since: 2026-12-21T16:41:50Z
+nats_password: N3MGCXRGW6V3O2SEDWH5PYOL4C
+clickhouse_password: E3FAQYI4CTMEUZSB4HIZWPQLV4
+operator_password: FCAXDPCKHKSA5JMD7PYYIQPYER
