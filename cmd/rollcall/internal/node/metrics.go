@@ -24,9 +24,10 @@ const (
 	metricsPorts     = 100
 
 	metricsConnections = 64
+	metricsHeaderBytes = 32 << 10
 	// metricsReadTimeout frees the connection of a client that says nothing.
 	metricsReadTimeout = 10 * time.Second
-	// metricsIdleTimeout outlasts the usual scrape interval.
+	// metricsIdleTimeout outlasts the usual scrape interval, and bounds a request.
 	metricsIdleTimeout = 2 * time.Minute
 )
 
@@ -56,7 +57,10 @@ func (n *node) startMetrics(context.Context) error {
 		}
 		_, _ = io.WriteString(w, "ok\n")
 	})
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: metricsReadTimeout, IdleTimeout: metricsIdleTimeout}
+	server := &http.Server{
+		Handler: mux, ReadHeaderTimeout: metricsReadTimeout, ReadTimeout: metricsIdleTimeout, WriteTimeout: metricsIdleTimeout,
+		IdleTimeout: metricsIdleTimeout, MaxHeaderBytes: metricsHeaderBytes,
+	}
 	go func() { _ = server.Serve(netutil.LimitListener(ln, metricsConnections)) }()
 	n.onStop(func() { _ = server.Close() })
 	return nil
