@@ -126,6 +126,7 @@ func (s *Server) Serve(ctx context.Context) error {
 	}
 	for i, l := range slices.Concat(s.plain, s.secure) {
 		server := s.httpServer(requests)
+		l := proxies(s.cfg.TrustedProxies).listener(s.limitConns(l), i >= len(s.plain))
 		group.Go(func() error {
 			defer func() { _ = l.Close() }()
 			var err error

@@ -72,7 +72,7 @@ func (s *Server) operatorOnly(handle handler) handler {
 
 // requirePrivacy refuses a request that others on its path could read.
 func requirePrivacy(r *http.Request) error {
-	if from, err := netip.ParseAddrPort(r.RemoteAddr); r.TLS != nil || err == nil && from.Addr().IsLoopback() {
+	if from, err := netip.ParseAddrPort(r.RemoteAddr); r.TLS != nil || err == nil && from.Addr().IsLoopback() && !mayBeRelayed(r) {
 		return nil
 	}
 	return refuse(http.StatusForbidden, "https-needed", "this address is served only over HTTPS")

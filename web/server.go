@@ -56,6 +56,10 @@ type Config struct {
 	Ready func(ctx context.Context) error
 	// GetCertificate is needed to listen for HTTPS. It never sees a test name.
 	GetCertificate func(*tls.ClientHelloInfo) (*tls.Certificate, error)
+	// AnswerChallenge answers an ACME HTTP-01 challenge, and reports whether it did.
+	AnswerChallenge func(http.ResponseWriter, *http.Request) bool
+	// TrustedProxies may name a client, by X-Forwarded-For or the PROXY protocol.
+	TrustedProxies []netip.Prefix
 	// Atlas places visitors. Nil knows nothing.
 	Atlas Atlas
 	// Public shows the dashboards without the operator's login.
@@ -142,7 +146,7 @@ func New(cfg Config) (*Server, error) {
 	if err := s.openGateway(); err != nil {
 		return nil, fmt.Errorf("web: %w", err)
 	}
-	s.handler = s.witnessHosts(s.routes())
+	s.handler = proxies(cfg.TrustedProxies).handler(s.witnessHosts(s.challenges(s.routes())))
 	return s, nil
 }
 
