@@ -5,7 +5,7 @@ GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(shell go env GOPATH)/b
 # Releases have no cgo, and one setting means one set of compiled packages.
 export CGO_ENABLED = 0
 
-.PHONY: bench build cross test lint
+.PHONY: bench build cross dist test lint
 
 build:
 	go build -o bin/ ./cmd/...
@@ -23,6 +23,15 @@ cross:
 		echo "$$out: $$size bytes"; \
 		[ $$size -lt $(PROBE_LIMIT) ] || { echo "$$out must stay under $(PROBE_LIMIT) bytes" >&2; exit 1; }; \
 	done
+
+# Archives, Debian packages and checksums; see docs/packages.md.
+DIST ?= dist
+BUILDFLAGS ?= -trimpath
+MAINTAINER ?= The Rollcall project
+
+dist:
+	@PLATFORMS="$(PLATFORMS)" DIST="$(DIST)" BUILDFLAGS="$(BUILDFLAGS)" VERSION="$(VERSION)" \
+		MAINTAINER="$(MAINTAINER)" deployments/dist.sh
 
 # Without the engine the tests that need it skip, except in CI.
 test: node_modules/.package-lock.json

@@ -1,0 +1,7 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: rollcall
+resources: [settings.yaml, edge.yaml, collector.yaml, network.yaml]
+images:
+  # Where you pushed the image that --target slim builds.
+  - {name: rollcall, newName: registry.example.org/rollcall, newTag: slim}

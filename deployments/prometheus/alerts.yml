@@ -1,0 +1,89 @@
+# Scrape every Rollcall process in a job named rollcall. A counter with labels
+# appears with its first event, which increase() misses: hence "unless ... offset".
+groups:
+  - name: rollcall
+    rules:
+      - alert: RollcallDown
+        expr: up{job="rollcall"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A Rollcall process does not answer.
+      - alert: RollcallNotScraped
+        expr: absent(up{job="rollcall"})
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Prometheus has no target in the job rollcall.
+      - alert: RollcallEventsDropped
+        expr: increase(rollcall_bus_dropped_events_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Events are being lost, as NATS does not take them. Check NATS and its disk.
+      - alert: RollcallWitnessesLost
+        expr: |
+          increase(rollcall_web_witnesses_total{result="lost"}[10m]) > 0
+          or (rollcall_web_witnesses_total{result="lost"} > 0 unless rollcall_web_witnesses_total{result="lost"} offset 10m)
+        labels: {severity: critical}
+        annotations:
+          summary: Witnesses cannot be stored, so visits go untested. Check NATS.
+      - alert: RollcallPublishRetries
+        expr: rate(rollcall_bus_publish_retries_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Batches keep being sent again. Check the path to NATS.
+      - alert: RollcallCollectorFailing
+        expr: rate(rollcall_collector_failures_total[5m]) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: The collector keeps failing, and events wait in NATS. Its log says why.
+      - alert: RollcallBatchSetAside
+        expr: |
+          increase(rollcall_collector_batches_total{result!="stored"}[10m]) > 0
+          or (rollcall_collector_batches_total{result!="stored"} > 0 unless rollcall_collector_batches_total{result!="stored"} offset 10m)
+        labels: {severity: warning}
+        annotations:
+          summary: A batch was damaged, or came from a newer release. Upgrade the collectors first.
+      - alert: RollcallFiguresLate
+        expr: rate(rollcall_collector_lag_seconds_sum[5m]) / rate(rollcall_collector_lag_seconds_count[5m]) > 60
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Events take over a minute to reach the figures.
+      - alert: RollcallNoReports
+        expr: sum(increase(rollcall_web_visits_total[15m])) > 100 unless sum(increase(rollcall_web_reports_total[15m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Visits are handed out, but none reports.
+      - alert: RollcallDNSRateLimited
+        expr: rate(rollcall_dns_rate_limited_total{action="drop"}[5m]) > 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Queries are dropped by the rate limit. If a large resolver sends them, raise rate_limit.
+      - alert: RollcallDNSPanics
+        expr: increase(rollcall_dns_panics_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A query made the name server panic. Its log has the details.
+      - alert: RollcallWebhookFailing
+        expr: increase(rollcall_alerts_failed_total[15m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Alerts do not reach alerts.webhook.
+      - alert: RollcallNetworksDark
+        expr: max(rollcall_networks_dark) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Visits or validation have fallen sharply in a network. See the dashboard.
+      - alert: RollcallNetworksNotReady
+        expr: max(rollcall_networks_not_ready) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A network is surely past alerts.not_ready_percent. See the dashboard.
