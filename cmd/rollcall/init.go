@@ -27,7 +27,8 @@ The campaign is the root's roll under way, unless --current-key and --watch-key
 name another.`,
 		Example: "  rollcall init --dir data --zone rollcall.example.org --address 192.0.2.1 --address 2001:db8::1",
 	}
-	d := deploymentFlags(cmd, "zone", "address", "listen", "tls", "cert-file", "key-file", "dns-port", "http-port", "https-port")
+	d := deploymentFlags(cmd, "zone", "address", "listen", "tls", "acme-email", "acme-directory",
+		"cert-file", "key-file", "dns-port", "http-port", "https-port")
 	var asked visit.Campaign
 	cli.QuestionFlags(cmd, &asked.Question)
 	cli.TimeFlag(cmd, &asked.Due, "due", "when every resolver should have done what is wanted")
@@ -102,9 +103,14 @@ func printInit(cmd *cobra.Command, folder config.Folder, s config.Settings, dele
 		out.Linef("1. Add these records, kept in %s, to the parent zone:\n\n%s", folder.Path(config.DelegationFile), delegation)
 		out.Linef("2. Start the server:\n\n   rollcall serve --dir %s\n", folder)
 		out.Linef("The operator's pages, such as /fleet, take any user name and the\noperator_password in %s.\n", folder.Path(config.SecretsFile))
+		out.Linef("Once it runs, 'rollcall doctor --dir %s' says what is left to mend.\n", folder)
+		if s.Web.TLS == config.TLSACME {
+			out.Linef("The server will ask this CA for a certificate, and so accept its terms of service:\n   %s", s.Web.ACME.Directory)
+			return
+		}
 		out.Linef("Browsers load the beacon only with a certificate for %s that they trust.", s.Zone)
 		if s.Web.TLS == config.TLSSelfSigned {
-			out.Linef("This one is self-signed. Before going live, replace it:")
+			out.Linef("This one is self-signed. Before going live, set web.tls to acme or replace it:")
 		}
 		out.Linef("   certificate  %s\n   key          %s", folder.Path(s.Web.CertFile), folder.Path(s.Web.KeyFile))
 	})

@@ -31,6 +31,8 @@ var settingOf = map[string]string{
 	"http-port":      "web.http_port",
 	"https-port":     "web.https_port",
 	"tls":            "web.tls",
+	"acme-email":     "web.acme.email",
+	"acme-directory": "web.acme.directory",
 	"cert-file":      "web.cert_file",
 	"key-file":       "web.key_file",
 	"metrics-listen": "metrics.listen",

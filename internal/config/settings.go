@@ -53,9 +53,12 @@ type Web struct {
 	Addresses []netip.Addr `yaml:"addresses" doc:"public addresses of the web role; none means those of the name servers"`
 	HTTPPort  uint16       `yaml:"http_port" doc:"port for HTTP"`
 	HTTPSPort uint16       `yaml:"https_port" doc:"port for HTTPS"`
-	TLS       string       `yaml:"tls" doc:"where the certificate comes from: self-signed or files"`
+	TLS       string       `yaml:"tls" doc:"where the certificate comes from: acme (which accepts the CA's terms of service), self-signed or files"`
 	CertFile  string       `yaml:"cert_file" doc:"PEM certificate chain, read again when it changes"`
 	KeyFile   string       `yaml:"key_file" doc:"PEM private key of the certificate"`
+	ACME      ACME         `yaml:"acme"`
+
+	TrustedProxies []string `yaml:"trusted_proxies" doc:"addresses or networks of load balancers that may name a client, by X-Forwarded-For or the PROXY protocol"`
 
 	Public       bool `yaml:"public" doc:"show the dashboards without the operator's login; whole resolver addresses and probes always need it"`
 	ProbeMinutes int  `yaml:"probe_minutes" doc:"minutes between a probe's tests, from 1 to 1440"`
@@ -70,12 +73,21 @@ type Metrics struct {
 type NATS struct {
 	URL       string `yaml:"url" doc:"outside servers, as nats://user:password@host:4222,...; empty means the embedded one"`
 	StreamMiB int64  `yaml:"stream_mib" doc:"disk for events that ClickHouse does not have yet"`
+	Replicas  int    `yaml:"replicas" doc:"outside servers that hold each event and the fleet's registry; 3 survives the loss of one"`
+	EdgeMiB   int64  `yaml:"edge_mib" doc:"disk on this node for events that the outside servers do not have yet; 0 keeps none"`
+
+	CredentialsFile string `yaml:"credentials_file" doc:"a NATS user's .creds file"`
+	CAFile          string `yaml:"ca_file" doc:"PEM authorities that sign the servers' certificates; setting it requires TLS"`
+	CertFile        string `yaml:"cert_file" doc:"PEM client certificate to show the servers"`
+	KeyFile         string `yaml:"key_file" doc:"PEM private key of the client certificate"`
 }
 
 // ClickHouse says which ClickHouse to use.
 type ClickHouse struct {
-	URL      string `yaml:"url" doc:"an outside server, as clickhouse://user:password@host:9000; empty means the embedded engine"`
-	Database string `yaml:"database" doc:"the database, made if it is missing"`
+	URL        string `yaml:"url" doc:"an outside server, as clickhouse://user:password@host:9000, or with a cluster several, as ...@host1:9000,host2:9000; empty means the embedded engine"`
+	Database   string `yaml:"database" doc:"the database, made if it is missing"`
+	Cluster    string `yaml:"cluster" doc:"the cluster in the servers' remote_servers to shard over; empty means a single server"`
+	Replicated bool   `yaml:"replicated" doc:"make the cluster's tables Replicated ones, which need Keeper"`
 }
 
 // Retention is how long data is kept after it was stored.
@@ -135,13 +147,16 @@ const (
 // Defaults returns every setting that has a default.
 func Defaults() Settings {
 	return Settings{
-		Version:    Version,
-		Roles:      []string{RoleDNS, RoleWeb, RoleCollector, RoleNATS},
-		RateLimit:  200,
-		DNS:        DNS{Port: 53},
-		Web:        Web{HTTPPort: 80, HTTPSPort: 443, ProbeMinutes: 60, TLS: TLSSelfSigned, CertFile: "tls/cert.pem", KeyFile: "tls/key.pem"},
+		Version:   Version,
+		Roles:     []string{RoleDNS, RoleWeb, RoleCollector, RoleNATS},
+		RateLimit: 200,
+		DNS:       DNS{Port: 53},
+		Web: Web{
+			HTTPPort: 80, HTTPSPort: 443, ProbeMinutes: 60, TLS: TLSSelfSigned, CertFile: "tls/cert.pem", KeyFile: "tls/key.pem",
+			ACME: ACME{Directory: letsEncrypt}, TrustedProxies: []string{},
+		},
 		Metrics:    Metrics{Listen: MetricsAuto},
-		NATS:       NATS{StreamMiB: 4096},
+		NATS:       NATS{StreamMiB: 4096, Replicas: 1},
 		ClickHouse: ClickHouse{Database: "rollcall"},
 		Retention:  Retention{QueriesDays: 30, VisitsDays: 400, RollupsDays: 3650},
 		Places:     Places{MMDBFiles: []string{}},
@@ -183,13 +198,17 @@ func (s *Settings) Validate() error {
 		need(slices.Contains(all, role), "roles: unknown role %q: use %s", role, strings.Join(all, ", "))
 	}
 	need(s.RateLimit >= 0, "rate_limit: %d is negative; 0 lifts the limit", s.RateLimit)
-	need(s.Web.TLS == TLSSelfSigned || s.Web.TLS == TLSFiles, "web.tls: %q is not supported: use self-signed or files", s.Web.TLS)
+	need(slices.Contains([]string{TLSACME, TLSSelfSigned, TLSFiles}, s.Web.TLS), "web.tls: %q is not supported: use acme, self-signed or files", s.Web.TLS)
+	errs = append(errs, s.Web.checkFront())
 	need(s.Web.HTTPPort != s.Web.HTTPSPort || s.Web.HTTPPort == 0, "web.http_port and web.https_port are both %d", s.Web.HTTPPort)
 	need(s.Web.ProbeMinutes >= 1 && s.Web.ProbeMinutes <= 1440, "web.probe_minutes: %d is not from 1 to 1440", s.Web.ProbeMinutes)
 	_, err := netip.ParseAddrPort(s.Metrics.Listen)
 	need(err == nil || s.Metrics.Listen == MetricsAuto || s.Metrics.Listen == MetricsOff, "metrics.listen: %q is not IP:PORT, auto or off", s.Metrics.Listen)
+	errs = append(errs, s.NATS.validate())
 	need(s.NATS.StreamMiB > 0, "nats.stream_mib: it must be at least 1")
 	need(databaseName.MatchString(s.ClickHouse.Database), "clickhouse.database: %q may hold only letters, digits and _", s.ClickHouse.Database)
+	need(s.ClickHouse.Cluster == "" || s.ClickHouse.URL != "", "clickhouse.cluster: it needs clickhouse.url, as the embedded engine is a single server")
+	need(!s.ClickHouse.Replicated || s.ClickHouse.Cluster != "", "clickhouse.replicated: it needs clickhouse.cluster")
 	need(min(s.Retention.QueriesDays, s.Retention.VisitsDays, s.Retention.RollupsDays) > 0, "retention: each period must be at least 1 day")
 	need(s.History.Zone != "", `history.zone: name the zone to track, such as "."`)
 	need(hostLabel.MatchString(s.History.Label), "history.label: %q is not one label of lower-case letters, digits and inner hyphens", s.History.Label)

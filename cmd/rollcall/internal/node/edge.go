@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/authserver"
-	"github.com/rollcall-dns/rollcall/internal/certs"
 	"github.com/rollcall-dns/rollcall/internal/config"
 	"github.com/rollcall-dns/rollcall/internal/fleet"
 	"github.com/rollcall-dns/rollcall/web"
@@ -19,7 +18,7 @@ func (n *node) bindDNS(context.Context) error {
 	if !s.Runs(config.RoleDNS) {
 		return nil
 	}
-	issuer, err := n.secrets.Issuer()
+	issuer, err := n.followIssuer(config.RoleDNS)
 	if err != nil {
 		return err
 	}
@@ -33,6 +32,9 @@ func (n *node) bindDNS(context.Context) error {
 		Log: n.roleLog(config.RoleDNS), Metrics: n.registry,
 	})
 	if err != nil {
+		return err
+	}
+	if err := n.followKeys(server); err != nil {
 		return err
 	}
 	if err := n.bindHistory(server); err != nil {
@@ -51,13 +53,17 @@ func (n *node) bindWeb(context.Context) error {
 	if !s.Runs(config.RoleWeb) {
 		return nil
 	}
-	issuer, err := n.secrets.Issuer()
+	issuer, err := n.followIssuer(config.RoleWeb)
 	if err != nil {
 		return err
 	}
-	certificate, err := certs.FromFiles(n.Folder.Path(s.Web.CertFile), n.Folder.Path(s.Web.KeyFile))
+	certificate, err := n.openCertificate()
 	if err != nil {
-		return fmt.Errorf("%w\nweb.cert_file and web.key_file say where the certificate is", err)
+		return err
+	}
+	proxies, err := s.Web.Proxies()
+	if err != nil {
+		return err
 	}
 	server, err := web.New(web.Config{
 		Zone: s.Zone, Campaigns: s.Campaigns, Issuer: issuer,
@@ -65,7 +71,8 @@ func (n *node) bindWeb(context.Context) error {
 		Fleet: fleet.New(fleet.Config{Bus: n.bus}), Probes: n.store,
 		ProbeInterval: time.Duration(s.Web.ProbeMinutes) * time.Minute, OperatorPassword: n.secrets.OperatorPassword,
 		Atlas: n.atlas, Public: s.Web.Public,
-		GetCertificate: certificate, RateLimit: s.RateLimit,
+		GetCertificate: certificate.get, AnswerChallenge: certificate.answerChallenge,
+		TrustedProxies: proxies, RateLimit: s.RateLimit,
 		Log: n.roleLog(config.RoleWeb), Metrics: n.registry,
 	})
 	if err != nil {

@@ -1,0 +1,189 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/config"
+)
+
+// delegation compares the parent's referral with what it should be.
+func (e *exam) delegation(ctx context.Context) []Finding {
+	parent, referral, err := e.referral(ctx)
+	if err != nil {
+		return []Finding{
+			finding("ns", Failed, "The parent zone cannot be asked: %v", err).mend(
+				"Check the zone's spelling, that its parent is served, and that this host may send to port 53."),
+			finding("glue", Skipped, "It needs the parent's answer."), finding("ds", Skipped, "It needs the parent's answer."),
+		}
+	}
+	got, want := nameServers(slices.Concat(referral.Answer, referral.Ns), e.zone), nameServers(e.Delegation, e.zone)
+	if len(got) == 0 {
+		return []Finding{
+			finding("ns", Failed, "%s does not delegate %s", parent, e.zone).mend("Add the records in %s to %s", config.DelegationFile, parent),
+			finding("glue", Skipped, "It needs the NS records."), finding("ds", Skipped, "It needs the NS records."),
+		}
+	}
+	ns := finding("ns", OK, "%s delegates to %s", parent, strings.Join(got, ", "))
+	if !slices.Equal(got, want) {
+		ns = finding("ns", Failed, "%s delegates to %s, and should to %s", parent, strings.Join(got, ", "), strings.Join(want, ", ")).
+			mend("Replace the zone's NS records in the parent with those in %s.", config.DelegationFile)
+	}
+	return []Finding{ns, e.glue(referral), e.ds(parent, referral)}
+}
+
+// referral returns the first answer about the zone from a server of its parent.
+func (e *exam) referral(ctx context.Context) (parent string, reply *dns.Msg, err error) {
+	parent, hosts, err := e.parent(ctx)
+	if err != nil {
+		return "", nil, err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	types := []uint16{dns.TypeA, dns.TypeAAAA}
+	replies := make(chan *dns.Msg, len(hosts)*len(types))
+	for _, host := range hosts {
+		for _, qtype := range types {
+			go func() { replies <- e.askHost(ctx, host, qtype) }()
+		}
+	}
+	for range cap(replies) {
+		if reply := <-replies; reply != nil {
+			return parent, reply, nil
+		}
+	}
+	return "", nil, fmt.Errorf("no server of %s answers", parent)
+}
+
+// askHost returns nil if the host has no useful answer.
+func (e *exam) askHost(ctx context.Context, host string, addressType uint16) *dns.Msg {
+	for _, addr := range addresses(e.walker.Resolve(ctx, host, addressType).Answer) {
+		for _, network := range []string{"udp", "tcp"} {
+			reply, err := e.ask(ctx, network, addr, dns.TypeNS)
+			if err == nil && !reply.Truncated && (reply.Rcode == dns.RcodeSuccess || reply.Rcode == dns.RcodeNameError) {
+				return reply
+			}
+		}
+	}
+	return nil
+}
+
+// parent finds the closest zone above ours, and its name servers.
+func (e *exam) parent(ctx context.Context) (zone string, hosts []string, err error) {
+	for _, start := range append(dns.Split(e.zone)[1:], len(e.zone)-1) {
+		zone = e.zone[start:]
+		result := e.walker.Resolve(ctx, zone, dns.TypeNS)
+		if result.Rcode == dns.RcodeServerFailure {
+			return "", nil, fmt.Errorf("looking up %s NS: %s", zone, result.Reason)
+		}
+		if hosts = nameServers(result.Answer, zone); len(hosts) > 0 {
+			return zone, hosts, nil
+		}
+	}
+	return "", nil, errors.New("the root names no servers")
+}
+
+func (e *exam) glue(referral *dns.Msg) Finding {
+	got := addresses(slices.DeleteFunc(slices.Clone(referral.Extra), func(rr dns.RR) bool { return !dns.IsSubDomain(e.zone, rr.Header().Name) }))
+	if want := addresses(e.Delegation); !slices.Equal(got, want) {
+		return finding("glue", Failed, "The parent gives the addresses %v, and the settings say %v.", got, want).
+			mend("Give the parent's A and AAAA records for the name servers the addresses in the settings, or correct the settings.")
+	}
+	return finding("glue", OK, "The parent gives %v.", got)
+}
+
+func (e *exam) ds(parent string, referral *dns.Msg) Finding {
+	got, ours := only[*dns.DS](referral.Ns), only[*dns.DS](e.Delegation)
+	var wanted []string
+	for _, want := range ours {
+		for _, ds := range got {
+			// A digest of another type is left to the check on control.
+			if ds.KeyTag == want.KeyTag && ds.Algorithm == want.Algorithm &&
+				(ds.DigestType != want.DigestType || strings.EqualFold(ds.Digest, want.Digest)) {
+				return finding("ds", OK, "The parent's DS is that of our key %d.", ds.KeyTag)
+			}
+		}
+		wanted = append(wanted, strings.Join(strings.Fields(want.String()), " "))
+	}
+	if len(got) == 0 {
+		return finding("ds", Failed, "The parent has no DS, so nothing validates and every visitor reads unaffected.").
+			mend("Sign %s if it is not signed, and add: %s", parent, strings.Join(wanted, "; "))
+	}
+	return finding("ds", Failed, "The parent's DS, for key %d, matches no key of ours, so validating resolvers refuse the zone.", got[0].KeyTag).
+		mend("Replace it in %s with: %s", parent, strings.Join(wanted, "; "))
+}
+
+func (e *exam) nameServerChecks() (checks []check) {
+	for _, addr := range e.Settings.Addresses {
+		for _, network := range []string{"udp", "tcp"} {
+			checks = append(checks, func(ctx context.Context) []Finding {
+				return []Finding{e.nameServer(ctx, network, addr).at(addr)}
+			})
+		}
+	}
+	return checks
+}
+
+// nameServer asks for the zone's keys, which also tells our server from another.
+func (e *exam) nameServer(ctx context.Context, network string, addr netip.Addr) Finding {
+	name := "dns-" + network
+	reply, err := e.ask(ctx, network, addr, dns.TypeDNSKEY)
+	if err != nil {
+		return finding(name, Failed, "No answer: %v", err).
+			mend("Run the dns role, and let %s port %d through to it.", strings.ToUpper(network), e.Resolver.Port)
+	}
+	if reply.Truncated && reply.Authoritative {
+		return finding(name, OK, "It answers, and sends a large reply to TCP.")
+	}
+	for _, key := range only[*dns.DNSKEY](reply.Answer) {
+		for _, ds := range only[*dns.DS](e.Delegation) {
+			if served := key.ToDS(ds.DigestType); served != nil && strings.EqualFold(served.Digest, ds.Digest) {
+				return finding(name, OK, "It serves the zone with our key.")
+			}
+		}
+	}
+	return finding(name, Failed, "It answers %s, without this folder's key.", dns.RcodeToString[reply.Rcode]).
+		mend("Stop the other name server at this address, or give that node a copy of this folder's %s.", config.KeysDir)
+}
+
+// ask puts a question about the zone's own name to one server.
+func (e *exam) ask(ctx context.Context, network string, addr netip.Addr, qtype uint16) (*dns.Msg, error) {
+	const udpSize, tries = 1232, 2 // one lost packet is no fault
+	query := new(dns.Msg).SetQuestion(e.zone, qtype).SetEdns0(udpSize, true)
+	query.RecursionDesired = false
+	client := dns.Client{Net: network, Timeout: e.Timeout / tries}
+	for try := 1; ; try++ {
+		reply, _, err := client.ExchangeContext(ctx, query, netip.AddrPortFrom(addr, e.Resolver.Port).String())
+		if err == nil || try == tries || ctx.Err() != nil {
+			return reply, err
+		}
+	}
+}
+
+func nameServers(records []dns.RR, zone string) (hosts []string) {
+	for _, ns := range only[*dns.NS](records) {
+		if strings.EqualFold(ns.Hdr.Name, zone) {
+			hosts = append(hosts, dns.CanonicalName(ns.Ns))
+		}
+	}
+	slices.Sort(hosts)
+	return slices.Compact(hosts)
+}
+
+func addresses(records []dns.RR) (found []netip.Addr) {
+	for _, rr := range records {
+		if t := rr.Header().Rrtype; t == dns.TypeA || t == dns.TypeAAAA {
+			if addr, err := netip.ParseAddr(dns.Field(rr, 1)); err == nil {
+				found = append(found, addr)
+			}
+		}
+	}
+	slices.SortFunc(found, netip.Addr.Compare)
+	return slices.Compact(found)
+}

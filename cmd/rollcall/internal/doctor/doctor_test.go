@@ -1,0 +1,79 @@
+package doctor
+
+import (
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"net/http"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/certs"
+	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/dnssec"
+)
+
+const day = 24 * time.Hour
+
+var start = time.Date(2027, 1, 1, 0, 0, 0, 0, time.UTC)
+
+func examAt(offset time.Duration, zone, source string) *exam {
+	return &exam{Config: Config{
+		Settings: config.Settings{Zone: zone, Web: config.Web{TLS: source}},
+		Now:      func() time.Time { return start.Add(offset) },
+	}}
+}
+
+func succeed(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestClocks(t *testing.T) {
+	for skew, want := range map[time.Duration]Status{0: OK, 2 * time.Second: OK, -3 * time.Second: OK, 3 * time.Second: Failed, -time.Minute: Failed} {
+		if got := nodeClock(start.Add(skew).Format(http.TimeFormat), start, start); got.Status != want {
+			t.Errorf("a node %s ahead: %+v", skew, got)
+		}
+	}
+	key, err := dnssec.Generate(rand.Reader, ".", dns.ECDSAP256SHA256, dnssec.KSK)
+	succeed(t, err)
+	sig, err := key.Sign([]dns.RR{key.DNSKEY}, start, start.Add(21*day))
+	succeed(t, err)
+	root := readRootKeys([]dns.RR{key.DNSKEY, sig})
+	for offset, want := range map[time.Duration]Status{-day: Failed, day: OK, 22 * day: Failed} {
+		if got := examAt(offset, "", "").clock(root); got.Status != want {
+			t.Errorf("%s into the root's signature: %+v", offset, got)
+		}
+	}
+}
+
+func TestCertificates(t *testing.T) {
+	const zone = "rollcall.example"
+	certPath, keyPath := filepath.Join(t.TempDir(), "cert"), filepath.Join(t.TempDir(), "key")
+	succeed(t, certs.CreateSelfSigned(certPath, keyPath, zone, start))
+	pair, err := tls.LoadX509KeyPair(certPath, keyPath)
+	succeed(t, err)
+	trusted, none := x509.NewCertPool(), x509.NewCertPool()
+	trusted.AddCert(pair.Leaf)
+	for name, c := range map[string]struct {
+		exam  *exam
+		roots *x509.CertPool
+		want  Status
+	}{
+		"good":               {examAt(0, zone, config.TLSFiles), trusted, OK},
+		"nearly expired":     {examAt(800*day, zone, config.TLSFiles), trusted, Warning},
+		"expired":            {examAt(900*day, zone, config.TLSSelfSigned), none, Failed},
+		"another name":       {examAt(0, "other.example", config.TLSSelfSigned), none, Failed},
+		"unknown issuer":     {examAt(0, zone, config.TLSFiles), none, Failed},
+		"meant as a try-out": {examAt(0, zone, config.TLSSelfSigned), none, Warning},
+	} {
+		if got := c.exam.judgeChain([]*x509.Certificate{pair.Leaf}, c.roots); got.Status != c.want {
+			t.Errorf("%s: %+v", name, got)
+		}
+	}
+}
