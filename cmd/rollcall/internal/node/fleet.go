@@ -10,21 +10,17 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/fleet"
 )
 
-func busConfig(folder config.Folder, s config.Settings, secrets config.Secrets) bus.Config {
-	cfg := bus.Config{URL: s.NATS.URL, MaxBytes: s.NATS.StreamMiB << 20}
-	if cfg.URL == "" {
-		cfg.Options = bus.EmbeddedOptions(folder.Path(config.NATSDir), secrets.NATSPassword)
-	}
-	return cfg
-}
-
 // WithFleet lends use the registry of a deployment that is running.
 func WithFleet(ctx context.Context, folder config.Folder, s config.Settings, use func(*fleet.Registry) error) error {
 	secrets, err := folder.Secrets()
 	if err != nil {
 		return err
 	}
-	b, err := bus.Connect(busConfig(folder, s, secrets))
+	cfg, err := busConfig(folder, s, secrets)
+	if err != nil {
+		return err
+	}
+	b, err := bus.Connect(cfg)
 	if err != nil {
 		return err
 	}

@@ -127,7 +127,8 @@ func (n *node) ready(ctx context.Context) error {
 		return errors.New("starting or stopping")
 	}
 	err := n.bus.Ready(ctx)
-	if n.store != nil {
+	// An edge that has lost the centre still measures, and must keep its visitors.
+	if n.store != nil && (n.edge() == nil || n.Settings.Runs(config.RoleCollector)) {
 		err = errors.Join(err, n.store.Ping(ctx))
 	}
 	return err

@@ -24,7 +24,7 @@ const (
 )
 
 func (n *node) startNATS(ctx context.Context) error {
-	if !n.Settings.Runs(config.RoleNATS) || n.Settings.NATS.URL != "" {
+	if n.edge() == nil && (!n.Settings.Runs(config.RoleNATS) || n.Settings.NATS.URL != "") {
 		return nil
 	}
 	return n.own(ctx, "NATS", bus.ErrRunning, func(context.Context) (func(), error) {
@@ -35,9 +35,12 @@ func (n *node) startNATS(ctx context.Context) error {
 	})
 }
 
-func (n *node) connectBus(context.Context) (err error) {
-	cfg := busConfig(n.Folder, n.Settings, n.secrets)
-	cfg.Log, cfg.Metrics = n.Log, n.registry
+func (n *node) connectBus(context.Context) error {
+	cfg, err := busConfig(n.Folder, n.Settings, n.secrets)
+	if err != nil {
+		return err
+	}
+	cfg.Log, cfg.Metrics, cfg.Edge = n.Log, n.registry, n.edge()
 	if n.bus, err = bus.Connect(cfg); err != nil {
 		return err
 	}
@@ -67,7 +70,7 @@ func (n *node) openStore(context.Context) (err error) {
 		}
 	}
 	n.store, err = collector.Open(collector.StoreConfig{
-		Options: options,
+		Options: options, Cluster: s.ClickHouse.Cluster, Replicated: s.ClickHouse.Replicated,
 		Retention: collector.Retention{
 			Queries: time.Duration(s.Retention.QueriesDays) * day,
 			Visits:  time.Duration(s.Retention.VisitsDays) * day,
@@ -113,7 +116,7 @@ func (n *node) startCollector(ctx context.Context) error {
 func (n *node) migrate(ctx context.Context) error {
 	for reported := ""; ; {
 		err := n.store.Migrate(ctx)
-		if err == nil || errors.Is(err, collector.ErrNewerSchema) {
+		if err == nil || errors.Is(err, collector.ErrNewerSchema) || errors.Is(err, collector.ErrLayout) {
 			return err
 		}
 		if !pause(ctx) {
