@@ -14,6 +14,8 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+
+	"github.com/rollcall-dns/rollcall/internal/engine"
 )
 
 // benchmark is one named measurement.
@@ -27,6 +29,9 @@ var benchmarks = []benchmark{
 	{"dns", benchDNS},
 	{"dns-flood", benchDNSFlood},
 	{"dns-memory", benchDNSMemory},
+	{"ingest", benchIngest},
+	{"visits", benchVisits},
+	{"pages", benchPages},
 }
 
 // env is what a benchmark is given.
@@ -50,6 +55,7 @@ func sized[T any](e env, full, quick T) T {
 func progress(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }
 
 func main() {
+	engine.RunChild()
 	only := flag.String("only", "", "run these benchmarks, separated by commas: "+strings.Join(names(), ", "))
 	quick := flag.Bool("quick", false, "make short runs, whose figures are not for publication")
 	binary := flag.String("rollcall", "bin/rollcall", "the built command")
