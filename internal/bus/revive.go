@@ -7,18 +7,28 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 )
 
-// healthInterval is how soon after its disk has room a server is back.
-const healthInterval = 2 * time.Second
+const (
+	// healthInterval is how soon after its disk has room a server is back.
+	healthInterval = time.Second
+	// healthStrikes is how many checks in a row must fail. A sound server fails
+	// one while it is making a stream.
+	healthStrikes = 4
+)
 
 // revive restarts the server whenever it cannot store. After a failed write,
 // as on a full disk, JetStream refuses everything until it is started again.
 func (s *Server) revive(ctx context.Context, cfg ServerConfig) {
-	for running := true; pause(ctx, healthInterval); {
+	for running, strikes := true, 0; pause(ctx, healthInterval); {
 		if running {
 			health := s.nats.Healthz(&server.HealthzOptions{})
 			if health.Error == "" && s.nats.JetStreamEnabled() {
+				strikes = 0
 				continue
 			}
+			if strikes++; strikes < healthStrikes {
+				continue
+			}
+			strikes = 0
 			cfg.Log.Error("the embedded NATS server cannot store events; restarting it. Is the disk full?", "error", health.Error)
 		}
 		s.shutDown()
