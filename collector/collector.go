@@ -22,6 +22,11 @@ const (
 	// gatherBytes is about 100,000 events. It bounds memory, and lets a backlog
 	// go in inserts that are large enough to be cheap.
 	gatherBytes = 16 << 20
+	// backlogGatherTime follows a fetch that came back full. More is then waiting,
+	// and the last of it should not sit out a whole second.
+	backlogGatherTime = 250 * time.Millisecond
+	// fullBytes leaves room for the batch that did not fit.
+	fullBytes = gatherBytes - 1<<20
 	// drainGatherTime is enough to take what the stream already holds.
 	drainGatherTime = 100 * time.Millisecond
 	// drainTimeout is well inside what service managers allow after SIGTERM.
@@ -90,8 +95,8 @@ func (c *Collector) Run(ctx context.Context) error {
 	defer stop()
 	background.Go(func() { c.keepFresh(fresh) })
 
-	for work.Err() == nil {
-		wait, draining := gatherTime, ctx.Err() != nil
+	for wait := gatherTime; work.Err() == nil; {
+		draining := ctx.Err() != nil
 		if draining {
 			wait = drainGatherTime
 		}
@@ -107,6 +112,9 @@ func (c *Collector) Run(ctx context.Context) error {
 		// Other nodes may go on publishing, so the stream need never be empty.
 		if draining && size < gatherBytes/2 {
 			break
+		}
+		if wait = gatherTime; size >= fullBytes {
+			wait = backlogGatherTime
 		}
 		if fetchErr != nil {
 			c.failed("fetch", "cannot fetch events; trying again", fetchErr)

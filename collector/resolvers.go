@@ -76,7 +76,10 @@ type sighting struct {
 // rows as it has queries.
 func (r rows) sightings() (all []sighting) {
 	seen := map[sighting]bool{}
-	for _, q := range r.queries {
+	for i, q := range r.queries {
+		if i > 0 && q.Visit == r.queries[i-1].Visit && q.Source == r.queries[i-1].Source {
+			continue // most follow one like them, and this is cheaper than the map
+		}
 		s := sighting{visit: q.Visit, address: netip.AddrFrom16(q.Source.As16())}
 		if q.Visit.IsZero() || seen[s] {
 			continue

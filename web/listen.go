@@ -59,7 +59,11 @@ func listenAll(scheme string, addrs []netip.AddrPort) ([]net.Listener, error) {
 		if addr.Addr().Unmap().Is4() {
 			network = "tcp4"
 		}
-		l, err := net.ListenTCP(network, net.TCPAddrFromAddrPort(addr))
+		// Most connections last one exchange, and time-outs or pings end the rest.
+		// Keep-alives would cost each of them four system calls.
+		config := net.ListenConfig{KeepAlive: -1}
+		config.SetMultipathTCP(false)
+		l, err := config.Listen(context.Background(), network, net.TCPAddrFromAddrPort(addr).String())
 		if err != nil {
 			closeAll(listeners)
 			return nil, fmt.Errorf("listening for %s: %w%s", scheme, err, listenHint(err))

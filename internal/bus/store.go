@@ -14,6 +14,10 @@ import (
 // of NATS or an election, and a client has given up soon after.
 const storeTimeout = 8 * time.Second
 
+// storeGap follows each publish, so that a busy node sends at most 500 messages a
+// second: a message costs NATS and the collector far more than an event in it.
+const storeGap = 2 * time.Millisecond
+
 var errBacklog = errors.New("too many events are waiting for NATS")
 
 // group is the events whose callers wait for one acknowledgement.
@@ -66,6 +70,7 @@ func (b *Bus) sendStored(ctx context.Context) {
 		}
 		cancel()
 		close(g.done)
+		time.Sleep(storeGap)
 	}
 }
 
