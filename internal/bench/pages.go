@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -115,7 +116,7 @@ func timePage(ctx context.Context, p *pipeline, sets [2]database, now time.Time,
 			if err != nil {
 				return medians, err
 			}
-			request, reply := httptest.NewRequestWithContext(ctx, http.MethodGet, page, nil), httptest.NewRecorder()
+			request, reply := httptest.NewRequestWithContext(ctx, http.MethodGet, "https://"+strings.TrimSuffix(dnsZone, ".")+page, nil), httptest.NewRecorder()
 			request.SetBasicAuth("operator", pagePassword)
 			began := time.Now()
 			server.Handler().ServeHTTP(reply, request)
