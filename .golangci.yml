@@ -56,7 +56,8 @@ linters:
           files: ["${base-path}/resolverlab/**", "!${base-path}/resolverlab/lab/**"]
           deny: [*authserver, *web, *collector, *probe]
         internal:
-          files: ["${base-path}/internal/**", "!${base-path}/internal/testbed/**"]
+          # The testbed and the benchmarks drive roles, and ship in no program.
+          files: ["${base-path}/internal/**", "!${base-path}/internal/testbed/**", "!${base-path}/internal/bench/**"]
           deny: [*authserver, *web, *collector, *probe, *resolverlab]
         small-probe:
           files: ["${base-path}/probe-agent/**", "${base-path}/cmd/rollcall-probe/**"]

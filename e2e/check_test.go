@@ -111,8 +111,8 @@ func TestCheckClassifiesRealResolvers(t *testing.T) {
 		add(testbed.Dnsmasq, old, upPlain, "", undetermined, "")
 		add(testbed.Dnsmasq, wrong, upReady, "", brokenResult, "")
 		asKey := strings.ReplaceAll(w.Current.DNSKEY.String(), "\t", " ") // Unbound then has the reason only in its text
-		for _, days := range []time.Duration{-5, 5} {
-			date := "val-override-date: " + time.Now().UTC().Add(days*24*time.Hour).Format("20060102150405")
+		for _, days := range []int{-5, 5} {
+			date := "val-override-date: " + time.Now().UTC().AddDate(0, 0, days).Format("20060102150405")
 			add(testbed.Unbound, old, iterate, "ede: yes\n"+date, brokenResult, "clock")
 			add(testbed.Unbound, nil, iterate, fmt.Sprintf("ede: yes\n%s\ntrust-anchor: %q", date, asKey), brokenResult, "clock")
 			add(testbed.Unbound, both, iterate, date, brokenResult, "unknown-cause")

@@ -108,7 +108,8 @@ func newResolver(nth uint32, port string, id visit.ID) (*resolver, error) {
 			if err != nil {
 				return nil, err
 			}
-			r.labels = append(r.labels, query[bytes.Index(query, []byte(id.String())):])
+			before, _, _ := bytes.Cut(query, []byte(id.String()))
+			r.labels = append(r.labels, query[len(before):])
 			r.queries = append(r.queries, ipv4.Message{Buffers: [][]byte{query}})
 			r.answers = append(r.answers, ipv4.Message{Buffers: [][]byte{make([]byte, 1232)}})
 		}

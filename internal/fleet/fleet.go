@@ -187,7 +187,7 @@ func list[T any](ctx context.Context, r *Registry, prefix string) ([]T, error) {
 
 // discard frees a stopped watcher that is still trying to hand over an entry.
 func discard(entries <-chan jetstream.KeyValueEntry) {
-	for range entries { //nolint:revive // draining is the point
+	for range entries {
 	}
 }
 

@@ -14,9 +14,11 @@ type row struct {
 }
 
 func TestTextCannotBecomeAFormula(t *testing.T) {
-	for name, want := range map[string]string{
-		"=1+1": "'=1+1", " @x": `" '@x"`, "\t-2": "\"\t'-2\"", "a;+b": "a;'+b", "Tele-2": "Tele-2", `a,"b"`: `"a,""b"""`, "NA": "NA",
+	for _, c := range [][2]string{
+		{"=1+1", "'=1+1"}, {" @x", `" '@x"`}, {"\t-2", "\"\t'-2\""}, {"a;+b", "a;'+b"},
+		{"Tele-2", "Tele-2"}, {`a,"b"`, `"a,""b"""`}, {"NA", "NA"},
 	} {
+		name, want := c[0], c[1]
 		r := row{Name: name}
 		r.Share.Value = -1
 		got, err := NewSheet("t", []row{r}).CSV()

@@ -1,0 +1,19 @@
+package collector
+
+import (
+	"maps"
+	"testing"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/visit"
+)
+
+func FuzzParsePairs(f *testing.F) {
+	f.Add("RF--TT")
+	f.Fuzz(func(t *testing.T, letters string) {
+		outcomes := parsePairs(letters)
+		if again := parsePairs(algorithmReport(visit.ID{}, time.Time{}, outcomes).outcomes); !maps.Equal(again, outcomes) {
+			t.Errorf("%q reads as %v, and then as %v", letters, outcomes, again)
+		}
+	})
+}
