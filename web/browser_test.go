@@ -79,12 +79,12 @@ func (fx *fixture) hostPage(serve func(http.Handler) *httptest.Server, setUp, at
 	server := serve(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		// The policy of docs/embed.md, with this page's own script allowed too.
 		w.Header().Set("Content-Security-Policy", "default-src 'none'; img-src 'self'; script-src 'unsafe-inline' https://rollcall.lab:*; "+
-			"connect-src https://rollcall.lab:* *.v.rollcall.lab:* *.x.rollcall.lab:*")
+			"connect-src https://rollcall.lab:* *.rollcall.lab:*")
 		_, _ = fmt.Fprintf(w, `<!doctype html><script>
 			var fetched = [], errors = [], realFetch = fetch;
 			onerror = onunhandledrejection = (e) => errors.push(e);
 			fetch = (url, options) => (fetched.push(url), realFetch(url, options));
-			%s</script><script src="%s/beacon.js" crossorigin="anonymous" %s></script>`, setUp, fx.origin("https"), attributes)
+			%s</script><script src="%s/beacon.js" crossorigin="anonymous" data-algorithms="0" %s></script>`, setUp, fx.origin("https"), attributes)
 	}))
 	fx.t.Cleanup(server.Close)
 	return server.URL
