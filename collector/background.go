@@ -25,18 +25,23 @@ const (
 
 // keepFresh rebuilds the background rollups until ctx ends.
 func (c *Collector) keepFresh(ctx context.Context) {
-	for rest := minRest; ; {
+	for rest, last := minRest, time.Now(); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(rest):
+		}
+		// The totals come first, but may not starve the breakdowns.
+		if c.behind.Load() && time.Since(last) < maxRest {
+			rest = minRest
+			continue
 		}
 		began := time.Now()
 		densest, err := c.pass(ctx)
 		if err != nil && ctx.Err() == nil {
 			c.failed("rollup", "cannot rebuild the breakdowns; trying again", err)
 		}
-		rest = restAfter(time.Since(began), densest)
+		rest, last = restAfter(time.Since(began), densest), time.Now()
 		c.metrics.rebuilding.Add(time.Since(began).Seconds())
 	}
 }
@@ -73,6 +78,8 @@ func restAfter(took time.Duration, densest uint64) time.Duration {
 // noteLag keeps the worst lag seen, and stores it once in a while. A failure
 // only puts that off.
 func (c *Collector) noteLag(ctx context.Context, lag time.Duration) {
+	c.lagMu.Lock()
+	defer c.lagMu.Unlock()
 	c.worstLag = max(c.worstLag, lag)
 	if time.Since(c.lagStored) < lagInterval {
 		return

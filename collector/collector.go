@@ -9,9 +9,11 @@ import (
 	"log/slog"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/rollcall-dns/rollcall/internal/event"
 )
@@ -62,6 +64,10 @@ type Collector struct {
 	metrics metrics
 	locate  func(netip.Addr) (uint32, string)
 
+	// behind is true while fetches come back full.
+	behind atomic.Bool
+
+	lagMu     sync.Mutex
 	worstLag  time.Duration
 	lagStored time.Time
 
@@ -95,13 +101,25 @@ func (c *Collector) Run(ctx context.Context) error {
 	defer stop()
 	background.Go(func() { c.keepFresh(fresh) })
 
+	// During a backlog a second writer keeps ClickHouse busy while we fetch and
+	// decode. What it cannot store stays in the stream, and comes back here.
+	var second errgroup.Group
+	second.SetLimit(1)
+	defer func() { _ = second.Wait() }()
+
 	for wait := gatherTime; work.Err() == nil; {
 		draining := ctx.Err() != nil
 		if draining {
 			wait = drainGatherTime
 		}
 		deliveries, fetchErr := c.source.Fetch(work, gatherBytes, wait)
-		size, err := c.collect(work, ctx.Done(), deliveries)
+		size := sizeOf(deliveries)
+		c.behind.Store(size >= fullBytes)
+		store := func() error { return c.collect(work, ctx.Done(), deliveries) }
+		var err error
+		if size < fullBytes || draining || !second.TryGo(store) {
+			err = store()
+		}
 		if errors.Is(err, ErrNewerSchema) {
 			return err
 		}
@@ -124,26 +142,32 @@ func (c *Collector) Run(ctx context.Context) error {
 	return nil
 }
 
-// collect stores some deliveries and returns their size. It acknowledges them
+func sizeOf(deliveries []event.Delivery) (size int) {
+	for _, d := range deliveries {
+		size += len(d.Batch())
+	}
+	return size
+}
+
+// collect stores some deliveries. It acknowledges them
 // only once the rollups have them too, so the stream is the record of which
 // buckets are out of date, and a crash at any point is mended by redelivery.
-func (c *Collector) collect(ctx context.Context, stop <-chan struct{}, deliveries []event.Delivery) (size int, err error) {
+func (c *Collector) collect(ctx context.Context, stop <-chan struct{}, deliveries []event.Delivery) error {
 	r, decoded := c.decode(ctx, deliveries)
 	if len(decoded) == 0 && len(r.incidents) == 0 {
-		return 0, nil
+		return nil
 	}
 	release := hold(decoded)
-	err = c.writeUntil(ctx, stop, r)
+	err := c.writeUntil(ctx, stop, r)
 	release()
 	if err != nil {
-		return 0, err
+		return err
 	}
 	c.metrics.events.WithLabelValues("queries").Add(float64(len(r.queries)))
 	c.metrics.events.WithLabelValues("visit_facts").Add(float64(len(r.facts)))
 	c.metrics.events.WithLabelValues("probe_results").Add(float64(len(r.probes)))
 	var worst time.Duration
 	for _, d := range decoded {
-		size += len(d.Batch())
 		lag := time.Since(d.Published())
 		worst = max(worst, lag)
 		c.metrics.lag.Observe(lag.Seconds())
@@ -155,7 +179,7 @@ func (c *Collector) collect(ctx context.Context, stop <-chan struct{}, deliverie
 	if len(decoded) > 0 {
 		c.noteLag(ctx, worst)
 	}
-	return size, nil
+	return nil
 }
 
 // decode returns the events of the deliveries that it can read, and those
