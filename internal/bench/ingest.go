@@ -36,12 +36,14 @@ func benchIngest(ctx context.Context, e env) ([]row, error) {
 		ours, theirs time.Duration
 		events       float64
 	)
-	for round := range sized(e, rounds, 1) {
+	for round := range 1 + sized(e, rounds, 1) {
 		n, collected, inserted, err := ingestRound(ctx, p, round, sized(e, 75_000, 30_000))
 		if err != nil {
 			return nil, err
 		}
-		events, ours, theirs = events+float64(n), ours+collected, theirs+inserted
+		if round > 0 { // in the first, whoever goes first pays for a cold engine
+			events, ours, theirs = events+float64(n), ours+collected, theirs+inserted
+		}
 	}
 	rate := func(d time.Duration) string { return fmt.Sprintf("%.0f a second", events/d.Seconds()) }
 	return []row{{
@@ -71,8 +73,17 @@ func ingestRound(ctx context.Context, p *pipeline, round, count int) (events uin
 	if theirs, err = copyRows(ctx, dbs[0], dbs[1], int(t.events/blockEvents)+1); err != nil {
 		return 0, 0, 0, err
 	}
-	// The next round must not pay for this one's merges.
-	return t.events, ours, theirs, dbs[1].conn.Exec(ctx, statement("stop merges", rawTables[0]))
+	return t.events, ours, theirs, stopMerges(ctx, dbs[1])
+}
+
+// stopMerges keeps the next measurement from paying for this one.
+func stopMerges(ctx context.Context, db database) error {
+	for _, table := range rawTables {
+		if err := db.conn.Exec(ctx, statement("stop merges", table)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func busyVisits(count int) ([]plannedVisit, error) {
@@ -101,10 +112,10 @@ func copyRows(ctx context.Context, from, to database, blocks int) (time.Duration
 		if err != nil {
 			return 0, fmt.Errorf("reading %s back: %w", table, err)
 		}
-		if err := from.conn.Exec(ctx, statement("stop merges", table)); err != nil {
-			return 0, err
-		}
 		tables[table] = columns
+	}
+	if err := stopMerges(ctx, from); err != nil {
+		return 0, err
 	}
 	var inserts errgroup.Group
 	began := time.Now()
