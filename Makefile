@@ -37,7 +37,7 @@ dist:
 # Many tests mostly wait for a resolver's timers, so more run at once than there are cores.
 test: node_modules/.package-lock.json
 	go run ./cmd/rollcall engine install || [ "$$CI" != true ]
-	$(if $(filter-out 0,$(RACE)),CGO_ENABLED=1 go test -race,go test) -parallel 4 -timeout 30m $(PKG)
+	$(if $(filter-out 0,$(RACE)),CGO_ENABLED=1 go test -race,go test) -parallel 3 -timeout 30m $(PKG)
 
 # Needs Linux and the Debian packages dnsperf, knot and nsd.
 # make bench BENCH='-quick -only dns' makes a short run of one benchmark.

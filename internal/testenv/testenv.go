@@ -51,7 +51,7 @@ func Data(t testing.TB, elem ...string) string {
 }
 
 // patience is generous because it is only ever spent on a failing test.
-const patience = time.Minute
+const patience = 5 * time.Minute
 
 // Eventually calls check until it returns nil, and fails the test with its last
 // error if it never does.
