@@ -28,7 +28,7 @@ GROUP BY bucket
 {{end}}
 
 {{/* Codes count only with DO set (RFC 6975 section 6), and once a query. */}}
-{{define "codes"}}sumMapIf(mapFromArrays(arrayDistinct({{.}}), arrayMap(c -> 1, arrayDistinct({{.}}))), dnssec_ok AND notEmpty({{.}})){{end}}
+{{define "codes"}}sumMapIf(mapFromArrays(arrayDistinct({{.}}), arrayMap(c -> n, arrayDistinct({{.}}))), dnssec_ok AND notEmpty({{.}})){{end}}
 
 {{define "signalling"}}dnssec_ok AND (notEmpty(dau) OR notEmpty(dhu) OR notEmpty(n3u)){{end}}
 
@@ -43,12 +43,18 @@ WHERE span = {{.Finer}} AND bucket IN {{template "starts" .}}
 {{- else}}
 SELECT
     {{.Span}}, second AS bucket,
-    count(), countIf(edns), countIf(dnssec_ok), countIf({{template "signalling"}}), countIf(malformed > 0),
+    sum(n), sumIf(n, edns), sumIf(n, dnssec_ok), sumIf(n, {{template "signalling"}}), sumIf(n, malformed > 0),
     {{template "codes" "dau"}},
     {{template "codes" "dhu"}},
     {{template "codes" "n3u"}}
-FROM {{db}}.queries FINAL
-WHERE second IN {{template "starts" .}}
+FROM
+(
+    {{- /* Queries come in few shapes, and making a map costs far more than counting. */}}
+    SELECT second, edns, dnssec_ok, malformed, dau, dhu, n3u, count() AS n
+    FROM {{db}}.queries FINAL
+    WHERE second IN {{template "starts" .}}
+    GROUP BY ALL
+)
 {{- end}}
 GROUP BY bucket
 {{end}}
