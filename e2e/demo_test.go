@@ -153,7 +153,7 @@ func TestDemoKeepsServingAfterTheRun(t *testing.T) {
 	if out := process.Output(); !strings.Contains(out, "Wrong: 0 of") || !strings.Contains(out, "predicted") {
 		t.Errorf("no result in\n%s", out)
 	}
-	demoPage(t, address, nil, "Verdicts over time", "starts to sign", "Whole roll")
+	demoPage(t, address, nil, "Verdicts over time", "starts to sign", "trust-ksk-2024")
 	choices := demoPage(t, address+"/check", nil, "not behind a lab resolver", `name="resolver"`)
 	name := regexp.MustCompile(`name="resolver" value="([^"]+)"`).FindStringSubmatch(choices)[1]
 	if page := demoPage(t, address+"/lab/check", url.Values{"resolver": {name}}, name, "data-verdict"); strings.Contains(page, `data-verdict="untested"`) {
