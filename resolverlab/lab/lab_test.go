@@ -14,6 +14,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/testenv"
 )
 
 func TestMain(m *testing.M) { enginetest.Main(m) }
@@ -62,7 +63,10 @@ func database(t *testing.T, l *Lab) clickhouse.Conn {
 
 func TestKSKRoll(t *testing.T) {
 	// With fewer, the smallest network that goes dark is too thinly sampled to show it.
-	const visits = 10000
+	visits := 10000
+	if testenv.Race {
+		visits = 2000 // the detector makes a visit several times dearer
+	}
 	l := start(t, "ksk-roll", Config{Seed: 1, Visits: visits})
 	r := finish(t, l)
 	if r.Visits != visits || r.Resolvers < 200 || r.Wrong != 0 || r.TurnedAway == 0 {
@@ -88,7 +92,12 @@ func TestKSKRoll(t *testing.T) {
 		t.Errorf("dark networks %v; predicted %.3f to %.3f, real %.3f", dark, b.PredictedLow, b.PredictedHigh, b.Real)
 	}
 
-	t.Run("gone dark", func(t *testing.T) { checkGoneDark(t, l, b) })
+	t.Run("gone dark", func(t *testing.T) {
+		if testenv.Race {
+			t.Skip("too few visits under the race detector; CI runs this test without it too")
+		}
+		checkGoneDark(t, l, b)
+	})
 
 	var before, after uint64
 	err := database(t, l).QueryRow(t.Context(), `SELECT countIf(issued < '2026-10-11'), countIf(issued >= '2026-10-12')
