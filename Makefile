@@ -24,7 +24,7 @@ cross:
 		[ $$size -lt $(PROBE_LIMIT) ] || { echo "$$out must stay under $(PROBE_LIMIT) bytes" >&2; exit 1; }; \
 	done
 
-# Archives, Debian packages and checksums; see docs/packages.md.
+# Archives, Debian packages and checksums; see docs/reference/packages.md.
 DIST ?= dist
 BUILDFLAGS ?= -trimpath
 MAINTAINER ?= The Rollcall project

@@ -91,6 +91,7 @@ deb() {
 	install -Dm644 "$work/completions/$name/$name.fish" "$root/usr/share/fish/vendor_completions.d/$name.fish"
 	install -Dm644 -t "$root/usr/share/doc/$name" README.md
 	install -Dm644 -t "$root/usr/share/doc/$name/docs" docs/*.*
+	install -Dm644 -t "$root/usr/share/doc/$name/docs/reference" docs/reference/*
 	if [[ $name == rollcall ]]; then
 		install -Dm644 -t "$root/usr/share/rollcall/prometheus" deployments/prometheus/alerts.yml
 	fi

@@ -12,7 +12,7 @@ var update = flag.Bool("update", false, "rewrite the table in the manual")
 
 // The manual's table is made from the code, so that no default is typed twice.
 func TestManualListsEverySetting(t *testing.T) {
-	const path, header = "../../docs/settings.md", "| Setting | Default | Meaning |\n|---|---|---|\n"
+	const path, header = "../../docs/reference/settings.md", "| Setting | Default | Meaning |\n|---|---|---|\n"
 	var want strings.Builder
 	defaults := Defaults()
 	for _, k := range defaults.Keys() {
@@ -33,6 +33,6 @@ func TestManualListsEverySetting(t *testing.T) {
 			t.Fatal(err)
 		}
 	} else if table+"\n" != want.String() {
-		t.Error("docs/settings.md is out of date: run go test ./internal/config -update")
+		t.Error("docs/reference/settings.md is out of date: run go test ./internal/config -update")
 	}
 }

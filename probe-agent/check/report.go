@@ -81,7 +81,7 @@ type ExtendedError struct {
 
 // Finding is a diagnosis or a warning.
 type Finding struct {
-	// Code is one of the words in docs/check.md, such as "clock" or "stale-anchor".
+	// Code is one of the words in docs/reference/check.md, such as "clock" or "stale-anchor".
 	Code string `json:"code"`
 	Text string `json:"text"`
 }

@@ -54,7 +54,7 @@ const (
 // File is a trust anchor file that has been read.
 type File struct {
 	Path string
-	// Format is one of the names in docs/anchors.md.
+	// Format is one of the names in docs/reference/anchors.md.
 	Format string
 	// Keys are in the file's order. There is at least one.
 	Keys []Key
