@@ -108,14 +108,14 @@ func (p *plainQuery) parseName(wire []byte) bool {
 }
 
 func (p *plainQuery) parseOptions(options []byte) bool {
-	for len(options) >= optionLen {
-		code, end := binary.BigEndian.Uint16(options), optionLen+int(binary.BigEndian.Uint16(options[2:]))
-		if end > len(options) || !p.parseOption(code, options[optionLen:end]) {
+	for len(options) > 0 {
+		code, end, ok := nextOption(options)
+		if !ok || !p.parseOption(code, options[optionLen:end]) {
 			return false
 		}
 		options = options[end:]
 	}
-	return len(options) == 0
+	return true
 }
 
 func (p *plainQuery) parseOption(code uint16, data []byte) bool {

@@ -2,7 +2,7 @@ package authserver
 
 import (
 	"encoding/binary"
-	"encoding/hex"
+	"slices"
 
 	"github.com/miekg/dns"
 
@@ -22,8 +22,9 @@ type request struct {
 	// question has one element, or none.
 	question []dns.Question
 	// opt is nil without EDNS. It has options only if rcode is 0.
-	opt    *dns.OPT
-	cookie []byte
+	opt *dns.OPT
+	// options is the OPT record's data, and cookie that option's. Both point into the packet.
+	options, cookie []byte
 	// rcode is the error that the message earns, whatever it asks.
 	rcode int
 }
@@ -42,7 +43,7 @@ func parseRequest(packet []byte) (request, bool) {
 		r.rcode = dns.RcodeBadVers // RFC 6891 section 6.1.3
 	case r.header.Opcode != dns.OpcodeQuery:
 		r.rcode = dns.RcodeNotImplemented
-	case !framed || msg.Unpack(packet) != nil || !r.readOptions(msg.IsEdns0()):
+	case !framed || !r.readOptions():
 		r.rcode = dns.RcodeFormatError
 	case r.question == nil && r.cookie == nil: // a cookie may come alone (RFC 7873 section 5.4)
 		r.rcode = dns.RcodeFormatError
@@ -77,6 +78,7 @@ func (r *request) frame(packet []byte) bool {
 		}
 		second := r.opt != nil
 		r.opt = &dns.OPT{Hdr: dns.RR_Header{Class: u16(end + 2), Ttl: binary.BigEndian.Uint32(packet[end+4:])}}
+		r.options = packet[end+recordLen : min(off, len(packet))]
 		if second || name != "." || i < beforeExtra { // RFC 6891 section 6.1.1
 			return false
 		}
@@ -95,22 +97,47 @@ func compressed(name []byte) bool {
 	return false
 }
 
-// readOptions returns false for a malformed cookie. Only the first one counts
-// (RFC 7873 section 5.2).
-func (r *request) readOptions(opt *dns.OPT) bool {
-	if opt == nil {
-		return true
-	}
-	for _, option := range opt.Option {
-		if c, ok := option.(*dns.EDNS0_COOKIE); ok {
-			raw, err := hex.DecodeString(c.Cookie)
-			if err != nil || !cookie.WellFormed(raw) {
+// implemented are the options that the server reads. The rest must be ignored
+// (RFC 6891 section 6.1.2), and so are kept from miekg/dns, which refuses some
+// that are well formed, such as the empty ZONEVERSION of a query (RFC 9660).
+var implemented = []uint16{dns.EDNS0COOKIE, dns.EDNS0SUBNET, dns.EDNS0DAU, dns.EDNS0DHU, dns.EDNS0N3U, optionKeyTag}
+
+// readOptions returns false if the list of options, or one that is implemented, is malformed.
+func (r *request) readOptions() bool {
+	var kept []byte
+	for rest := r.options; len(rest) > 0; {
+		code, end, ok := nextOption(rest)
+		if !ok {
+			return false
+		}
+		if slices.Contains(implemented, code) {
+			kept = append(kept, rest[:end]...)
+		}
+		// Only the first cookie counts (RFC 7873 section 5.2).
+		if data := rest[optionLen:end]; code == dns.EDNS0COOKIE && r.cookie == nil {
+			if !cookie.WellFormed(data) {
 				return false
 			}
-			r.cookie = raw
-			break
+			r.cookie = data
 		}
+		rest = rest[end:]
 	}
-	r.opt = opt
-	return true
+	if kept == nil {
+		return true
+	}
+	opt, _, err := dns.UnpackRRWithHeader(dns.RR_Header{Rrtype: dns.TypeOPT, Rdlength: uint16(len(kept))}, kept, 0)
+	if err == nil {
+		r.opt.Option = opt.(*dns.OPT).Option
+	}
+	return err == nil
+}
+
+// nextOption returns the code of the first of options and where it ends, or
+// false if it is cut short.
+func nextOption(options []byte) (code uint16, end int, ok bool) {
+	if len(options) < optionLen {
+		return 0, 0, false
+	}
+	end = optionLen + int(binary.BigEndian.Uint16(options[2:]))
+	return binary.BigEndian.Uint16(options), end, end <= len(options)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/authserver/internal/cookie"
 	"github.com/rollcall-dns/rollcall/authserver/internal/rrl"
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
 	"github.com/rollcall-dns/rollcall/internal/event"
@@ -18,7 +19,7 @@ const maxUDPSize = 1232
 
 // Respond answers one DNS message as if it had come from that address, and logs
 // it. Neither message has TCP's length prefix. It returns nil where no reply is
-// due, does not keep packet, and is safe for concurrent use.
+// due, does not keep packet, never waits, and is safe for concurrent use.
 func (s *Server) Respond(packet []byte, from netip.Addr, t event.Transport) []byte {
 	if t == event.TCP {
 		return s.respond(packet, from, t, s.cfg.Now())
@@ -30,16 +31,34 @@ func (s *Server) Respond(packet []byte, from netip.Addr, t event.Transport) []by
 
 // respond is the general path, which answers any packet through miekg/dns.
 func (s *Server) respond(packet []byte, from netip.Addr, t event.Transport, now time.Time) []byte {
+	req, q := s.read(packet, from, t, now)
+	if q == nil {
+		return nil
+	}
+	return s.replyTo(&req, q)
+}
+
+// read returns a packet's request and its event, which is nil if no reply is due.
+func (s *Server) read(packet []byte, from netip.Addr, t event.Transport, now time.Time) (request, *event.Query) {
 	req, ok := parseRequest(packet)
 	if !ok || req.rcode == dns.RcodeFormatError {
 		s.metrics.malformed.Inc()
 	}
 	if !ok {
-		return nil
+		return req, nil
 	}
 	q := &event.Query{Time: now, Source: from.Unmap().WithZone(""), Transport: t}
 	s.describe(q, &req)
-	reply := s.newReply(&req, q)
+	// A cookie that comes alone asks whether it is still good (RFC 7873 section 5.4).
+	if req.rcode == dns.RcodeSuccess && req.question == nil && cookie.HasServerPart(req.cookie) &&
+		!s.keys.Load().cookie.Valid(req.cookie, q.Source, now) {
+		req.rcode = dns.RcodeBadCookie
+	}
+	return req, q
+}
+
+func (s *Server) replyTo(req *request, q *event.Query) []byte {
+	reply, t := s.newReply(req, q), q.Transport
 	switch s.limit(req.cookie, q) {
 	case rrl.Drop:
 		return nil
@@ -68,9 +87,10 @@ func (s *Server) respond(packet []byte, from netip.Addr, t event.Transport, now 
 
 func udpSize(q *event.Query) int { return min(max(int(q.UDPSize), dns.MinMsgSize), maxUDPSize) }
 
-// limit lets through whatever has shown that its source is not forged.
-func (s *Server) limit(cookie []byte, q *event.Query) rrl.Action {
-	if s.limiter == nil || q.Transport == event.TCP || s.keys.Load().cookie.Valid(cookie, q.Source, q.Time) {
+// limit lets through whatever has shown that its source is not forged: TCP,
+// which [Server.pace] limits, and a valid cookie option.
+func (s *Server) limit(option []byte, q *event.Query) rrl.Action {
+	if s.limiter == nil || q.Transport == event.TCP || s.keys.Load().cookie.Valid(option, q.Source, q.Time) {
 		return rrl.Answer
 	}
 	action := s.limiter.Take(q.Source, q.Visit, q.Time)

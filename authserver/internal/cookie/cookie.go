@@ -33,6 +33,9 @@ func WellFormed(option []byte) bool {
 	return len(option) == clientLen || 16 <= len(option) && len(option) <= 40
 }
 
+// HasServerPart reports whether a well-formed option holds a server cookie.
+func HasServerPart(option []byte) bool { return len(option) > clientLen }
+
 // AppendReply appends the option that answers a well-formed one.
 func (s Secret) AppendReply(b, option []byte, client netip.Addr, now time.Time) []byte {
 	b = append(append(b, option[:clientLen]...), version, 0, 0, 0)

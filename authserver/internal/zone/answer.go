@@ -155,6 +155,9 @@ func (n *node) oneType() uint16 {
 			return rrtype
 		}
 	}
+	if n != nil && len(n.records) > 0 {
+		return slices.Min(slices.Collect(maps.Keys(n.records)))
+	}
 	return dns.TypeNSEC
 }
 
