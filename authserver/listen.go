@@ -12,8 +12,6 @@ import (
 	"sync"
 	"syscall"
 	"time"
-
-	"github.com/rollcall-dns/rollcall/internal/event"
 )
 
 const (
@@ -137,11 +135,6 @@ func (s *Server) Serve(ctx context.Context) error {
 	}
 	wg.Wait()
 	return nil
-}
-
-func (s *Server) respondSafely(packet []byte, from netip.Addr, t event.Transport) []byte {
-	defer s.survive()
-	return s.Respond(packet, from, t)
 }
 
 // survive, deferred, keeps one packet from ending every role in the process.

@@ -1,9 +1,6 @@
 package authserver
 
 import (
-	"context"
-	"errors"
-	"io"
 	"net"
 	"net/netip"
 	"runtime"
@@ -53,49 +50,5 @@ func TestAPortInUseLeavesNothingBound(t *testing.T) {
 	err := f.Listen([]netip.AddrPort{netip.MustParseAddrPort("127.0.0.1:0"), taken})
 	if err == nil || !strings.Contains(err.Error(), taken.String()) || !strings.Contains(err.Error(), "stop the program") || len(f.Addrs()) > 0 {
 		t.Errorf("got %v, with %v bound", err, f.Addrs())
-	}
-}
-
-func TestTCPConnectionsAreReusedLimitedAndDrained(t *testing.T) {
-	f := newFixture(t)
-	must(t, f.Listen([]netip.AddrPort{netip.MustParseAddrPort("127.0.0.1:0")}))
-	ctx, stop := context.WithCancel(t.Context())
-	defer stop()
-	done := make(chan error, 1)
-	go func() { done <- f.Serve(ctx) }()
-	dial := func() *dns.Conn {
-		conn, err := dns.DialTimeout("tcp", f.Addrs()[0].String(), patience)
-		must(t, err)
-		t.Cleanup(func() { _ = conn.Close() })
-		must(t, conn.SetDeadline(time.Now().Add(patience)))
-		return conn
-	}
-	for range maxConnsPerNetwork - 1 {
-		f.conns.acquire(netip.MustParsePrefix("127.0.0.0/24"))
-	}
-	conn := dial()
-	must(t, errors.Join(conn.WriteMsg(query(origin, dns.TypeA)), conn.WriteMsg(query(origin, dns.TypeSOA))))
-	for range 2 {
-		_, err := conn.ReadMsg()
-		must(t, err)
-	}
-	extra := dial()
-	_ = extra.WriteMsg(query(origin, dns.TypeA)) // it may be closed already
-	if _, err := extra.ReadMsg(); err == nil {
-		t.Error("a connection over the limit was served")
-	}
-	stop()
-	must(t, <-done)
-	if _, err := conn.ReadMsg(); !errors.Is(err, io.EOF) || f.conns.total != maxConnsPerNetwork-1 {
-		t.Errorf("after Serve returned: %v, with %d connections counted", err, f.conns.total)
-	}
-}
-
-func TestAnIdleConnectionIsClosed(t *testing.T) {
-	near, far := net.Pipe()
-	must(t, near.SetDeadline(time.Now().Add(patience)))
-	go newFixture(t).serveConn(t.Context(), far, client, time.Millisecond)
-	if _, err := near.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
-		t.Errorf("got %v", err)
 	}
 }

@@ -9,10 +9,10 @@ import (
 )
 
 type metrics struct {
-	responses                                     *prometheus.CounterVec
-	malformed, malformedSignals                   prometheus.Counter
-	invented, expired, slipped, dropped           prometheus.Counter
-	signatures, refusedConns, sendErrors, crashes prometheus.Counter
+	responses                                       *prometheus.CounterVec
+	malformed, malformedSignals                     prometheus.Counter
+	invented, expired, slipped, dropped, delayed    prometheus.Counter
+	signatures, displacedConns, sendErrors, crashes prometheus.Counter
 	// These are indexed by transport. noError spares most responses a look-up by label.
 	noError, overBudget [2]prometheus.Counter
 }
@@ -26,7 +26,7 @@ func newMetrics(registry prometheus.Registerer) (*metrics, error) {
 	}
 	counter := func(name, help string) prometheus.Counter { return vec(name, help).WithLabelValues() }
 	badIDs := vec("bad_ids", "Queries under an id that is not a live visit's.", "reason")
-	limited := vec("rate_limited", "UDP queries over the rate limit.", "action")
+	limited := vec("rate_limited", "Queries over the rate limit.", "action")
 	m := &metrics{
 		responses:        vec("responses", "Queries answered.", "transport", "rcode"),
 		malformed:        counter("malformed_packets", "Packets that were not well-formed queries."),
@@ -35,8 +35,9 @@ func newMetrics(registry prometheus.Registerer) (*metrics, error) {
 		expired:          badIDs.WithLabelValues("expired"),
 		slipped:          limited.WithLabelValues("slip"),
 		dropped:          limited.WithLabelValues("drop"),
+		delayed:          limited.WithLabelValues("delay"),
 		signatures:       counter("signatures", "Signatures made."),
-		refusedConns:     counter("refused_connections", "TCP connections closed because too many were open."),
+		displacedConns:   counter("displaced_connections", "TCP connections closed to make room for new ones."),
 		sendErrors:       counter("send_errors", "Replies that the network did not take."),
 		crashes:          counter("panics", "Queries dropped because answering them panicked."),
 	}

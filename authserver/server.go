@@ -34,8 +34,9 @@ type Config struct {
 	Events event.Logger
 	// Now is the clock for signatures, ids and events. The default is [time.Now].
 	Now func() time.Time
-	// RateLimit is the UDP responses a second for each /24 or /56, or 0 for no limit.
-	// Zero also lifts the budget for signing names that are not a live visit's.
+	// RateLimit is the UDP responses a second for each /24 or /56, and a tenth of
+	// those over TCP. Zero lifts both limits, and the budget for signing names that
+	// are not a live visit's.
 	RateLimit int
 	// Log and Metrics may be nil.
 	Log     *slog.Logger
@@ -56,7 +57,7 @@ type Server struct {
 	renewing sync.Mutex
 
 	sockets []socket
-	conns   connLimit
+	conns   connTable
 }
 
 // New checks cfg and signs the zone. It opens no socket.

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"io"
 	"net"
-	"net/netip"
 	"sync"
 	"time"
 
@@ -18,11 +17,6 @@ const (
 	idleTimeout = 10 * time.Second
 	// writeTimeout ends a client that does not read, and so bounds the drain.
 	writeTimeout = 5 * time.Second
-
-	// maxConns leaves file descriptors for the other roles.
-	maxConns = 2048
-	// maxConnsPerNetwork keeps one /24 or /48 from taking them all.
-	maxConnsPerNetwork = 128
 )
 
 func (s *Server) serveTCP(ctx context.Context, listener *net.TCPListener) {
@@ -35,37 +29,65 @@ func (s *Server) serveTCP(ctx context.Context, listener *net.TCPListener) {
 			continue
 		}
 		peer, _ := conn.RemoteAddr().(*net.TCPAddr)
-		from := peer.AddrPort().Addr().Unmap()
-		if !s.conns.acquire(event.Cut(from)) {
-			s.metrics.refusedConns.Inc()
-			_ = conn.Close()
-			continue
+		c, displaced := s.conns.add(conn, peer.AddrPort().Addr().Unmap())
+		if displaced != nil {
+			s.metrics.displacedConns.Inc()
+			_ = displaced.Close()
 		}
-		wg.Go(func() {
-			defer s.conns.release(event.Cut(from))
-			s.serveConn(ctx, conn, from, idleTimeout)
-		})
+		wg.Go(func() { s.serveConn(ctx, c, idleTimeout) })
 	}
 }
 
-func (s *Server) serveConn(ctx context.Context, conn net.Conn, from netip.Addr, idle time.Duration) {
-	defer func() { _ = conn.Close() }()
-	defer context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
+// serveConn answers a connection's queries in the order in which they came.
+func (s *Server) serveConn(ctx context.Context, c *session, idle time.Duration) {
+	defer func() { _ = c.Close() }()
+	defer s.conns.remove(c)
+	defer context.AfterFunc(ctx, func() { _ = c.SetReadDeadline(time.Now()) })()
 	// ctx is checked after the deadline is set, which may have undone the above.
-	for conn.SetReadDeadline(time.Now().Add(idle)) == nil && ctx.Err() == nil {
-		packet, err := readMessage(conn)
+	for c.SetReadDeadline(time.Now().Add(idle)) == nil && ctx.Err() == nil {
+		packet, err := readMessage(c)
 		if err != nil {
 			return
 		}
-		reply := s.respondSafely(packet, from, event.TCP)
+		s.conns.touch(c)
+		reply := s.respondInTurn(c, packet)
 		if reply == nil {
 			return
 		}
-		_ = conn.SetWriteDeadline(time.Now().Add(writeTimeout)) // fails only as the write will
-		if _, err := conn.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(reply))), reply...)); err != nil {
+		_ = c.SetWriteDeadline(time.Now().Add(writeTimeout)) // fails only as the write will
+		if _, err := c.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(reply))), reply...)); err != nil {
 			s.metrics.sendErrors.Inc()
 			return
 		}
+	}
+}
+
+func (s *Server) respondInTurn(c *session, packet []byte) []byte {
+	defer s.survive()
+	req, q := s.read(packet, c.from, event.TCP, s.cfg.Now())
+	if q == nil || !s.pace(q, c.ended) {
+		return nil
+	}
+	return s.replyTo(&req, q)
+}
+
+// pace holds back a query that is over its network's rate, and returns false if
+// the session ended meanwhile. It refuses none: a resolver would pass a refusal
+// on as SERVFAIL, which is how a sentinel says no.
+func (s *Server) pace(q *event.Query, ended <-chan struct{}) bool {
+	if s.limiter == nil {
+		return true
+	}
+	delay := s.limiter.Reserve(q.Source, q.Visit, q.Time)
+	if delay == 0 {
+		return true
+	}
+	s.metrics.delayed.Inc()
+	select {
+	case <-time.After(delay):
+		return true
+	case <-ended:
+		return false
 	}
 }
 
@@ -81,34 +103,4 @@ func readMessage(r io.Reader) ([]byte, error) {
 		err = io.ErrUnexpectedEOF
 	}
 	return packet, err
-}
-
-// connLimit counts the open connections.
-type connLimit struct {
-	mu        sync.Mutex
-	total     int
-	byNetwork map[netip.Prefix]int
-}
-
-func (l *connLimit) acquire(network netip.Prefix) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.total >= maxConns || l.byNetwork[network] >= maxConnsPerNetwork {
-		return false
-	}
-	if l.byNetwork == nil {
-		l.byNetwork = map[netip.Prefix]int{}
-	}
-	l.total++
-	l.byNetwork[network]++
-	return true
-}
-
-func (l *connLimit) release(network netip.Prefix) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.total--
-	if l.byNetwork[network]--; l.byNetwork[network] == 0 {
-		delete(l.byNetwork, network)
-	}
 }
