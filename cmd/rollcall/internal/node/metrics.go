@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/net/netutil"
+	"golang.org/x/time/rate"
 
 	"github.com/rollcall-dns/rollcall/internal/config"
 )
@@ -24,10 +25,13 @@ const (
 	metricsPorts     = 100
 
 	metricsConnections = 64
+	// metricsRate is the requests a second, and at once, from all clients together.
+	// With every connection asking, each still has its turn within a second.
+	metricsRate        = 100
 	metricsHeaderBytes = 32 << 10
 	// metricsReadTimeout frees the connection of a client that says nothing.
 	metricsReadTimeout = 10 * time.Second
-	// metricsIdleTimeout outlasts the usual scrape interval, and bounds a request.
+	// metricsIdleTimeout outlasts the usual scrape interval, and bounds a reply.
 	metricsIdleTimeout = 2 * time.Minute
 )
 
@@ -58,12 +62,29 @@ func (n *node) startMetrics(context.Context) error {
 		_, _ = io.WriteString(w, "ok\n")
 	})
 	server := &http.Server{
-		Handler: mux, ReadHeaderTimeout: metricsReadTimeout, ReadTimeout: metricsIdleTimeout, WriteTimeout: metricsIdleTimeout,
-		IdleTimeout: metricsIdleTimeout, MaxHeaderBytes: metricsHeaderBytes,
+		Handler: paced(mux, n.Settings.RateLimit), MaxHeaderBytes: metricsHeaderBytes,
+		ReadHeaderTimeout: metricsReadTimeout, ReadTimeout: metricsReadTimeout, WriteTimeout: metricsIdleTimeout, IdleTimeout: metricsIdleTimeout,
 	}
 	go func() { _ = server.Serve(netutil.LimitListener(ln, metricsConnections)) }()
 	n.onStop(func() { _ = server.Close() })
 	return nil
+}
+
+// paced makes requests over the rate wait their turn, unless the setting lifts
+// every limit. A refusal would read as a failed health check, and have a
+// supervisor restart a sound process.
+func paced(next http.Handler, rateLimit int) http.Handler {
+	if rateLimit == 0 {
+		return next
+	}
+	limiter := rate.NewLimiter(metricsRate, metricsRate)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := limiter.Wait(r.Context()); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 func listenMetrics(setting string) (ln net.Listener, err error) {
