@@ -17,6 +17,7 @@ import (
 	"github.com/rollcall-dns/rollcall/authserver/internal/rrl"
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
 	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/hostaddr"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
 
@@ -109,7 +110,7 @@ func (cfg Config) check() error {
 		return fmt.Errorf("the rate limit %d is negative; 0 means none", cfg.RateLimit)
 	}
 	for _, addr := range slices.Concat(cfg.Addresses, cfg.WebAddresses) {
-		if !addr.IsValid() || addr.IsUnspecified() || addr.IsMulticast() {
+		if !hostaddr.Publishable(addr) {
 			return fmt.Errorf("%s cannot be published as a host's address", addr)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rollcall-dns/rollcall/internal/hostaddr"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
@@ -185,12 +186,12 @@ func (s *Settings) Validate() error {
 	errs = append(errs, checkZone(s.Zone), s.Campaigns.Validate())
 	need(len(s.Addresses) > 0, "addresses: give the name server's public address")
 	for _, list := range []*[]netip.Addr{&s.Addresses, &s.Web.Addresses} {
-		*list = distinct(*list)
+		*list = hostaddr.Distinct(*list)
 		for _, a := range *list {
-			need(a.IsValid() && !a.IsUnspecified() && !a.IsMulticast() && a.Zone() == "", "addresses: nobody can reach a server at %s", a)
+			need(hostaddr.Publishable(a), "addresses: nobody can reach a server at %s", a)
 		}
 	}
-	s.Listen = distinct(s.Listen)
+	s.Listen = hostaddr.Distinct(s.Listen)
 	need(!slices.Contains(s.Listen, netip.Addr{}), "listen: an address is empty")
 	need(len(s.Roles) > 0, "roles: name at least one")
 	all := Defaults().Roles
@@ -242,14 +243,4 @@ func checkZone(zone string) error {
 		return fmt.Errorf("zone: it is %d characters too long to hold a visit's names", over)
 	}
 	return nil
-}
-
-func distinct(addrs []netip.Addr) []netip.Addr {
-	var out []netip.Addr
-	for _, a := range addrs {
-		if a = a.Unmap(); !slices.Contains(out, a) {
-			out = append(out, a)
-		}
-	}
-	return out
 }

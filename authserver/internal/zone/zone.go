@@ -11,6 +11,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/hostaddr"
 	"github.com/rollcall-dns/rollcall/internal/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
@@ -118,7 +119,7 @@ func (z *Zone) fill() {
 		z.add(key.DNSKEY)
 	}
 	validWildcard, bogusWildcard := "*."+visit.ValidBranch+"."+origin, "*."+visit.BogusBranch+"."+origin
-	for _, addr := range distinct(z.cfg.Web) {
+	for _, addr := range hostaddr.Distinct(z.cfg.Web) {
 		for _, name := range []string{origin, validWildcard, bogusWildcard} {
 			z.add(address(name, addr, shortTTL))
 		}
@@ -192,7 +193,7 @@ func Split(name, origin string) (first, second string) {
 // IPv6 address make up the nth server.
 func NameServers(origin string, addrs []netip.Addr) (ns, glue []dns.RR) {
 	seen := map[int]int{}
-	for _, addr := range distinct(addrs) {
+	for _, addr := range hostaddr.Distinct(addrs) {
 		seen[addr.BitLen()]++
 		n := seen[addr.BitLen()]
 		name := fmt.Sprintf("ns%d.%s", n, origin)
@@ -202,15 +203,6 @@ func NameServers(origin string, addrs []netip.Addr) (ns, glue []dns.RR) {
 		glue = append(glue, address(name, addr, LongTTL))
 	}
 	return ns, glue
-}
-
-func distinct(addrs []netip.Addr) (out []netip.Addr) {
-	for _, addr := range addrs {
-		if addr = addr.Unmap().WithZone(""); !slices.Contains(out, addr) {
-			out = append(out, addr)
-		}
-	}
-	return out
 }
 
 func address(name string, addr netip.Addr, ttl uint32) dns.RR {
