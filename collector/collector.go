@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/pause"
 )
 
 const (
@@ -115,7 +116,7 @@ func (c *Collector) Run(ctx context.Context) error {
 		deliveries, fetchErr := c.source.Fetch(work, gatherBytes, wait)
 		size := sizeOf(deliveries)
 		c.behind.Store(size >= fullBytes)
-		store := func() error { return c.collect(work, ctx.Done(), deliveries) }
+		store := func() error { return c.collect(work, ctx, deliveries) }
 		var err error
 		if size < fullBytes || draining || !second.TryGo(store) {
 			err = store()
@@ -136,7 +137,7 @@ func (c *Collector) Run(ctx context.Context) error {
 		}
 		if fetchErr != nil {
 			c.failed("fetch", "cannot fetch events; trying again", fetchErr)
-			pause(ctx.Done())
+			pause.For(ctx, retryPause)
 		}
 	}
 	return nil
@@ -152,13 +153,13 @@ func sizeOf(deliveries []event.Delivery) (size int) {
 // collect stores some deliveries. It acknowledges them
 // only once the rollups have them too, so the stream is the record of which
 // buckets are out of date, and a crash at any point is mended by redelivery.
-func (c *Collector) collect(ctx context.Context, stop <-chan struct{}, deliveries []event.Delivery) error {
+func (c *Collector) collect(ctx, running context.Context, deliveries []event.Delivery) error {
 	r, decoded := c.decode(ctx, deliveries)
 	if len(decoded) == 0 && len(r.incidents) == 0 {
 		return nil
 	}
 	release := hold(decoded)
-	err := c.writeUntil(ctx, stop, r)
+	err := c.writeUntil(ctx, running, r)
 	release()
 	if err != nil {
 		return err
@@ -216,15 +217,15 @@ func (c *Collector) setAside(ctx context.Context, d event.Delivery, cause error,
 	r.incidents = append(r.incidents, incident{kind: result, id: id.Sum64(), time: c.store.now(), amount: 1})
 }
 
-// writeUntil tries to write until it succeeds, or fails with stop closed.
-func (c *Collector) writeUntil(ctx context.Context, stop <-chan struct{}, r rows) error {
+// writeUntil tries to write until it succeeds, or fails once running has ended.
+func (c *Collector) writeUntil(ctx, running context.Context, r rows) error {
 	for {
 		err := c.write(ctx, r)
 		if err == nil || errors.Is(err, ErrNewerSchema) {
 			return err
 		}
 		c.failed("write", "cannot store events; trying again", err)
-		if !pause(stop) {
+		if !pause.For(running, retryPause) {
 			return err
 		}
 	}
@@ -259,16 +260,6 @@ func hold(deliveries []event.Delivery) (release func()) {
 	return func() {
 		close(done)
 		holding.Wait()
-	}
-}
-
-// pause waits before another try. It returns false, at once, when stop closes.
-func pause(stop <-chan struct{}) bool {
-	select {
-	case <-stop:
-		return false
-	case <-time.After(retryPause):
-		return true
 	}
 }
 

@@ -197,15 +197,3 @@ func (b *Bus) disconnect() {
 	_ = b.conn.FlushTimeout(retryPause)
 	b.conn.Close()
 }
-
-// pause reports false if ctx ended first.
-func pause(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}

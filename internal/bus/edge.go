@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/rollcall-dns/rollcall/internal/pause"
 )
 
 const (
@@ -52,13 +54,13 @@ func (b *Bus) connectLocal(edge *Edge) (err error) {
 func (b *Bus) forward(ctx context.Context) {
 	for ctx.Err() == nil {
 		if !b.conn.IsConnected() || !b.local.conn.IsConnected() {
-			pause(ctx, retryPause)
+			pause.For(ctx, retryPause)
 			continue
 		}
 		deliveries, err := b.local.Fetch(ctx, 0, forwardWait)
 		if err != nil && ctx.Err() == nil {
 			b.cfg.Log.Warn("cannot read the edge's stream; trying again", "error", err)
-			pause(ctx, forwardPause)
+			pause.For(ctx, forwardPause)
 		}
 		var sending sync.WaitGroup
 		window := make(chan struct{}, forwardWindow)
@@ -83,7 +85,7 @@ func (b *Bus) forward(ctx context.Context) {
 // What is left is on disk for the next start.
 func (b *Bus) awaitForwarded(ctx context.Context) {
 	for b.conn.IsConnected() {
-		if left, err := b.local.Backlog(ctx); err != nil || left == 0 || !pause(ctx, retryPause) {
+		if left, err := b.local.Backlog(ctx); err != nil || left == 0 || !pause.For(ctx, retryPause) {
 			return
 		}
 	}

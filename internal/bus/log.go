@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/pause"
 )
 
 const (
@@ -64,7 +65,7 @@ func (b *Bus) Flush(ctx context.Context) error {
 	target, sent := q.progress()
 	for sent < target {
 		signal(q.wake)
-		if !pause(ctx, flushPoll) {
+		if !pause.For(ctx, flushPoll) {
 			return fmt.Errorf("%d logged events have not reached NATS: %w", target-sent, ctx.Err())
 		}
 		_, sent = q.progress()

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/rollcall-dns/rollcall/internal/pause"
 )
 
 const (
@@ -18,7 +20,7 @@ const (
 // revive restarts the server whenever it cannot store. After a failed write,
 // as on a full disk, JetStream refuses everything until it is started again.
 func (s *Server) revive(ctx context.Context, cfg ServerConfig) {
-	for running, strikes := true, 0; pause(ctx, healthInterval); {
+	for running, strikes := true, 0; pause.For(ctx, healthInterval); {
 		if running {
 			health := s.nats.Healthz(&server.HealthzOptions{})
 			if health.Error == "" && s.nats.JetStreamEnabled() {

@@ -11,6 +11,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/rollcall-dns/rollcall/internal/pause"
 )
 
 // DefaultMaxBytes is the stream's bound unless one is set.
@@ -98,7 +100,7 @@ func (b *Bus) publishAs(ctx context.Context, id string, batch []byte) error {
 			return nil
 		}
 		b.metrics.retries.Inc()
-		if errors.Is(err, nats.ErrMaxPayload) || !pause(ctx, retryPause) {
+		if errors.Is(err, nats.ErrMaxPayload) || !pause.For(ctx, retryPause) {
 			return fmt.Errorf("publishing to NATS: %w", err)
 		}
 	}

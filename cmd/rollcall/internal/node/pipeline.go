@@ -11,6 +11,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/bus"
 	"github.com/rollcall-dns/rollcall/internal/config"
 	"github.com/rollcall-dns/rollcall/internal/engine"
+	"github.com/rollcall-dns/rollcall/internal/pause"
 )
 
 const (
@@ -119,7 +120,7 @@ func (n *node) migrate(ctx context.Context) error {
 		if err == nil || errors.Is(err, collector.ErrNewerSchema) || errors.Is(err, collector.ErrLayout) {
 			return err
 		}
-		if !pause(ctx) {
+		if !pause.For(ctx, retryPause) {
 			return nil
 		}
 		if err.Error() != reported {
@@ -157,7 +158,7 @@ func (n *node) own(ctx context.Context, name string, taken error, start func(con
 	}
 	n.Log.Info("another process runs " + name + " for this folder; standing by")
 	n.spawn(func(ctx context.Context) error {
-		for pause(ctx) {
+		for pause.For(ctx, retryPause) {
 			if stop, err := start(ctx); err == nil {
 				n.Log.Info("took over " + name)
 				<-ctx.Done()
@@ -169,14 +170,4 @@ func (n *node) own(ctx context.Context, name string, taken error, start func(con
 		return nil
 	})
 	return nil
-}
-
-// pause reports false if ctx ended first.
-func pause(ctx context.Context) bool {
-	select {
-	case <-time.After(retryPause):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/bus"
 	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/pause"
 )
 
 // connectPause is how often a link that is being made is looked at.
@@ -29,12 +30,7 @@ func ReachNATS(ctx context.Context, folder config.Folder, s config.Settings) err
 	}
 	defer func() { _ = b.Close(ctx) }() // nothing was queued
 	for {
-		if err = b.Ready(ctx); err == nil {
-			return nil
-		}
-		select {
-		case <-time.After(connectPause):
-		case <-ctx.Done():
+		if err := b.Ready(ctx); err == nil || !pause.For(ctx, connectPause) {
 			return err
 		}
 	}
