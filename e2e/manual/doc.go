@@ -1,0 +1,3 @@
+// Package manual holds the tests that keep the README and docs/ true: they follow
+// its links, type its commands and start servers with its settings.
+package manual
