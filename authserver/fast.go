@@ -119,5 +119,5 @@ func (r *responder) appendOPT(reply []byte, p *plainQuery) []byte {
 		return add(reply, 0)
 	}
 	reply = add(add(add(reply, optionLen+cookie.ReplyLen), dns.EDNS0COOKIE), cookie.ReplyLen)
-	return r.keys.Load().cookie.AppendReply(reply, p.cookie, p.event.Source, p.event.Time)
+	return r.cookies.Load().AppendReply(reply, p.cookie, p.event.Source, p.event.Time)
 }

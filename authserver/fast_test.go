@@ -12,10 +12,10 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
 	"github.com/rollcall-dns/rollcall/internal/event"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 // comparePaths reports whether the fast path took a packet. If so, its reply and
@@ -107,7 +107,7 @@ func TestBothPathsAgree(t *testing.T) {
 		"both families": func(*Config) {},
 		"one family":    func(c *Config) { c.Addresses = onlyIPv4 },
 		"two active ZSKs": func(c *Config) {
-			c.Keys.keys = append(c.Keys.keys, zone.Key{DNSKEY: asZSK(c.Keys.keys[0].DNSKEY), Private: c.Keys.keys[0].Private, Active: true})
+			c.Keys.Apex = append(c.Keys.Apex, zonekeys.Key{DNSKEY: asZSK(c.Keys.Apex[0].DNSKEY), Private: c.Keys.Apex[0].Private, Active: true})
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -2,11 +2,14 @@ package authserver
 
 import (
 	"context"
+	"io/fs"
 	"net/netip"
+	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/fstest"
 	"time"
 
 	"github.com/miekg/dns"
@@ -14,6 +17,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/event"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 const origin = "roll.lab."
@@ -34,11 +38,38 @@ type fixture struct {
 	logged []*event.Query
 }
 
+// sharedKeys is a folder of keys, made once as RSA is slow.
+var sharedKeys = sync.OnceValues(func() (fs.FS, error) {
+	dir, err := os.MkdirTemp("", "keys")
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = os.RemoveAll(dir) }()
+	if err := zonekeys.Generate(dir, origin); err != nil {
+		return nil, err
+	}
+	folder := fstest.MapFS{}
+	return folder, fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			folder[name] = new(fstest.MapFile)
+			folder[name].Data, err = fs.ReadFile(os.DirFS(dir), name)
+		}
+		return err
+	})
+})
+
+func keysDir(t testing.TB) string {
+	t.Helper()
+	folder, err := sharedKeys()
+	must(t, err)
+	dir := t.TempDir()
+	must(t, os.CopyFS(dir, folder))
+	return dir
+}
+
 func newFixture(t testing.TB, changes ...func(*Config)) *fixture {
 	t.Helper()
-	dir := keysDir(t)
-	must(t, GenerateKeys(dir, origin))
-	keys, err := LoadKeys(dir, origin)
+	keys, err := zonekeys.Load(keysDir(t), origin)
 	must(t, err)
 	issuer, err := visit.NewIssuer(make([]byte, visit.SecretLen))
 	must(t, err)

@@ -1,104 +1,110 @@
 package authserver
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"encoding/binary"
-	"encoding/json"
-	"errors"
-	"io/fs"
-	"os"
-	"path/filepath"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
-func smallKey(t testing.TB, scalar uint32) *ecdsa.PrivateKey {
-	t.Helper()
-	key, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), binary.BigEndian.AppendUint32(make([]byte, 28), scalar))
-	must(t, err)
-	return key
-}
-
-func keyFile(t testing.TB, dir string) []byte {
-	t.Helper()
-	data, err := os.ReadFile(filepath.Join(dir, keysFile))
-	must(t, err)
-	return data
-}
-
-func TestUnusableTagsAreGeneratedAgain(t *testing.T) {
-	// Scalars found by search.
-	const zeroAsKSK, ksk, sameAsZSK, zsk = 72126, 1, 16801, 2
-	dir, scalars := keysDir(t), []uint32{zeroAsKSK, ksk, sameAsZSK, zsk}
-	must(t, generateKeys(dir, origin, func() (*ecdsa.PrivateKey, error) {
-		key := smallKey(t, scalars[0])
-		scalars = scalars[1:]
-		return key, nil
-	}))
-	keys, err := LoadKeys(dir, origin)
-	must(t, err)
-	if !keys.keys[0].Private.Equal(smallKey(t, ksk)) || !keys.keys[1].Private.Equal(smallKey(t, zsk)) {
-		t.Errorf("kept tags %d and %d", keys.keys[0].DNSKEY.KeyTag(), keys.keys[1].DNSKEY.KeyTag())
-	}
-}
-
-func TestKeysArePrivateAndNeverOverwritten(t *testing.T) {
-	dir := keysDir(t)
-	must(t, GenerateKeys(dir, origin))
-	before := keyFile(t, dir)
-	if err := GenerateKeys(dir, origin); !errors.Is(err, fs.ErrExist) || !slices.Equal(before, keyFile(t, dir)) {
-		t.Errorf("a second time: %v", err)
-	}
-	info, err := os.Stat(filepath.Join(dir, keysFile))
-	must(t, err)
-	if info.Mode().Perm() != 0o600 {
-		t.Errorf("mode %v", info.Mode())
-	}
-}
-
-func TestBadKeyFiles(t *testing.T) {
-	dir := keysDir(t)
-	must(t, GenerateKeys(dir, origin))
-	for want, edit := range map[string][2]string{
-		"newer release":   {`"version": 1`, `"version": 2`},
-		"are for zone":    {origin, "other.lab."},
-		"needs an active": {stateActive, statePublished},
-		"neither":         {stateActive, "lost"},
-		"does not match":  {roleKSK, roleZSK},
-	} {
-		text := strings.Replace(string(keyFile(t, dir)), `"`+strings.Trim(edit[0], `"`), `"`+strings.Trim(edit[1], `"`), 1)
-		if _, err := parseKeys([]byte(text), origin); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("want %q, got %v", want, err)
+// A cache may hold the keys of one step and an answer of the step before or after.
+func TestEachStepOfAKeyRollValidatesWithItsNeighbours(t *testing.T) {
+	for _, role := range []string{"zsk", "ksk"} {
+		dir := keysDir(t)
+		f := newFixture(t)
+		name := host(f.visit(), sentinel.Control)
+		var published, signing []map[uint16]bool
+		for step := range 4 {
+			if step > 0 {
+				must(t, zonekeys.AdvanceRoll(dir, origin, role, f.now()))
+			}
+			keys, err := zonekeys.Load(dir, origin)
+			must(t, err)
+			must(t, f.SetKeys(keys))
+			f.advance(25 * time.Hour) // a renewal must not bring the old keys back
+			set, signers := f.keysAndSigners(query(name, dns.TypeA), query("no."+origin, dns.TypeA), query("alg15."+origin, dns.TypeDS))
+			if want := []int{2, 3, 3, 2}[step]; len(set) != want || len(signers) != 2 {
+				t.Fatalf("%s, step %d: keys %v are published and %v sign", role, step, set, signers)
+			}
+			published, signing = append(published, set), append(signing, signers)
+		}
+		for step := range 3 {
+			for tag := range signing[step] {
+				if !published[step+1][tag] {
+					t.Errorf("%s: key %d signs at step %d and is gone at the next", role, tag, step)
+				}
+			}
+			for tag := range signing[step+1] {
+				if !published[step][tag] {
+					t.Errorf("%s: key %d signs at step %d unannounced", role, tag, step+1)
+				}
+			}
+		}
+		if maps.Equal(signing[0], signing[3]) {
+			t.Errorf("%s: the same keys sign after the roll", role)
 		}
 	}
 }
 
-func TestAPublishedKeySignsNothing(t *testing.T) {
-	file := storedKeys{Version: keysVersion, Zone: origin}
-	for i, role := range []string{roleKSK, roleZSK, roleKSK, roleZSK} {
-		key, err := newKey(file, role, func() (*ecdsa.PrivateKey, error) { return smallKey(t, uint32(i+1)), nil })
-		must(t, err)
-		if i >= 2 {
-			key.State = statePublished
-		}
-		file.Keys = append(file.Keys, key)
+// keysAndSigners returns the tags in the DNSKEY set, and those that sign it and
+// the answers. Every signature must verify.
+func (f *fixture) keysAndSigners(queries ...*dns.Msg) (published, signers map[uint16]bool) {
+	f.t.Helper()
+	published, signers = map[uint16]bool{}, map[uint16]bool{}
+	byTag, keyQuery := map[uint16]*dns.DNSKEY{}, query(f.cfg.Zone, dns.TypeDNSKEY)
+	for _, key := range only[*dns.DNSKEY](f.ask(keyQuery).Answer) {
+		published[key.KeyTag()], byTag[key.KeyTag()] = true, key
 	}
-	data, err := json.Marshal(file)
-	must(t, err)
-	keys, err := parseKeys(data, origin)
-	must(t, err)
-	f := newFixture(t, func(c *Config) { c.Keys = keys })
-	for qtype, signer := range map[uint16]storedKey{dns.TypeDNSKEY: file.Keys[0], dns.TypeSOA: file.Keys[1]} {
-		if sigs := only[*dns.RRSIG](f.ask(query(origin, qtype)).Answer); len(sigs) != 1 || sigs[0].KeyTag != signer.Tag {
-			t.Errorf("want one signature by %d, got %v", signer.Tag, sigs)
+	for _, m := range append(queries, keyQuery) {
+		reply := f.ask(m)
+		if reply.Truncated {
+			reply = f.send(pack(f.t, m), client, event.TCP)
+		}
+		records := slices.Concat(reply.Answer, reply.Ns)
+		sigs := only[*dns.RRSIG](records)
+		if len(sigs) == 0 {
+			f.t.Fatalf("nothing is signed in\n%v", reply)
+		}
+		for _, sig := range sigs {
+			covered := slices.DeleteFunc(slices.Clone(records), func(rr dns.RR) bool {
+				return rr.Header().Rrtype != sig.TypeCovered || rr.Header().Name != sig.Hdr.Name
+			})
+			if signers[sig.KeyTag] = true; byTag[sig.KeyTag] == nil {
+				f.t.Fatalf("key %d signs and is not published", sig.KeyTag)
+			}
+			must(f.t, sig.Verify(byTag[sig.KeyTag], covered))
 		}
 	}
-	if set := only[*dns.DNSKEY](f.ask(query(origin, dns.TypeDNSKEY)).Answer); len(set) != 4 || len(keys.DS()) != 2 {
-		t.Errorf("got %v and %v", set, keys.DS())
+	return published, signers
+}
+
+func TestTheLongestZoneHoldsAVisit(t *testing.T) {
+	zone := padded(visit.MaxZoneLen+2, "z", origin)
+	dir := t.TempDir()
+	must(t, zonekeys.Generate(dir, zone))
+	keys, err := zonekeys.Load(dir, zone)
+	must(t, err)
+	f := newFixture(t, func(c *Config) { c.Zone, c.Keys = zone, keys })
+	name := f.visit().Host(sentinel.NotWatch, zone) + "."
+	if len(name) != maxNameLen-1 {
+		t.Fatalf("%s is not the longest name", name)
+	}
+	f.keysAndSigners(query(name, dns.TypeA), query(name, dns.TypeHTTPS), query(name, dns.TypeNSEC))
+	if reply := f.ask(query("a.v.nsec3."+zone, dns.TypeA)); len(reply.Answer) != 2 {
+		t.Errorf("a child zone answered\n%v", reply)
+	}
+	cfg := f.cfg
+	cfg.Zone = "z" + zone
+	if _, err := New(cfg); err == nil || !strings.Contains(err.Error(), "no room") {
+		t.Errorf("one character more: %v", err)
 	}
 }
 
@@ -110,15 +116,4 @@ func TestDelegation(t *testing.T) {
 	if got := Delegation("Roll.lab", append(slices.Clone(bothIPs), client, client), keys); got != want {
 		t.Errorf("got\n%swant\n%s", got, want)
 	}
-}
-
-func FuzzParseKeys(f *testing.F) {
-	dir := keysDir(f)
-	must(f, GenerateKeys(dir, origin))
-	f.Add(keyFile(f, dir))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if keys, err := parseKeys(data, origin); err == nil {
-			newFixture(t, func(c *Config) { c.Keys = keys }) // whatever loads can sign
-		}
-	})
 }

@@ -51,7 +51,7 @@ func (s *Server) read(packet []byte, from netip.Addr, t event.Transport, now tim
 	s.describe(q, &req)
 	// A cookie that comes alone asks whether it is still good (RFC 7873 section 5.4).
 	if req.rcode == dns.RcodeSuccess && req.question == nil && cookie.HasServerPart(req.cookie) &&
-		!s.keys.Load().cookie.Valid(req.cookie, q.Source, now) {
+		!s.cookies.Load().Valid(req.cookie, q.Source, now) {
 		req.rcode = dns.RcodeBadCookie
 	}
 	return req, q
@@ -90,7 +90,7 @@ func udpSize(q *event.Query) int { return min(max(int(q.UDPSize), dns.MinMsgSize
 // limit lets through whatever has shown that its source is not forged: TCP,
 // which [Server.pace] limits, and a valid cookie option.
 func (s *Server) limit(option []byte, q *event.Query) rrl.Action {
-	if s.limiter == nil || q.Transport == event.TCP || s.keys.Load().cookie.Valid(option, q.Source, q.Time) {
+	if s.limiter == nil || q.Transport == event.TCP || s.cookies.Load().Valid(option, q.Source, q.Time) {
 		return rrl.Answer
 	}
 	action := s.limiter.Take(q.Source, q.Visit, q.Time)
@@ -130,7 +130,7 @@ func (s *Server) newReply(req *request, q *event.Query) *dns.Msg {
 	opt := reply.SetEdns0(maxUDPSize, req.opt.Do()).IsEdns0()
 	opt.SetCo(req.opt.Co())
 	if req.cookie != nil {
-		fresh := s.keys.Load().cookie.AppendReply(nil, req.cookie, q.Source, q.Time)
+		fresh := s.cookies.Load().AppendReply(nil, req.cookie, q.Source, q.Time)
 		opt.Option = append(opt.Option, &dns.EDNS0_COOKIE{Code: dns.EDNS0COOKIE, Cookie: hex.EncodeToString(fresh)})
 	}
 	return reply

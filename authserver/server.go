@@ -14,11 +14,13 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/rollcall-dns/rollcall/authserver/internal/cookie"
 	"github.com/rollcall-dns/rollcall/authserver/internal/rrl"
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
 	"github.com/rollcall-dns/rollcall/internal/event"
 	"github.com/rollcall-dns/rollcall/internal/hostaddr"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 // Config is what a [Server] needs.
@@ -29,7 +31,7 @@ type Config struct {
 	Addresses []netip.Addr
 	// WebAddresses are those of the apex and the test names. The default is Addresses.
 	WebAddresses []netip.Addr
-	Keys         *Keys
+	Keys         *zonekeys.Keys
 	Issuer       *visit.Issuer
 	// Events gets an event for each query answered.
 	Events event.Logger
@@ -54,7 +56,7 @@ type Server struct {
 
 	content  zone.Config
 	zone     atomic.Pointer[zone.Zone]
-	keys     atomic.Pointer[Keys]
+	cookies  atomic.Pointer[cookie.Secret]
 	renewing sync.Mutex
 
 	sockets []socket
@@ -78,7 +80,7 @@ func New(cfg Config) (*Server, error) {
 	}
 	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
 	s := &Server{cfg: cfg, ids: event.NewIDs()}
-	s.keys.Store(cfg.Keys)
+	s.cookies.Store(new(cookie.Secret(cfg.Keys.CookieSecret)))
 	if s.metrics, err = newMetrics(cfg.Metrics); err != nil {
 		return nil, err
 	}
@@ -90,7 +92,7 @@ func New(cfg Config) (*Server, error) {
 	}
 	s.content = zone.Config{
 		Origin: cfg.Zone, NameServers: slices.Clone(cfg.Addresses), Web: slices.Clone(cfg.WebAddresses),
-		Keys: cfg.Keys.keys, Children: cfg.Keys.children, Cache: new(zone.Cache), OnSign: s.metrics.signatures.Inc,
+		Keys: cfg.Keys.Apex, Children: cfg.Keys.Children, Cache: new(zone.Cache), OnSign: s.metrics.signatures.Inc,
 	}
 	if _, err := s.zoneAt(cfg.Now()); err != nil {
 		return nil, err
@@ -102,8 +104,8 @@ func (cfg Config) check() error {
 	switch {
 	case cfg.Keys == nil || cfg.Issuer == nil || cfg.Events == nil:
 		return errors.New("it needs keys, an issuer and an event logger")
-	case cfg.Keys.origin != cfg.Zone:
-		return fmt.Errorf("the keys are for zone %q, not %q", cfg.Keys.origin, cfg.Zone)
+	case cfg.Keys.Origin != cfg.Zone:
+		return fmt.Errorf("the keys are for zone %q, not %q", cfg.Keys.Origin, cfg.Zone)
 	case len(cfg.Addresses) == 0:
 		return errors.New("it needs at least one address")
 	case cfg.RateLimit < 0:

@@ -15,6 +15,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/cli"
 	"github.com/rollcall-dns/rollcall/internal/config"
 	"github.com/rollcall-dns/rollcall/internal/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 // doctorTimeout covers a walk from the root with a cold cache and a lost packet or two.
@@ -65,7 +66,7 @@ func doctorConfig(d *deployment) (cfg doctor.Config, err error) {
 	if err != nil {
 		return cfg, err
 	}
-	keys, err := authserver.LoadKeys(folder.Path(config.KeysDir), s.Zone)
+	keys, err := zonekeys.Load(folder.Path(config.KeysDir), s.Zone)
 	if err != nil {
 		return cfg, err
 	}

@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rollcall-dns/rollcall/authserver"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/replace"
 	"github.com/rollcall-dns/rollcall/internal/cli"
 	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 // replacement is the words for one thing that can be replaced.
@@ -20,7 +20,7 @@ type replacement struct {
 }
 
 func replaceCommand() *cobra.Command {
-	keys := filepath.Join(config.KeysDir, authserver.KeysFile)
+	keys := filepath.Join(config.KeysDir, zonekeys.File)
 	return cli.Group("replace", "Replace the zone's keys or the visit secret, with no outage",
 		"  rollcall replace zsk --dir data",
 		replacement{replace.ZSK, "Replace the zone-signing key", keys, [...]string{

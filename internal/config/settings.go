@@ -13,7 +13,6 @@ import (
 	"strings"
 
 	"github.com/rollcall-dns/rollcall/internal/hostaddr"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
 
@@ -238,8 +237,7 @@ func checkZone(zone string) error {
 			return fmt.Errorf("zone: %q is not a host name: label %q must be 1 to 63 letters, digits and inner hyphens (xn-- form for other scripts)", zone, label)
 		}
 	}
-	const maxHostName = 253
-	if over := len(visit.ID{}.Host(sentinel.NotWatch, zone)) - maxHostName; over > 0 {
+	if over := len(zone) - visit.MaxZoneLen; over > 0 {
 		return fmt.Errorf("zone: it is %d characters too long to hold a visit's names", over)
 	}
 	return nil

@@ -14,6 +14,10 @@ const (
 	BogusBranch = "x"
 )
 
+// MaxZoneLen is the longest zone, without its final dot, under which a visit's
+// names fit in a host name's 253 characters.
+const MaxZoneLen = 253 - len("root-key-sentinel-not-ta-00000.") - LabelLen - len("."+ValidBranch+".")
+
 // Host returns the name that a test resolves, without a final dot.
 func (id ID) Host(t sentinel.Test, zone string) string {
 	return id.Question().Label(t) + "." + id.String() + "." + branch(t) + "." + strings.TrimSuffix(zone, ".")

@@ -8,6 +8,8 @@ import (
 	"errors"
 	"io"
 	"sync"
+
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 const (
@@ -72,7 +74,7 @@ func (z *Zone) onDemand(live bool, budget Budget) demand {
 	return demand{sets: z.cfg.Cache.other[:], budget: budget}
 }
 
-func (z *Zone) signer(key Key, d demand) signer {
+func (z *Zone) signer(key zonekeys.Key, d demand) signer {
 	return signer{key: key.Private, onSign: z.cfg.OnSign, sets: d.sets, budget: d.budget}
 }
 

@@ -9,6 +9,8 @@ import (
 	"encoding/asn1"
 	"math/big"
 	"testing"
+
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 func TestMadeUpNamesEvictOnlyEachOther(t *testing.T) {
@@ -20,7 +22,7 @@ func TestMadeUpNamesEvictOnlyEachOther(t *testing.T) {
 	z := &Zone{cfg: Config{Cache: new(Cache), OnSign: func() { made++ }}}
 	cached := func(live bool, n byte) bool {
 		before, sum := made, digest{sha256.Size - 1: n} // all in one set
-		sig, err := z.signer(Key{Private: private}, z.onDemand(live, nil)).sign(sum)
+		sig, err := z.signer(zonekeys.Key{Private: private}, z.onDemand(live, nil)).sign(sum)
 		if err != nil || !ecdsa.VerifyASN1(&private.PublicKey, sum[:], sig.der[:sig.size]) {
 			t.Fatalf("signature %d is wrong: %v", n, err)
 		}

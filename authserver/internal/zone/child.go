@@ -13,13 +13,8 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
-
-// Child is the zone of one algorithm test. Its one key signs all of it.
-type Child struct {
-	Test algotest.Test
-	Key  dnssec.Key
-}
 
 // standIns complete a bogus wildcard where the deployment lacks a family, so
 // that its NSEC or NSEC3 lists both types and no denial of either can validate.
@@ -36,7 +31,7 @@ func (z *Zone) delegate() {
 	}
 }
 
-func (z *Zone) signChild(c Child) (*signedzone.Zone, error) {
+func (z *Zone) signChild(c zonekeys.Child) (*signedzone.Zone, error) {
 	origin := c.Key.DNSKEY.Hdr.Name
 	valid, bogus := "*."+visit.ValidBranch+"."+origin, "*."+visit.BogusBranch+"."+origin
 	apex := z.nodes[z.cfg.Origin].records
@@ -44,7 +39,7 @@ func (z *Zone) signChild(c Child) (*signedzone.Zone, error) {
 	cfg := signedzone.Config{
 		Records: slices.Concat(renamed(origin, apex[dns.TypeSOA]), renamed(origin, apex[dns.TypeNS]),
 			renamed(valid, addresses), renamed(bogus, addresses)),
-		KeySigners: []dnssec.Key{c.Key}, KeyTTL: LongTTL,
+		KeySigners: []dnssec.Key{c.Key}, KeyTTL: longTTL,
 		Inception: z.signed.Add(-backdating), Expiration: z.signed.Add(validity),
 		Break: func(name string, rrtype uint16) bool { return name == bogus && z.bogus.isBogus(rrtype) },
 	}

@@ -6,6 +6,8 @@ import (
 	"encoding/binary"
 
 	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 const (
@@ -25,7 +27,7 @@ type coverTemplate struct {
 }
 
 type coverSigner struct {
-	key Key
+	key zonekeys.Key
 	// fields are an RRSIG's data up to the signature.
 	fields []byte
 }

@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/visit"
 )
 
 // Limits in octets (RFC 1035 section 2.3.4).
@@ -14,15 +16,12 @@ const (
 	maxName  = 255
 )
 
-// maxOrigin leaves room under the zone for a branch, an id and a test's label.
-const maxOrigin = 170
-
 // Origin returns a zone's name in lower case with its final dot, or says why it
 // cannot hold the tests.
 func Origin(name string) (string, error) {
 	origin := dns.CanonicalName(name)
-	if len(origin) > maxOrigin {
-		return "", fmt.Errorf("zone %q leaves no room for test names: use fewer than %d characters", name, maxOrigin)
+	if len(origin)-1 > visit.MaxZoneLen {
+		return "", fmt.Errorf("zone %q leaves no room for test names: use at most %d characters", name, visit.MaxZoneLen)
 	}
 	for label := range strings.SplitSeq(strings.TrimSuffix(origin, "."), ".") {
 		if !isLDH(label) || len(label) > maxLabel {

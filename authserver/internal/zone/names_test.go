@@ -45,7 +45,7 @@ func TestSuccessor(t *testing.T) {
 }
 
 func TestOriginRefusesWhatCannotHoldTheTests(t *testing.T) {
-	for _, name := range []string{"", ".", "a..lab", "a b.lab", "*.lab", "bücher.lab", strings.Repeat("a", 64), strings.Repeat("a.", 90)} {
+	for _, name := range []string{"", ".", "a..lab", "a b.lab", "*.lab", "bücher.lab", strings.Repeat("a", 64), strings.Repeat("a.", 91)} {
 		if origin, err := Origin(name); err == nil {
 			t.Errorf("%q became %q", name, origin)
 		}

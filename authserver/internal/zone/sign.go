@@ -1,13 +1,14 @@
 package zone
 
 import (
-	"crypto/ecdsa"
 	"encoding/base64"
 	"fmt"
 	"strings"
 	"time"
 
 	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 const (
@@ -20,14 +21,6 @@ const (
 	// setback is how far our own clock may step back without a renewal.
 	setback = time.Hour
 )
-
-// Key is a key in the zone's DNSKEY set.
-type Key struct {
-	DNSKEY  *dns.DNSKEY
-	Private *ecdsa.PrivateKey
-	// Active is false for a key that is published but signs nothing.
-	Active bool
-}
 
 // rrset is shared between answers and never changed.
 type rrset struct{ records, sigs []dns.RR }
@@ -50,7 +43,7 @@ func (z *Zone) sign(d demand, records ...dns.RR) (rrset, error) {
 	return set, nil
 }
 
-func (z *Zone) signingKeys(h *dns.RR_Header) (keys []Key) {
+func (z *Zone) signingKeys(h *dns.RR_Header) (keys []zonekeys.Key) {
 	needsKSK := h.Rrtype == dns.TypeDNSKEY && h.Name == z.cfg.Origin
 	for _, key := range z.cfg.Keys {
 		if isKSK := key.DNSKEY.Flags&dns.SEP != 0; key.Active && isKSK == needsKSK {
@@ -61,7 +54,7 @@ func (z *Zone) signingKeys(h *dns.RR_Header) (keys []Key) {
 }
 
 // unsigned returns an RRset's RRSIG, all but the signature.
-func (z *Zone) unsigned(key Key, h *dns.RR_Header) *dns.RRSIG {
+func (z *Zone) unsigned(key zonekeys.Key, h *dns.RR_Header) *dns.RRSIG {
 	return &dns.RRSIG{
 		Hdr:         header(h.Name, dns.TypeRRSIG, h.Ttl),
 		TypeCovered: h.Rrtype,

@@ -14,11 +14,12 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/hostaddr"
 	"github.com/rollcall-dns/rollcall/internal/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 const (
-	// LongTTL is for keys and name servers, in seconds.
-	LongTTL = 3600
+	// longTTL is for keys and name servers, in seconds.
+	longTTL = zonekeys.TTL
 	// shortTTL is for addresses and denials: it outlasts one visit's fetches.
 	shortTTL = 60
 )
@@ -28,8 +29,8 @@ type Config struct {
 	// Origin has been through [Origin].
 	Origin           string
 	NameServers, Web []netip.Addr
-	Keys             []Key
-	Children         []Child
+	Keys             []zonekeys.Key
+	Children         []zonekeys.Child
 	// Extra is further records, with owners in lower case.
 	Extra []dns.RR
 	// Cache may be shared with the zone as signed at other times.
@@ -198,9 +199,9 @@ func NameServers(origin string, addrs []netip.Addr) (ns, glue []dns.RR) {
 		n := seen[addr.BitLen()]
 		name := fmt.Sprintf("ns%d.%s", n, origin)
 		if n > len(ns) {
-			ns = append(ns, &dns.NS{Hdr: header(origin, dns.TypeNS, LongTTL), Ns: name})
+			ns = append(ns, &dns.NS{Hdr: header(origin, dns.TypeNS, longTTL), Ns: name})
 		}
-		glue = append(glue, address(name, addr, LongTTL))
+		glue = append(glue, address(name, addr, longTTL))
 	}
 	return ns, glue
 }

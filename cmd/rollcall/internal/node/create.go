@@ -11,6 +11,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/atomicfile"
 	"github.com/rollcall-dns/rollcall/internal/certs"
 	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 // Create fills a new or empty folder, and returns the records for the parent
@@ -29,10 +30,10 @@ func Create(folder config.Folder, s config.Settings, now time.Time) (delegation 
 			err = fmt.Errorf("%w\nNothing in %s is in use yet: remove it before trying again", err, folder)
 		}
 	}()
-	if err := authserver.GenerateKeys(keysDir, s.Zone); err != nil {
+	if err := zonekeys.Generate(keysDir, s.Zone); err != nil {
 		return "", err
 	}
-	keys, err := authserver.LoadKeys(keysDir, s.Zone)
+	keys, err := zonekeys.Load(keysDir, s.Zone)
 	if err != nil {
 		return "", err
 	}

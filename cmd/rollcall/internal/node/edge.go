@@ -10,6 +10,7 @@ import (
 	"github.com/rollcall-dns/rollcall/authserver"
 	"github.com/rollcall-dns/rollcall/internal/config"
 	"github.com/rollcall-dns/rollcall/internal/fleet"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 	"github.com/rollcall-dns/rollcall/web"
 )
 
@@ -22,7 +23,7 @@ func (n *node) bindDNS(context.Context) error {
 	if err != nil {
 		return err
 	}
-	keys, err := authserver.LoadKeys(n.Folder.Path(config.KeysDir), s.Zone)
+	keys, err := zonekeys.Load(n.Folder.Path(config.KeysDir), s.Zone)
 	if err != nil {
 		return err
 	}

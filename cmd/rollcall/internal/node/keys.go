@@ -8,6 +8,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/config"
 	"github.com/rollcall-dns/rollcall/internal/reload"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 // followIssuer returns an issuer that keeps up with the secrets file.
@@ -31,8 +32,8 @@ func (n *node) followIssuer(role string) (*visit.Issuer, error) {
 // followKeys has the server keep up with the zone's keys.
 func (n *node) followKeys(server *authserver.Server) error {
 	dir := n.Folder.Path(config.KeysDir)
-	return follow(n, config.RoleDNS, filepath.Join(dir, authserver.KeysFile), func(string) (*authserver.Keys, error) {
-		return authserver.LoadKeys(dir, n.Settings.Zone)
+	return follow(n, config.RoleDNS, filepath.Join(dir, zonekeys.File), func(string) (*zonekeys.Keys, error) {
+		return zonekeys.Load(dir, n.Settings.Zone)
 	}, server.SetKeys)
 }
 

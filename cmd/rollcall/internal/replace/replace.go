@@ -14,6 +14,7 @@ import (
 	"github.com/rollcall-dns/rollcall/authserver"
 	"github.com/rollcall-dns/rollcall/internal/atomicfile"
 	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 // What can be replaced.
@@ -133,12 +134,12 @@ func Advance(ctx context.Context, cfg Config) (State, error) {
 	return after, err
 }
 
-func (cfg Config) keys() (*authserver.Keys, error) {
-	return authserver.LoadKeys(cfg.Folder.Path(config.KeysDir), cfg.Settings.Zone)
+func (cfg Config) keys() (*zonekeys.Keys, error) {
+	return zonekeys.Load(cfg.Folder.Path(config.KeysDir), cfg.Settings.Zone)
 }
 
 func (cfg Config) advanceKey() error {
-	if err := authserver.AdvanceRoll(cfg.Folder.Path(config.KeysDir), cfg.Settings.Zone, cfg.What, cfg.Now); err != nil {
+	if err := zonekeys.AdvanceRoll(cfg.Folder.Path(config.KeysDir), cfg.Settings.Zone, cfg.What, cfg.Now); err != nil {
 		return err
 	}
 	keys, err := cfg.keys()

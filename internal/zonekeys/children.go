@@ -1,4 +1,4 @@
-package authserver
+package zonekeys
 
 import (
 	"crypto/rand"
@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
 	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/atomicfile"
 	"github.com/rollcall-dns/rollcall/internal/dnssec"
@@ -19,6 +18,12 @@ const (
 	childKeysFile    = "algorithm-keys.json"
 	childKeysVersion = 1
 )
+
+// Child is the zone of one algorithm test. Its one key signs all of it.
+type Child struct {
+	Test algotest.Test
+	Key  dnssec.Key
+}
 
 // storedChildKeys holds the key of each algorithm test's zone, by the test's name.
 type storedChildKeys struct {
@@ -79,7 +84,7 @@ func newChildKey(t algotest.Test, origin string, made storedChildKeys) (dnssec.K
 	return dnssec.Generate(rand.Reader, name, t.Algorithm(), dnssec.KSK)
 }
 
-func loadChildKeys(dir, origin string) ([]zone.Child, error) {
+func loadChildKeys(dir, origin string) ([]Child, error) {
 	if err := ensureChildKeys(dir, origin); err != nil {
 		return nil, err
 	}
@@ -95,7 +100,7 @@ func loadChildKeys(dir, origin string) ([]zone.Child, error) {
 	return children, nil
 }
 
-func parseChildKeys(data []byte, origin string) ([]zone.Child, error) {
+func parseChildKeys(data []byte, origin string) ([]Child, error) {
 	var file storedChildKeys
 	err := json.Unmarshal(data, &file)
 	switch {
@@ -106,7 +111,7 @@ func parseChildKeys(data []byte, origin string) ([]zone.Child, error) {
 	case file.Version < 1:
 		return nil, errors.New("the file has no format version")
 	}
-	var children []zone.Child
+	var children []Child
 	for _, t := range algotest.Tests {
 		stored, ok := file.Keys[t.String()]
 		if !ok {
@@ -119,7 +124,7 @@ func parseChildKeys(data []byte, origin string) ([]zone.Child, error) {
 		if key.Tag() != stored.Tag || stored.Tag == 0 {
 			return nil, fmt.Errorf("%s: the private key does not match the tag", t)
 		}
-		children = append(children, zone.Child{Test: t, Key: key})
+		children = append(children, Child{Test: t, Key: key})
 	}
 	return children, nil
 }

@@ -1,4 +1,4 @@
-package authserver
+package zonekeys
 
 import (
 	"crypto/ecdsa"
@@ -11,12 +11,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
 	"github.com/rollcall-dns/rollcall/internal/atomicfile"
 )
-
-// KeysFile is the file, in the keys' folder, that holds the KSK and the ZSK.
-const KeysFile = keysFile
 
 // RollStep returns how many steps of [AdvanceRoll] the "ksk" or the "zsk" has
 // behind it, which is 0 between rolls, and when the last was taken.
@@ -36,7 +32,7 @@ func (k *Keys) RollStep(role string) (step int, since time.Time) {
 // the third removes the old (RFC 6781 section 4.1). The caller must let caches
 // expire between them.
 func AdvanceRoll(dir, name, role string, now time.Time) error {
-	keys, err := LoadKeys(dir, name)
+	keys, err := Load(dir, name)
 	if err != nil {
 		return err
 	}
@@ -63,7 +59,7 @@ func AdvanceRoll(dir, name, role string, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	path := filepath.Join(dir, keysFile)
+	path := filepath.Join(dir, File)
 	info, err := os.Stat(path)
 	if err != nil {
 		return err
@@ -79,24 +75,4 @@ func (f storedKeys) ofRole(role string) (keys []*storedKey) {
 		}
 	}
 	return keys
-}
-
-// SetKeys signs the zone anew with other keys. On an error nothing changes. It
-// is safe for concurrent use.
-func (s *Server) SetKeys(keys *Keys) error {
-	if keys.origin != s.cfg.Zone {
-		return fmt.Errorf("the keys are for zone %q, not %q", keys.origin, s.cfg.Zone)
-	}
-	s.renewing.Lock()
-	defer s.renewing.Unlock()
-	content := s.content
-	content.Keys, content.Children = keys.keys, keys.children
-	z, err := zone.New(content, s.cfg.Now())
-	if err != nil {
-		return fmt.Errorf("signing with the new keys: %w", err)
-	}
-	s.content = content
-	s.zone.Store(z)
-	s.keys.Store(keys)
-	return nil
 }
