@@ -5,6 +5,11 @@
     <console>true</console>
   </logger>
 
+  <!-- A process holds at most 10. More than this wait for a turn. -->
+  <max_connections>256</max_connections>
+  <!-- A login takes milliseconds, and until then a connection is anybody's. -->
+  <handshake_timeout_milliseconds>10000</handshake_timeout_milliseconds>
+
   <!-- The host is shared with the other roles, and may be small. -->
   <max_server_memory_usage_to_ram_ratio>0.5</max_server_memory_usage_to_ram_ratio>
   <!-- Or else the neighbours' memory counts against the engine's cap. -->

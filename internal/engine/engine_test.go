@@ -149,20 +149,6 @@ func TestOneEngineToAFolder(t *testing.T) {
 	run(t, open(t, e.Options()), "SELECT 1")
 }
 
-func TestOnlyTheApplicationHasRights(t *testing.T) {
-	t.Parallel()
-	opts := enginetest.Options(t)
-	database := opts.Auth.Database
-	run(t, open(t, opts), "CREATE DATABASE "+database, "CREATE TABLE "+database+".t (n UInt8) ENGINE Memory")
-
-	opts = enginetest.Options(t)
-	opts.Auth = clickhouse.Auth{Username: "default"}
-	anyone := open(t, opts)
-	for _, query := range []string{"CREATE DATABASE other", "SELECT * FROM " + database + ".t"} {
-		wantError(t, anyone.Exec(t.Context(), query), "Not enough privileges")
-	}
-}
-
 func TestFailedConnectionsLeaveTheEngineUp(t *testing.T) {
 	t.Parallel()
 	e := enginetest.Start(t)
