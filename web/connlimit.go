@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"sync"
 
+	"golang.org/x/net/netutil"
+
 	"github.com/rollcall-dns/rollcall/internal/event"
 )
 
@@ -16,71 +18,72 @@ const (
 	maxConnsPerNetwork = 8192
 )
 
-// connLimit closes the connections that are over its limits. A proxy speaks for
-// many networks, so only the total binds it.
-type connLimit struct {
-	net.Listener
-	proxies           proxies
-	total, perNetwork int
+// connLimits bounds the connections of one listener.
+type connLimits struct{ total, perNetwork int }
 
-	mu        sync.Mutex
-	open      int
-	byNetwork map[netip.Prefix]int
-}
-
+// limitConns leaves the connections over the total waiting in the kernel. Closing
+// them would look to every visitor's beacon like names that did not resolve.
 func (s *Server) limitConns(l net.Listener) net.Listener {
 	if s.cfg.RateLimit == 0 {
 		return l
 	}
-	return &connLimit{
-		Listener: l, proxies: s.cfg.TrustedProxies, total: maxConns, perNetwork: maxConnsPerNetwork,
-		byNetwork: map[netip.Prefix]int{},
-	}
+	return netutil.LimitListener(&networkLimit{
+		Listener: l, proxies: s.cfg.TrustedProxies, most: s.conns.perNetwork, open: map[netip.Prefix]int{},
+	}, s.conns.total)
 }
 
-func (l *connLimit) Accept() (net.Conn, error) {
+// networkLimit closes the connections of a network that has too many. A proxy
+// speaks for many networks, so it is not bound.
+type networkLimit struct {
+	net.Listener
+	proxies proxies
+	most    int
+
+	mu   sync.Mutex
+	open map[netip.Prefix]int
+}
+
+func (l *networkLimit) Accept() (net.Conn, error) {
 	for {
 		conn, err := l.Listener.Accept()
-		tcp, ok := conn.(*net.TCPConn)
-		if !ok {
-			return conn, err
+		if err != nil {
+			return nil, err
 		}
 		from := parseHop(conn.RemoteAddr().String())
-		if l.acquire(from) {
-			return &countedConn{tcp, sync.OnceFunc(func() { l.release(from) })}, nil
+		if l.proxies.trust(from) {
+			return conn, nil
+		}
+		if network := event.Cut(from); l.acquire(network) {
+			return &countedConn{conn, sync.OnceFunc(func() { l.release(network) })}, nil
 		}
 		_ = conn.Close()
 	}
 }
 
-func (l *connLimit) acquire(from netip.Addr) bool {
+func (l *networkLimit) acquire(network netip.Prefix) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	network := event.Cut(from)
-	if l.open >= l.total || l.byNetwork[network] >= l.perNetwork && !l.proxies.trust(from) {
+	if l.open[network] >= l.most {
 		return false
 	}
-	l.open++
-	l.byNetwork[network]++
+	l.open[network]++
 	return true
 }
 
-func (l *connLimit) release(from netip.Addr) {
+func (l *networkLimit) release(network netip.Prefix) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	network := event.Cut(from)
-	l.open--
-	if l.byNetwork[network]--; l.byNetwork[network] == 0 {
-		delete(l.byNetwork, network)
+	if l.open[network]--; l.open[network] == 0 {
+		delete(l.open, network)
 	}
 }
 
 type countedConn struct {
-	*net.TCPConn
+	net.Conn
 	release func()
 }
 
 func (c *countedConn) Close() error {
 	c.release()
-	return c.TCPConn.Close()
+	return c.Conn.Close()
 }

@@ -123,6 +123,14 @@ func (fx *fixture) Store(ctx context.Context, e event.Event) error {
 
 func start(t *testing.T, changes ...func(*Config)) *fixture {
 	t.Helper()
+	fx := prepare(t, changes...)
+	fx.serve(anyPort, anyPort)
+	return fx
+}
+
+// prepare returns a server that is not yet listening.
+func prepare(t *testing.T, changes ...func(*Config)) *fixture {
+	t.Helper()
 	fx := &fixture{t: t, bus: bustest.New(t)}
 	cert, key := filepath.Join(t.TempDir(), "cert"), filepath.Join(t.TempDir(), "key")
 	must(t, certs.CreateSelfSigned(cert, key, zone, time.Now()))
@@ -142,11 +150,16 @@ func start(t *testing.T, changes ...func(*Config)) *fixture {
 	}
 	fx.Server, err = New(cfg)
 	must(t, err)
-	must(t, fx.Listen(anyPort, anyPort))
+	return fx
+}
+
+func (fx *fixture) serve(plain, secure []netip.AddrPort) {
+	t := fx.t
+	t.Helper()
+	must(t, fx.Listen(plain, secure))
 	served := make(chan error)
 	go func() { served <- fx.Serve(t.Context()) }()
 	t.Cleanup(func() { must(t, <-served) })
-	return fx
 }
 
 func must(t *testing.T, err error) {

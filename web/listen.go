@@ -34,8 +34,8 @@ const (
 	maxHeaderBytes = 32 << 10
 )
 
-// Listen binds every address or none. Port 0 picks a free port. Call it once,
-// before [Server.Serve].
+// Listen binds every address or none. Port 0 picks a free port, and "::" alone
+// takes IPv4 too. Call it once, before [Server.Serve].
 func (s *Server) Listen(plain, secure []netip.AddrPort) error {
 	if len(secure) > 0 && s.cfg.GetCertificate == nil {
 		return errors.New("listening for HTTPS: there is no certificate")
@@ -54,16 +54,11 @@ func (s *Server) Listen(plain, secure []netip.AddrPort) error {
 func listenAll(scheme string, addrs []netip.AddrPort) ([]net.Listener, error) {
 	var listeners []net.Listener
 	for _, addr := range addrs {
-		// Naming the family lets 0.0.0.0 and :: be bound side by side.
-		network := "tcp6"
-		if addr.Addr().Unmap().Is4() {
-			network = "tcp4"
-		}
 		// Most connections last one exchange, and time-outs or pings end the rest.
 		// Keep-alives would cost each of them four system calls.
 		config := net.ListenConfig{KeepAlive: -1}
 		config.SetMultipathTCP(false)
-		l, err := config.Listen(context.Background(), network, net.TCPAddrFromAddrPort(addr).String())
+		l, err := config.Listen(context.Background(), networkFor(addr, addrs), net.TCPAddrFromAddrPort(addr).String())
 		if err != nil {
 			closeAll(listeners)
 			return nil, fmt.Errorf("listening for %s: %w%s", scheme, err, listenHint(err))
@@ -71,6 +66,19 @@ func listenAll(scheme string, addrs []netip.AddrPort) ([]net.Listener, error) {
 		listeners = append(listeners, l)
 	}
 	return listeners, nil
+}
+
+// networkFor lets "::" take IPv4 too, unless an IPv4 address has its port.
+func networkFor(addr netip.AddrPort, all []netip.AddrPort) string {
+	if addr.Addr().Unmap().Is4() {
+		return "tcp4"
+	}
+	for _, other := range all {
+		if other.Addr().Unmap().Is4() && other.Port() == addr.Port() {
+			return "tcp6"
+		}
+	}
+	return "tcp"
 }
 
 func listenHint(err error) string {

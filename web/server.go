@@ -94,6 +94,7 @@ type Server struct {
 	faults  *limiter[string]
 	site    *site
 	guesses *guesses
+	conns   connLimits
 	gateway *gateway.Gateway // nil without a fleet
 
 	reported  *lru.Cache[reportKey, struct{}]
@@ -130,6 +131,7 @@ func New(cfg Config) (*Server, error) {
 		reported:  newCache[reportKey, struct{}](recentFacts),
 		witnessed: newCache[testName, struct{}](recentFacts),
 		guesses:   &guesses{buckets: newCache[netip.Prefix, *rate.Limiter](maxBuckets)},
+		conns:     connLimits{total: maxConns, perNetwork: maxConnsPerNetwork},
 		watchers:  semaphore.NewWeighted(maxWatchers),
 		readers:   semaphore.NewWeighted(maxWatchers),
 		board: dashboard.New(dashboard.Config{

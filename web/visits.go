@@ -150,8 +150,7 @@ func (s *Server) liveID(r *http.Request) (visit.ID, error) {
 	return id, err
 }
 
-// placeOf is the only reader of a visitor's address. Forwarding headers are
-// ignored, as anyone can send them.
+// placeOf cuts a visitor's address down to what may leave the web role.
 func (s *Server) placeOf(r *http.Request) event.Place {
 	addr, err := netip.ParseAddrPort(r.RemoteAddr)
 	if err != nil {
