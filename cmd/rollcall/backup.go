@@ -1,17 +1,38 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/backup"
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/owner"
 	"github.com/rollcall-dns/rollcall/internal/cli"
 	"github.com/rollcall-dns/rollcall/internal/config"
 )
+
+// standardStream in place of a file gets an archive into or out of a container,
+// or past sudo.
+const standardStream = "-"
+
+func oneArchive(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return fmt.Errorf("name one archive, as in '%s'", strings.TrimSpace(cmd.Example))
+	}
+	return nil
+}
+
+func isTerminal(stream any) bool {
+	f, ok := stream.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd()))
+}
 
 func backupCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -21,9 +42,9 @@ func backupCommand() *cobra.Command {
 the embedded database, and the embedded NATS server's streams and buckets.
 
 The embedded servers must be stopped. The archive is not encrypted, and only its
-owner can read it.`,
+owner can read it. With - for FILE it goes to standard output.`,
 		Example: "  rollcall backup --dir data rollcall.tar.gz",
-		Args:    cobra.ExactArgs(1),
+		Args:    oneArchive,
 	}
 	d := deploymentFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -32,12 +53,21 @@ owner can read it.`,
 			return err
 		}
 		m := backup.Manifest{Release: cli.Version(), Zone: s.Zone, Created: time.Now().UTC().Truncate(time.Second)}
-		if err := backup.Write(cmd.Context(), folder, args[0], m); err != nil {
-			return err
+		switch stdout := cmd.OutOrStdout(); {
+		case args[0] != standardStream:
+			err = backup.WriteFile(cmd.Context(), folder, args[0], m)
+		case isTerminal(stdout):
+			err = errors.New("standard output is a terminal: send it to a file or a pipe")
+		default:
+			cmd.SetOut(cmd.ErrOrStderr())
+			err = backup.Write(cmd.Context(), folder, stdout, m)
 		}
-		outside := outsideTheFolder(s)
+		if err != nil {
+			return fmt.Errorf("making the backup: %w", owner.Current().Explain(err))
+		}
+		outside := outsideTheFolder(folder, s)
 		return cli.Print(cmd, map[string]any{"file": args[0], "zone": s.Zone, "not_included": outside}, func(out *cli.Text) {
-			out.Linef("Saved %s to %s. It holds private keys: keep it as safe as the server.", folder, args[0])
+			out.Linef("Saved %s. The archive holds private keys: keep it as safe as the server.", folder)
 			for _, what := range outside {
 				out.Linef("Not included, as it is outside the folder: %s", what)
 			}
@@ -47,7 +77,7 @@ owner can read it.`,
 }
 
 // outsideTheFolder lists what a deployment needs and its archive lacks.
-func outsideTheFolder(s config.Settings) []string {
+func outsideTheFolder(folder config.Folder, s config.Settings) []string {
 	outside := []string{}
 	if s.NATS.URL != "" {
 		outside = append(outside, "the NATS servers of nats.url")
@@ -55,9 +85,15 @@ func outsideTheFolder(s config.Settings) []string {
 	if s.ClickHouse.URL != "" {
 		outside = append(outside, "the database of clickhouse.url")
 	}
-	files := []string{s.Web.CertFile, s.Web.KeyFile, s.History.StateFile, s.History.RootHints, s.Places.PopulationFile}
-	for _, name := range append(files, s.Places.MMDBFiles...) {
-		if name != "" && !filepath.IsLocal(name) {
+	files := slices.Concat([]string{
+		s.Web.CertFile, s.Web.KeyFile, s.Web.ACME.RootFile,
+		s.NATS.CredentialsFile, s.NATS.CAFile, s.NATS.CertFile, s.NATS.KeyFile,
+		s.History.StateFile, s.History.RootHints, s.Places.PopulationFile,
+	}, s.History.Seed, s.Places.MMDBFiles)
+	dir, _ := filepath.Abs(string(folder)) // on failure, every absolute name is listed
+	for _, name := range files {
+		rel, err := filepath.Rel(dir, name)
+		if name != "" && !filepath.IsLocal(name) && (err != nil || !filepath.IsLocal(rel)) {
 			outside = append(outside, name)
 		}
 	}
@@ -69,24 +105,31 @@ func restoreCommand() *cobra.Command {
 		Use:   "restore --dir D FILE",
 		Short: "Make a deployment's folder from an archive",
 		Long: `Make a deployment's folder from an archive that "rollcall backup" wrote. The
-folder must be new or empty. Run it as the user that runs the server.`,
+folder must be new or empty. Run it as the user that runs the server. With - for
+FILE the archive comes from standard input.`,
 		Example: "  rollcall restore --dir data rollcall.tar.gz",
-		Args:    cobra.ExactArgs(1),
+		Args:    oneArchive,
 	}
 	d := deploymentFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		folder, err := d.folder()
+		folder, err := d.writableFolder()
 		if err != nil {
 			return err
 		}
-		archive, err := os.Open(args[0])
-		if err != nil {
-			return err
+		archive, name := cmd.InOrStdin(), "standard input"
+		if args[0] != standardStream {
+			file, err := os.Open(args[0])
+			if err != nil {
+				return owner.Current().Explain(err)
+			}
+			defer func() { _ = file.Close() }()
+			archive, name = file, args[0]
+		} else if isTerminal(archive) {
+			return errors.New("standard input is a terminal: give it the archive")
 		}
-		defer func() { _ = archive.Close() }()
 		m, err := backup.Restore(cmd.Context(), archive, folder)
 		if err != nil {
-			return fmt.Errorf("restoring %s: %w", args[0], err)
+			return fmt.Errorf("restoring %s: %w", name, owner.Current().Explain(err))
 		}
 		return cli.Print(cmd, map[string]any{"dir": folder, "zone": m.Zone, "created": m.Created, "release": m.Release}, func(out *cli.Text) {
 			out.Linef("Restored %s as it was at %s.", cli.Printable(m.Zone), m.Created.Format(time.RFC3339))

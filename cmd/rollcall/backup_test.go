@@ -3,9 +3,11 @@ package main
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -98,6 +100,42 @@ func TestARestoredDeploymentHasTheSameFiguresAndKeys(t *testing.T) {
 	for _, name := range []string{config.SettingsFile, config.SecretsFile, config.DelegationFile, "keys/zone-keys.json", "tls/key.pem"} {
 		if !bytes.Equal(saved.Read(t, filepath.Join(before+".old", name)), saved.Read(t, filepath.Join(after, name))) {
 			t.Errorf("%s differs", name)
+		}
+	}
+}
+
+func TestAnArchiveGoesThroughAPipe(t *testing.T) {
+	from, to := initFolder(t), t.TempDir()
+	restore := rootCommand()
+	restore.SetIn(strings.NewReader(succeed(t, "backup", "--json", "--dir", from, "-")))
+	var out bytes.Buffer
+	if code := cli.Run(t.Context(), restore, []string{"restore", "--dir", to, "-"}, &out, &out); code != cli.ExitFine {
+		t.Fatal(out.String())
+	}
+	if !maps.Equal(contents(t, from), contents(t, to)) {
+		t.Error("the restored folder differs")
+	}
+}
+
+func TestBackupListsEveryFileThatItLacks(t *testing.T) {
+	folder, s := config.Folder(t.TempDir()), config.Defaults()
+	for _, place := range []string{string(folder), "/elsewhere", ".."} {
+		want := []string{}
+		for _, key := range s.Keys() {
+			if !regexp.MustCompile(`(_files?|hints|seed)$`).MatchString(key.Name) {
+				continue
+			}
+			name := filepath.Join(place, key.Name)
+			if err := key.Set(name); err != nil {
+				t.Fatal(err)
+			}
+			if place != string(folder) {
+				want = append(want, name)
+			}
+		}
+		got := outsideTheFolder(folder, s)
+		if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
+			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }

@@ -3,13 +3,17 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"net/netip"
 	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/doctor"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/owner"
+	"github.com/rollcall-dns/rollcall/internal/certs"
 	"github.com/rollcall-dns/rollcall/internal/cli"
 	"github.com/rollcall-dns/rollcall/internal/config"
 	"github.com/rollcall-dns/rollcall/internal/rootkeys"
@@ -34,7 +38,7 @@ name another.`,
 	cli.TimeFlag(cmd, &asked.Due, "due", "when every resolver should have done what is wanted")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		folder, err := d.folder()
+		folder, err := d.writableFolder()
 		if err != nil {
 			return err
 		}
@@ -50,17 +54,15 @@ name another.`,
 		if err := d.override(&s); err != nil {
 			return err
 		}
-		// In the settings a relative path starts from the folder; here it does not.
-		for flag, path := range map[string]*string{"cert-file": &s.Web.CertFile, "key-file": &s.Web.KeyFile} {
-			if cmd.Flags().Changed(flag) {
-				if *path, err = filepath.Abs(*path); err != nil {
-					return err
-				}
-			}
+		if _, err := netip.ParseAddr(s.Zone); err == nil {
+			return fmt.Errorf("--zone takes a name, such as rollcall.example.org, and %s is an address", s.Zone)
+		}
+		if err := checkCertificateFlags(cmd, folder, &s); err != nil {
+			return err
 		}
 		delegation, err := node.Create(folder, s, time.Now())
 		if err != nil {
-			return err
+			return owner.Current().Explain(err)
 		}
 		return printInit(cmd, folder, s, delegation)
 	}
@@ -78,6 +80,37 @@ func moreAddresses(cmd *cobra.Command, args []string) error {
 		}
 	}
 	return nil
+}
+
+// checkCertificateFlags refuses a flag that the source of the certificate would
+// ignore, and files that are no pair. Missing files are let through, as a CA may
+// want the zone served before it issues them.
+func checkCertificateFlags(cmd *cobra.Command, folder config.Folder, s *config.Settings) (err error) {
+	for _, f := range []struct {
+		flag, source string
+		path         *string
+	}{
+		{"cert-file", config.TLSFiles, &s.Web.CertFile}, {"key-file", config.TLSFiles, &s.Web.KeyFile},
+		{"acme-email", config.TLSACME, nil}, {"acme-directory", config.TLSACME, nil},
+	} {
+		switch {
+		case !cmd.Flags().Changed(f.flag):
+		case s.Web.TLS != f.source:
+			return fmt.Errorf("--%s needs --tls %s", f.flag, f.source)
+		case f.path != nil:
+			// In the settings a relative path starts from the folder; here it does not.
+			if *f.path, err = filepath.Abs(*f.path); err != nil {
+				return err
+			}
+		}
+	}
+	if s.Web.TLS != config.TLSFiles {
+		return nil
+	}
+	if _, err = certs.FromFiles(folder.Path(s.Web.CertFile), folder.Path(s.Web.KeyFile)); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return owner.Current().Explain(err)
 }
 
 func firstCampaign(cmd *cobra.Command, asked visit.Campaign) (visit.Campaign, error) {
@@ -101,6 +134,9 @@ func printInit(cmd *cobra.Command, folder config.Folder, s config.Settings, dele
 	return cli.Print(cmd, answer, func(out *cli.Text) {
 		out.Linef("Made %s. The settings are in %s.\n", folder, folder.Path(config.SettingsFile))
 		out.Linef("1. Add these records, kept in %s, to the parent zone:\n\n%s", folder.Path(config.DelegationFile), delegation)
+		if private := doctor.PrivateAddresses(s); len(private) > 0 {
+			out.Linef("   The internet cannot reach %v. Behind NAT, --address takes the public address.\n", private)
+		}
 		out.Linef("2. Start the server:\n\n   rollcall serve --dir %s\n", folder)
 		out.Linef("The operator's pages, such as /fleet, take any user name and the\noperator_password in %s.\n", folder.Path(config.SecretsFile))
 		out.Linef("Once it runs, 'rollcall doctor --dir %s' says what is left to mend.\n", folder)
@@ -111,6 +147,8 @@ func printInit(cmd *cobra.Command, folder config.Folder, s config.Settings, dele
 		out.Linef("Browsers load the beacon only with a certificate for %s that they trust.", s.Zone)
 		if s.Web.TLS == config.TLSSelfSigned {
 			out.Linef("This one is self-signed. Before going live, set web.tls to acme or replace it:")
+		} else {
+			out.Linef("The web role does not start without these files:")
 		}
 		out.Linef("   certificate  %s\n   key          %s", folder.Path(s.Web.CertFile), folder.Path(s.Web.KeyFile))
 	})

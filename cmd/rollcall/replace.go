@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/owner"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/replace"
 	"github.com/rollcall-dns/rollcall/internal/cli"
 	"github.com/rollcall-dns/rollcall/internal/config"
@@ -68,11 +69,11 @@ Running processes take up each step within seconds.`,
 		var state replace.State
 		if *status {
 			state, err = replace.Status(cfg)
-		} else {
+		} else if _, err = d.writableFolder(); err == nil {
 			state, err = replace.Advance(cmd.Context(), cfg)
 		}
 		if err != nil {
-			return err
+			return owner.Current().Explain(err)
 		}
 		return cli.Print(cmd, state, func(out *cli.Text) { r.print(out, cfg.Folder, state) })
 	}
@@ -89,6 +90,9 @@ func (r replacement) print(out *cli.Text, folder config.Folder, state replace.St
 	}
 	if r.what == replace.KSK {
 		out.Linef("\nThe parent zone should hold:\n\n%s", strings.Join(state.DS, "\n"))
+	}
+	if state.Step == replace.Steps {
+		out.Linef("\nThe replacement is over. Take a new backup.")
 	}
 	if state.NextAt.IsZero() {
 		return

@@ -1,11 +1,15 @@
 package main
 
 import (
+	"errors"
+
 	"github.com/spf13/cobra"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/owner"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/provider"
 	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/internal/config"
 )
 
 func serveCommand() *cobra.Command {
@@ -26,11 +30,15 @@ Flags override ROLLCALL_* variables, which override the folder's rollcall.yaml.`
 		if err != nil {
 			return err
 		}
+		user := owner.Current()
+		if err := errors.Join(user.MayWrite(string(folder)), user.Owns(folder.Path(config.NATSDir)), user.Owns(folder.Path(config.ClickHouseDir))); err != nil {
+			return err
+		}
 		tracker, err := settingsTracker(folder, s)
 		if err != nil {
 			return err
 		}
-		return node.Run(cmd.Context(), node.Config{
+		return user.Explain(node.Run(cmd.Context(), node.Config{
 			Folder:   folder,
 			Settings: s,
 			Log:      newLogger(cmd, s.LogLevel),
@@ -39,7 +47,7 @@ Flags override ROLLCALL_* variables, which override the folder's rollcall.yaml.`
 			Tracker:  tracker,
 			// The log has the news too, so a closed output is no reason to stop.
 			Announce: func(news provider.News) { _ = printNews(cmd, news) },
-		})
+		}))
 	}
 	return cmd
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/owner"
 	"github.com/rollcall-dns/rollcall/internal/cli"
 	"github.com/rollcall-dns/rollcall/internal/config"
 )
@@ -68,6 +69,15 @@ func (d *deployment) folder() (config.Folder, error) {
 	return config.Folder(d.dir), nil
 }
 
+// writableFolder is for a command that leaves files in the folder.
+func (d *deployment) writableFolder() (config.Folder, error) {
+	folder, err := d.folder()
+	if err != nil {
+		return "", err
+	}
+	return folder, owner.Current().MayWrite(string(folder))
+}
+
 // load returns the folder and its settings, overridden and checked.
 func (d *deployment) load() (config.Folder, config.Settings, error) {
 	folder, err := d.folder()
@@ -78,7 +88,7 @@ func (d *deployment) load() (config.Folder, config.Settings, error) {
 	if err == nil {
 		err = d.override(&s)
 	}
-	return folder, s, err
+	return folder, s, owner.Current().Explain(err)
 }
 
 // override applies variables and then flags, and checks the result.

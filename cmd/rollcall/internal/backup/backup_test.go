@@ -4,6 +4,8 @@ import (
 	"archive/tar"
 	"bytes"
 	"compress/gzip"
+	"context"
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -87,7 +89,7 @@ func TestWhatALinkLeadsToIsSaved(t *testing.T) {
 	must(t, os.WriteFile(filepath.Join(elsewhere, "cert.pem"), []byte("chain"), 0o600))
 	must(t, os.Symlink(elsewhere, filepath.Join(dir, "tls")))
 	file := filepath.Join(t.TempDir(), "backup")
-	must(t, Write(t.Context(), config.Folder(dir), file, Manifest{}))
+	must(t, WriteFile(t.Context(), config.Folder(dir), file, Manifest{}))
 	must(t, os.RemoveAll(elsewhere))
 	data, err := os.ReadFile(file)
 	must(t, err)
@@ -95,6 +97,23 @@ func TestWhatALinkLeadsToIsSaved(t *testing.T) {
 	must(t, err)
 	if got, err := os.ReadFile(to.Path("tls/cert.pem")); string(got) != "chain" {
 		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestAnInterruptedRunLeavesNothing(t *testing.T) {
+	dir, to := t.TempDir(), t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, config.SettingsFile), []byte("version: 1\n"), 0o600))
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	_, restoring := Restore(ctx, bytes.NewReader(archive(t, current)), config.Folder(to))
+	for _, err := range []error{restoring, WriteFile(ctx, config.Folder(dir), filepath.Join(to, "backup"), Manifest{})} {
+		if left, _ := os.ReadDir(to); !errors.Is(err, errInterrupted) || len(left) > 0 {
+			t.Errorf("left %v after %v", left, err)
+		}
+	}
+	must(t, os.Mkdir(filepath.Join(to, stagingDir), 0o700))
+	if _, err := Restore(t.Context(), bytes.NewReader(archive(t, current)), config.Folder(to)); err == nil || !strings.Contains(err.Error(), "killed") {
+		t.Errorf("after a killed restore: %v", err)
 	}
 }
 

@@ -33,8 +33,11 @@ func Restore(ctx context.Context, archive io.Reader, folder config.Folder) (Mani
 		return Manifest{}, err
 	}
 	for _, e := range entries {
+		if e.Name() == stagingDir {
+			return Manifest{}, fmt.Errorf("another restore into %s is under way or was killed: if it was killed, empty the folder, %s included", folder, stagingDir)
+		}
 		if e.Name() != "lost+found" {
-			return Manifest{}, fmt.Errorf("%s is not empty (it holds %s), so nothing was changed: choose a new folder", folder, e.Name())
+			return Manifest{}, fmt.Errorf("%s is not empty (it holds %s), so nothing was changed: choose a new folder, or stop its server and move its contents aside", folder, e.Name())
 		}
 	}
 	staging := folder.Path(stagingDir)
@@ -43,8 +46,10 @@ func Restore(ctx context.Context, archive io.Reader, folder config.Folder) (Mani
 		return Manifest{}, err
 	}
 	defer func() { _ = os.RemoveAll(staging) }()
-	m, err := unpack(ctx, archive, staging)
-	if err != nil {
+	m, err := unpack(interruptible{archive, ctx.Done()}, staging)
+	if errors.Is(err, errInterrupted) {
+		return m, errInterrupted
+	} else if err != nil {
 		return m, err
 	}
 	if _, err := config.Folder(staging).Settings(); err != nil {
@@ -55,6 +60,7 @@ func Restore(ctx context.Context, archive io.Reader, folder config.Folder) (Mani
 
 // moveUp moves the settings last, so that a folder with settings is a whole one.
 func moveUp(staging string, folder config.Folder) error {
+	defer syncDir(string(folder))
 	entries, err := os.ReadDir(staging)
 	if err != nil {
 		return err
@@ -70,7 +76,7 @@ func moveUp(staging string, folder config.Folder) error {
 	return os.Rename(filepath.Join(staging, config.SettingsFile), folder.Path(config.SettingsFile))
 }
 
-func unpack(ctx context.Context, archive io.Reader, dir string) (Manifest, error) {
+func unpack(archive io.Reader, dir string) (Manifest, error) {
 	unzipped, err := gzip.NewReader(archive)
 	if err != nil {
 		return Manifest{}, fmt.Errorf("%w: %w", errNotABackup, err)
@@ -97,8 +103,8 @@ func unpack(ctx context.Context, archive io.Reader, dir string) (Manifest, error
 			return m, link(root, links)
 		case err != nil && !errors.Is(err, errDamaged):
 			return m, fmt.Errorf("%w: %w", errDamaged, err)
-		case err != nil || ctx.Err() != nil:
-			return m, errors.Join(err, ctx.Err())
+		case err != nil:
+			return m, err
 		case !filepath.IsLocal(h.Name):
 			return m, fmt.Errorf("its member %q leads out of the folder", h.Name)
 		case h.Typeflag == tar.TypeSymlink:

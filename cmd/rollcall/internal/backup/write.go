@@ -37,41 +37,79 @@ type Manifest struct {
 	Created time.Time `json:"created"`
 }
 
-// Write saves a folder, whose embedded servers must be stopped, to a new file.
-func Write(ctx context.Context, folder config.Folder, file string, m Manifest) (err error) {
+// Write saves a folder, whose embedded servers must be stopped.
+func Write(ctx context.Context, folder config.Folder, out io.Writer, m Manifest) error {
 	dir, err := resolve(string(folder))
 	if err != nil {
 		return err
-	}
-	parent, err := resolve(filepath.Dir(file))
-	if err != nil {
-		return err
-	}
-	if within(dir, parent) {
-		return fmt.Errorf("%s is inside the folder that it would hold: choose another place", file)
-	}
-	if _, err := os.Lstat(file); err == nil {
-		return fmt.Errorf("%s already exists, so nothing was changed: choose a new name", file)
 	}
 	release, err := hold(dir)
 	defer release()
 	if err != nil {
 		return err
 	}
-	out, err := os.CreateTemp(parent, ".rollcall-backup-*") // mode 0600
+	m.Version = version
+	return pack(ctx, out, dir, m)
+}
+
+// WriteFile saves a folder to a new file, which gets its name only when it is whole.
+func WriteFile(ctx context.Context, folder config.Folder, file string, m Manifest) error {
+	dir, err := resolve(string(folder))
+	if err != nil {
+		return err
+	}
+	parent, err := resolve(filepath.Dir(file))
+	if err != nil {
+		return fmt.Errorf("looking for the folder of %s: %w", file, err)
+	}
+	if _, err := os.Lstat(file); err == nil {
+		return fmt.Errorf("%s already exists, so nothing was changed: choose a new name", file)
+	}
+	if within(dir, parent) {
+		return fmt.Errorf("%s is inside the folder that it would hold: choose another place", file)
+	}
+	// Not a hidden name: a killed run leaves this file, with private keys in it.
+	out, err := os.CreateTemp(parent, filepath.Base(file)+".*.partial") // mode 0600
 	if err != nil {
 		return err
 	}
 	defer func() { _ = os.Remove(out.Name()) }()
-	m.Version = version
-	if err := errors.Join(pack(ctx, out, dir, m), out.Sync(), out.Close()); err != nil {
-		return fmt.Errorf("writing %s: %w", file, err)
-	}
-	// A link, unlike a rename, cannot overwrite. Not every file system has them.
-	if err := os.Link(out.Name(), file); err == nil || errors.Is(err, fs.ErrExist) {
+	if err := errors.Join(Write(ctx, folder, out, m), out.Sync(), out.Close()); err != nil {
 		return err
 	}
-	return os.Rename(out.Name(), file)
+	// A link, unlike a rename, cannot overwrite. Not every file system has them.
+	if err = os.Link(out.Name(), file); err != nil && !errors.Is(err, fs.ErrExist) {
+		err = os.Rename(out.Name(), file)
+	}
+	if err == nil {
+		syncDir(parent)
+	}
+	return err
+}
+
+// syncDir makes new names survive a power cut, where the file system allows it.
+func syncDir(dir string) {
+	if d, err := os.Open(dir); err == nil {
+		_, _ = d.Sync(), d.Close()
+	}
+}
+
+var errInterrupted = errors.New("it was interrupted, and nothing was kept")
+
+// interruptible lets Ctrl-C end the copy of a large file.
+type interruptible struct {
+	io.Reader
+
+	done <-chan struct{}
+}
+
+func (r interruptible) Read(p []byte) (int, error) {
+	select {
+	case <-r.done:
+		return 0, errInterrupted
+	default:
+		return r.Reader.Read(p)
+	}
 }
 
 func resolve(name string) (string, error) {
@@ -106,7 +144,7 @@ func hold(dir string) (release func(), _ error) {
 			return release, err
 		} else if !ours {
 			return release, fmt.Errorf("the deployment in %s is running, and a copy of its live %s folder would not be whole: "+
-				"stop the processes with the collector and nats roles, and try again", dir, path.Dir(name))
+				"stop it, or at least its collector and nats roles, and try again", dir, path.Dir(name))
 		}
 		held = append(held, lock)
 	}
@@ -138,14 +176,20 @@ func addTree(ctx context.Context, w *tar.Writer, dir, prefix string) error {
 		if rel == "lost+found" && d.IsDir() {
 			return fs.SkipDir
 		}
-		if err := errors.Join(err, ctx.Err()); err != nil || rel == "." {
+		source, name := filepath.Join(dir, rel), path.Join(prefix, rel)
+		switch {
+		case err != nil:
+			return fmt.Errorf("in %s: %w", dir, err)
+		case rel == ".":
+			return nil
+		case d.Type()&fs.ModeSymlink != 0:
+			return addLink(ctx, w, dir, source, name)
+		}
+		// The dns and web roles may be running, and write through temporary files.
+		if err := add(ctx, w, source, name); !errors.Is(err, fs.ErrNotExist) || !strings.HasPrefix(d.Name(), ".") {
 			return err
 		}
-		source, name := filepath.Join(dir, rel), path.Join(prefix, rel)
-		if d.Type()&fs.ModeSymlink == 0 {
-			return add(w, source, name)
-		}
-		return addLink(ctx, w, dir, source, name)
+		return nil
 	})
 }
 
@@ -167,7 +211,7 @@ func addLink(ctx context.Context, w *tar.Writer, dir, source, name string) error
 	case within(target, dir):
 		return fmt.Errorf("the link %s leads to a folder that holds it", source)
 	}
-	if err := add(w, target, name); err != nil {
+	if err := add(ctx, w, target, name); err != nil {
 		return err
 	}
 	if info, err := os.Stat(target); err != nil || !info.IsDir() {
@@ -176,7 +220,7 @@ func addLink(ctx context.Context, w *tar.Writer, dir, source, name string) error
 	return addTree(ctx, w, target, name)
 }
 
-func add(w *tar.Writer, source, name string) error {
+func add(ctx context.Context, w *tar.Writer, source, name string) error {
 	info, err := os.Stat(source)
 	if err != nil {
 		return err
@@ -194,12 +238,14 @@ func add(w *tar.Writer, source, name string) error {
 		return err
 	}
 	defer func() { _ = f.Close() }()
+	// The name may lead to another file by now.
+	if info, err = f.Stat(); err != nil {
+		return err
+	}
 	h.Size = info.Size()
 	if err := w.WriteHeader(h); err != nil {
 		return err
 	}
-	if _, err := io.Copy(w, f); err != nil {
-		return fmt.Errorf("copying %s: %w", source, err)
-	}
-	return nil
+	_, err = io.Copy(w, interruptible{f, ctx.Done()})
+	return err
 }

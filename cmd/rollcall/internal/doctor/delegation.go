@@ -13,6 +13,34 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/config"
 )
 
+// PrivateAddresses returns those of a deployment's public addresses that are not
+// routed on the internet (RFC 1918, RFC 4193, RFC 6598).
+func PrivateAddresses(s config.Settings) []netip.Addr {
+	shared := netip.MustParsePrefix("100.64.0.0/10")
+	return slices.DeleteFunc(slices.Concat(s.Addresses, s.Web.Addresses), func(a netip.Addr) bool {
+		return !a.IsPrivate() && !a.IsLinkLocalUnicast() && !shared.Contains(a)
+	})
+}
+
+// publicAddresses finds a mistake that passes every other check from the host itself.
+func (e *exam) publicAddresses(context.Context) (findings []Finding) {
+	for _, addr := range PrivateAddresses(e.Settings) {
+		findings = append(findings, finding("address", Warning, "It is private, so the internet cannot reach it.").
+			mend("Behind NAT, put the public address in addresses, and the private one in listen.").at(addr))
+	}
+	return findings
+}
+
+// spell writes records on one line. Advice quotes them because the file that init
+// wrote does not follow later changes to the settings.
+func spell[T dns.RR](records []T) string {
+	var texts []string
+	for _, rr := range records {
+		texts = append(texts, strings.Join(strings.Fields(rr.String()), " "))
+	}
+	return strings.Join(texts, "; ")
+}
+
 // delegation compares the parent's referral with what it should be.
 func (e *exam) delegation(ctx context.Context) []Finding {
 	parent, referral, err := e.referral(ctx)
@@ -26,14 +54,14 @@ func (e *exam) delegation(ctx context.Context) []Finding {
 	got, want := nameServers(slices.Concat(referral.Answer, referral.Ns), e.zone), nameServers(e.Delegation, e.zone)
 	if len(got) == 0 {
 		return []Finding{
-			finding("ns", Failed, "%s does not delegate %s", parent, e.zone).mend("Add the records in %s to %s", config.DelegationFile, parent),
+			finding("ns", Failed, "%s does not delegate %s", parent, e.zone).mend("Add to %s these records: %s", parent, spell(e.Delegation)),
 			finding("glue", Skipped, "It needs the NS records."), finding("ds", Skipped, "It needs the NS records."),
 		}
 	}
 	ns := finding("ns", OK, "%s delegates to %s", parent, strings.Join(got, ", "))
 	if !slices.Equal(got, want) {
 		ns = finding("ns", Failed, "%s delegates to %s, and should to %s", parent, strings.Join(got, ", "), strings.Join(want, ", ")).
-			mend("Replace the zone's NS records in the parent with those in %s.", config.DelegationFile)
+			mend("Replace the zone's NS records in the parent with: %s", spell(only[*dns.NS](e.Delegation)))
 	}
 	return []Finding{ns, e.glue(referral), e.ds(parent, referral)}
 }
@@ -93,30 +121,41 @@ func (e *exam) glue(referral *dns.Msg) Finding {
 	got := addresses(slices.DeleteFunc(slices.Clone(referral.Extra), func(rr dns.RR) bool { return !dns.IsSubDomain(e.zone, rr.Header().Name) }))
 	if want := addresses(e.Delegation); !slices.Equal(got, want) {
 		return finding("glue", Failed, "The parent gives the addresses %v, and the settings say %v.", got, want).
-			mend("Give the parent's A and AAAA records for the name servers the addresses in the settings, or correct the settings.")
+			mend("Correct the settings, or give the parent: %s", spell(slices.DeleteFunc(slices.Clone(e.Delegation), func(rr dns.RR) bool {
+				return len(addresses([]dns.RR{rr})) == 0
+			})))
 	}
 	return finding("glue", OK, "The parent gives %v.", got)
 }
 
 func (e *exam) ds(parent string, referral *dns.Msg) Finding {
 	got, ours := only[*dns.DS](referral.Ns), only[*dns.DS](e.Delegation)
-	var wanted []string
-	for _, want := range ours {
-		for _, ds := range got {
-			// A digest of another type is left to the check on control.
-			if ds.KeyTag == want.KeyTag && ds.Algorithm == want.Algorithm &&
-				(ds.DigestType != want.DigestType || strings.EqualFold(ds.Digest, want.Digest)) {
-				return finding("ds", OK, "The parent's DS is that of our key %d.", ds.KeyTag)
-			}
-		}
-		wanted = append(wanted, strings.Join(strings.Fields(want.String()), " "))
-	}
-	if len(got) == 0 {
+	missing, stray := without(ours, got), without(got, ours)
+	switch {
+	case len(got) == 0:
 		return finding("ds", Failed, "The parent has no DS, so nothing validates and every visitor reads unaffected.").
-			mend("Sign %s if it is not signed, and add: %s", parent, strings.Join(wanted, "; "))
+			mend("Sign %s if it is not signed, and add: %s", parent, spell(ours))
+	case len(missing) == len(ours):
+		return finding("ds", Failed, "The parent's DS, for key %d, matches no key of ours, so validating resolvers refuse the zone.", got[0].KeyTag).
+			mend("Replace it in %s with: %s", parent, spell(ours))
+	case len(missing) > 0:
+		return finding("ds", Warning, "The key is being replaced, which needs a DS for both, and the parent has none for key %d.", missing[0].KeyTag).
+			mend("Before the next step, add to %s this record: %s", parent, spell(missing))
+	case len(stray) > 0:
+		return finding("ds", Warning, "The parent also has a DS for key %d, which is not ours.", stray[0].KeyTag).
+			mend("Remove from %s this record: %s", parent, spell(stray))
 	}
-	return finding("ds", Failed, "The parent's DS, for key %d, matches no key of ours, so validating resolvers refuse the zone.", got[0].KeyTag).
-		mend("Replace it in %s with: %s", parent, strings.Join(wanted, "; "))
+	return finding("ds", OK, "The parent has a DS for each of our keys, and no other.")
+}
+
+// without returns the DS records whose key is not among others. A digest of
+// another type is left to the check on control.
+func without(records, others []*dns.DS) []*dns.DS {
+	return slices.DeleteFunc(slices.Clone(records), func(a *dns.DS) bool {
+		return slices.ContainsFunc(others, func(b *dns.DS) bool {
+			return a.KeyTag == b.KeyTag && a.Algorithm == b.Algorithm && (a.DigestType != b.DigestType || strings.EqualFold(a.Digest, b.Digest))
+		})
+	})
 }
 
 func (e *exam) nameServerChecks() (checks []check) {

@@ -75,7 +75,7 @@ func Examine(ctx context.Context, cfg Config) ([]Finding, error) {
 		Config: cfg, zone: dns.Fqdn(cfg.Settings.Zone), walker: walker,
 		id: cfg.Issuer.Issue(cfg.Now(), cfg.Settings.Campaigns[0].Question, visit.Probe),
 	}
-	checks := slices.Concat([]check{e.delegation}, e.nameServerChecks(), []check{e.fromTheRoot}, e.webChecks(), []check{e.nats, e.clickHouse})
+	checks := slices.Concat([]check{e.publicAddresses, e.delegation}, e.nameServerChecks(), []check{e.fromTheRoot}, e.webChecks(), []check{e.nats, e.clickHouse})
 	bounded, cancel := context.WithTimeout(ctx, cfg.Timeout)
 	defer cancel()
 	results := make([][]Finding, len(checks))
@@ -84,7 +84,10 @@ func Examine(ctx context.Context, cfg Config) ([]Finding, error) {
 		running.Go(func() { results[i] = c(bounded) })
 	}
 	running.Wait()
-	return slices.Concat(results...), ctx.Err()
+	if ctx.Err() != nil {
+		return nil, errors.New("the checks were interrupted")
+	}
+	return slices.Concat(results...), nil
 }
 
 func finding(name string, status Status, format string, args ...any) Finding {
@@ -124,11 +127,15 @@ const lastWord = 500 * time.Millisecond
 func within(ctx context.Context, reach func(context.Context) error) error {
 	result := make(chan error, 1)
 	go func() { result <- reach(ctx) }()
-	deadline, _ := ctx.Deadline()
 	select {
 	case err := <-result:
 		return err
-	case <-time.After(time.Until(deadline) + lastWord):
+	case <-ctx.Done():
+	}
+	select {
+	case err := <-result:
+		return err
+	case <-time.After(lastWord):
 		return errors.New("there was no answer in time")
 	}
 }

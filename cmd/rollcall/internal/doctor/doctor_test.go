@@ -5,7 +5,9 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"net/http"
+	"net/netip"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -74,6 +76,35 @@ func TestCertificates(t *testing.T) {
 	} {
 		if got := c.exam.judgeChain([]*x509.Certificate{pair.Leaf}, c.roots); got.Status != c.want {
 			t.Errorf("%s: %+v", name, got)
+		}
+	}
+}
+
+func TestDSRecordsWhileAKeyIsReplaced(t *testing.T) {
+	old, next := &dns.DS{KeyTag: 1, Digest: "aa"}, &dns.DS{KeyTag: 2, Digest: "bb"}
+	for _, c := range []struct {
+		ours, parents []dns.RR
+		want          Status
+		mend          string
+	}{
+		{[]dns.RR{old, next}, []dns.RR{old}, Warning, "2 0 0 BB"},
+		{[]dns.RR{old, next}, []dns.RR{next, old}, OK, ""},
+		{[]dns.RR{next}, []dns.RR{old, next}, Warning, "1 0 0 AA"},
+		{[]dns.RR{next}, []dns.RR{old}, Failed, "2 0 0 BB"},
+	} {
+		e := &exam{Config: Config{Delegation: c.ours}}
+		if got := e.ds("lab.", &dns.Msg{Ns: c.parents}); got.Status != c.want || !strings.HasSuffix(got.Mend, c.mend) {
+			t.Errorf("ours %v, the parent's %v: %+v", c.ours, c.parents, got)
+		}
+	}
+}
+
+func TestPrivateAddresses(t *testing.T) {
+	for text, want := range map[string]int{"10.0.0.1": 1, "100.64.0.1": 1, "fd00::1": 1, "192.0.2.1": 0, "2001:db8::1": 0} {
+		e := &exam{}
+		e.Settings.Web.Addresses = []netip.Addr{netip.MustParseAddr(text)}
+		if got := e.publicAddresses(t.Context()); len(got) != want {
+			t.Errorf("%s: %+v", text, got)
 		}
 	}
 }

@@ -58,9 +58,12 @@ func claim(folder config.Folder) error {
 	if err != nil {
 		return err
 	}
+	if _, err := os.Stat(folder.Path(config.SettingsFile)); err == nil {
+		return fmt.Errorf("a deployment already exists in %s, so nothing was changed: edit its %s, or choose a new folder", folder, config.SettingsFile)
+	}
 	for _, e := range entries {
 		if e.Name() != "lost+found" { // the top of a new volume
-			return fmt.Errorf("%s already exists and is not empty, so nothing was changed: choose a new folder", folder)
+			return fmt.Errorf("%s already exists and is not empty (it holds %s), so nothing was changed: choose a new folder", folder, e.Name())
 		}
 	}
 	return nil

@@ -104,9 +104,6 @@ func Status(cfg Config) (State, error) {
 
 // Advance takes the next step. After the last, the state's Step is [Steps].
 func Advance(ctx context.Context, cfg Config) (State, error) {
-	if err := checkOwner(cfg.Folder.Path(config.SecretsFile)); err != nil {
-		return State{}, err
-	}
 	lock := flock.New(cfg.Folder.Path(lockFile))
 	if _, err := lock.TryLockContext(ctx, time.Second); err != nil {
 		return State{}, err
@@ -117,8 +114,8 @@ func Advance(ctx context.Context, cfg Config) (State, error) {
 	case err != nil:
 		return before, err
 	case cfg.Now.Before(before.NextAt) && !cfg.Early:
-		return before, fmt.Errorf("step %d is not safe until %s, so nothing was changed: wait, or give --early and risk failed visits",
-			before.Step+1, before.NextAt.Format(time.RFC3339))
+		return before, fmt.Errorf("step %d is not safe until %s, in %s, so nothing was changed: wait, or give --early and risk failed visits",
+			before.Step+1, before.NextAt.Format(time.RFC3339), before.NextAt.Sub(cfg.Now))
 	case cfg.What == KSK && before.Step == 1 && !cfg.DSPublished:
 		return before, errors.New("the zone fails to validate unless the parent has served the new DS for a whole TTL: check that, and give --ds-published")
 	case cfg.What == VisitSecret:

@@ -1,5 +1,0 @@
-//go:build !unix
-
-package replace
-
-func checkOwner(string) error { return nil }
