@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,6 +22,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/report"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/testenv"
 	"github.com/rollcall-dns/rollcall/internal/visit"
@@ -148,6 +150,8 @@ func TestBrowser(t *testing.T) {
 		}
 	})
 
+	t.Run("overview says when it is behind", func(t *testing.T) { testOverviewOwnsUp(browser, t) })
+
 	t.Run("check", func(t *testing.T) {
 		fx := start(t, func(c *Config) {
 			c.Store = fixedStore{readiness: someVisits(), outcomes: &sentinel.Outcomes{yes, no, no, no, yes}}
@@ -171,6 +175,35 @@ func TestBrowser(t *testing.T) {
 		until(tab, t, `document.querySelector(".chart-plot").dispatchEvent(new PointerEvent("pointermove", {bubbles: true})) &&
 			document.querySelector(".chart-tip")?.textContent.includes("Not ready4.2%")`)
 	})
+}
+
+// changingStore is a store that a test can replace while it is being read.
+type changingStore struct {
+	fixedStore
+	now atomic.Pointer[fixedStore]
+}
+
+func (s *changingStore) Cells(ctx context.Context, f report.Filter) ([]report.Cell, error) {
+	return s.now.Load().Cells(ctx, f)
+}
+
+func testOverviewOwnsUp(browser context.Context, t *testing.T) {
+	store := &changingStore{fixedStore: fixedStore{readiness: someVisits()}}
+	store.now.Store(&store.fixedStore)
+	tab := open(browser, t, start(t, func(c *Config) { c.Store = store }).origin("http"))
+	until(tab, t, `!live.hidden && stale.hidden`)
+
+	store.now.Store(&fixedStore{err: errDown})
+	until(tab, t, `live.hidden && stale.textContent.includes("out of date") && stale.offsetHeight && stale.offsetTop < figures.offsetTop`)
+
+	more := fixedStore{readiness: someVisits()}
+	more.readiness.Add(sentinel.Result{Verdict: sentinel.Ready}, 40)
+	must(t, chromedp.Do(tab, chromedp.Click(".chart-values summary")))
+	store.now.Store(&more)
+	until(tab, t, `stale.textContent.includes("paused")`)
+	// The mouse leaves the focus behind, which must not hold updates back.
+	must(t, chromedp.Do(tab, chromedp.Click(".chart-values summary")))
+	until(tab, t, `stale.hidden && document.querySelector("[data-count=ready]").textContent === "4,000"`)
 }
 
 func onlyDocumentedMessages(tab context.Context, t *testing.T, console iter.Seq2[chromedp.ConsoleMessage, error]) {

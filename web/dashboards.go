@@ -89,14 +89,20 @@ func loggedIn(w http.ResponseWriter, r *http.Request) error {
 
 func (s *Server) compute(r *http.Request, view viewer) (dashboard.Request, dashboard.View, error) {
 	request, err := s.board.Parse(r.URL.RawQuery, r.PathValue)
-	if err != nil {
-		return request, nil, viewError(err)
-	}
 	request.Path, request.Data = r.URL.EscapedPath(), dataPath(r.URL.EscapedPath())
 	request.Operator = r.Context().Value(operatorKey{}) != nil
-	v, err := view(r.Context(), request)
+	// Links to pages pick up other sites' parameters on their way.
+	if err == nil && forPrograms(r) {
+		err = request.Stray()
+	}
+	var v dashboard.View
+	if err == nil {
+		v, err = view(r.Context(), request)
+	}
 	if err != nil {
-		return request, nil, viewError(err)
+		ref := viewError(err)
+		ref.Remedies = s.remedies(r, request, ref.status)
+		return request, nil, ref
 	}
 	return request, v, nil
 }
@@ -106,7 +112,29 @@ func dataPath(page string) string {
 	return "/api/v1" + cmp.Or(map[string]string{"/": "/overview", "/algorithms": "/algorithms/support"}[page], page)
 }
 
-func viewError(err error) error {
+func (s *Server) remedies(r *http.Request, request dashboard.Request, status int) (found []remedy) {
+	switch status {
+	case http.StatusBadRequest:
+		if r.URL.RawQuery != "" {
+			found = append(found, remedy{"Clear the filters", request.Path})
+		}
+	case http.StatusForbidden:
+		if link := request.Longer(); link != "" {
+			found = append(found, remedy{"Count the whole campaign", link})
+		}
+		if incoming := s.board.Incoming(); incoming != "" && incoming != request.Campaign.Name {
+			found = append(found, remedy{"Look in " + incoming, request.Here("campaign", incoming, "from", "", "until", "")})
+		}
+		if s.cfg.OperatorPassword != "" {
+			found = append(found, remedy{"Log in", "/login"})
+		}
+	default:
+		found = append(found, remedy{"Try again", r.URL.RequestURI()})
+	}
+	return found
+}
+
+func viewError(err error) *refusal {
 	var bad table.BadParameter
 	switch {
 	case errors.As(err, &bad):

@@ -8,6 +8,9 @@ import (
 	"testing"
 
 	"github.com/gorilla/websocket"
+
+	"github.com/rollcall-dns/rollcall/internal/estimate"
+	"github.com/rollcall-dns/rollcall/internal/population"
 )
 
 var (
@@ -105,7 +108,7 @@ func TestANetworksNameStaysText(t *testing.T) {
 
 func TestPagesGiveTheirAnswer(t *testing.T) {
 	fx := start(t, placed, public)
-	fx.expect(200, get, "/", "", "4.2% to 15.9% of users", "42,000 to 159,000 users", "Weighted")
+	fx.expect(200, get, "/", "", "4.2% to 15.9% of users", "another 11.7% have", "42,000 to 159,000 users", "Weighted")
 	fx.expect(200, get, "/countries", "", "1 country has resolvers that are not ready", "Namibia")
 	fx.expect(200, get, "/networks/AS64500", "", "rndc managed-keys status", "/networks/AS64500?campaign=ksk-2024")
 	fx.expect(200, get, "/algorithms", "", "would lose validation for 5.0% of validating users", "75.0%", "DAU 13 ECDSAP256SHA256", "as a share of resolvers")
@@ -128,4 +131,41 @@ func TestLiveCounts(t *testing.T) {
 	if must(t, conn.ReadJSON(&counts)); counts.Visits != 10310 {
 		t.Errorf("counts = %+v", counts)
 	}
+}
+
+func TestAFewFoldedVisitsDoNotShowTheirPlacesUsers(t *testing.T) {
+	fx := start(t, placed, public)
+	for _, path := range []string{"/api/v1/networks", "/api/v1/countries"} {
+		rows := decode[struct{ Rows []estimate.Row }](t, fx.expect(200, get, path, "").Body).Rows
+		if other := rows[1]; !other.Other || other.Visits != 9 || other.Users != 0 || other.AtRisk != nil || rows[0].Users != 1e6 {
+			t.Errorf("%s: %+v", path, rows)
+		}
+	}
+}
+
+func TestTheAPIRefusesAMisspeltFilter(t *testing.T) {
+	fx := start(t, placed, public)
+	for _, path := range []string{"/api/v1/readiness", "/api/v1/networks", "/api/v1/live"} {
+		fx.expect(400, get, path+"?asn=64500", "", `"code":"bad-query"`, "asn=64500", "country, network")
+	}
+	fx.expect(200, get, "/?utm_source=list", "")
+}
+
+func TestAnErrorsPageLeadsOn(t *testing.T) {
+	fx := start(t, placed, public, wholeRoll)
+	fx.expect(403, get, "/networks/AS64501", "", `href="/networks/AS64501?from=start"`, `href="/networks/AS64501?campaign=new"`, `href="/login"`)
+	fx.expect(400, get, "/networks?from=soon", "", `href="/networks">Clear the filters`)
+	fx = start(t, public, func(c *Config) { c.Store = fixedStore{err: errDown} })
+	fx.expect(503, get, "/dark?source=check", "", `href="/dark?source=check">Try again`)
+}
+
+// partAtlas has a population that lacks the large network.
+type partAtlas struct{ fixedAtlas }
+
+func (partAtlas) Population() *population.Table {
+	return population.New([]population.Network{{ASN: 64501, Country: "TV", Users: 10}})
+}
+
+func TestVisitsWithoutWeightAreOwnedUpTo(t *testing.T) {
+	start(t, placed, func(c *Config) { c.Atlas = partAtlas{} }).expect(200, get, "/", "", "the population lacks their networks: 9,991")
 }

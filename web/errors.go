@@ -14,7 +14,11 @@ type refusal struct {
 	Message string `json:"error"`
 	// cause is for the operator alone: it can name inside hosts.
 	cause error
+	// Remedies are where a reader of the error's page can go instead.
+	Remedies []remedy `json:"-"`
 }
+
+type remedy struct{ Label, Link string }
 
 func (r *refusal) Error() string { return r.Message }
 

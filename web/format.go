@@ -5,6 +5,7 @@ import (
 	"html/template"
 	"math"
 	"strings"
+	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/advice"
 	"github.com/rollcall-dns/rollcall/internal/display"
@@ -27,6 +28,15 @@ var formats = template.FuncMap{
 	"label":        display.Label,
 	"ordinal":      func(index int) int { return index + 1 },
 	"date":         advice.Date,
+	"when":         when,
 	"blindSpot":    func() string { return advice.BlindSpot },
 	"anchorSource": func() string { return advice.AnchorSource },
+}
+
+// when adds the time of day to a date, unless it is midnight.
+func when(t time.Time) string {
+	if t.Truncate(24 * time.Hour).Equal(t) {
+		return advice.Date(t)
+	}
+	return advice.Date(t) + t.UTC().Format(", 15:04 UTC")
 }

@@ -1,10 +1,14 @@
 package web
 
 import (
+	"cmp"
 	"context"
+	"html"
 	"net/http/httptest"
+	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/report"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
@@ -77,5 +81,80 @@ func TestSimulationIsMarkedEverywhere(t *testing.T) {
 	got := [...]int{pick(simulated, "other", "same-origin").Code, pick(simulated, "static-1", "cross-site").Code, pick(deployed, "static-1", "same-origin").Code}
 	if got != [...]int{404, 403, 404} {
 		t.Errorf("an unknown resolver, another site and a deployment gave %v", got)
+	}
+}
+
+func TestViewsStateTheHoursThatTheyCount(t *testing.T) {
+	fx := start(t, placed, public)
+	for _, from := range []string{"2026-09-01T09:30", "2026-09-01+09:30", "2026-09-01+09:30:15", "2026-09-01T09:30Z", "2026-09-01T11:30:00+02:00", "2026-09-01+11:30+02:00"} {
+		query := "?until=2026-09-01T10:10&from=" + from
+		fx.expect(200, get, "/api/v1/overview"+query, "", `"window":{"from":"2026-09-01T09:00:00Z","until":"2026-09-01T11:00:00Z"`)
+		fx.expect(200, get, "/networks"+query, "", "from 1 September 2026, 09:00 UTC until 1 September 2026, 11:00 UTC")
+	}
+}
+
+func TestAPlacesStepsAreWholeHours(t *testing.T) {
+	fx := start(t, placed)
+	const path = "/api/v1/timeline?network=64501&from=2026-09-01T12:30"
+	for query, want := range map[string]string{
+		"":          `"step":"1h"`,
+		"&step=1h":  `"start":"2026-09-01T12:00:00Z"`,
+		"&step=15m": "1h or longer",
+	} {
+		if w := fx.asOperator(get, path+query, operatorPassword); !strings.Contains(w.Body.String(), want) {
+			t.Errorf("%q: no %s in %s", query, want, w.Body)
+		}
+	}
+}
+
+// cutOffStore has twenty steady networks, of which AS64500 is silent after a time.
+type cutOffStore struct {
+	fixedStore
+	since time.Time
+}
+
+func (s cutOffStore) Cells(_ context.Context, f report.Filter) (cells []report.Cell, _ error) {
+	periods := f.Periods
+	if periods == nil {
+		periods = []report.Period{{From: cmp.Or(f.From, f.Campaign.From), Until: cmp.Or(f.Until, epoch)}}
+	}
+	for asn := uint32(64500); asn < 64520; asn++ {
+		cell := report.Cell{ASN: asn, Country: "NA"}
+		for _, p := range periods {
+			if asn == 64500 && p.Until.After(s.since) {
+				p.Until = s.since
+			}
+			cell.Visits[0] += uint64(max(0, p.Until.Sub(p.From)/time.Minute))
+		}
+		if cell.Votes[0] = float64(cell.Visits[0]); cell.Visits[0] > 0 && (f.ASN == 0 || f.ASN == asn) {
+			cells = append(cells, cell)
+		}
+	}
+	return cells, nil
+}
+
+func TestTheDaysAfterARoll(t *testing.T) {
+	fx := start(t, placed, public, wholeRoll, func(c *Config) {
+		c.Store = cutOffStore{fixedStore{readiness: someVisits()}, c.Campaigns[0].From}
+	})
+	const warning = "Key 38696 started to sign on 22 August 2026, 12:00 UTC"
+	fx.expect(200, get, "/", "", warning, `href="/dark">who has gone dark`, `href="/?campaign=new">who was not ready`, "Keeps old key")
+
+	// The network has no visit in this campaign, and yet its link must show some.
+	page := fx.expect(200, get, "/dark", "", "1 network has gone dark").Body.String()
+	links := regexp.MustCompile(`href="(/networks/AS64500[^"]*)"`).FindAllStringSubmatch(page, -1)
+	if len(links) != 2 {
+		t.Errorf("links now and after the roll: %q", links)
+	}
+	for _, link := range links {
+		fx.expect(200, get, html.UnescapeString(link[1]), "", "were not ready")
+	}
+
+	if strings.Contains(fx.do(get, "/?campaign=new", "").Body.String(), warning) {
+		t.Error("the campaign before the roll warns of it")
+	}
+	fx.elapsed.Store(int64(30 * 24 * time.Hour))
+	if strings.Contains(fx.do(get, "/", "").Body.String(), warning) {
+		t.Error("the warning stays for ever")
 	}
 }

@@ -17,7 +17,7 @@ import (
 // queryTimeout is how far behind a figure may be, so a slower one is no use.
 const queryTimeout = 10 * time.Second
 
-func storeUnavailable(err error) error {
+func storeUnavailable(err error) *refusal {
 	return unavailable("store-unavailable", "the database is not answering; try again shortly", err)
 }
 

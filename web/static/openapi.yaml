@@ -396,9 +396,9 @@ components:
     from:
       name: from
       in: query
-      description: "A date, an RFC 3339 time, or \"start\" for the whole campaign."
+      description: "A date, a time (UTC unless it names an offset), or \"start\" for the whole campaign."
       schema: {type: string}
-    until: {name: until, in: query, description: "A date or an RFC 3339 time, which is not included.", schema: {type: string}}
+    until: {name: until, in: query, description: "A date or a time, which is not included.", schema: {type: string}}
     source:
       name: source
       in: query
@@ -423,7 +423,7 @@ components:
     step:
       name: step
       in: query
-      description: The length of a bucket.
+      description: The length of a bucket. With a country or a network it is 1h or longer.
       schema: {type: string, enum: ["5m", "15m", "1h", "6h", "1d", "3d", "7d", "14d", "28d"]}
     q: {name: q, in: query, description: Part of a name or code., schema: {type: string}}
     sort: {name: sort, in: query, description: "A column, with \"-\" in front for the largest first.", schema: {type: string}}
@@ -462,7 +462,7 @@ components:
         due: {type: string, format: date-time}
     Window:
       type: object
-      description: The half-open time that is counted. latest is true if it was chosen so as to describe the present.
+      description: The half-open time that is counted, which is that of the filter widened to whole hours. latest is true if it was chosen so as to describe the present.
       required: [latest]
       properties: {from: {type: string, format: date-time}, until: {type: string, format: date-time}, latest: {type: boolean}}
     Share:

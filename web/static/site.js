@@ -2,6 +2,8 @@
 
 const REFRESH = 4000; // ms; with the pipeline's lag, under ten seconds
 const RECONNECT = 15000; // ms; the page is polled meanwhile
+const SILENCE = 40000; // ms; a live socket repeats itself sooner, so this one is dead
+const PATIENCE = 30000; // ms; several times the server's own limit on a read
 const COPIED = 1500; // ms; long enough to read one word
 
 document.addEventListener("click", async ({ target }) => {
@@ -19,36 +21,53 @@ document.addEventListener("click", async ({ target }) => {
   setTimeout(() => (target.textContent = "Copy"), COPIED);
 });
 
+/** What the reader is told about a part that could not be renewed. */
+const NOTICES = {
+  fresh: "",
+  paused: "Updates are paused while you use the figures below.",
+  failed: "The server is not giving new figures, so these may be out of date.",
+};
+
+/** @param {Element} part */
+function inUse(part) {
+  const selection = getSelection();
+  return part.querySelector(":focus-visible, details[open]") || (selection?.type === "Range" && selection.containsNode(part, true));
+}
+
 /**
  * Replaces a part of the page with the server's present rendering of it.
  * @param {Element} part
- * @returns {Promise<boolean>} false if the reader is using it, so it was left alone
+ * @returns {Promise<keyof NOTICES>}
  */
 async function refresh(part) {
-  const response = await fetch(location.href);
+  const response = await fetch(location.href, { signal: AbortSignal.timeout(PATIENCE) });
   const fresh = new DOMParser().parseFromString(await response.text(), "text/html").getElementById(part.id);
-  if (!fresh) throw new Error(`HTTP ${response.status}`);
-  if (part.contains(document.activeElement) || part.querySelector("details[open]") || getSelection()?.type === "Range") return false;
-  if (!fresh.isEqualNode(part)) part.replaceChildren(...fresh.childNodes);
-  return true;
+  if (!fresh) return "failed";
+  if (fresh.isEqualNode(part)) return "fresh";
+  if (inUse(part)) return "paused";
+  const scrolled = [...part.querySelectorAll(".wide")].map((table) => table.scrollLeft);
+  part.replaceChildren(...fresh.childNodes);
+  part.querySelectorAll(".wide").forEach((table, i) => (table.scrollLeft = scrolled[i] ?? 0));
+  return "fresh";
 }
 
 /**
  * Follows the counts that the server sends whenever they change.
  * @param {string} path
- * @param {{live: boolean, behind: boolean}} state
+ * @param {{trustedUntil: number, behind: boolean}} state
  */
 function follow(path, state) {
   const socket = new WebSocket(location.origin.replace(/^http/, "ws") + path);
   const badge = document.getElementById("live");
   socket.onmessage = ({ data }) => {
-    state.live = state.behind = true;
+    state.trustedUntil = Date.now() + SILENCE;
+    state.behind = true;
     const { visits } = JSON.parse(data);
     badge?.replaceChildren(`Live: ${visits.toLocaleString("en")} ${visits === 1 ? "visit" : "visits"} reported`);
     badge?.removeAttribute("hidden");
   };
   socket.onclose = () => {
-    state.live = false;
+    state.trustedUntil = 0;
     badge?.setAttribute("hidden", "");
     setTimeout(() => follow(path, state), RECONNECT);
   };
@@ -60,16 +79,18 @@ function follow(path, state) {
  */
 async function keepFresh(part) {
   const interval = Number(part.getAttribute("data-refresh")) || REFRESH;
-  const state = { live: false, behind: false };
+  const state = { trustedUntil: 0, behind: false };
   const path = part.getAttribute("data-live");
   if (path) follow(path, state);
   for (;;) {
     await new Promise((resolve) => setTimeout(resolve, interval));
-    if (document.hidden || (state.live && !state.behind)) continue;
+    if (document.hidden || (Date.now() < state.trustedUntil && !state.behind)) continue;
     state.behind = false;
-    const shown = await refresh(part).catch(() => null);
-    state.behind ||= !shown;
-    document.getElementById("stale")?.toggleAttribute("hidden", shown !== null);
+    const notice = NOTICES[await refresh(part).catch(() => /** @type {const} */ ("failed"))];
+    state.behind ||= notice !== "";
+    if (notice === NOTICES.failed) document.getElementById("live")?.setAttribute("hidden", "");
+    const stale = document.getElementById("stale");
+    if (stale && stale.textContent !== notice) Object.assign(stale, { textContent: notice, hidden: !notice });
   }
 }
 

@@ -12,6 +12,10 @@ import (
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 
+// aftermath covers a window and its baseline, so it is how long a network that a
+// roll has cut off stays in the present list.
+const aftermath = 35 * day
+
 // Dark is the networks that have gone dark, now and after each roll.
 type Dark struct {
 	Scope   `json:"-"`
@@ -29,8 +33,9 @@ type Outage struct {
 	Judged   uint64    `json:"judged"`
 	Networks []DarkRow `json:"networks"`
 
-	// campaign is the one whose evidence explains it.
+	// campaign is the one whose visits before that time explain it.
 	campaign string
+	before   time.Time
 }
 
 // DarkRow is the evidence against one network.
@@ -63,7 +68,11 @@ func (b *Board) Dark(ctx context.Context, r Request) (Dark, error) {
 	if err != nil {
 		return d, err
 	}
-	d.Present = b.outage(r, Outage{At: at, campaign: r.Query.Get("campaign")}, "now", found)
+	present := Outage{At: at, campaign: r.Query.Get("campaign"), before: at}
+	if roll, ok := b.recentRoll(at); ok {
+		present.campaign, present.before = roll.campaign, roll.before
+	}
+	d.Present = b.outage(r, present, "now", found)
 	for _, roll := range slices.Backward(b.rolls()) {
 		if roll.At.After(at) || roll.At.Before(r.From) || r.Query.Has("campaign") && r.Campaign.Watch != roll.Key && r.Campaign.Current != roll.Key {
 			continue
@@ -82,12 +91,22 @@ func (b *Board) rolls() (rolls []Outage) {
 	for i, c := range b.roll {
 		switch {
 		case i+1 < len(b.roll) && b.roll[i+1].Current != c.Current:
-			rolls = append(rolls, Outage{At: b.roll[i+1].From, Key: b.roll[i+1].Current, campaign: c.Name})
+			rolls = append(rolls, Outage{At: b.roll[i+1].From, Key: b.roll[i+1].Current, campaign: c.Name, before: b.roll[i+1].From})
 		case i+1 == len(b.roll) && c.Want == sentinel.Trusted && !c.Until.IsZero():
-			rolls = append(rolls, Outage{At: c.Until, Key: c.Watch, campaign: c.Name})
+			rolls = append(rolls, Outage{At: c.Until, Key: c.Watch, campaign: c.Name, before: c.Until})
 		}
 	}
 	return rolls
+}
+
+// recentRoll returns the latest roll whose aftermath includes a time.
+func (b *Board) recentRoll(at time.Time) (Outage, bool) {
+	for _, roll := range slices.Backward(b.rolls()) {
+		if !roll.At.After(at) {
+			return roll, at.Sub(roll.At) < aftermath
+		}
+	}
+	return Outage{}, false
 }
 
 func (b *Board) outage(r Request, o Outage, when string, found estimate.Darkness) Outage {
@@ -96,7 +115,9 @@ func (b *Board) outage(r Request, o Outage, when string, found estimate.Darkness
 		if (r.ASN == 0 || r.ASN == n.ASN) && (r.Country == "" || r.Country == n.Country) {
 			row := DarkRow{Name: b.networkName(n.ASN), When: when, DarkNetwork: n}
 			if n.ASN != 0 {
-				row.Page = r.Link(fmt.Sprintf("/networks/AS%d", n.ASN), "network", "", "campaign", o.campaign)
+				// A dark network has no latest visits to show, so this reaches back over its baseline.
+				from := o.before.Add(-aftermath).UTC().Format(time.DateOnly)
+				row.Page = r.Link(fmt.Sprintf("/networks/AS%d", n.ASN), "network", "", "campaign", o.campaign, "from", from)
 			}
 			o.Networks = append(o.Networks, row)
 		}

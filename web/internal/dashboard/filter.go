@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
 	"net/url"
 	"regexp"
@@ -19,6 +20,9 @@ import (
 
 // filterNames are the parameters that follow a reader from page to page.
 var filterNames = []string{"campaign", "from", "until", "source", "country", "network"}
+
+// viewNames are the parameters that say how one view is shown.
+var viewNames = []string{"q", "sort", "page", "step", "format", "table"}
 
 // wholeCampaign is the value of "from" that turns the default window off.
 const wholeCampaign = "start"
@@ -82,11 +86,23 @@ func (b *Board) Parse(rawQuery string, pathValue func(name string) string) (Requ
 	return r, nil
 }
 
+// Stray returns an error for a parameter that no view takes. A program that
+// misspells a filter would otherwise take the totals for what it asked.
+func (r Request) Stray() error {
+	known := slices.Concat(filterNames, viewNames)
+	for _, name := range slices.Sorted(maps.Keys(r.Query)) {
+		if !slices.Contains(known, name) {
+			return table.BadParameter{Name: "query", Value: name + "=" + r.Query.Get(name), Want: "made of " + strings.Join(known, ", ")}
+		}
+	}
+	return nil
+}
+
 var countryCode = regexp.MustCompile(`^[A-Za-z]{2}$`)
 
 // set applies one filter, or says what its value should have been.
 func (r *Request) set(name, value string, roll visit.Campaigns) (want string) {
-	const aTime = "a date such as 2026-10-11 or an RFC 3339 time, from 1971 to 2099"
+	const aTime = "a date or a time such as 2026-10-11 or 2026-10-11T16:00, from 1971 to 2099"
 	var ok bool
 	switch name {
 	case "campaign":
@@ -129,9 +145,12 @@ func parseASN(text string) (uint32, bool) {
 
 // parseTime keeps to the years that the store's DateTime can hold.
 func parseTime(text string) (time.Time, bool) {
-	// A "+" that was not escaped arrives as a space.
+	// People write a space after the date, and a "+" that was not escaped arrives as one.
+	if date, clock, ok := strings.Cut(text, " "); ok && len(date) == len(time.DateOnly) {
+		text = date + "T" + clock
+	}
 	text = strings.ReplaceAll(text, " ", "+")
-	for _, layout := range []string{time.DateOnly, "2006-01-02T15:04", time.RFC3339} {
+	for _, layout := range []string{time.DateOnly, "2006-01-02T15:04", "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", time.RFC3339} {
 		if t, err := time.Parse(layout, text); err == nil && t.Year() > 1970 && t.Year() < 2100 {
 			return t.UTC(), true
 		}
@@ -160,6 +179,14 @@ func (r Request) Leave(path string) string { return r.Link(path, r.Subject, "") 
 // Here links to this page with its filters changed, as by [Request.Link].
 func (r Request) Here(changes ...any) string {
 	return r.Link(r.Path, append(changes, r.Subject, "")...)
+}
+
+// Longer links to this page for the whole campaign, unless that is what it shows.
+func (r Request) Longer() string {
+	if r.Query.Get("from") == wholeCampaign && r.Until.IsZero() {
+		return ""
+	}
+	return r.Here("from", wholeCampaign, "until", "")
 }
 
 // Download is the links to one table of a page.

@@ -38,6 +38,11 @@ type VerdictRow struct {
 // Untested counts the reported visits that no share includes.
 func (s Summary) Untested() uint64 { return s.Estimate.Visits - s.Estimate.Tested }
 
+// Unknown is the share that may or may not be ready.
+func (s Summary) Unknown() float64 {
+	return max(0, s.Estimate.NotReady.Possible.Value-s.Estimate.NotReady.Proven.Value)
+}
+
 // Sheets implements [View].
 func (s Summary) Sheets() []table.Sheet {
 	return append([]table.Sheet{

@@ -98,6 +98,11 @@ func (b *Board) placeRows(s Scope, kind string) []PlaceRow {
 		switch {
 		case row.Other:
 			p.Name = "Other"
+			// So few visits may be one place's, which its number of users would name.
+			if row.Visits < s.Request.minimum() {
+				unweighted := by(s.cells, nil, s.Campaign.Want, s.Request.minimum())
+				p.Row = unweighted[len(unweighted)-1]
+			}
 		case kind == countries && row.Country != "":
 			p.Name, p.Code = places.CountryName(row.Country), row.Country
 			p.Page = s.Request.Link("/countries/"+p.Code, "country", "")

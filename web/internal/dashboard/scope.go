@@ -30,8 +30,10 @@ type Scope struct {
 	Where string `json:"-"`
 	// Past is true if the window has closed.
 	Past bool `json:"-"`
-	// Incoming names the latest campaign about an incoming key, if any.
+	// Incoming is [Board.Incoming].
 	Incoming string `json:"-"`
+	// Rolled is when the campaign's current key started to sign, if that was lately.
+	Rolled time.Time `json:"-"`
 
 	title, section string
 	// filter is the request's, within the window.
@@ -54,11 +56,22 @@ func (s Scope) Tone(v sentinel.Verdict) string {
 	return string(v)
 }
 
+// Incoming names the latest campaign about an incoming key, if any.
+func (b *Board) Incoming() (name string) {
+	now := b.cfg.Now()
+	for _, c := range b.roll {
+		if c.Want == sentinel.Trusted && (name == "" || !c.From.After(now)) {
+			name = c.Name
+		}
+	}
+	return name
+}
+
 // frame is a scope before anything is read.
 func (b *Board) frame(r Request, title, section string) Scope {
 	s := Scope{
 		Campaign: r.Campaign, HasPlaces: b.cfg.Atlas.HasPlaces(), Request: r, Now: b.cfg.Now(),
-		title: title, section: section, filter: r.Filter,
+		Incoming: b.Incoming(), title: title, section: section, filter: r.Filter,
 	}
 	pop := b.cfg.Atlas.Population()
 	// Probes are no sample of users.
@@ -71,13 +84,11 @@ func (b *Board) frame(r Request, title, section string) Scope {
 	case r.ASN != 0:
 		s.Where = b.networkName(r.ASN)
 	}
-	for _, c := range b.roll {
-		if c.Want == sentinel.Trusted && (s.Incoming == "" || !c.From.After(s.Now)) {
-			s.Incoming = c.Name
-		}
-	}
 	last := earlier(s.Now, r.period().Until)
 	s.Past = last.Before(s.Now)
+	if roll, ok := b.recentRoll(last); ok && roll.Key == r.Campaign.Current {
+		s.Rolled = roll.At
+	}
 	s.Normal = r.Campaign.NotReadyIsNormal(s.Now) || s.Past && r.Campaign.NotReadyIsNormal(last.Add(-time.Second))
 	return s
 }

@@ -52,6 +52,8 @@ type timeline struct {
 	buckets   []campaignBucket
 	// ahead is true if the axis may run on to the roll's last date.
 	ahead bool
+	// finest is the shortest step that the store can count.
+	finest time.Duration
 }
 
 // campaignBucket is a step, cut to the dates of its campaign.
@@ -97,7 +99,7 @@ func (t timeline) suitableStep(simulated bool) namedStep {
 	from, until := t.axis(simulated)
 	for _, step := range steps {
 		columns := float64(last.Sub(first)) / float64(step.length)
-		if until.Sub(from) <= maxColumns*step.length && (visits >= steadyVisits*columns || columns <= fewColumns) {
+		if step.length >= t.finest && until.Sub(from) <= maxColumns*step.length && (visits >= steadyVisits*columns || columns <= fewColumns) {
 			return step
 		}
 	}
@@ -106,6 +108,9 @@ func (t timeline) suitableStep(simulated bool) namedStep {
 
 func (b *Board) readTimeline(ctx context.Context, r Request, campaigns visit.Campaigns, step namedStep) (timeline, error) {
 	t := timeline{step: step, campaigns: campaigns, buckets: []campaignBucket{}, ahead: r.Until.IsZero()}
+	if r.ByPlace() {
+		r, t.finest = r.wholeHours(), time.Hour
+	}
 	for _, r.Campaign = range campaigns {
 		buckets, err := b.buckets(ctx, r.Filter, step.length)
 		if err != nil {
@@ -163,6 +168,9 @@ func (b *Board) withStep(ctx context.Context, r Request, daily timeline) (timeli
 	step, err := stepNamed(r.Query.Get("step"))
 	if err != nil || step == daily.step {
 		return daily, err
+	}
+	if step.length < daily.finest {
+		return daily, table.BadParameter{Name: "step", Value: step.name, Want: "1h or longer, with a country or a network"}
 	}
 	if len(daily.buckets)*int(day/step.length) > maxTimelineBuckets {
 		return daily, table.BadParameter{Name: "step", Value: step.name, Want: fmt.Sprintf("longer, to make at most %d buckets", maxTimelineBuckets)}

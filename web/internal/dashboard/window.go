@@ -27,7 +27,7 @@ type Window struct {
 
 // window is the same for every place, so that pages agree with each other.
 func (b *Board) window(ctx context.Context, r Request) (Window, error) {
-	bounds := r.period()
+	bounds := r.wholeHours().period()
 	w := Window{From: bounds.From, Until: bounds.Until}
 	if r.Query.Has("from") {
 		return w, nil
@@ -62,6 +62,16 @@ func latest(c visit.Campaign, days []report.Bucket) time.Time {
 // period is the time that both the filter and its campaign cover.
 func (r Request) period() report.Period {
 	return report.Period{From: later(r.From, r.Campaign.From), Until: earlier(r.Until, r.Campaign.Until)}
+}
+
+// wholeHours widens the filter's times as the store does for whatever it counts
+// by place, so that a view states the time that it really covers.
+func (r Request) wholeHours() Request {
+	r.From = r.From.Truncate(time.Hour)
+	if !r.Until.IsZero() {
+		r.Until = r.Until.Add(time.Hour - 1).Truncate(time.Hour)
+	}
+	return r
 }
 
 func later(a, b time.Time) time.Time {
