@@ -27,7 +27,7 @@ type Settings struct {
 	Addresses []netip.Addr `yaml:"addresses" doc:"public addresses of the zone's name servers"`
 	Listen    []netip.Addr `yaml:"listen" doc:"local addresses to listen on; none means all"`
 	Roles     []string     `yaml:"roles" doc:"what to run: dns, web, collector, nats"`
-	RateLimit int          `yaml:"rate_limit" doc:"DNS answers, and HTTP requests, a second for one network; 0 lifts every limit"`
+	RateLimit int          `yaml:"rate_limit" doc:"DNS answers over UDP, and HTTP requests, a second for one network; 0 lifts every rate limit"`
 	LogLevel  slog.Level   `yaml:"log_level" doc:"debug, info, warn or error"`
 
 	DNS        DNS        `yaml:"dns"`
