@@ -5,28 +5,26 @@ package bus
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
-	"net/url"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
 )
 
 const (
-	// reconnectWait is short because a visitor's report waits for the link.
-	reconnectWait = 250 * time.Millisecond
-	// pingInterval finds a link that died silently within three of itself.
-	pingInterval = 5 * time.Second
 	// requestTimeout bounds one exchange with JetStream, after which it is
 	// tried again. It covers a leader election.
 	requestTimeout = 3 * time.Second
 	// retryPause keeps a refusing server from being asked in a tight loop.
 	retryPause = 100 * time.Millisecond
+	// warningInterval keeps an outage from flooding the log.
+	warningInterval = 30 * time.Second
 )
 
 // Config says how to reach NATS and what to ask of it.
@@ -70,15 +68,20 @@ type Bus struct {
 	stored *storeQueue
 	live   chan liveQuery
 
-	consumerMu sync.Mutex
-	consumer   jetstream.Consumer
+	// prepared is set once the stream is known to exist, and to have this node's limits.
+	prepared atomic.Bool
+
+	readerMu sync.Mutex
+	reader   *reader
+
+	publishWarning, requeueWarning rate.Sometimes
 
 	stop    context.CancelFunc
 	senders sync.WaitGroup
 }
 
-// Connect returns at once, whether or not NATS is up, and keeps trying for ever:
-// the DNS role must answer without it. Call [Bus.Close] when done.
+// Connect tries each server once. It succeeds even if none is up, and then keeps
+// trying for ever: the DNS role must answer without NATS. Call [Bus.Close] when done.
 func Connect(cfg Config) (*Bus, error) {
 	if cfg.Log == nil {
 		cfg.Log = slog.New(slog.DiscardHandler)
@@ -113,54 +116,13 @@ func Connect(cfg Config) (*Bus, error) {
 	return b, nil
 }
 
-func dial(cfg Config, m metrics) (*Bus, error) {
-	conn, err := nats.Connect(cfg.URL, append(connectOptions(cfg.Log), cfg.Options...)...)
-	if quoting := new(*url.Error); errors.As(err, quoting) {
-		// The cause is left out because it quotes the password.
-		return nil, errors.New("a NATS server's address is not of the form nats://user:password@host:4222")
-	} else if err != nil {
-		return nil, fmt.Errorf("connecting to NATS: %w", err)
-	}
-	js, err := jetstream.New(conn)
-	if err != nil {
-		conn.Close()
-		return nil, fmt.Errorf("opening JetStream: %w", err)
-	}
-	return &Bus{cfg: cfg, conn: conn, js: js, metrics: m}, nil
-}
-
-func connectOptions(log *slog.Logger) []nats.Option {
-	return []nats.Option{
-		nats.Name("rollcall"),
-		nats.RetryOnFailedConnect(true),
-		nats.MaxReconnects(-1),
-		nats.IgnoreAuthErrorAbort(),
-		nats.ReconnectWait(reconnectWait),
-		nats.ReconnectJitter(reconnectWait/2, reconnectWait),
-		nats.PingInterval(pingInterval),
-		// A write holds the connection's lock, and so would hold up a shutdown.
-		nats.FlusherTimeout(requestTimeout),
-		// Batches wait in our own queue, where they are bounded and counted.
-		nats.ReconnectBufSize(-1),
-		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
-			if err != nil {
-				log.Warn("lost NATS; reconnecting", "error", err)
-			}
-		}),
-		nats.ReconnectHandler(func(*nats.Conn) { log.Info("connected to NATS") }),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			log.Warn("NATS reported an error", "error", err)
-		}),
-	}
-}
-
 // Ready returns nil if an event published now would be held.
 func (b *Bus) Ready(ctx context.Context) error {
 	if b.local != nil {
 		return b.local.Ready(ctx)
 	}
 	if !b.conn.IsConnected() {
-		return errors.Join(errors.New("not connected to NATS"), b.conn.LastError())
+		return errors.Join(ErrAway, b.conn.LastError())
 	}
 	stream, err := b.eventStream(ctx)
 	if err != nil {
@@ -188,6 +150,9 @@ func (b *Bus) Close(ctx context.Context) error {
 	}
 	b.stop()
 	b.senders.Wait()
+	if err != nil {
+		err = errors.Join(err, b.admitUnsent(context.WithoutCancel(ctx)))
+	}
 	b.disconnect()
 	return err
 }

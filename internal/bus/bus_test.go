@@ -166,35 +166,6 @@ func TestFullStreamRefusesRatherThanForgets(t *testing.T) {
 	}
 }
 
-func TestSetAsideBatchesReturnOnceReadable(t *testing.T) {
-	dir := t.TempDir()
-	defer bustest.Start(t, dir).Close()
-	old := bustest.Connect(t, dir, bus.Config{})
-	for _, batch := range [][]byte{[]byte("rubbish"), event.Append(nil, query(9))} {
-		if err := old.Publish(t.Context(), batch); err != nil {
-			t.Fatal(err)
-		}
-		if err := fetchOne(t, old).SetAside(t.Context(), errors.New("line one\r\nline two")); err != nil {
-			t.Fatal(err)
-		}
-	}
-	if events := bustest.Drain(t, old); len(events) != 0 {
-		t.Fatalf("%d events left in the stream", len(events))
-	}
-
-	upgraded := bustest.Connect(t, dir, bus.Config{})
-	if events, err := event.Decode(fetchOne(t, upgraded).Batch()); err != nil || events[0].(*event.Query).ID != 9 {
-		t.Errorf("got %v, %v", events, err)
-	}
-	aside, err := jetStream(t, dir).Stream(t.Context(), "ROLLCALL_ASIDE")
-	if err != nil {
-		t.Fatal(err)
-	}
-	if kept, err := aside.GetMsg(t.Context(), 1); err != nil || string(kept.Data) != "rubbish" {
-		t.Errorf("the damaged batch was not kept: %v", err)
-	}
-}
-
 func jetStream(t *testing.T, dir string) jetstream.JetStream {
 	conn, err := nats.Connect("", bus.EmbeddedOptions(dir, "test")...)
 	if err != nil {

@@ -67,27 +67,21 @@ func TestLiveQueriesAndBucketsCrossAnEdge(t *testing.T) {
 	dir := t.TempDir()
 	t.Cleanup(bustest.Start(t, dir).Close)
 	centre, edge := bustest.Connect(t, dir, bus.Config{}), connectEdge(t, dir, bus.Config{})
-	must := func(err error) {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
 	written, err := edge.Bucket(t.Context(), "SHARED", "")
-	must(err)
+	must(t, err)
 	_, err = written.PutString(t.Context(), "probe", "joined")
-	must(err)
+	must(t, err)
 	read, err := centre.Bucket(t.Context(), "SHARED", "")
-	must(err)
+	must(t, err)
 	_, err = read.Get(t.Context(), "probe")
-	must(err)
+	must(t, err)
 
 	issuer, err := visit.NewIssuer([]byte(strings.Repeat("k", 32)))
-	must(err)
+	must(t, err)
 	q := query(7)
 	q.Visit = issuer.Issue(time.Now(), sentinel.Question{Current: 1, Watch: 2}, visit.Check)
 	live, err := centre.Watch(t.Context(), q.Visit)
-	must(err)
+	must(t, err)
 	edge.Log(q)
 	select {
 	case got := <-live:

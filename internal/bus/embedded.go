@@ -28,6 +28,18 @@ const (
 	// startTimeout allows for reading back a full stream after a crash.
 	startTimeout = 2 * time.Minute
 	startPoll    = 50 * time.Millisecond
+
+	// maxPayload is several times the largest batch.
+	maxPayload = 1 << 20
+	// maxConnections is ample: a process or a command that shares the folder makes one.
+	maxConnections = 256
+	// authTimeout frees the place of a client that does not log in, and allows
+	// for a busy host.
+	authTimeout = 5 * time.Second
+	// writeDeadline and maxPending end a client that has stopped reading.
+	// maxPending is several times what a collector fetches at once.
+	writeDeadline = 10 * time.Second
+	maxPending    = 64 << 20
 )
 
 // ErrRunning means that another live process runs the folder's NATS server.
@@ -84,8 +96,15 @@ func (s *Server) start(cfg ServerConfig) (err error) {
 		Username:   embeddedUser,
 		Password:   cfg.Password,
 		NoSigs:     true,
-		JetStream:  true,
-		StoreDir:   cfg.Dir,
+
+		MaxPayload:    maxPayload,
+		MaxConn:       maxConnections,
+		AuthTimeout:   authTimeout.Seconds(),
+		WriteDeadline: writeDeadline,
+		MaxPending:    maxPending,
+
+		JetStream: true,
+		StoreDir:  cfg.Dir,
 		// The streams carry the real bounds. This one only has to admit them,
 		// including one made when the setting was larger.
 		JetStreamMaxStore:      1 << 50,

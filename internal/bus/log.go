@@ -3,6 +3,7 @@ package bus
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"sync"
@@ -24,9 +25,14 @@ const (
 type batch struct {
 	data   []byte
 	events int
-	// admissions is how many of the events are an [event.Dropped].
+	// admissions is how many of the events are an [event.Dropped], and admitted
+	// is the sum of their counts.
 	admissions int
+	admitted   uint64
 }
+
+// worth is how many events are lost for good if the batch is.
+func (b batch) worth() uint64 { return uint64(b.events-b.admissions) + b.admitted }
 
 // logQueue holds logged events until JetStream has them.
 type logQueue struct {
@@ -85,18 +91,17 @@ func (b *Bus) sendLogged(ctx context.Context) {
 		case <-q.wake:
 		}
 		for next, ok := q.oldest(true); ok; next, ok = q.oldest(false) {
-			var lost int
-			switch err := b.intake().Publish(ctx, next.data); {
+			err := b.intake().Publish(ctx, next.data)
+			switch {
 			case err == nil:
 				b.metrics.published.Add(float64(next.events - next.admissions))
 			case ctx.Err() != nil:
 				return
 			default:
-				lost = next.events - next.admissions
-				b.metrics.dropped.Add(float64(lost))
+				b.metrics.dropped.Add(float64(next.events - next.admissions))
 				b.cfg.Log.Error("dropped a batch that NATS will never take", "events", next.events, "error", err)
 			}
-			q.removeOldest(lost, b.admission)
+			q.removeOldest(err != nil, b.admission)
 		}
 	}
 }
@@ -153,7 +158,7 @@ func (b *Bus) admission(dropped uint64) event.Event {
 
 // removeOldest makes room, and so is the time to admit to what was dropped. If
 // the batch was itself lost, that waits for one that gets through.
-func (q *logQueue) removeOldest(lost int, admission func(dropped uint64) event.Event) {
+func (q *logQueue) removeOldest(lost bool, admission func(dropped uint64) event.Event) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	sent := q.sealed[0]
@@ -162,11 +167,34 @@ func (q *logQueue) removeOldest(lost int, admission func(dropped uint64) event.E
 	q.spare = sent.data[:0]
 	q.bytes -= len(sent.data)
 	q.out += uint64(sent.events)
-	if q.dropped += uint64(lost); q.dropped > 0 && lost == 0 {
+	if lost {
+		q.dropped += sent.worth()
+	} else if q.dropped > 0 {
 		q.open.admissions++
+		q.open.admitted += q.dropped
 		q.append(admission(q.dropped))
 		q.dropped = 0
 	}
+}
+
+// admitUnsent counts what a stopping process takes with it. The stream is most
+// likely full, so the count is set aside, to be put back when there is room.
+func (b *Bus) admitUnsent(ctx context.Context) error {
+	unsent := b.logged.unsent()
+	if unsent == 0 || !b.intake().conn.IsConnected() {
+		return nil
+	}
+	return b.intake().setAside(ctx, event.Append(nil, b.admission(unsent)), errors.New("the stream took no events at shutdown"))
+}
+
+func (q *logQueue) unsent() uint64 {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	n := q.dropped + q.open.worth()
+	for _, b := range q.sealed {
+		n += b.worth()
+	}
+	return n
 }
 
 func (q *logQueue) progress() (queued, sent uint64) {

@@ -1,7 +1,6 @@
 package bus
 
 import (
-	"context"
 	"fmt"
 	"os"
 
@@ -41,21 +40,4 @@ func (a Access) Options() ([]nats.Option, error) {
 		options = append(options, nats.ClientCert(a.CertFile, a.KeyFile))
 	}
 	return options, nil
-}
-
-// replicate gives a stream that was made with fewer replicas as many as this
-// node is set to. It never lowers the number, so nodes cannot undo each other.
-func (b *Bus) replicate(ctx context.Context, name string) {
-	if b.cfg.Replicas <= 1 {
-		return
-	}
-	stream, err := b.js.Stream(ctx, name)
-	if err == nil && stream.CachedInfo().Config.Replicas < b.cfg.Replicas {
-		cfg := stream.CachedInfo().Config
-		cfg.Replicas = b.cfg.Replicas
-		_, err = b.js.UpdateStream(ctx, cfg)
-	}
-	if err != nil {
-		b.cfg.Log.Warn("cannot make sure of a NATS stream's replicas", "stream", name, "replicas", b.cfg.Replicas, "error", err)
-	}
 }

@@ -14,6 +14,9 @@ import (
 // Nobody knows how many nodes there are.
 const gatherQuiet = 200 * time.Millisecond
 
+// bucketPrefix makes a bucket's name that of the stream behind it.
+const bucketPrefix = "KV_"
+
 // ErrAway means that there is no link to NATS at the moment.
 var ErrAway = errors.New("not connected to NATS")
 
@@ -25,17 +28,38 @@ func (b *Bus) Bucket(ctx context.Context, name, description string) (jetstream.K
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	bucket, err := b.js.KeyValue(ctx, name)
-	if errors.Is(err, jetstream.ErrBucketNotFound) {
-		bucket, err = b.js.CreateKeyValue(ctx, jetstream.KeyValueConfig{
-			Bucket: name, Description: description, Storage: jetstream.FileStorage, Replicas: max(b.cfg.Replicas, 1),
-		})
+	var bucket jetstream.KeyValue
+	err := b.prepareBucket(ctx, name, description)
+	if err == nil {
+		bucket, err = b.js.KeyValue(ctx, name)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("opening NATS bucket %s: %w", name, err)
 	}
-	b.replicate(ctx, "KV_"+name)
 	return bucket, nil
+}
+
+func (b *Bus) prepareBucket(ctx context.Context, name, description string) error {
+	stream, err := b.js.Stream(ctx, bucketPrefix+name)
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		_, err = b.js.CreateKeyValue(ctx, jetstream.KeyValueConfig{
+			Bucket: name, Description: description, Storage: jetstream.FileStorage, Replicas: max(b.cfg.Replicas, 1),
+		})
+		if err == nil || errors.Is(err, jetstream.ErrBucketExists) {
+			stream, err = b.js.Stream(ctx, bucketPrefix+name)
+		}
+	}
+	if err == nil && stream.CachedInfo().Config.AllowDirect {
+		// A direct read goes to any replica, and one that lags would disown a probe
+		// that has just joined at another node.
+		cfg := stream.CachedInfo().Config
+		cfg.AllowDirect = false
+		stream, err = b.js.UpdateStream(ctx, cfg)
+	}
+	if err == nil {
+		b.enlarge(ctx, stream, 0)
+	}
+	return err
 }
 
 // Answer replies to each [Bus.Gather] on a subject until stop is called. It

@@ -2,12 +2,9 @@ package bus
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"strconv"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/rollcall-dns/rollcall/internal/event"
@@ -23,13 +20,19 @@ const (
 	maxAckPending = 100_000
 	// minFetchBytes exceeds any message, so a fetch can always make progress.
 	minFetchBytes = 2 << 20
-
-	causeHeader = "Rollcall-Cause"
 )
+
+// reader is what fetching keeps until a fetch fails.
+type reader struct {
+	consumer jetstream.Consumer
+	// asideSeen is how far the batches that were set aside have been looked through.
+	asideSeen uint64
+	requeueAt time.Time
+}
 
 // Fetch implements [event.Source]. Every collector shares one consumer.
 func (b *Bus) Fetch(ctx context.Context, maxBytes int, wait time.Duration) ([]event.Delivery, error) {
-	consumer, err := b.openConsumer(ctx)
+	consumer, err := b.nextTurn(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -39,7 +42,7 @@ func (b *Bus) Fetch(ctx context.Context, maxBytes int, wait time.Duration) ([]ev
 		deliveries, err = b.receive(ctx, msgs)
 	}
 	if err != nil && len(deliveries) == 0 {
-		b.forgetConsumer()
+		b.forgetReader()
 		return nil, fmt.Errorf("fetching from NATS: %w", err)
 	}
 	return deliveries, nil
@@ -69,22 +72,31 @@ func (b *Bus) Backlog(ctx context.Context) (uint64, error) {
 	return stream.CachedInfo().State.Msgs, nil
 }
 
+// nextTurn does what is due before a fetch, and returns the consumer to fetch from.
+func (b *Bus) nextTurn(ctx context.Context) (jetstream.Consumer, error) {
+	b.readerMu.Lock()
+	defer b.readerMu.Unlock()
+	if b.reader == nil {
+		consumer, err := b.openConsumer(ctx)
+		if err != nil {
+			return nil, err
+		}
+		b.reader = &reader{consumer: consumer}
+	}
+	b.requeueWhenDue(ctx, b.reader)
+	return b.reader.consumer, nil
+}
+
 func (b *Bus) openConsumer(ctx context.Context) (jetstream.Consumer, error) {
-	b.consumerMu.Lock()
-	defer b.consumerMu.Unlock()
-	if b.consumer != nil {
-		return b.consumer, nil
-	}
 	if !b.conn.IsConnected() {
-		return nil, errors.New("not connected to NATS")
+		return nil, ErrAway
 	}
-	stream, err := b.eventStream(ctx)
+	stream, err := b.prepare(ctx)
 	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	b.replicate(ctx, eventStreamName)
 	consumer, err := stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
 		Durable:       consumerName,
 		AckPolicy:     jetstream.AckExplicitPolicy,
@@ -94,45 +106,13 @@ func (b *Bus) openConsumer(ctx context.Context) (jetstream.Consumer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening the NATS consumer: %w", err)
 	}
-	if err := b.requeueReadable(ctx); err != nil {
-		b.cfg.Log.Warn("could not look through the batches that were set aside", "error", err)
-	}
-	b.consumer = consumer
 	return consumer, nil
 }
 
-func (b *Bus) forgetConsumer() {
-	b.consumerMu.Lock()
-	defer b.consumerMu.Unlock()
-	b.consumer = nil
-}
-
-// requeueReadable gives back the batches that an older collector set aside
-// during an upgrade.
-func (b *Bus) requeueReadable(ctx context.Context) error {
-	stream, err := b.asideStream(ctx)
-	if err != nil {
-		return err
-	}
-	b.replicate(ctx, asideStreamName)
-	for seq := uint64(1); ; {
-		msg, err := stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(asideSubject))
-		if errors.Is(err, jetstream.ErrMsgNotFound) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		seq = msg.Sequence + 1
-		if _, err := event.Decode(msg.Data); err != nil {
-			continue
-		}
-		if err := b.Publish(ctx, msg.Data); err != nil {
-			return err
-		}
-		if err := stream.DeleteMsg(ctx, msg.Sequence); err != nil {
-			return err
-		}
-	}
+func (b *Bus) forgetReader() {
+	b.readerMu.Lock()
+	defer b.readerMu.Unlock()
+	b.reader = nil
 }
 
 type delivery struct {
@@ -153,15 +133,8 @@ func (d delivery) Published() time.Time {
 }
 
 func (d delivery) SetAside(ctx context.Context, cause error) error {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	if _, err := d.bus.asideStream(ctx); err != nil {
+	if err := d.bus.setAside(ctx, d.msg.Data(), cause); err != nil {
 		return err
-	}
-	aside := &nats.Msg{Subject: asideSubject, Data: d.msg.Data(), Header: nats.Header{}}
-	aside.Header.Set(causeHeader, strconv.QuoteToASCII(cause.Error()))
-	if _, err := d.bus.js.PublishMsg(ctx, aside); err != nil {
-		return fmt.Errorf("setting a batch aside in NATS stream %s: %w", asideStreamName, err)
 	}
 	return d.msg.Ack()
 }

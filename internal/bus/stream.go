@@ -49,7 +49,7 @@ func (b *Bus) eventStream(ctx context.Context) (jetstream.Stream, error) {
 func (b *Bus) asideStream(ctx context.Context) (jetstream.Stream, error) {
 	return b.ensureStream(ctx, jetstream.StreamConfig{
 		Name:        asideStreamName,
-		Description: "Batches that Rollcall could not decode",
+		Description: "Batches that Rollcall could not decode or pass on",
 		Subjects:    []string{asideSubject},
 		MaxBytes:    asideMaxBytes,
 	})
@@ -88,6 +88,35 @@ func (b *Bus) ensureStream(ctx context.Context, cfg jetstream.StreamConfig) (jet
 	return stream, nil
 }
 
+// prepare opens the stream of events for this node to use.
+func (b *Bus) prepare(ctx context.Context) (jetstream.Stream, error) {
+	stream, err := b.eventStream(ctx)
+	if err == nil {
+		b.enlarge(ctx, stream, b.cfg.MaxBytes)
+		b.prepared.Store(true)
+	}
+	return stream, err
+}
+
+// enlarge gives a stream as many replicas as this node is set to, and room for
+// maxBytes. It lowers neither, so nodes cannot undo each other.
+func (b *Bus) enlarge(ctx context.Context, stream jetstream.Stream, maxBytes int64) {
+	found := stream.CachedInfo().Config
+	cfg := found
+	cfg.Replicas = max(cfg.Replicas, b.cfg.Replicas)
+	if cfg.MaxBytes > 0 { // else it has no limit
+		cfg.MaxBytes = max(cfg.MaxBytes, maxBytes)
+	}
+	if cfg.Replicas == found.Replicas && cfg.MaxBytes == found.MaxBytes {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	if _, err := b.js.UpdateStream(ctx, cfg); err != nil {
+		b.cfg.Log.Warn("cannot enlarge a NATS stream", "stream", cfg.Name, "replicas", cfg.Replicas, "bytes", cfg.MaxBytes, "error", err)
+	}
+}
+
 // Publish returns nil once JetStream holds the batch. It tries until ctx ends.
 func (b *Bus) Publish(ctx context.Context, batch []byte) error {
 	return b.publishAs(ctx, rand.Text(), batch)
@@ -100,6 +129,9 @@ func (b *Bus) publishAs(ctx context.Context, id string, batch []byte) error {
 			return nil
 		}
 		b.metrics.retries.Inc()
+		if !errors.Is(err, nats.ErrDisconnected) && !errors.Is(err, context.Canceled) {
+			b.publishWarning.Do(func() { b.cfg.Log.Warn("NATS did not take a batch of events", "error", err) })
+		}
 		if errors.Is(err, nats.ErrMaxPayload) || !pause.For(ctx, retryPause) {
 			return fmt.Errorf("publishing to NATS: %w", err)
 		}
@@ -109,6 +141,11 @@ func (b *Bus) publishAs(ctx context.Context, id string, batch []byte) error {
 func (b *Bus) publishOnce(ctx context.Context, id string, batch []byte) error {
 	if !b.conn.IsConnected() {
 		return nats.ErrDisconnected
+	}
+	if !b.prepared.Load() {
+		if _, err := b.prepare(ctx); err != nil {
+			return err
+		}
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
