@@ -30,14 +30,6 @@ var clusterSettings = clickhouse.Settings{
 	"distributed_product_mode": "global",
 }
 
-// replicaSettings let a rebuild see the insert before it, whichever replica
-// answers, and keep an acknowledged insert through the loss of one.
-var replicaSettings = clickhouse.Settings{
-	"insert_quorum":                 "auto",
-	"insert_quorum_parallel":        0,
-	"select_sequential_consistency": 1,
-}
-
 // cluster says where the tables are. It is the data of cluster.sql.
 type cluster struct {
 	// Cluster is empty for a single server.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path"
-	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -36,8 +36,11 @@ func (s *Store) migrateCluster(ctx context.Context) error {
 		nodes = append(nodes, n)
 	}
 	// Nothing is changed until every node has been found fit.
-	err = onEach(nodes, func(n *node) error { return s.survey(ctx, n, layout) })
+	for _, n := range nodes {
+		err = errors.Join(err, n.blame(s.survey(ctx, n, layout)))
+	}
 	if err == nil {
+		s.warnOfEmpty(nodes)
 		return s.migrateNodes(ctx, nodes, layout)
 	}
 	if s.cluster.replicated && !errors.Is(err, ErrLayout) && !errors.Is(err, ErrNewerSchema) && s.Ping(ctx) == nil {
@@ -59,10 +62,29 @@ func (s *Store) openNode(m member) (*node, error) {
 func onEach(nodes []*node, do func(*node) error) error {
 	for _, n := range nodes {
 		if err := do(n); err != nil {
-			return fmt.Errorf("ClickHouse shard %d at %s: %w", n.shard, n.addr, err)
+			return n.blame(err)
 		}
 	}
 	return nil
+}
+
+func (m member) blame(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("ClickHouse shard %d at %s: %w", m.shard, m.addr, err)
+}
+
+// warnOfEmpty does not refuse, since what is not collected now is lost as well.
+func (s *Store) warnOfEmpty(nodes []*node) {
+	if !slices.ContainsFunc(nodes, func(n *node) bool { return n.version == len(migrations) }) {
+		return
+	}
+	for _, n := range nodes {
+		if !slices.ContainsFunc(nodes, func(twin *node) bool { return twin.shard == n.shard && twin.version > 0 }) {
+			s.log.Warn("a shard has lost its tables and starts empty, so the figures lack its share", "shard", n.shard, "server", n.addr)
+		}
+	}
 }
 
 func (s *Store) survey(ctx context.Context, n *node, layout string) error {
@@ -144,7 +166,7 @@ func (s *Store) runInStep(ctx context.Context, nodes []*node, file string) error
 	if len(nodes) == 0 {
 		return nil
 	}
-	for i, statement := range statements(nodes[0].local.render(file, schema)) {
+	for i, statement := range nodes[0].local.statementsOf(file) {
 		err := onEach(nodes, func(n *node) error {
 			if s.cluster.replicated {
 				return n.define(ctx, n.replicate(statement))
@@ -156,22 +178,6 @@ func (s *Store) runInStep(ctx context.Context, nodes []*node, file string) error
 		}
 	}
 	return nil
-}
-
-var mergeTree = regexp.MustCompile(`ENGINE = (\w*MergeTree)(?:\((.*?)\))?`)
-
-// replicate spells out the path in Keeper, because the default one holds a UUID
-// that replicas agree on only under ON CLUSTER.
-func (m member) replicate(statement string) string {
-	if mergeTree.MatchString(statement) {
-		// Keeper would drop an insert that equals an earlier one, and arrivals can.
-		statement = strings.Replace(statement, "\nSETTINGS ", "\nSETTINGS replicated_deduplication_window = 0, ", 1)
-	}
-	return mergeTree.ReplaceAllStringFunc(statement, func(engine string) string {
-		parts := mergeTree.FindStringSubmatch(engine)
-		args := fmt.Sprintf("'/rollcall/{database}/%d/{table}', '{replica}', %s", m.shard, parts[2])
-		return fmt.Sprintf("ENGINE = Replicated%s(%s)", parts[1], strings.TrimSuffix(args, ", "))
-	})
 }
 
 // localTable is a table or view of the local database.

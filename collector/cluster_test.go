@@ -3,7 +3,7 @@ package collector
 import (
 	"errors"
 	"fmt"
-	"path"
+	"log/slog"
 	"slices"
 	"strings"
 	"testing"
@@ -18,20 +18,18 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/visit"
 )
 
-// inMemoryKeeper is ClickHouse's stand-in for Keeper, which one process alone
-// can see. Replicated tables can be created with it, but stay read-only, as the
-// embedded engine has no port for replication.
-const inMemoryKeeper = `<zookeeper><implementation>testkeeper</implementation></zookeeper><macros><replica>only</replica></macros>`
-
 func TestCluster(t *testing.T) {
 	c := enginetest.Shards(t, 2)
 	s := open(t, StoreConfig{Options: c.Options(), Cluster: c.Name})
-	check(t, s.Migrate(t.Context()))
+	migrateAtOnce(t, StoreConfig{Options: c.Options(), Cluster: c.Name})
 	m := newModel(2, 300)
 
 	t.Run("figures are those of one server", func(t *testing.T) { sameAsOneServer(t, c, s, m) })
 	t.Run("shards share the rows and split no visit", func(t *testing.T) { visitsAreWhole(t, s) })
 	t.Run("new tables are distributed", func(t *testing.T) { newTablesAreDistributed(t, c, s) })
+	t.Run("a backlog of many seconds fits the statements", func(t *testing.T) { manySeconds(t, s) })
+	t.Run("one server's data moves to the shards", func(t *testing.T) { moveToShards(t, c) })
+	t.Run("a shard that has lost its tables is reported", func(t *testing.T) { emptyShardIsReported(t, c) })
 	t.Run("another layout is refused", func(t *testing.T) { layoutsAreRefused(t, c) })
 
 	// The first shard is also the server that the store has been talking to.
@@ -61,6 +59,8 @@ func sameAsOneServer(t *testing.T, c *enginetest.Cluster, s *Store, m *model) {
 	ctx, single := t.Context(), migrated(t)
 	options := c.Options()
 	slices.Reverse(options.Addr)
+	// Plain tables ignore a quorum, but the rows take the replicas' route.
+	options.Settings = replicaSettings
 	writers := []*Store{s, open(t, StoreConfig{Options: options, Cluster: c.Name})}
 	// Merges would hide the duplicates that reads must cope with.
 	for _, w := range writers {
@@ -106,10 +106,10 @@ func eventsBesideTheModel() (events []event.Event, ids []visit.ID) {
 func visitsAreWhole(t *testing.T, s *Store) {
 	var parts []string
 	for _, table := range []string{"queries", "visit_facts", "algorithm_facts"} {
-		parts = append(parts, "SELECT visit, _shard_num AS shard FROM $db."+table+" WHERE notEmpty(visit)")
+		parts = append(parts, "SELECT visit, _shard_num AS shard FROM `$db`."+table+" WHERE notEmpty(visit)")
 	}
 	for _, table := range []string{"queries", "visit_facts", "algorithm_facts", "visit_counts", "place_counts", "probe_results"} {
-		same(t, "shards with "+table, scalar[uint64](t, s, "SELECT uniqExact(_shard_num) FROM $db."+table), 2)
+		same(t, "shards with "+table, scalar[uint64](t, s, "SELECT uniqExact(_shard_num) FROM `$db`."+table), 2)
 	}
 	const most = "SELECT max(n) FROM (SELECT uniqExact(shard) AS n FROM (%s) GROUP BY visit)"
 	same(t, "most shards with one visit", scalar[uint64](t, s, fmt.Sprintf(most, strings.Join(parts, " UNION ALL "))), 1)
@@ -172,25 +172,31 @@ func newTablesAreDistributed(t *testing.T, c *enginetest.Cluster, s *Store) {
 		[]uint64{scalar[uint64](t, s, "SELECT uniqExact(visit) FROM $db.visit_facts")})
 }
 
-func TestClickHouseAcceptsTheReplicatedTables(t *testing.T) {
-	c := enginetest.Shards(t, 1, inMemoryKeeper)
-	s := open(t, StoreConfig{Options: c.Options(), Cluster: c.Name, Replicated: true})
-	n := must(s.openNode(member{3, c.Shards[0].Addr}))
-	defer func() { check(t, n.local.Close()) }()
-	check(t, n.enrol(t.Context(), "any"))
-	var created uint64
-	for _, file := range migrations {
-		for _, statement := range statements(n.local.render(path.Base(file), schema)) {
-			if strings.HasPrefix(strings.TrimSpace(statement), "CREATE TABLE") {
-				check(t, n.define(t.Context(), n.replicate(statement)))
-				created++
-			}
-		}
+func manySeconds(t *testing.T, s *Store) {
+	from := epoch.AddDate(2, 0, 0)
+	var events []event.Event
+	for i := range maxStarts + 1 {
+		id := issuer.Issue(from.Add(time.Duration(i)*time.Second), retiring, visit.Beacon)
+		events = append(append(events, ranEd448(id, "RFFRF", time.Second)...), &event.Query{Time: id.Issued()})
 	}
-	same(t, "tables with a path of their own under the shard's", scalar[uint64](t, s,
-		"SELECT count() FROM system.replicas WHERE zookeeper_path = '/rollcall/$db_local/3/' || table AND replica_name = 'only'"), created)
-	same(t, "a version column", scalar[bool](t, s,
-		"SELECT toBool(engine_full LIKE 'ReplicatedReplacingMergeTree(%, facts) %') FROM system.tables WHERE name = 'visit_counts'"), true)
-	same(t, "tables that keep equal inserts", scalar[uint64](t, s,
-		"SELECT count() FROM system.tables WHERE database = '$db_local' AND engine_full LIKE '%replicated_deduplication_window = 0%'"), created)
+	write(t, s, events...)
+	f := report.Filter{AnyQuestion: true, From: from}
+	same(t, "visits", readiness(t, s, f).Visits, maxStarts+1)
+	same(t, "queries", algorithms(t, s, f).Queries, maxStarts+1)
+}
+
+func emptyShardIsReported(t *testing.T, c *enginetest.Cluster) {
+	var log strings.Builder
+	options := c.Options()
+	options.Auth.Database = "emptied"
+	s := open(t, StoreConfig{Options: options, Cluster: c.Name, Log: slog.New(slog.NewTextHandler(&log, nil))})
+	const warning = "lost its tables"
+	check(t, s.Migrate(t.Context()))
+	same(t, "a warning about a new database", strings.Contains(log.String(), warning), false)
+	exec(t, open(t, StoreConfig{Options: c.Shards[1].Options()}), "DROP DATABASE emptied_local SYNC")
+	check(t, s.Migrate(t.Context()))
+	same(t, "warnings", strings.Count(log.String(), warning), 1)
+	same(t, "the shard is named", strings.Contains(log.String(), "shard=2 server="+c.Shards[1].Addr), true)
+	write(t, s, readyVisit(), readyVisit())
+	same(t, "visits", readiness(t, s, anyTime).Visits, 2)
 }

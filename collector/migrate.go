@@ -19,17 +19,27 @@ var ErrNewerSchema = errors.New("the database belongs to a newer release of Roll
 var migrations, _ = fs.Glob(sqlFiles, "sql/migrations/*.sql")
 
 // ddl is the data of the templates that define the schema.
-type ddl struct {
-	// Replicated goes before each table engine's name, and is empty for a
-	// server without replicas.
-	Replicated  string
-	GraceMicros int64
-	Tests       []int
+type ddl struct{ retention Retention }
+
+func (ddl) GraceMicros() int64 { return visit.WitnessGrace.Microseconds() }
+
+func (ddl) Tests() []int {
+	return column(sentinel.Tests[:], func(t sentinel.Test) int { return int(t) })
 }
 
-var schema = ddl{
-	GraceMicros: visit.WitnessGrace.Microseconds(),
-	Tests:       column(sentinel.Tests[:], func(t sentinel.Test) int { return int(t) }),
+// TTL goes in a table's definition, and is not added afterwards, because a
+// replica can join a table only with the very definition that it has by then.
+func (d ddl) TTL(table string) (string, error) {
+	keep, ok := d.retention.byTable()[table]
+	if !ok {
+		return "", fmt.Errorf("%s has no retention", table)
+	}
+	return ttlClause(keep), nil
+}
+
+// statementsOf returns those of a file that defines the schema.
+func (s *Store) statementsOf(file string) []string {
+	return statements(s.render(path.Base(file), ddl{s.retention}))
 }
 
 // Migrate creates the database or brings it up to date, and applies the
@@ -75,7 +85,7 @@ func (s *Store) migrateFrom(ctx context.Context, version int) error {
 	if err := s.runFile(ctx, "views.sql"); err != nil {
 		return err
 	}
-	if err := s.applyRetention(ctx, version == 0); err != nil || version == len(migrations) {
+	if err := s.applyRetention(ctx); err != nil || version == len(migrations) {
 		return err
 	}
 	s.log.Info("migrated the database", "from", version, "to", len(migrations))
@@ -101,7 +111,7 @@ func (s *Store) schemaVersion(ctx context.Context) (int, error) {
 // createLedger makes the database only if it is missing, since an outside
 // server's user may not have the right to.
 func (s *Store) createLedger(ctx context.Context) error {
-	create := s.render("create ledger", schema)
+	create := s.render("create ledger", nil)
 	if err := s.conn.Exec(ctx, create); !hasCode(err, codeUnknownDatabase) {
 		return err
 	}
@@ -112,7 +122,7 @@ func (s *Store) createLedger(ctx context.Context) error {
 }
 
 func (s *Store) runFile(ctx context.Context, name string) error {
-	for i, statement := range statements(s.render(name, schema)) {
+	for i, statement := range s.statementsOf(name) {
 		// Another process may create a view between our check and our rename.
 		if err := s.conn.Exec(ctx, statement); err != nil && !hasCode(err, codeTableExists) {
 			return fmt.Errorf("statement %d of %s: %w", i+1, name, err)

@@ -3,6 +3,7 @@ package collector
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"path"
 	"strings"
 	"testing"
@@ -13,7 +14,9 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
 	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/report"
 	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/visit"
 )
 
 func TestMigrationsAreNumberedWithoutGaps(t *testing.T) {
@@ -24,18 +27,23 @@ func TestMigrationsAreNumberedWithoutGaps(t *testing.T) {
 	}
 }
 
+func migrateAtOnce(t *testing.T, cfg StoreConfig) {
+	t.Helper()
+	var rivals errgroup.Group
+	for range 3 {
+		rival := open(t, cfg)
+		rivals.Go(func() error { return rival.Migrate(t.Context()) })
+	}
+	check(t, rivals.Wait())
+}
+
 func TestSeveralProcessesMigrateAtOnce(t *testing.T) {
 	cfg := StoreConfig{Options: enginetest.Options(t)}
 	s := open(t, cfg)
 	if err := s.Ping(t.Context()); err == nil || !strings.Contains(err.Error(), "has schema 0") {
 		t.Errorf("Ping without a schema: %v", err)
 	}
-	var rivals errgroup.Group
-	for range 4 {
-		rival := open(t, cfg)
-		rivals.Go(func() error { return rival.Migrate(t.Context()) })
-	}
-	check(t, rivals.Wait())
+	migrateAtOnce(t, cfg)
 	check(t, s.Ping(t.Context()))
 	write(t, s, readyVisit())
 	check(t, s.Migrate(t.Context()))
@@ -45,7 +53,7 @@ func TestSeveralProcessesMigrateAtOnce(t *testing.T) {
 // cutShort runs the first n statements of a migration, and says how many it has.
 func cutShort(t *testing.T, s *Store, file string, n int) int {
 	t.Helper()
-	all := statements(s.render(path.Base(file), schema))
+	all := s.statementsOf(file)
 	for _, statement := range all[:min(n, len(all))] {
 		exec(t, s, statement)
 	}
@@ -127,6 +135,35 @@ func TestRetentionRunsOnTimeOfIngest(t *testing.T) {
 	same(t, "queries", algorithms(t, s, anyTime).Queries, 1)
 	expire(Retention{Rollups: time.Second}, "visit_counts")
 	same(t, "query buckets", left("query_counts"), 0)
+}
+
+func TestEveryTableOfDataExpires(t *testing.T) {
+	const forEver = `SELECT arraySort(groupArray(name)) FROM system.tables
+		WHERE database = '$db' AND engine LIKE '%MergeTree' AND engine_full NOT LIKE '% TTL %'`
+	s := migrated(t)
+	same(t, "tables without a TTL", scalar[[]string](t, s, forEver), []string{"decisions", "schema_migrations"})
+	same(t, "alterations of a new database", scalar[uint64](t, s, "SELECT count() FROM system.mutations WHERE database = '$db'"), 0)
+}
+
+func TestWholeAddressesGoWithTheirDay(t *testing.T) {
+	s := migrated(t)
+	serve := func(at time.Time, resolver string) {
+		id := issuer.Issue(at, incoming, visit.Beacon)
+		write(t, s, reportOf(id, time.Second, "RFFRF"), &event.Query{Time: at, Visit: id, Source: netip.MustParseAddr(resolver)})
+		check(t, s.CatchUp(t.Context()))
+	}
+	const earlier, later = "203.0.113.1", "203.0.113.2"
+	first := time.Unix(roundUp(epoch.Unix(), longerSpan), 0)
+	serve(first, earlier)
+	serve(first.Add(10*day), later)
+	// What the first day's events wrote, and nothing has written since, expires.
+	exec(t, s, fmt.Sprintf("DELETE FROM $db.address_counts WHERE span <= %d AND start < %d", daySpan, first.Add(day).Unix()))
+
+	same(t, "rows that hold the earlier address", scalar[uint64](t, s,
+		"SELECT count() FROM $db.address_counts WHERE has(groups.address, toIPv6('"+earlier+"'))"), 0)
+	network := must(s.Resolvers(t.Context(), anyTime))[0]
+	addresses := column(must(s.ResolverAddresses(t.Context(), anyTime, network)), func(g report.ResolverGroup) string { return g.Prefix.Addr().String() })
+	same(t, "addresses", addresses, []string{later})
 }
 
 func TestOpenNamesTheMistake(t *testing.T) {

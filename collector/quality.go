@@ -67,6 +67,6 @@ func (s *Store) rollupLag(ctx context.Context) (time.Duration, error) {
 		return 0, err
 	}
 	var seconds int64
-	err = s.conn.QueryRow(ctx, s.render("rollup lag", baseSpan)).Scan(&seconds)
+	err = s.oneRow(ctx, s.render("rollup lag", baseSpan), &seconds)
 	return time.Duration(seconds) * time.Second, err
 }

@@ -86,7 +86,7 @@ func (s *Store) Visit(ctx context.Context, id visit.ID) (report.Visit, error) {
 
 func (s *Store) evidence(ctx context.Context, key visitKey) (e sentinel.Evidence, err error) {
 	var letters string
-	if err := s.conn.QueryRow(ctx, s.render("visit", key)).Scan(&e.Reported, &letters); err != nil {
+	if err := s.oneRow(ctx, s.render("visit", key), &e.Reported, &letters); err != nil {
 		return e, err
 	}
 	return parseEvidence(letters, e.Reported)
@@ -110,18 +110,4 @@ func (s *Store) resolvers(ctx context.Context, key visitKey) ([]report.Resolver,
 		return nil
 	})
 	return resolvers, err
-}
-
-func (s *Store) eachRow(ctx context.Context, query string, args []any, scan func(driver.Rows) error) error {
-	result, err := s.conn.Query(ctx, query, args...)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = result.Close() }()
-	for result.Next() {
-		if err := scan(result); err != nil {
-			return err
-		}
-	}
-	return result.Err()
 }

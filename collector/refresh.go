@@ -33,6 +33,10 @@ const (
 // breakdownSpans lists the buckets that breakdowns are read from.
 var breakdownSpans = []int64{hourSpan, daySpan, longerSpan}
 
+// addressSpans end at a day. A bucket expires from its last rebuild, so a longer
+// one would keep whole addresses for that much more than their retention.
+var addressSpans = []int64{hourSpan, daySpan}
+
 // backgroundSettings leave cores and memory to ingest and to readers.
 var backgroundSettings = clickhouse.Settings{"max_threads": 1, "max_bytes_before_external_group_by": 512 << 20}
 
@@ -130,10 +134,11 @@ func (s *Store) refresh(ctx context.Context, stale []staleBucket) error {
 	if err := s.refreshPlaces(ctx, starts); err != nil {
 		return err
 	}
-	for _, l := range []layout{resolverCounts, addressCounts} {
-		if err := s.coarsen(ctx, l, starts, baseSpan, breakdownSpans...); err != nil {
-			return err
-		}
+	if err := s.coarsen(ctx, resolverCounts, starts, baseSpan, breakdownSpans...); err != nil {
+		return err
+	}
+	if err := s.coarsen(ctx, addressCounts, starts, baseSpan, addressSpans...); err != nil {
+		return err
 	}
 	return s.insertColumns(ctx, "rollup_progress", []any{starts, column(stale, func(b staleBucket) uint64 { return b.events })})
 }
@@ -180,7 +185,7 @@ func (s *Store) coarsen(ctx context.Context, l layout, starts []int64, finer int
 }
 
 func (s *Store) run(ctx context.Context, statement string, r rebuilding) error {
-	if err := s.conn.Exec(ctx, s.render(statement, r)); err != nil {
+	if err := s.exec(ctx, s.render(statement, r)); err != nil {
 		return fmt.Errorf("rebuilding the %d-second buckets of %s: %w", r.Span, r.Table, err)
 	}
 	return nil

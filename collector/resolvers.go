@@ -27,7 +27,7 @@ func (s *Store) Resolvers(ctx context.Context, f report.Filter) ([]report.Resolv
 func (s *Store) ResolverAddresses(ctx context.Context, f report.Filter, of report.ResolverGroup) ([]report.ResolverGroup, error) {
 	network := networkOf(of.Prefix.Addr(), of.ASN).String()
 	args := append([]any{of.ASN, network, of.ASN, network}, visitArgs(f)...)
-	return s.resolverGroups(ctx, reading{Runs: coverAll(f, breakdownSpans)}, args)
+	return s.resolverGroups(ctx, reading{Runs: coverAll(f, addressSpans)}, args)
 }
 
 func (s *Store) resolverGroups(ctx context.Context, r reading, args []any) ([]report.ResolverGroup, error) {

@@ -4,9 +4,10 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
-	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 )
 
 // Retention says how long data is kept after it was ingested. A zero field
@@ -49,46 +50,56 @@ func (r Retention) resolve() (Retention, error) {
 	return r, nil
 }
 
-// applyRetention alters only the tables whose TTL differs, because each change
-// makes ClickHouse go over the table's parts. A new database has none.
-func (s *Store) applyRetention(ctx context.Context, isNew bool) error {
-	if isNew {
-		ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"materialize_ttl_after_modify": 0}))
+// byTable lists every table whose rows expire.
+func (r Retention) byTable() map[string]time.Duration {
+	return map[string]time.Duration{
+		"queries":         r.Queries,
+		"visit_resolvers": r.Queries,
+		"address_counts":  r.Queries,
+
+		"visit_facts":     r.Visits,
+		"algorithm_facts": r.Visits,
+		"probe_results":   r.Visits,
+		"prefix_counts":   r.Visits,
+		"incidents":       r.Visits,
+
+		"visit_counts":      r.Rollups,
+		"query_counts":      r.Rollups,
+		"algorithm_counts":  r.Rollups,
+		"place_counts":      r.Rollups,
+		"resolver_counts":   r.Rollups,
+		"signal_counts":     r.Rollups,
+		"resolver_arrivals": r.Rollups,
+		"rollup_progress":   r.Rollups,
 	}
-	for _, ttl := range []struct {
-		Table   string
-		Seconds int64
-	}{
-		{"queries", int64(s.retention.Queries.Seconds())},
-		{"visit_facts", int64(s.retention.Visits.Seconds())},
-		{"probe_results", int64(s.retention.Visits.Seconds())},
-		{"visit_resolvers", int64(s.retention.Queries.Seconds())},
-		{"address_counts", int64(s.retention.Queries.Seconds())},
-		{"prefix_counts", int64(s.retention.Visits.Seconds())},
-		{"incidents", int64(s.retention.Visits.Seconds())},
-		{"place_counts", int64(s.retention.Rollups.Seconds())},
-		{"resolver_counts", int64(s.retention.Rollups.Seconds())},
-		{"signal_counts", int64(s.retention.Rollups.Seconds())},
-		{"resolver_arrivals", int64(s.retention.Rollups.Seconds())},
-		{"rollup_progress", int64(s.retention.Rollups.Seconds())},
-		{"algorithm_facts", int64(s.retention.Visits.Seconds())},
-		{"algorithm_counts", int64(s.retention.Rollups.Seconds())},
-		{"query_counts", int64(s.retention.Rollups.Seconds())},
-		{"visit_counts", int64(s.retention.Rollups.Seconds())},
-	} {
-		var (
-			same bool
-			err  error
-		)
-		if !isNew {
-			err = s.conn.QueryRow(ctx, s.render("has retention", ttl), s.database).Scan(&same)
+}
+
+// ttlClause is spelled as ClickHouse prints it.
+func ttlClause(keep time.Duration) string {
+	return fmt.Sprintf("TTL ingested + toIntervalSecond(%d)", int64(keep.Seconds()))
+}
+
+// applyRetention alters only the tables whose TTL differs, because each change
+// makes ClickHouse go over the table's parts.
+func (s *Store) applyRetention(ctx context.Context) error {
+	type change struct{ Table, TTL string }
+	var changes []change
+	wanted := s.retention.byTable()
+	err := s.eachRow(ctx, s.render("table engines", nil), []any{s.database}, func(row driver.Rows) error {
+		var table, engine string
+		err := row.Scan(&table, &engine)
+		if keep, expires := wanted[table]; expires && !strings.Contains(engine, ttlClause(keep)) {
+			changes = append(changes, change{table, ttlClause(keep)})
 		}
-		if err == nil && !same {
-			s.log.Debug("setting retention", "table", ttl.Table, "seconds", ttl.Seconds)
-			err = s.conn.Exec(ctx, s.render("set retention", ttl))
-		}
-		if err != nil {
-			return fmt.Errorf("setting the retention of %s: %w", ttl.Table, err)
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("reading the tables' retention: %w", err)
+	}
+	for _, c := range changes {
+		s.log.Info("changing the retention", "table", c.Table, "days", float64(wanted[c.Table])/float64(day))
+		if err := s.conn.Exec(ctx, s.render("set retention", c)); err != nil {
+			return fmt.Errorf("setting the retention of %s: %w", c.Table, err)
 		}
 	}
 	return nil

@@ -30,7 +30,7 @@ func (s *Store) rebuild(ctx context.Context, table string, seconds []int64) erro
 				Span, Finer int64
 				Starts      []int64
 			}{span, finer, some}
-			if err := s.conn.Exec(ctx, s.render("rebuild "+table, buckets)); err != nil {
+			if err := s.exec(ctx, s.render("rebuild "+table, buckets)); err != nil {
 				return fmt.Errorf("rebuilding the %d-second buckets of %s: %w", span, table, err)
 			}
 		}

@@ -117,6 +117,8 @@ const (
 	codeTableExists     = 57
 	codeUnknownTable    = 60
 	codeUnknownDatabase = 81
+	codeQuorumPending   = 286
+	codeNotInQuorum     = 289
 )
 
 func hasCode(err error, codes ...int32) bool {

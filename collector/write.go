@@ -2,7 +2,6 @@ package collector
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -71,20 +70,6 @@ func appendColumns(batch driver.Batch, columns []any) error {
 		if err := batch.Column(i).Append(values); err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-func (s *Store) insert(ctx context.Context, table string, fill func(driver.Batch) error) error {
-	batch, err := s.conn.PrepareBatch(ctx, s.render("insert "+table, nil))
-	if err == nil {
-		defer func() { _ = batch.Close() }()
-		if err = fill(batch); err == nil {
-			err = batch.Send()
-		}
-	}
-	if err != nil {
-		return fmt.Errorf("inserting into %s: %w", table, err)
 	}
 	return nil
 }

@@ -8,7 +8,7 @@ CREATE DATABASE IF NOT EXISTS {{db}}
 
 {{define "create ledger"}}
 CREATE TABLE IF NOT EXISTS {{db}}.schema_migrations (version UInt32, applied DateTime('UTC'))
-ENGINE = {{.Replicated}}ReplacingMergeTree
+ENGINE = ReplacingMergeTree
 ORDER BY version
 SETTINGS {{template "durable"}}
 {{end}}
@@ -21,12 +21,10 @@ SELECT max(version) FROM {{db}}.schema_migrations
 INSERT INTO {{db}}.schema_migrations SELECT ?, toDateTime(?)
 {{end}}
 
-{{define "has retention"}}
-SELECT position(engine_full, ' TTL ingested + toIntervalSecond({{.Seconds}}) ') > 0
-FROM system.tables
-WHERE database = ? AND name = '{{.Table}}'
+{{define "table engines"}}
+SELECT name, engine_full FROM system.tables WHERE database = ?
 {{end}}
 
 {{define "set retention"}}
-ALTER TABLE {{db}}.{{.Table}} MODIFY TTL ingested + toIntervalSecond({{.Seconds}})
+ALTER TABLE {{db}}.{{.Table}} MODIFY {{.TTL}}
 {{end}}

@@ -17,8 +17,9 @@ var (
 	// stackFrame lines say nothing, as the library has no symbols.
 	stackFrame = regexp.MustCompile(`(^|: )\d+\. .*@ 0x[0-9a-f]+$|^\(version [\d.]+\)$`)
 	// routine lines repeat what a client was told, which is its to report, or
-	// concern a pool for streaming tables that this mode leaves without threads.
-	routine = regexp.MustCompile(`<Error> (executeQuery|TCPHandler|void DB::TCPHandler):|<Warning> BackgroundSchedulePool/BgStrmSchPool:`)
+	// concern a pool for streaming tables that this mode leaves without threads, or
+	// tasks that wait for a thread as every table starts at once.
+	routine = regexp.MustCompile(`<Error> (executeQuery|TCPHandler|void DB::TCPHandler):|<Warning> BackgroundSchedulePool/(BgStrmSchPool:|\w+: Temporarily pause)`)
 )
 
 // output turns what the engine prints into log records, and keeps the last few

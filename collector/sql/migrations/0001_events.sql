@@ -27,10 +27,11 @@ CREATE TABLE IF NOT EXISTS {{db}}.queries
     ingested          DateTime('UTC') DEFAULT now() CODEC(ZSTD),
     INDEX by_visit visit TYPE bloom_filter(0.01) GRANULARITY 1
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree
+ENGINE = ReplacingMergeTree
 PARTITION BY toDate(ingested)
 PRIMARY KEY second
 ORDER BY (second, visit, time, id)
+{{.TTL "queries"}}
 SETTINGS {{template "durable"}}, {{template "expires by part"}};
 
 CREATE TABLE IF NOT EXISTS {{db}}.visit_facts
@@ -52,8 +53,9 @@ CREATE TABLE IF NOT EXISTS {{db}}.visit_facts
     country     LowCardinality(String),
     ingested    DateTime('UTC') DEFAULT now() CODEC(ZSTD)
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree
+ENGINE = ReplacingMergeTree
 PARTITION BY toMonday(ingested)
 PRIMARY KEY (issued, visit)
 ORDER BY (issued, visit, kind, test, time, tls, outcomes, prefix, asn, country)
+{{.TTL "visit_facts"}}
 SETTINGS {{template "durable"}}, {{template "expires by part"}};

@@ -19,25 +19,28 @@ CREATE TABLE IF NOT EXISTS {{db}}.visit_counts
         facts       UInt64)) CODEC(ZSTD),
     ingested DateTime('UTC') DEFAULT now() CODEC(Delta, ZSTD)
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree(facts)
+ENGINE = ReplacingMergeTree(facts)
 ORDER BY (span, start)
+{{.TTL "visit_counts"}}
 SETTINGS {{template "durable"}}, index_granularity = 512;
 
 CREATE TABLE IF NOT EXISTS {{db}}.query_counts
 (
-    span      UInt32 COMMENT 'The length of the bucket in seconds',
-    start     DateTime('UTC') CODEC(Delta, ZSTD),
-    queries   UInt64 CODEC(ZSTD),
-    with_opt  UInt64 CODEC(ZSTD),
-    with_do   UInt64 CODEC(ZSTD),
-    malformed UInt64 CODEC(ZSTD),
-    dau       Map(UInt8, UInt64) CODEC(ZSTD),
-    dhu       Map(UInt8, UInt64) CODEC(ZSTD),
-    n3u       Map(UInt8, UInt64) CODEC(ZSTD),
-    ingested  DateTime('UTC') DEFAULT now() CODEC(Delta, ZSTD)
+    span       UInt32 COMMENT 'The length of the bucket in seconds',
+    start      DateTime('UTC') CODEC(Delta, ZSTD),
+    queries    UInt64 CODEC(ZSTD),
+    with_opt   UInt64 CODEC(ZSTD),
+    with_do    UInt64 CODEC(ZSTD),
+    malformed  UInt64 CODEC(ZSTD),
+    signalling UInt64 CODEC(ZSTD),
+    dau        Map(UInt8, UInt64) CODEC(ZSTD),
+    dhu        Map(UInt8, UInt64) CODEC(ZSTD),
+    n3u        Map(UInt8, UInt64) CODEC(ZSTD),
+    ingested   DateTime('UTC') DEFAULT now() CODEC(Delta, ZSTD)
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree(queries)
+ENGINE = ReplacingMergeTree(queries)
 ORDER BY (span, start)
+{{.TTL "query_counts"}}
 SETTINGS {{template "durable"}}, index_granularity = 512;
 
 CREATE TABLE IF NOT EXISTS {{db}}.decisions
@@ -50,7 +53,7 @@ CREATE TABLE IF NOT EXISTS {{db}}.decisions
     mixed    Bool,
     reason   LowCardinality(String)
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree
+ENGINE = ReplacingMergeTree
 ORDER BY (want, reported, outcomes)
 SETTINGS {{template "durable"}}
 COMMENT 'Every combination of outcomes and what it means, filled in by Rollcall';

@@ -26,8 +26,9 @@ CREATE TABLE IF NOT EXISTS {{db}}.probe_results
     earliness   Int64 MATERIALIZED -toUnixTimestamp64Micro(received) CODEC(Delta, ZSTD),
     ingested    DateTime('UTC') DEFAULT now() CODEC(ZSTD)
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree(earliness)
+ENGINE = ReplacingMergeTree(earliness)
 PARTITION BY toMonday(ingested)
 PRIMARY KEY (probe, sequence)
 ORDER BY (probe, sequence, id)
+{{.TTL "probe_results"}}
 SETTINGS {{template "durable"}}, {{template "expires by part"}}, index_granularity = 512;

@@ -1,5 +1,3 @@
-ALTER TABLE {{db}}.query_counts ADD COLUMN IF NOT EXISTS signalling UInt64 CODEC(ZSTD) AFTER malformed;
-
 CREATE TABLE IF NOT EXISTS {{db}}.visit_resolvers
 (
     issued   DateTime('UTC') CODEC(Delta, ZSTD),
@@ -10,10 +8,11 @@ CREATE TABLE IF NOT EXISTS {{db}}.visit_resolvers
     country  LowCardinality(String),
     ingested DateTime('UTC') DEFAULT now() CODEC(ZSTD)
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree(asn)
+ENGINE = ReplacingMergeTree(asn)
 PARTITION BY toDate(ingested)
 PRIMARY KEY issued
 ORDER BY (issued, visit, address)
+{{.TTL "visit_resolvers"}}
 SETTINGS {{template "durable"}}, {{template "expires by part"}};
 
 -- A redelivery adds to this too. It marks a bucket as changed and is in no figure.
@@ -23,8 +22,9 @@ CREATE TABLE IF NOT EXISTS {{db}}.resolver_arrivals
     arrivals SimpleAggregateFunction(sum, UInt64) CODEC(ZSTD),
     ingested SimpleAggregateFunction(max, DateTime('UTC')) DEFAULT now() CODEC(Delta, ZSTD)
 )
-ENGINE = {{.Replicated}}AggregatingMergeTree
+ENGINE = AggregatingMergeTree
 ORDER BY start
+{{.TTL "resolver_arrivals"}}
 SETTINGS {{template "durable"}};
 
 CREATE TABLE IF NOT EXISTS {{db}}.rollup_progress
@@ -33,8 +33,9 @@ CREATE TABLE IF NOT EXISTS {{db}}.rollup_progress
     events   UInt64 COMMENT 'How many the five minutes had before their last rebuild' CODEC(ZSTD),
     ingested DateTime('UTC') DEFAULT now() CODEC(Delta, ZSTD)
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree(events)
+ENGINE = ReplacingMergeTree(events)
 ORDER BY start
+{{.TTL "rollup_progress"}}
 SETTINGS {{template "durable"}};
 
 {{define "sliced columns"}}
@@ -53,8 +54,9 @@ SETTINGS {{template "durable"}};
 {{- end}}
 
 {{- define "sliced engine"}}
-ENGINE = {{.Replicated}}ReplacingMergeTree(version)
+ENGINE = ReplacingMergeTree(version)
 ORDER BY (span, slice, start)
+{{.}}
 SETTINGS {{template "durable"}}, index_granularity = 128, index_granularity_bytes = 262144
 {{- end}}
 
@@ -66,7 +68,7 @@ CREATE TABLE IF NOT EXISTS {{db}}.prefix_counts
         voter   UInt64,
         visits  UInt64)) CODEC(ZSTD)
 )
-{{- template "sliced engine" .}};
+{{- template "sliced engine" (.TTL "prefix_counts")}};
 
 CREATE TABLE IF NOT EXISTS {{db}}.place_counts
 (
@@ -78,7 +80,7 @@ CREATE TABLE IF NOT EXISTS {{db}}.place_counts
         peak     Float64,
         prefixes UInt256))
 )
-{{- template "sliced engine" .}};
+{{- template "sliced engine" (.TTL "place_counts")}};
 
 CREATE TABLE IF NOT EXISTS {{db}}.resolver_counts
 (
@@ -90,7 +92,7 @@ CREATE TABLE IF NOT EXISTS {{db}}.resolver_counts
         resolver_country LowCardinality(String),
         visits           UInt64))
 )
-{{- template "sliced engine" .}};
+{{- template "sliced engine" (.TTL "resolver_counts")}};
 
 CREATE TABLE IF NOT EXISTS {{db}}.address_counts
 (
@@ -101,7 +103,7 @@ CREATE TABLE IF NOT EXISTS {{db}}.address_counts
         resolver_country LowCardinality(String),
         visits           UInt64))
 )
-{{- template "sliced engine" .}};
+{{- template "sliced engine" (.TTL "address_counts")}};
 
 -- A set of resolvers only grows, and a union is the same however often and in
 -- whatever order it is taken, so these buckets need no version.
@@ -114,8 +116,9 @@ CREATE TABLE IF NOT EXISTS {{db}}.signal_counts
     resolvers AggregateFunction(uniqCombined(12), IPv6),
     ingested  SimpleAggregateFunction(max, DateTime('UTC')) DEFAULT now() CODEC(Delta, ZSTD)
 )
-ENGINE = {{.Replicated}}AggregatingMergeTree
+ENGINE = AggregatingMergeTree
 ORDER BY (span, start, signal, code)
+{{.TTL "signal_counts"}}
 SETTINGS {{template "durable"}}, index_granularity = 128;
 
 CREATE TABLE IF NOT EXISTS {{db}}.incidents
@@ -127,6 +130,7 @@ CREATE TABLE IF NOT EXISTS {{db}}.incidents
     amount   UInt64 COMMENT 'Events, batches or microseconds' CODEC(ZSTD),
     ingested DateTime('UTC') DEFAULT now() CODEC(ZSTD)
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree
+ENGINE = ReplacingMergeTree
 ORDER BY (kind, id)
+{{.TTL "incidents"}}
 SETTINGS {{template "durable"}};

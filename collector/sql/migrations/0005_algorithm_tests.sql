@@ -11,10 +11,11 @@ CREATE TABLE IF NOT EXISTS {{db}}.algorithm_facts
     outcomes String COMMENT 'Of a report: R, F, T, or - if not tried, for the valid and the bogus name of each test' CODEC(ZSTD),
     ingested DateTime('UTC') DEFAULT now() CODEC(ZSTD)
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree
+ENGINE = ReplacingMergeTree
 PARTITION BY toMonday(ingested)
 PRIMARY KEY (issued, visit)
 ORDER BY (issued, visit, kind, name, time, outcomes)
+{{.TTL "algorithm_facts"}}
 SETTINGS {{template "durable"}}, {{template "expires by part"}};
 
 CREATE TABLE IF NOT EXISTS {{db}}.algorithm_counts
@@ -32,6 +33,7 @@ CREATE TABLE IF NOT EXISTS {{db}}.algorithm_counts
         facts   UInt64)) CODEC(ZSTD),
     ingested DateTime('UTC') DEFAULT now() CODEC(Delta, ZSTD)
 )
-ENGINE = {{.Replicated}}ReplacingMergeTree(facts)
+ENGINE = ReplacingMergeTree(facts)
 ORDER BY (span, start)
+{{.TTL "algorithm_counts"}}
 SETTINGS {{template "durable"}}, index_granularity = 512;

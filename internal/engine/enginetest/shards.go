@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 
@@ -18,9 +19,9 @@ import (
 
 // A Cluster is engines that know each other as the shards of one cluster.
 type Cluster struct {
-	Name   string // for the setting clickhouse.cluster
-	URL    string // for the setting clickhouse.url; it lists every shard
-	Shards []*Shard
+	Name   string   // for the setting clickhouse.cluster
+	URL    string   // for the setting clickhouse.url; it lists every shard
+	Shards []*Shard // the servers, shard by shard
 }
 
 // A Shard is an engine that keeps its port, so [Engine.Kill] is a short outage
@@ -30,28 +31,55 @@ type Shard struct {
 	Addr string
 }
 
-// Shards runs n engines as one cluster until the test ends. Any extra XML goes
-// into the configuration of each.
-func Shards(t testing.TB, n int, extra ...string) *Cluster {
+// Shards runs n engines as one cluster until the test ends.
+func Shards(t testing.TB, n int) *Cluster {
+	t.Helper()
+	return startCluster(t, slices.Repeat([]int{1}, n), "")
+}
+
+// Replicas runs a ZooKeeper, and a cluster whose shards have these numbers of
+// replicas. The engine has no port for replication, so Replicated tables can be
+// created and read on it but refuse every write.
+func Replicas(t testing.TB, replicas ...int) *Cluster {
+	t.Helper()
+	Library(t)
+	keeper := zooKeeper(t)
+	return startCluster(t, replicas, fmt.Sprintf(
+		"<zookeeper><node><host>%s</host><port>%d</port></node></zookeeper>", keeper.Addr(), keeper.Port()))
+}
+
+func startCluster(t testing.TB, replicas []int, extra string) *Cluster {
 	t.Helper()
 	c := &Cluster{Name: "rollcall"}
 	library, password, database := Library(t), rand.Text(), freshName()
+	var servers int
+	for _, n := range replicas {
+		servers += n
+	}
+	free := freeAddresses(t, servers)
 	var members, addrs []string
-	for i, addr := range freeAddresses(t, n) {
-		addrs = append(addrs, addr.String())
-		members = append(members, fmt.Sprintf("<shard><internal_replication>true</internal_replication><replica>"+
-			"<host>%s</host><port>%d</port><user>rollcall</user><password>%s</password></replica></shard>",
-			addr.Addr(), addr.Port(), password))
-		c.Shards = append(c.Shards, &Shard{Addr: addr.String(), Engine: Engine{database: database, Config: engine.Config{
-			Dir: t.TempDir(), Library: library, Password: password, Port: int(addr.Port()),
-			Log: slog.New(slog.NewTextHandler(t.Output(), nil)).With("shard", i+1),
-		}}})
+	for i, n := range replicas {
+		members = append(members, "<shard><internal_replication>true</internal_replication>")
+		for _, addr := range free[len(addrs):][:n] {
+			addrs = append(addrs, addr.String())
+			members = append(members, fmt.Sprintf(
+				"<replica><host>%s</host><port>%d</port><user>rollcall</user><password>%s</password></replica>",
+				addr.Addr(), addr.Port(), password))
+			c.Shards = append(c.Shards, &Shard{Addr: addr.String(), Engine: Engine{database: database, Config: engine.Config{
+				Dir: t.TempDir(), Library: library, Password: password, Port: int(addr.Port()),
+				Log: slog.New(slog.NewTextHandler(t.Output(), nil)).With("shard", i+1),
+			}}})
+		}
+		members = append(members, "</shard>")
 	}
 	c.URL = fmt.Sprintf("clickhouse://rollcall:%s@%s/%s", password, strings.Join(addrs, ","), database)
 	var starting errgroup.Group
-	for _, s := range c.Shards {
-		s.Config.ExtraConfig = fmt.Sprintf("<remote_servers><%s>%s</%[1]s></remote_servers>%[3]s",
-			c.Name, strings.Join(members, ""), strings.Join(extra, ""))
+	for i, s := range c.Shards {
+		s.Config.ExtraConfig = fmt.Sprintf("<remote_servers><%s>%s</%[1]s></remote_servers><macros><replica>server%[3]d</replica></macros>%s",
+			c.Name, strings.Join(members, ""), i+1, extra)
+		if extra != "" {
+			s.Config.Log = nil // each table complains, many times a second, that it is read-only
+		}
 		starting.Go(func() error { return s.start(t.Context()) })
 	}
 	t.Cleanup(func() {

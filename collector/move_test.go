@@ -1,0 +1,66 @@
+package collector
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/testenv"
+)
+
+// moveToShards follows "Changing the layout" in the manual, with its very SQL.
+// Visits' events are shuffled, so most have some on each side of each step.
+func moveToShards(t *testing.T, c *enginetest.Cluster) {
+	ctx, m := t.Context(), newModel(3, 200)
+	old, reference := migrated(t), migrated(t)
+	others, ids := eventsBesideTheModel()
+	write(t, reference, others...)
+	for _, id := range ids {
+		m.evidence[id], m.places[id] = lookUp(t, reference, id).Evidence, somePlace
+	}
+	events := slices.Concat(m.events, others)
+	m.Shuffle(len(events), func(i, j int) { events[i], events[j] = events[j], events[i] })
+	n := len(events)
+	before, during, after := events[:n/2], events[n/2:n-20], events[n-20:]
+
+	write(t, old, before...)
+	check(t, old.CatchUp(ctx))
+	options := c.Options()
+	options.Auth.Database = "moved-in"
+	moved := open(t, StoreConfig{Options: options, Cluster: c.Name})
+	check(t, moved.Migrate(ctx))
+
+	manual := string(must(os.ReadFile(filepath.Join(testenv.Root(), "docs", "reference", "sharding.md"))))
+	blocks := regexp.MustCompile("(?s)```clickhouse\n(.*?)```").FindAllStringSubmatch(manual, -1)
+	if len(blocks) != 2 {
+		t.Fatalf("the page has %d blocks of SQL, want the list of tables and the copy", len(blocks))
+	}
+	copyTables := func(since time.Time) {
+		names := strings.NewReplacer("OLD", old.database, "NEW", "`"+moved.database+"`", "ch1.example.net:9000", c.Shards[0].Addr,
+			"PASSWORD", options.Auth.Password, "SINCE", since.UTC().Format(time.DateTime))
+		for _, table := range scalar[[]string](t, old, "SELECT groupArray(name) FROM ("+names.Replace(blocks[0][1])+")") {
+			exec(t, old, names.Replace(strings.ReplaceAll(blocks[1][1], "TABLE", table)))
+		}
+	}
+	copyTables(time.Unix(0, 0))
+	since := scalar[time.Time](t, old, "SELECT now()")
+	// The old collector stops with its breakdowns behind.
+	write(t, old, during...)
+	copyTables(since)
+	write(t, moved, after...)
+	check(t, moved.CatchUp(ctx))
+
+	m.compare(t, moved)
+	probes := report.ProbeFilter{Probes: []string{"a", "b"}, Results: 5, Traced: 5}
+	same(t, "probes' results", must(moved.ProbeResults(ctx, probes)), must(reference.ProbeResults(ctx, probes)))
+	same(t, "algorithm tests", must(moved.AlgorithmTests(ctx, report.Filter{})), must(reference.AlgorithmTests(ctx, report.Filter{})))
+	const oldest = "SELECT min(ingested) FROM `$db`.visit_facts"
+	same(t, "when retention began", scalar[time.Time](t, moved, oldest), scalar[time.Time](t, old, oldest))
+	visitsAreWhole(t, moved)
+}
