@@ -43,7 +43,9 @@ func inServedLab(t *testing.T, body func(t *testing.T, l *servedLab)) {
 		l.Process = testbed.Start(t, exec.Command(testbed.Binary(t, "rollcall"), "lab", "serve"))
 		l.Await(t, l.read)
 		body(t, l)
-		check(t, l.Stop())
+		if check(t, l.Stop()); l.read() == nil {
+			t.Error("lab.json outlived the lab, so a script could take it for the next one's")
+		}
 	})
 }
 

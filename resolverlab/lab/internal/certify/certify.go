@@ -34,6 +34,8 @@ type Lab interface {
 	Names() (good, bogus string)
 	// Source returns who asked the test zone about a good name, if anyone did.
 	Source(good string) netip.Addr
+	// Exchange returns a resolver's reply, or nil if none comes by ctx's deadline.
+	Exchange(ctx context.Context, query *dns.Msg, resolver netip.AddrPort) *dns.Msg
 }
 
 // Run takes resolvers through one roll together, and tells progress of each phase.

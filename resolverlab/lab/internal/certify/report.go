@@ -28,7 +28,8 @@ type Check struct {
 	Detail string `json:"detail,omitempty"`
 }
 
-// Report is how one resolver did.
+// Report is how one resolver did. Package lab exports it, and so [Check] too:
+// neither may lose or change a field.
 type Report struct {
 	Address netip.AddrPort `json:"address"`
 	// Passed is true if no check failed.
@@ -122,6 +123,8 @@ func (s *subject) whyUnseen(b behaviour) string {
 	switch {
 	case b >= isTA && !s.sentinel && s.checks[validates].Result == Pass:
 		return "it has no sentinel"
+	case b > notTA && s.sentinel && !s.soundSentinel():
+		return "is-ta and not-ta must pass first"
 	case s.lost != "":
 		return s.lost
 	default:

@@ -156,8 +156,13 @@ func (r *roll) partWay(ctx context.Context, s *subject) {
 
 func (r *roll) signsEarly(ctx context.Context, s *subject) {
 	s.pending(addHoldDown, s.decides(ctx))
-	if s.checks[addHoldDown].Result == Fail {
-		s.checks[holdDownReset] = Check{Result: Unseen, Detail: "it does not keep the hold-down"}
+	if s.checks[addHoldDown].Result != Fail {
+		return
+	}
+	moot := Check{Result: Unseen, Detail: "it does not keep the hold-down"}
+	s.checks[holdDownReset] = moot
+	if s.checks[sentinelPending].Result == Fail { // the sentinel told the truth
+		s.checks[sentinelPending] = moot
 	}
 }
 

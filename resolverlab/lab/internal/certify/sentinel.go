@@ -63,6 +63,11 @@ func (s *subject) checkLabels(ctx context.Context, anchor, unknown uint16) {
 	for i, b := range []behaviour{isTA, notTA} {
 		try(b, mustAnswer[i], dns.TypeA, false, answered, altered)
 		try(b, mustFail[i], dns.TypeA, false, failed, unaltered)
+	}
+	if !s.soundSentinel() {
+		return
+	}
+	for i := range mustFail {
 		try(sentinelAAAA, mustAnswer[i], dns.TypeAAAA, false, answered, altered)
 		try(sentinelAAAA, mustFail[i], dns.TypeAAAA, false, failed, unaltered)
 		try(anyCase, strings.ToUpper(mustFail[i]), dns.TypeA, false, failed, unaltered)
@@ -79,13 +84,19 @@ func (s *subject) checkLabels(ctx context.Context, anchor, unknown uint16) {
 	try(padding, fmt.Sprintf("%s%06d", prefix, short), dns.TypeA, false, answered, altered)
 }
 
+// soundSentinel reports whether both labels work in the plainest case. If not, the
+// sentinel's other checks would only fail for the same fault, and blame the wrong thing.
+func (s *subject) soundSentinel() bool {
+	return s.checks[isTA].Result == Pass && s.checks[notTA].Result == Pass
+}
+
 func (s *subject) gives(ctx context.Context, l string, qtype uint16, cd bool, want func(*dns.Msg) bool) bool {
 	return poll(ctx, retryTimeout, func() bool { return want(s.askLabel(ctx, l, qtype, cd)) })
 }
 
 // expectShown checks the sentinel, if there is one, against what validation should show.
 func (s *subject) expectShown(ctx context.Context, b behaviour, tag uint16, want belief, otherwise string) {
-	if s.sentinel {
+	if s.soundSentinel() {
 		ok := poll(ctx, retryTimeout, func() bool { return s.shows(ctx, tag) == want })
 		s.expect(b, ok, "the sentinel %s (key %d)", otherwise, tag)
 	}

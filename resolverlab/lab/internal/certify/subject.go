@@ -70,16 +70,9 @@ func poll(ctx context.Context, limit time.Duration, done func() bool) bool {
 func (s *subject) ask(ctx context.Context, name string, qtype uint16, cd bool) *dns.Msg {
 	query := new(dns.Msg).SetQuestion(name, qtype).SetEdns0(udpSize, true)
 	query.CheckingDisabled = cd
-	for _, network := range []string{"udp", "tcp"} {
-		reply, _, err := (&dns.Client{Net: network, Timeout: queryTimeout}).ExchangeContext(ctx, query, s.address.String())
-		if err != nil {
-			return nil
-		}
-		if !reply.Truncated {
-			return reply
-		}
-	}
-	return nil
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	return s.lab.Exchange(ctx, query, s.address)
 }
 
 func answered(reply *dns.Msg) bool { return reply != nil && reply.Rcode == dns.RcodeSuccess }
@@ -96,7 +89,7 @@ func label(is bool, tag uint16) string { return sentinel.Label{IsTA: is, Tag: ta
 // shows reads the sentinel. Both labels must agree, so that no stray failure is
 // taken for an answer.
 func (s *subject) shows(ctx context.Context, tag uint16) belief {
-	if !s.sentinel {
+	if !s.soundSentinel() {
 		return unclear
 	}
 	is, not := s.askLabel(ctx, label(true, tag), dns.TypeA, false), s.askLabel(ctx, label(false, tag), dns.TypeA, false)

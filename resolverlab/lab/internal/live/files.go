@@ -37,7 +37,8 @@ var settingsFiles embed.FS
 
 var settings = template.Must(template.ParseFS(settingsFiles, "settings/*"))
 
-// Setup says how to put a resolver in the lab.
+// Setup says how to put a resolver in the lab. Package lab exports it, and so
+// [Resolver] too: neither may lose or change a field.
 type Setup struct {
 	Version         int        `json:"version"`
 	Dir             string     `json:"dir"`
@@ -125,7 +126,8 @@ func claim(dir string) (*flock.Flock, error) {
 	} else if !ok {
 		return nil, fmt.Errorf("a lab is already running in %s", dir)
 	}
-	if err := errors.Join(os.RemoveAll(filepath.Join(dir, stateDir)), os.RemoveAll(filepath.Join(dir, socketFile))); err != nil {
+	remove := func(name string) error { return os.RemoveAll(filepath.Join(dir, name)) }
+	if err := errors.Join(remove(setupFile), remove(stateDir), remove(socketFile)); err != nil {
 		return nil, errors.Join(err, lock.Unlock())
 	}
 	return lock, nil

@@ -1,6 +1,7 @@
 package live
 
 import (
+	"context"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -99,6 +100,21 @@ func (l *lab) Source(good string) netip.Addr {
 	l.sources.mu.Lock()
 	defer l.sources.mu.Unlock()
 	return l.sources.byVisit[id]
+}
+
+func (l *lab) Exchange(ctx context.Context, query *dns.Msg, resolver netip.AddrPort) *dns.Msg {
+	deadline, _ := ctx.Deadline()
+	for _, network := range []string{"udp", "tcp"} {
+		// Without a time-out of its own the client gives up after 2 s, whatever ctx allows.
+		reply, _, err := (&dns.Client{Net: network, Timeout: time.Until(deadline)}).ExchangeContext(ctx, query, resolver.String())
+		if err != nil {
+			return nil
+		}
+		if !reply.Truncated {
+			return reply
+		}
+	}
+	return nil
 }
 
 // sources notes who asked the test zone about each visit.

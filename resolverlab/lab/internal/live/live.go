@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"syscall"
 	"time"
@@ -69,6 +70,8 @@ func Serve(ctx context.Context, cfg Config) (err error) {
 		return err
 	}
 	defer func() { _ = lock.Unlock() }()
+	// A script that waits for the next lab's file must not find this one's.
+	defer func() { _ = os.Remove(filepath.Join(cfg.Dir, setupFile)) }()
 	l, err := newLab(cfg)
 	if err != nil {
 		return err
