@@ -38,6 +38,12 @@ func (p place) key(name string) place {
 	return p
 }
 
+// given reports whether a key has a value, of its own or by a merge.
+func (p place) given(name string) bool {
+	var values map[string]any
+	return p.node.Decode(&values) == nil && values[name] != nil
+}
+
 // item passes over empty items, as the decoder does.
 func (p place) item(i int) place {
 	items := slices.DeleteFunc(slices.Clone(p.content(yaml.SequenceNode)), func(n *yaml.Node) bool { return n.ShortTag() == "!!null" })
@@ -80,6 +86,12 @@ func (p place) oneOf(value string, known []string) bool {
 func (p place) allOf(values, known []string) {
 	for i, value := range values {
 		p.item(i).oneOf(value, known)
+	}
+}
+
+func (p place) distinct(values []string) {
+	for i, value := range values {
+		p.item(i).need(slices.Index(values, value) == i, "%q is listed twice", value)
 	}
 }
 

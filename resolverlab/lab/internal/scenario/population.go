@@ -62,11 +62,12 @@ func (c *checker) checkResolver(at place, r Resolver) {
 	if r.Sentinel != "" {
 		at.key("sentinel").oneOf(r.Sentinel, []string{RFC8509, Draft, None})
 	}
+	at.key("algorithms").need(r.Algorithms == nil || len(r.Algorithms) > 0, "list at least one, or leave it out for all")
 	for i, algorithm := range r.Algorithms {
 		checkAlgorithm(at.key("algorithms").item(i), algorithm)
 	}
 	if r.Offline != nil {
-		checkSpan(at.key("offline"), *r.Offline)
+		c.checkSpan(at.key("offline"), *r.Offline)
 	}
 	at.key("restart_every").need(r.RestartEvery == 0 || r.RestartEvery >= time.Hour, "it must be at least 1h")
 	if at.key("anchors").oneOf(r.Anchors, []string{Managed, Static, None}) {

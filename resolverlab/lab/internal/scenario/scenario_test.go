@@ -43,6 +43,14 @@ func TestMistakesHaveTheirLines(t *testing.T) {
 		{"end: 2027-04-01", "end: 2027-02-01", "line 7: end: it must be after"},
 		{"want: trusted", "want: liked", "line 9: campaigns.want:"},
 		{"from: 2027-03-01, ", "", "line 10: campaigns.from: give a date"},
+		{"sign: [B]", "sign: [B, B]", `line 6: timeline.sign: "B" is listed twice`},
+		{", want: dropped", "", "line 10: campaigns.want: give trusted or dropped"},
+		{"current: A, watch: B", "current: B, watch: A", `line 9: campaigns.current: "B" does not sign the root on 2027-01-01`},
+		{"from: 2027-03-01", "from: 2027-03-02", `line 9: campaigns.current: "A" stops signing on 2027-03-01`},
+		{"from: 2027-03-01", "from: 2028-03-01", "line 10: campaigns.from: it must be before the end"},
+		{"campaigns:", "busy: [{from: 2026-01-01, until: 2026-02-01, factor: 2}]\ncampaigns:", "line 8: busy: it lies outside the run"},
+		{"anchors: rfc5011", "anchors: rfc5011, offline: {from: 2028-01-01, until: 2028-02-01}", "line 12: resolvers.offline: it lies outside"},
+		{"anchors: rfc5011", "anchors: rfc5011, algorithms: []", "line 12: resolvers.algorithms: list at least one"},
 		{", keys: [A]}", "}", "line 12: resolvers.keys: list the keys"},
 		{"anchors: rfc5011", "anchors: rfc5011, read_only: true", "line 12: resolvers.read_only: it needs"},
 		{"forward: managed", "forward: router", `line 13: resolvers.forward: "router" is not a resolver that is defined above`},
@@ -81,17 +89,23 @@ func TestAFileFromWindowsReadsTheSame(t *testing.T) {
 	}
 }
 
-func TestBuiltInAreNamedAsTheirFilesAndDocumented(t *testing.T) {
-	manual, err := os.ReadFile("../../../../docs/lab.md")
+func page(t *testing.T, name string) []byte {
+	t.Helper()
+	text, err := os.ReadFile("../../../../docs/" + name)
 	if err != nil {
 		t.Fatal(err)
 	}
+	return text
+}
+
+func TestBuiltInAreNamedAsTheirFilesAndDocumented(t *testing.T) {
+	manual := page(t, "lab.md")
 	for i, s := range BuiltIn() {
 		if s.Name != builtInNames()[i] || s.Description == "" || !strings.Contains(string(manual), "`"+s.Name+"`") {
 			t.Errorf("%s is named %q, has no description, or is not in the manual", builtInNames()[i], s.Name)
 		}
 	}
-	example := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindSubmatch(manual)
+	example := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindSubmatch(page(t, "reference/scenarios.md"))
 	if _, err := Parse(example[1]); err != nil {
 		t.Errorf("the manual's example: %v", err)
 	}

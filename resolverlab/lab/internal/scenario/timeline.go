@@ -19,6 +19,8 @@ type checker struct {
 	errs []error
 	// The names that have been defined so far.
 	keys, kinds []string
+	// timelineSound is true if other parts can be held to the timeline.
+	timelineSound bool
 }
 
 func (c *checker) check(top place) {
@@ -32,11 +34,12 @@ func (c *checker) check(top place) {
 	}
 	if top.key("timeline").need(len(c.Timeline) > 0, "list the root's events, starting with one that publishes a key and signs with it") {
 		c.checkTimeline(top)
+		c.timelineSound = len(c.errs) == 0
 		c.checkCampaigns(top.key("campaigns"))
 	}
 	for i, b := range c.Busy {
 		at := top.key("busy").item(i)
-		checkSpan(at, b.Span)
+		c.checkSpan(at, b.Span)
 		at.key("factor").between(b.Factor, 0.001, 1000)
 	}
 	c.checkPopulation(top)
@@ -51,9 +54,12 @@ func checkDate(at place, t time.Time) bool {
 		"give a date from %d to %d, in whole seconds", firstYear, lastYear)
 }
 
-func checkSpan(at place, s Span) {
-	if checkDate(at.key("from"), s.From) && checkDate(at.key("until"), s.Until) {
-		at.key("until").need(s.Until.After(s.From), "it must be after from")
+// checkSpan refuses one that would do nothing, since its dates are surely a slip.
+func (c *checker) checkSpan(at place, s Span) {
+	if checkDate(at.key("from"), s.From) && checkDate(at.key("until"), s.Until) &&
+		at.key("until").need(s.Until.After(s.From), "it must be after from") && c.timelineSound {
+		at.need(s.From.Before(c.End) && s.Until.After(c.Start()), "it lies outside the run, which is from %s until %s",
+			c.Start().Format(time.DateOnly), c.End.Format(time.DateOnly))
 	}
 }
 
@@ -71,6 +77,7 @@ func (c *checker) checkTimeline(top place) {
 		before := len(c.errs)
 		c.move(at.key("publish"), e.Publish, state, "published", "")
 		c.move(at.key("sign"), e.Sign, state, "published", "published")
+		at.key("sign").distinct(e.Sign)
 		c.move(at.key("revoke"), e.Revoke, state, "revoked", "published")
 		for _, name := range e.Remove {
 			if state[name] == "published" { // one that was never revoked may come back
@@ -112,13 +119,14 @@ func (c *checker) move(at place, names []string, state map[string]string, to str
 func (c *checker) checkCampaigns(list place) {
 	list.need(len(c.Campaigns) > 0, "list at least one campaign")
 	var names []string
-	last := c.Start()
+	last, before := c.Start(), len(c.errs)
 	for i, campaign := range c.Campaigns {
 		at := list.item(i)
 		at.key("name").define(campaign.Name, &names)
 		if at.key("current").oneOf(campaign.Current, c.keys) && at.key("watch").oneOf(campaign.Watch, c.keys) {
 			at.key("watch").need(campaign.Watch != campaign.Current, "it must differ from the current key")
 		}
+		at.key("want").need(at.given("want"), "give trusted or dropped")
 		if !campaign.Due.IsZero() {
 			checkDate(at.key("due"), campaign.Due)
 		}
@@ -126,7 +134,42 @@ func (c *checker) checkCampaigns(list place) {
 			from.need(campaign.From.IsZero() || campaign.From.Equal(last), "the first campaign starts with the first event")
 		} else if checkDate(from, campaign.From) {
 			from.need(campaign.From.After(last), "it must be after the start of the campaign before")
+			from.need(!c.timelineSound || campaign.From.Before(c.End), "it must be before the end")
 			last = campaign.From
+		}
+	}
+	if c.timelineSound && len(c.errs) == before {
+		for i := range c.Campaigns {
+			c.checkCurrent(list.item(i).key("current"), i)
+		}
+	}
+}
+
+// checkCurrent holds a campaign to what its verdicts assume: that the current
+// key signs for as long as it runs.
+func (c *checker) checkCurrent(at place, i int) {
+	campaign := c.Campaigns[i]
+	runs := Span{c.Start(), c.End}
+	if i > 0 {
+		runs.From = campaign.From
+	}
+	if i+1 < len(c.Campaigns) {
+		runs.Until = c.Campaigns[i+1].From
+	}
+	var signers []string
+	for _, e := range c.Timeline {
+		if len(e.Sign) > 0 && !e.At.After(runs.From) {
+			signers = e.Sign
+		}
+	}
+	if !at.need(slices.Contains(signers, campaign.Current), "%q does not sign the root on %s, when this campaign starts",
+		campaign.Current, runs.From.Format(time.DateOnly)) {
+		return
+	}
+	for _, e := range c.Timeline {
+		if runs.Holds(e.At) && len(e.Sign) > 0 && !slices.Contains(e.Sign, campaign.Current) {
+			at.fail("%q stops signing on %s: start another campaign then", campaign.Current, e.At.Format(time.DateOnly))
+			return
 		}
 	}
 }
