@@ -60,10 +60,10 @@ func (p labProgram) processes() (found []string) {
 	return found
 }
 
-// interrupt is Ctrl-C, after which nothing may be left.
-func (p labProgram) interrupt(t *testing.T, cmd *exec.Cmd, process *testbed.Process) {
+// interrupt sends a signal, after which nothing may be left.
+func (p labProgram) interrupt(t *testing.T, cmd *exec.Cmd, process *testbed.Process, signal os.Signal) {
 	t.Helper()
-	check(t, cmd.Process.Signal(os.Interrupt))
+	check(t, cmd.Process.Signal(signal))
 	testenv.Eventually(t, func() error {
 		if cmd.Process.Signal(syscall.Signal(0)) == nil {
 			return errors.New("the demo is still running")
@@ -139,7 +139,7 @@ func TestDemoPrintsWhatLabRunDoes(t *testing.T) {
 		}
 		return nil
 	})
-	p.interrupt(t, cmd, first)
+	p.interrupt(t, cmd, first, os.Interrupt)
 	if got := p.output(t, 0, "demo", "--dir", dir, "--listen", ":0", "--visits", "300", "--pace", "0", "--exit", "--json"); got != want {
 		t.Errorf("the demo printed\n%s\nand lab run\n%s", got, want)
 	}
@@ -154,12 +154,13 @@ func TestDemoKeepsServingAfterTheRun(t *testing.T) {
 		t.Errorf("no result in\n%s", out)
 	}
 	demoPage(t, address, nil, "Verdicts over time", "starts to sign", "trust-ksk-2024")
+	demoPage(t, address+"/algorithms", nil, "would lose validation for")
 	choices := demoPage(t, address+"/check", nil, "not behind a lab resolver", `name="resolver"`)
 	name := regexp.MustCompile(`name="resolver" value="([^"]+)"`).FindStringSubmatch(choices)[1]
 	if page := demoPage(t, address+"/lab/check", url.Values{"resolver": {name}}, name, "data-verdict"); strings.Contains(page, `data-verdict="untested"`) {
 		t.Errorf("%s was not tested:\n%s", name, page)
 	}
-	p.interrupt(t, cmd, process)
+	p.interrupt(t, cmd, process, syscall.SIGHUP) // the terminal is closed
 }
 
 func TestDemoInterruptedWhileItsEngineStarts(t *testing.T) {
@@ -175,7 +176,22 @@ func TestDemoInterruptedWhileItsEngineStarts(t *testing.T) {
 		}
 		return nil
 	})
-	p.interrupt(t, cmd, process)
+	p.interrupt(t, cmd, process, os.Interrupt)
+}
+
+func TestLabRunIntoAClosedPipeLeavesNothing(t *testing.T) {
+	p := newLabProgram(t)
+	reader, writer, err := os.Pipe()
+	check(t, errors.Join(err, reader.Close()))
+	defer writer.Close()
+	cmd := p.command("lab", "run", "rfc5011-6.1", "--visits", "1")
+	cmd.Stdout, cmd.Stderr = writer, writer
+	if err := cmd.Run(); cmd.ProcessState.ExitCode() != 2 {
+		t.Errorf("%v, want exit 2", err)
+	}
+	if files, err := os.ReadDir(p.tmp); err != nil || len(files) > 0 {
+		t.Errorf("left behind: %v, %v", files, err)
+	}
 }
 
 func TestLabRunExitsOneWhenVerdictsAreWrong(t *testing.T) {

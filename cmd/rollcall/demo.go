@@ -51,6 +51,7 @@ With --json, standard output holds only what 'rollcall lab run' prints.`,
 	flags.BoolVar(&d.exit, "exit", false, "stop when the run has ended")
 	flags.DurationVar(&d.cfg.Pace, "pace", demoPace, "spread the run over at least this `time`")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		defer outliveTerminal(cmd)()
 		err := d.run(cmd)
 		if errors.Is(err, errInterrupted) && !d.exit {
 			return nil // the usual way to end it

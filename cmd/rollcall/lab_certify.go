@@ -33,7 +33,7 @@ with that lab's files. It takes a little over a minute, and exits 1 if a check f
 		}
 		certificates, err := lab.Certify(cmd.Context(), cfg)
 		if err != nil {
-			return err
+			return interruption(cmd, err)
 		}
 		passed := !slices.ContainsFunc(certificates, func(c lab.Certificate) bool { return !c.Passed })
 		err = cli.Print(cmd, map[string]any{"passed": passed, "resolvers": certificates}, func(out *cli.Text) {

@@ -59,6 +59,9 @@ func printLabResult(cmd *cobra.Command, r *lab.Result) error {
 		out.Linef("\n%s, seed %d: %s visits through %s resolvers\n", cli.Printable(r.Scenario), r.Seed, grouped(r.Visits), grouped(r.Resolvers))
 		out.Table(confusionRows(r))
 		out.Linef("\nWrong: %s of %s definite verdicts (%s).", grouped(r.Wrong), grouped(r.Definite), display.Share(uint64(r.Wrong), uint64(r.Definite)))
+		if r.TurnedAway > 0 {
+			out.Linef("Turned away: %s could not load the page, and made no visit.", grouped(r.TurnedAway))
+		}
 		if r.Wrong > 0 {
 			rows := [][]string{{"population", "definite", "wrong", "rate"}}
 			for _, p := range r.Populations {

@@ -2,11 +2,14 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
+	"os/signal"
 	"path/filepath"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -56,6 +59,7 @@ It exits 1 if any definite verdict was wrong.`,
 	cfg := labFlags(cmd)
 	report := cmd.Flags().String("report", "", "also write the result, with charts, to this HTML `file`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		defer outliveTerminal(cmd)()
 		if cfg.Scenario, err = lab.Load(args[0]); err != nil {
 			return err
 		}
@@ -94,12 +98,30 @@ func labFlags(cmd *cobra.Command) *lab.Config {
 }
 
 func startLab(cmd *cobra.Command, cfg lab.Config) (l *lab.Lab, err error) {
-	if cfg.EngineLibrary, err = engine.Install(cmd.Context(), cmd.ErrOrStderr()); err != nil {
+	// The lab would fetch it too, but in silence.
+	if _, err = engine.Install(cmd.Context(), cmd.ErrOrStderr()); err != nil {
 		return nil, interruption(cmd, err)
 	}
 	cfg.Log, cfg.Progress = newLogger(cmd, slog.LevelError), newLabProgress(cmd.ErrOrStderr()).show
 	l, err = lab.Start(cmd.Context(), cfg)
 	return l, interruption(cmd, err)
+}
+
+// outliveTerminal lets a lab remove its data when its terminal is closed, or the
+// pipe that it prints to. By default either would end the process at once.
+func outliveTerminal(cmd *cobra.Command) (restore func()) {
+	pipes := make(chan os.Signal, 1)
+	signal.Notify(pipes, syscall.SIGPIPE) // writes then fail instead
+	stop := func() {}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		var ctx context.Context
+		ctx, stop = signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
+		cmd.SetContext(ctx)
+	}
+	return func() {
+		stop()
+		signal.Stop(pipes)
+	}
 }
 
 // closeLab only warns, since the result stands.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -31,6 +32,10 @@ the resolver in a network namespace, as in the example.`,
 	servedLabFlag(cmd, &cfg.Dir)
 	cmd.Flags().DurationVar(&cfg.HoldDown, "hold-down", 15*time.Second, "what stands for RFC 5011's 30 days")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		defer outliveTerminal(cmd)()
+		if cfg.HoldDown == 0 { // which the lab would take for its default
+			return errors.New("--hold-down cannot be 0")
+		}
 		if cfg.Dir, err = servedLabDir(cfg.Dir); err != nil {
 			return err
 		}

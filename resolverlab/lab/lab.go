@@ -1,8 +1,9 @@
 // Package lab plays a root key roll on a virtual clock, has the real platform
 // measure it, and compares the verdicts with what each resolver really holds.
 //
-// The embedded ClickHouse runs as a child of the calling program, which must
-// therefore be rollcall or one of its tests.
+// [Load], [Start] and [Lab.Run] play a scenario, in a program whose main begins
+// with [RunEngineChild]. [Serve] and [Certify] test resolvers that run as
+// programs of their own.
 package lab
 
 import (
@@ -18,15 +19,17 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/engine"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/fleet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
-	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/visitor"
 	"github.com/rollcall-dns/rollcall/web"
 )
+
+// RunEngineChild must be the first call in the main function, or TestMain, of a
+// program that calls [Start]. The embedded ClickHouse runs in a second copy of the
+// program: there the call never returns, and elsewhere it returns at once.
+func RunEngineChild() { engine.RunChild() }
 
 // Config is what [Start] needs.
 type Config struct {
@@ -37,11 +40,10 @@ type Config struct {
 	// Dir is where the lab makes a folder for NATS and ClickHouse, which
 	// [Lab.Close] removes. Empty means the system's temporary folder.
 	Dir string
-	// EngineLibrary is the path of the embedded ClickHouse engine.
-	EngineLibrary string
 	// Pace spreads [Lab.Run] over at least this long.
 	Pace time.Duration
-	// Progress, if set, is called now and then by [Lab.Run], and at its end.
+	// Progress, if set, is called by [Lab.Run] now and then, for each of the
+	// root's events, and at its end.
 	Progress func(Progress)
 	// Log may be nil.
 	Log *slog.Logger
@@ -59,6 +61,8 @@ type Lab struct {
 	platform *platform.Platform
 	site     http.Handler
 	ran      atomic.Bool
+	// watched is set once somebody may look at the dashboard.
+	watched atomic.Bool
 
 	// world is held by whoever moves the clock or sends DNS messages. They take
 	// turns in an order that the seed alone decides.
@@ -68,7 +72,8 @@ type Lab struct {
 }
 
 // Start brings up the root, the resolvers and the platform, at the scenario's
-// first moment. The caller must close the lab.
+// first moment. It first fetches the ClickHouse engine with npm, unless that is
+// installed. The caller must close the lab.
 func Start(ctx context.Context, cfg Config) (_ *Lab, err error) {
 	if cfg.Scenario == nil || cfg.Scenario.spec == nil {
 		return nil, errors.New("the lab needs a scenario from Load")
@@ -85,7 +90,7 @@ func Start(ctx context.Context, cfg Config) (_ *Lab, err error) {
 	var drawing sync.WaitGroup
 	drawing.Go(func() { l.root, rootErr = newRootZone(l.spec, cfg.Seed, l.clock.Now) })
 	l.platform, err = platform.Start(ctx, platform.Config{
-		Dir: cfg.Dir, EngineLibrary: cfg.EngineLibrary, Database: cfg.database,
+		Dir: cfg.Dir, Database: cfg.database,
 		Locate: l.atlas.Locate, Now: l.clock.Now, Log: cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
 	})
 	drawing.Wait()
@@ -123,85 +128,12 @@ func (l *Lab) webNode(now func() time.Time) (http.Handler, error) {
 }
 
 // Handler returns the web role, whose pages say that their data is simulated.
-func (l *Lab) Handler() http.Handler { return l.site }
+// Visitors run the algorithm tests only once it has been called, since nothing but
+// its pages shows them. They do not change the [Result].
+func (l *Lab) Handler() http.Handler {
+	l.watched.Store(true)
+	return l.site
+}
 
 // Close stops the platform and removes its data. [Lab.Run] must have returned.
 func (l *Lab) Close() error { return l.platform.Close() }
-
-// Networks lists the scenario's networks.
-func (l *Lab) Networks() []Network {
-	networks := make([]Network, len(l.spec.Networks))
-	for i, n := range l.spec.Networks {
-		networks[i] = Network{ASN: n.ASN, Name: n.Name, Country: n.Country, Users: n.Users, Prefixes: fleet.Prefixes(i)}
-	}
-	return networks
-}
-
-// Resolvers lists one resolver of each kind.
-func (l *Lab) Resolvers() []ResolverInfo {
-	var list []ResolverInfo
-	for _, kind := range l.spec.Resolvers {
-		if r := l.fleet.Example(kind.Name); r != nil {
-			n := l.spec.Networks[r.Network]
-			where := fmt.Sprintf("In %s (AS%d, %s).", n.Name, n.ASN, n.Country)
-			list = append(list, ResolverInfo{kind.Name, cmp.Or(kind.Description, kind.Name+".") + " " + where})
-		}
-	}
-	return list
-}
-
-// Check makes one /check visit at the current virtual time, and returns once it
-// is stored. It goes through a twin of the named resolver, with the same keys and
-// an empty cache, so that it cannot change the result of a run.
-func (l *Lab) Check(ctx context.Context, name string) (visit.ID, error) {
-	v, err := l.checkThrough(ctx, name)
-	if err == nil {
-		err = l.deliverAlone(ctx, v)
-	}
-	if err == nil {
-		err = l.platform.Await(ctx, map[visit.ID]int{v.ID: v.Facts()})
-	}
-	if err != nil {
-		return visit.ID{}, fmt.Errorf("testing the resolver %q: %w", name, err)
-	}
-	return v.ID, nil
-}
-
-func (l *Lab) checkThrough(ctx context.Context, name string) (*visitor.Visit, error) {
-	l.world.Lock()
-	defer l.world.Unlock()
-	original := l.fleet.Example(name)
-	if original == nil {
-		return nil, fmt.Errorf("the scenario has none of that name: %w", report.ErrNotFound)
-	}
-	twin, err := original.Twin()
-	if err != nil {
-		return nil, err
-	}
-	who := visitor.Careful(twin)
-	v, err := who.Measure(ctx, l.site, visit.Check, l.clock.Now())
-	if err != nil {
-		return nil, err
-	}
-	return v, who.TestAlgorithms(ctx, v, algotest.Tests[:]...)
-}
-
-// deliverAlone uses a web node whose clock waits, as a run may be moving the lab's.
-func (l *Lab) deliverAlone(ctx context.Context, v *visitor.Visit) error {
-	node, err := l.webNode(func() time.Time { return v.At })
-	if err != nil {
-		return err
-	}
-	return v.Deliver(ctx, node)
-}
-
-// simulation is the lab as the web role sees it.
-type simulation struct{ *Lab }
-
-func (s simulation) Resolvers() []report.LabResolver {
-	var list []report.LabResolver
-	for _, r := range s.Lab.Resolvers() {
-		list = append(list, report.LabResolver{Name: r.Name, Description: r.Description})
-	}
-	return list
-}

@@ -1,14 +1,15 @@
 package lab
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"reflect"
+	"strings"
 	"testing"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -19,17 +20,16 @@ import (
 
 func TestMain(m *testing.M) { enginetest.Main(m) }
 
-// start returns a lab on the shared engine, unless cfg names a library.
+// start returns a lab on the shared engine, unless cfg names a folder.
 func start(t testing.TB, name string, cfg Config) *Lab {
 	t.Helper()
 	var err error
 	if cfg.Scenario, err = Load(name); err != nil {
 		t.Fatal(err)
 	}
-	if cfg.EngineLibrary == "" {
-		cfg.database = enginetest.Options(t)
+	if cfg.Dir == "" {
+		cfg.Dir, cfg.database = t.TempDir(), enginetest.Options(t)
 	}
-	cfg.Dir = cmp.Or(cfg.Dir, t.TempDir())
 	l, err := Start(t.Context(), cfg)
 	if err != nil {
 		t.Fatal(err)
@@ -107,7 +107,7 @@ func TestKSKRoll(t *testing.T) {
 	}
 
 	for name, want := range map[string]string{"managed": "ready", "slow-packaged": "not-ready", "plain": "unaffected", "forgotten": "untested", "public-farm": "ready"} {
-		id, err := l.Check(t.Context(), name)
+		id, err := simulation{l}.Check(t.Context(), name)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -182,19 +182,24 @@ func TestHardCasesFoolTheMethodTheSameWayForOneSeed(t *testing.T) {
 			t.Errorf("%+v", p)
 		}
 	}
+	// Three of the nine populations break, with a quarter of one farm and half of another.
+	if got, want := first.Breakage[0].Real, (3+0.25+0.5)/9; math.Abs(got-want) > 1e-9 {
+		t.Errorf("%v of visitors break, want %v", got, want)
+	}
 
-	// Somebody tests a resolver in the middle of the second run.
+	// Somebody watches the second run, and tests a resolver in the middle of it.
 	var again *Lab
 	checked := false
 	cfg.Progress = func(Progress) {
 		if !checked {
 			checked = true
-			if _, err := again.Check(t.Context(), "uneven-farm"); err != nil {
+			if _, err := (simulation{again}).Check(t.Context(), "uneven-farm"); err != nil {
 				t.Error(err)
 			}
 		}
 	}
 	again = start(t, "hard-cases", cfg)
+	again.Handler()
 	if second := finish(t, again); !reflect.DeepEqual(first, second) {
 		t.Errorf("one seed gave\n%+v\nand\n%+v", first, second)
 	}
@@ -215,11 +220,28 @@ func TestFaultyClassifierIsCaught(t *testing.T) {
 	}
 }
 
+func TestMissingVerdictsDoNotPassForRightOnes(t *testing.T) {
+	l := start(t, "rfc5011-6.1", Config{Visits: 20})
+	conn := database(t, l)
+	for _, statement := range []string{
+		"RENAME TABLE visit_verdicts TO all_verdicts",
+		"CREATE VIEW visit_verdicts AS SELECT * FROM all_verdicts WHERE verdict != 'not-ready'",
+	} {
+		if err := conn.Exec(t.Context(), statement); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if r, err := l.Run(t.Context()); err == nil || !strings.Contains(err.Error(), "no verdict") {
+		t.Errorf("got %+v, %v", r, err)
+	}
+}
+
 func TestInterruptedRunLeavesNothing(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
+	enginetest.Library(t)
 	dir := t.TempDir()
-	l := start(t, "rfc5011-6.1", Config{Dir: dir, EngineLibrary: enginetest.Library(t), Progress: func(Progress) { cancel() }})
+	l := start(t, "rfc5011-6.1", Config{Dir: dir, Progress: func(Progress) { cancel() }})
 	if _, err := l.Run(ctx); !errors.Is(err, context.Canceled) {
 		t.Errorf("Run returned %v", err)
 	}

@@ -12,7 +12,7 @@ import (
 // that needs no other file.
 func (l *Lab) WriteReport(w io.Writer, r *Result) error {
 	page := htmlreport.Report{
-		Scenario: r.Scenario, Description: l.cfg.Scenario.Description, Seed: r.Seed, Resolvers: r.Resolvers,
+		Scenario: r.Scenario, Description: l.spec.Description, Seed: r.Seed, Resolvers: r.Resolvers,
 		Score: htmlreport.Score(r.Score), TurnedAway: r.TurnedAway, Confusion: r.Confusion, Periods: l.reportPeriods(r.Series),
 	}
 	for _, p := range r.Populations {

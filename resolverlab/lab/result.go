@@ -1,9 +1,6 @@
 package lab
 
-import (
-	"net/netip"
-	"time"
-)
+import "time"
 
 // Result compares what the platform measured with the truth. A scenario, a seed
 // and a number of visits always give the same Result.
@@ -65,19 +62,12 @@ type Breakage struct {
 
 // BrokenNetwork is a network in which a roll cut users off.
 type BrokenNetwork struct {
-	Network
-	// Share is the part of its users that was cut off: 1 if it went dark.
-	Share float64 `json:"share"`
-}
-
-// Network is one autonomous system in one country.
-type Network struct {
 	ASN     uint32 `json:"asn"`
 	Name    string `json:"name"`
 	Country string `json:"country"`
 	Users   uint64 `json:"users"`
-	// Prefixes hold its visitors and its resolvers.
-	Prefixes []netip.Prefix `json:"prefixes"`
+	// Share is the part of its users that was cut off: 1 if it went dark.
+	Share float64 `json:"share"`
 }
 
 // Event is one step of the root's timeline, such as "publish B, sign with A".
@@ -102,10 +92,4 @@ type Progress struct {
 	Now time.Time
 	// Event is the root's latest.
 	Event Event
-}
-
-// ResolverInfo describes a resolver that [Lab.Check] can test.
-type ResolverInfo struct {
-	Name        string `json:"name"`
-	Description string `json:"description"`
 }

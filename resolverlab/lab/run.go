@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/visit"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
@@ -44,6 +44,7 @@ type run struct {
 	deliveries chan *visitor.Visit
 
 	events     int // how many of the timeline's have happened
+	reported   int // how many of those Progress has been told of
 	rolls      []*roll
 	visits     []played
 	turnedAway []time.Time
@@ -69,6 +70,9 @@ func (l *Lab) Run(ctx context.Context) (*Result, error) {
 	})
 	if err := group.Wait(); err != nil {
 		return nil, fmt.Errorf("playing %s: %w", l.spec.Name, err)
+	}
+	if len(r.visits) == 0 {
+		return nil, fmt.Errorf("nobody in %s could load the page, so nothing was measured: check that its resolvers trust the key that signs", l.spec.Name)
 	}
 	verdicts, err := r.readBack(ctx)
 	if err != nil {
@@ -96,10 +100,10 @@ func (r *run) deliver(ctx context.Context) error {
 
 func (r *run) play(ctx context.Context) error {
 	began, total := time.Now(), r.cfg.Visits
-	var reported time.Time
+	var lastReport time.Time
 	for done, at := range r.crowd.Arrivals(total) {
-		if time.Since(reported) >= progressInterval {
-			reported = time.Now()
+		if r.reported < r.events || time.Since(lastReport) >= progressInterval {
+			lastReport = time.Now()
 			r.report(done)
 		}
 		if err := r.step(ctx, at); err != nil {
@@ -112,23 +116,34 @@ func (r *run) play(ctx context.Context) error {
 			}
 		}
 	}
-	r.world.Lock()
-	err := r.advance(ctx, r.spec.End)
-	for _, roll := range r.rolls {
-		if roll.after == nil { // the run ends before caches do
-			roll.after = r.census(ctx)
-		}
+	if err := r.finish(ctx); err != nil {
+		return err
 	}
-	r.world.Unlock()
-	if err == nil {
-		r.report(total)
-	}
-	return errors.Join(err, ctx.Err())
+	r.report(total)
+	return nil
 }
 
+// finish takes the clock to the end, and beyond it if caches still hide what the
+// last roll broke.
+func (r *run) finish(ctx context.Context) error {
+	r.world.Lock()
+	defer r.world.Unlock()
+	if err := r.advance(ctx, r.spec.End); err != nil {
+		return err
+	}
+	if n := len(r.rolls); n > 0 && r.rolls[n-1].after == nil {
+		return r.advance(ctx, r.rolls[n-1].settled())
+	}
+	return nil
+}
+
+// report tells of each event since the last report, or else of the latest again.
 func (r *run) report(done int) {
-	if r.cfg.Progress != nil {
-		e := r.spec.Timeline[r.events-1]
+	news := r.spec.Timeline[min(r.reported, r.events-1):r.events]
+	if r.reported = r.events; r.cfg.Progress == nil {
+		return
+	}
+	for _, e := range news {
 		r.cfg.Progress(Progress{Done: done, Total: r.cfg.Visits, Now: r.clock.Now(), Event: Event{e.At, e.String()}})
 	}
 }
@@ -146,9 +161,14 @@ func (r *run) step(ctx context.Context, at time.Time) error {
 	}
 }
 
-// algorithmSample is how many visits there are to one algorithm test. That is
-// rarer than with beacon.js, as nearly each has a child zone signed for its day.
-const algorithmSample = 50
+// algorithmDays is how many days there are to one on which visitors run the
+// algorithm tests. Beacon.js spreads its sample evenly, but here that would have
+// the ten test zones signed anew for each day of the run.
+const algorithmDays = 20
+
+func (r *run) testsAlgorithms(at time.Time) bool {
+	return r.watched.Load() && at.Sub(r.spec.Start())/day%algorithmDays == 0
+}
 
 // visit lets visitors come until one can load the page, as an advertisement is
 // shown until it has been seen a set number of times. The clock stands still
@@ -169,8 +189,8 @@ func (r *run) visit(ctx context.Context, at time.Time) (*visitor.Visit, error) {
 		if err != nil {
 			return nil, err
 		}
-		if n := len(r.visits); n%algorithmSample == 0 {
-			if err := who.TestAlgorithms(ctx, v, algotest.Tests[n/algorithmSample%len(algotest.Tests)]); err != nil {
+		if r.testsAlgorithms(at) {
+			if err := who.TestAlgorithms(ctx, v); err != nil {
 				return nil, err
 			}
 		}
@@ -228,5 +248,15 @@ func (r *run) readBack(ctx context.Context) (map[visit.ID]string, error) {
 	if err := r.platform.CatchUp(ctx); err != nil {
 		return nil, err
 	}
-	return r.platform.Verdicts(ctx)
+	verdicts, err := r.platform.Verdicts(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// A visit without a verdict could never count as wrong.
+	for _, v := range r.visits {
+		if !slices.Contains(sentinel.Verdicts[:], sentinel.Verdict(verdicts[v.id])) {
+			return nil, fmt.Errorf("the platform stored the visit %s and gave it no verdict", v.id)
+		}
+	}
+	return verdicts, nil
 }

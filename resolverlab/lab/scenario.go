@@ -2,23 +2,20 @@ package lab
 
 import "github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
 
-// Scenario is a timeline and a population that have been checked.
+// Scenario is a timeline and a population that have been checked. It comes from
+// [Load] or [Scenarios].
 type Scenario struct {
-	Info
+	Name        string `json:"name"`
+	Description string `json:"description"`
+
 	spec *scenario.Scenario
 }
 
-// Info names a scenario.
-type Info struct {
-	Name        string `json:"name"`
-	Description string `json:"description"`
-}
-
-// Scenarios lists the built-in scenarios.
-func Scenarios() []Info {
-	var list []Info
+// Scenarios returns the built-in scenarios.
+func Scenarios() []*Scenario {
+	var list []*Scenario
 	for _, s := range scenario.BuiltIn() {
-		list = append(list, Info{s.Name, s.Description})
+		list = append(list, &Scenario{s.Name, s.Description, s})
 	}
 	return list
 }
@@ -30,5 +27,5 @@ func Load(nameOrPath string) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Scenario{Info{s.Name, s.Description}, s}, nil
+	return &Scenario{s.Name, s.Description, s}, nil
 }

@@ -26,17 +26,17 @@ const (
 // A roll is an event at which a key stops signing.
 type roll struct {
 	scenario.Event
-	// before and after say of each household whether it can load the page.
-	before, after []bool
+	// before and after hold each household's chance of loading the page.
+	before, after []float64
 }
 
 func (r *roll) settled() time.Time { return r.At.Add(cacheLife) }
 
 // census has every household try to load the page, with no packet lost.
-func (r *run) census(ctx context.Context) []bool {
-	online := make([]bool, len(r.fleet.Households))
+func (r *run) census(ctx context.Context) []float64 {
+	online := make([]float64, len(r.fleet.Households))
 	for i, h := range r.fleet.Households {
-		online[i] = visitor.Careful(h.Resolvers...).LoadsPage(ctx)
+		online[i] = visitor.ChanceOfPage(ctx, h.Resolvers)
 	}
 	return online
 }
@@ -116,19 +116,15 @@ func (r *run) predict(b *Breakage, verdicts map[visit.ID]string) {
 }
 
 func (r *run) countBroken(b *Breakage, roll *roll) {
-	networks := r.Networks()
+	networks := r.spec.Networks
 	online, lost := make([]float64, len(networks)), make([]float64, len(networks))
 	for i, h := range r.fleet.Households {
-		if roll.before[i] {
-			online[h.Network] += h.Share
-			if !roll.after[i] {
-				lost[h.Network] += h.Share
-			}
-		}
+		online[h.Network] += h.Share * roll.before[i]
+		lost[h.Network] += h.Share * max(roll.before[i]-roll.after[i], 0)
 	}
 	weighted := func(weight func(scenario.Network) float64) float64 {
 		var part, whole float64
-		for i, n := range r.spec.Networks {
+		for i, n := range networks {
 			part, whole = part+lost[i]*weight(n), whole+online[i]*weight(n)
 		}
 		return share(part, whole)
@@ -137,7 +133,7 @@ func (r *run) countBroken(b *Breakage, roll *roll) {
 	b.RealUsers = weighted(func(n scenario.Network) float64 { return float64(n.Users) })
 	for i, n := range networks {
 		if lost[i] > 0 {
-			b.Networks = append(b.Networks, BrokenNetwork{n, lost[i] / online[i]})
+			b.Networks = append(b.Networks, BrokenNetwork{n.ASN, n.Name, n.Country, n.Users, lost[i] / online[i]})
 		}
 	}
 	slices.SortStableFunc(b.Networks, func(x, y BrokenNetwork) int {

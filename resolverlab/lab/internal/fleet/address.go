@@ -23,11 +23,6 @@ func resolverAddress(network, host int) netip.Addr {
 	return Address(network, resolverPrefix, host, false)
 }
 
-// Prefixes returns all of a network's addresses.
-func Prefixes(network int) []netip.Prefix {
-	return []netip.Prefix{netip.PrefixFrom(Address(network, 0, 0, false), 16), netip.PrefixFrom(Address(network, 0, 0, true), 40)}
-}
-
 // NetworkOf returns the network that an address would be in.
 func NetworkOf(addr netip.Addr) (network int, ok bool) {
 	switch {

@@ -59,6 +59,9 @@ func (r *Resolver) Answer(ctx context.Context, query *dns.Msg) *dns.Msg {
 	return r.process.Answer(ctx, query)
 }
 
+// Members returns those of a farm, each of which is as likely to get a query.
+func (r *Resolver) Members() []*Resolver { return r.members }
+
 func (r *Resolver) offline() bool {
 	return r.kind.Offline != nil && r.kind.Offline.Holds(r.fleet.cfg.Now())
 }

@@ -40,8 +40,7 @@ const drainTimeout = time.Second
 // Config is what [Start] needs.
 type Config struct {
 	// Dir gets a new folder, so that no two runs and no deployment share data.
-	Dir           string
-	EngineLibrary string
+	Dir string
 	// Database, if set, is used in place of an embedded engine.
 	Database *clickhouse.Options
 	// Locate places resolvers.
@@ -105,8 +104,12 @@ func (p *Platform) startEngine(ctx context.Context) error {
 	if p.cfg.Database != nil {
 		return nil
 	}
+	library, err := engine.Install(ctx, nil)
+	if err != nil {
+		return err
+	}
 	dir, password := filepath.Join(p.dir, "clickhouse"), rand.Text()
-	e, err := engine.Start(ctx, engine.Config{Dir: dir, Library: p.cfg.EngineLibrary, Password: password, Log: p.cfg.Log})
+	e, err := engine.Start(ctx, engine.Config{Dir: dir, Library: library, Password: password, Log: p.cfg.Log})
 	if err != nil {
 		return err
 	}

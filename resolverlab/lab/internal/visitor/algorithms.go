@@ -8,9 +8,9 @@ import (
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 )
 
-// TestAlgorithms adds pairs to a visit that stayed to report. It asks twins of
+// TestAlgorithms adds every pair to a visit that stayed to report. It asks twins of
 // the visitor's resolvers, so that no cache or draw that decides a verdict moves.
-func (v *Visitor) TestAlgorithms(ctx context.Context, made *Visit, tests ...algotest.Test) error {
+func (v *Visitor) TestAlgorithms(ctx context.Context, made *Visit) error {
 	if made.outcomes == nil {
 		return nil
 	}
@@ -26,7 +26,7 @@ func (v *Visitor) TestAlgorithms(ctx context.Context, made *Visit, tests ...algo
 		return nil // the original lives on its cache, which the twin lacks
 	}
 	made.algorithms = map[string]string{}
-	for _, test := range tests {
+	for _, test := range algotest.Tests {
 		for _, name := range test.Pair() {
 			made.algorithms[name.String()] = twin.test(ctx, made, name.String(), name.Host(made.ID, platform.Zone))
 		}

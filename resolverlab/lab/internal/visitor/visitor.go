@@ -43,6 +43,33 @@ func (v *Visitor) LoadsPage(ctx context.Context) bool {
 	return found
 }
 
+// ChanceOfPage returns how likely a careful visitor is to load the page through
+// these resolvers. It asks each member of a farm, where one visitor would meet only one.
+func ChanceOfPage(ctx context.Context, resolvers []*fleet.Resolver) float64 {
+	failure := 1.0
+	for _, r := range resolvers {
+		if failure *= chanceOfFailure(ctx, r); failure == 0 {
+			break
+		}
+	}
+	return 1 - failure
+}
+
+func chanceOfFailure(ctx context.Context, r *fleet.Resolver) float64 {
+	members := r.Members()
+	if len(members) == 0 {
+		if Careful(r).LoadsPage(ctx) {
+			return 0
+		}
+		return 1
+	}
+	var sum float64
+	for _, member := range members {
+		sum += chanceOfFailure(ctx, member)
+	}
+	return sum / float64(len(members))
+}
+
 // lookUp moves on to the next resolver after SERVFAIL or silence, and goes round
 // again if all were silent.
 func (v *Visitor) lookUp(ctx context.Context, host string) (found bool, waited time.Duration) {

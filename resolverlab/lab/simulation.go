@@ -1,0 +1,73 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/visitor"
+)
+
+// simulation is the lab as the web role sees it.
+type simulation struct{ *Lab }
+
+// Resolvers lists one resolver of each kind.
+func (s simulation) Resolvers() []report.LabResolver {
+	var list []report.LabResolver
+	for _, kind := range s.spec.Resolvers {
+		if r := s.fleet.Example(kind.Name); r != nil {
+			n := s.spec.Networks[r.Network]
+			where := fmt.Sprintf("In %s (AS%d, %s).", n.Name, n.ASN, n.Country)
+			list = append(list, report.LabResolver{Name: kind.Name, Description: cmp.Or(kind.Description, kind.Name+".") + " " + where})
+		}
+	}
+	return list
+}
+
+// Check makes one /check visit at the current virtual time, and returns once it
+// is stored. It goes through a twin of the named resolver, with the same keys and
+// an empty cache, so that it cannot change the result of a run.
+func (s simulation) Check(ctx context.Context, name string) (visit.ID, error) {
+	v, err := s.checkThrough(ctx, name)
+	if err == nil {
+		err = s.deliverAlone(ctx, v)
+	}
+	if err == nil {
+		err = s.platform.Await(ctx, map[visit.ID]int{v.ID: v.Facts()})
+	}
+	if err != nil {
+		return visit.ID{}, fmt.Errorf("testing the resolver %q: %w", name, err)
+	}
+	return v.ID, nil
+}
+
+func (s simulation) checkThrough(ctx context.Context, name string) (*visitor.Visit, error) {
+	s.world.Lock()
+	defer s.world.Unlock()
+	original := s.fleet.Example(name)
+	if original == nil {
+		return nil, fmt.Errorf("the scenario has none of that name: %w", report.ErrNotFound)
+	}
+	twin, err := original.Twin()
+	if err != nil {
+		return nil, err
+	}
+	who := visitor.Careful(twin)
+	v, err := who.Measure(ctx, s.site, visit.Check, s.clock.Now())
+	if err != nil {
+		return nil, err
+	}
+	return v, who.TestAlgorithms(ctx, v)
+}
+
+// deliverAlone uses a web node whose clock waits, as a run may be moving the lab's.
+func (s simulation) deliverAlone(ctx context.Context, v *visitor.Visit) error {
+	node, err := s.webNode(func() time.Time { return v.At })
+	if err != nil {
+		return err
+	}
+	return v.Deliver(ctx, node)
+}
