@@ -60,8 +60,14 @@ func (p labProgram) processes() (found []string) {
 	return found
 }
 
-// interrupt sends a signal, after which nothing may be left.
-func (p labProgram) interrupt(t *testing.T, cmd *exec.Cmd, process *testbed.Process, signal os.Signal) {
+// interrupt is Ctrl-C.
+func (p labProgram) interrupt(t *testing.T, cmd *exec.Cmd, process *testbed.Process) {
+	t.Helper()
+	p.end(t, cmd, process, os.Interrupt)
+}
+
+// end sends a signal, after which nothing may be left.
+func (p labProgram) end(t *testing.T, cmd *exec.Cmd, process *testbed.Process, signal os.Signal) {
 	t.Helper()
 	check(t, cmd.Process.Signal(signal))
 	testenv.Eventually(t, func() error {
@@ -139,7 +145,7 @@ func TestDemoPrintsWhatLabRunDoes(t *testing.T) {
 		}
 		return nil
 	})
-	p.interrupt(t, cmd, first, os.Interrupt)
+	p.interrupt(t, cmd, first)
 	if got := p.output(t, 0, "demo", "--dir", dir, "--listen", ":0", "--visits", "300", "--pace", "0", "--exit", "--json"); got != want {
 		t.Errorf("the demo printed\n%s\nand lab run\n%s", got, want)
 	}
@@ -160,7 +166,7 @@ func TestDemoKeepsServingAfterTheRun(t *testing.T) {
 	if page := demoPage(t, address+"/lab/check", url.Values{"resolver": {name}}, name, "data-verdict"); strings.Contains(page, `data-verdict="untested"`) {
 		t.Errorf("%s was not tested:\n%s", name, page)
 	}
-	p.interrupt(t, cmd, process, syscall.SIGHUP) // the terminal is closed
+	p.end(t, cmd, process, syscall.SIGHUP) // the terminal is closed
 }
 
 func TestDemoInterruptedWhileItsEngineStarts(t *testing.T) {
@@ -176,7 +182,7 @@ func TestDemoInterruptedWhileItsEngineStarts(t *testing.T) {
 		}
 		return nil
 	})
-	p.interrupt(t, cmd, process, os.Interrupt)
+	p.interrupt(t, cmd, process)
 }
 
 func TestLabRunIntoAClosedPipeLeavesNothing(t *testing.T) {
