@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/textfile"
 )
 
 const (
@@ -103,7 +104,13 @@ func (p *pair) refresh() error {
 	if unchanged(p.certInfo, certInfo) && unchanged(p.keyInfo, keyInfo) {
 		return nil
 	}
-	cert, err := tls.LoadX509KeyPair(p.certPath, p.keyPath)
+	// A byte-order mark would hide the PEM block after it, also inside a chain.
+	chain, chainErr := textfile.Read(p.certPath, maxRootsBytes)
+	key, keyErr := textfile.Read(p.keyPath, maxRootsBytes)
+	if err := errors.Join(chainErr, keyErr); err != nil {
+		return err
+	}
+	cert, err := tls.X509KeyPair(chain, key)
 	if err != nil {
 		return err
 	}

@@ -37,6 +37,18 @@ func TestKeyIsPrivateAndNeverOverwritten(t *testing.T) {
 	must(t, err)
 }
 
+func TestAChainJoinedFromMarkedFilesIsWhole(t *testing.T) {
+	cert, key := create(t, "one.lab")
+	text, err := os.ReadFile(cert)
+	must(t, err)
+	must(t, os.WriteFile(cert, []byte(strings.Repeat("\ufeff"+string(text), 2)), 0o600))
+	get, err := FromFiles(cert, key)
+	must(t, err)
+	if c, _ := get(nil); len(c.Certificate) != 2 {
+		t.Errorf("the chain has %d certificates, want 2", len(c.Certificate))
+	}
+}
+
 func TestRenewal(t *testing.T) {
 	cert, key := create(t, "old.lab.")
 	get, err := FromFiles(cert, key)
