@@ -25,6 +25,9 @@
   <background_move_pool_size>1</background_move_pool_size>
   <background_fetches_pool_size>1</background_fetches_pool_size>
 
+  <!-- This build takes a failed write for a good one, so it must stop well before the disk is full. -->
+  <storage_configuration><disks><default><keep_free_space_bytes>268435456</keep_free_space_bytes></default></disks></storage_configuration>
+
   <!-- The defaults of these three assume a larger merge pool, and are refused with this one. -->
   <merge_tree>
     <number_of_free_entries_in_pool_to_execute_mutation>2</number_of_free_entries_in_pool_to_execute_mutation>
