@@ -1,19 +1,24 @@
 package e2e
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
 	"github.com/rollcall-dns/rollcall/internal/report"
@@ -22,7 +27,8 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/testenv"
 )
 
-const natsUser, natsPassword = "rollcall", "not-for-the-logs"
+// natsPassword stands in the servers' addresses only to be looked for in the logs.
+const natsPassword = "not-for-the-logs"
 
 func TestMain(m *testing.M) {
 	testbed.RunNATS()
@@ -36,31 +42,48 @@ type cluster struct {
 	// life is the test that restarted processes must last for.
 	life       *testing.T
 	collectors []*testbed.Node
-	nats       []*testbed.NATS
+	nats       *testbed.Centre
 	shards     []*enginetest.Shard
 	links      map[*testbed.Node]*testbed.Link // to NATS
 	js         jetstream.JetStream
-	seeds      int
 
-	fillDisk, freeDisk func(testing.TB) // of the web edge
+	edgeDisk, shardDisk testbed.Disk // of the web edge and the first shard
 }
 
 func TestCluster(t *testing.T) {
 	t.Parallel()
 	enginetest.Library(t)
 	testbed.Binary(t, "rollcall")
+	testbed.Binary(t, "rollcall-probe")
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {
-		d := bed.Init(t, zone)
-		c := startCluster(t, bed, d)
-		t.Run("same figures as one process", func(t *testing.T) { c.compare(t, bed.NewNode(t, d, "ROLLCALL_WEB_PUBLIC=true")) })
-		for _, f := range faults {
-			if !t.Failed() { // the counts run on, so every later fault would fail too
-				t.Run(f.name, func(t *testing.T) { c.suffer(t, f.inject) })
+		w := world{bed, bed.Init(t, zone)}
+		single := bed.NewNode(t, w.Deployment, "ROLLCALL_WEB_PUBLIC=true")
+		c := startCluster(t, w)
+		run := func(name string, test func(*testing.T)) {
+			if !t.Failed() { // the counts run on, so every later test would fail too
+				t.Run(name, test)
 			}
 		}
+		run("same figures as one process", func(t *testing.T) { c.compare(t, single) })
+		run("check across nodes", c.checkAcross)
+		run("probe across nodes", func(t *testing.T) { c.probeAcross(t, w) })
+		for _, f := range faults {
+			run(f.name, func(t *testing.T) {
+				c.during(t, func() { f.inject(c, t) })
+				testenv.Eventually(t, func() error { return c.holds(t, "ROLLCALL", 0) }) // so every replay is in
+				testenv.Eventually(t, c.counted)
+				testenv.Eventually(t, func() error { return c.queriesCounted(f.losesQueries) })
+				t.Logf("%d reports acknowledged and counted so far", len(c.acknowledged()))
+			})
+		}
+		run("overflow an edge", func(t *testing.T) {
+			// The page gives its headline only once there are visits.
+			check(t, c.visit(t.Context(), c.nextSeed()))
+			c.overflow(t, c.newNode(t, w, "dns", 1))
+		})
 		for _, n := range slices.Concat(c.dns, c.web, c.collectors) {
-			if err := n.Stop(); err != nil || strings.Contains(n.Output(), natsPassword) {
-				t.Errorf("%s ended with %v, or logged the password", n.Address, err)
+			if err := n.Stop(); err != nil || strings.Contains(n.Output(), natsPassword) || strings.Contains(n.Output(), c.nats.Seed) {
+				t.Errorf("%s ended with %v, or logged a secret", n.Address, err)
 			}
 		}
 	})
@@ -69,42 +92,79 @@ func TestCluster(t *testing.T) {
 func natsURL(servers []netip.AddrPort) string {
 	var urls []string
 	for _, at := range servers {
-		urls = append(urls, fmt.Sprintf("nats://%s:%s@%s", natsUser, natsPassword, at))
+		urls = append(urls, fmt.Sprintf("tls://rollcall:%s@%s", natsPassword, at))
 	}
 	return strings.Join(urls, ",")
 }
 
-func startCluster(t *testing.T, bed *testbed.Bed, d *testbed.Deployment) *cluster {
+func startCluster(t *testing.T, w world) *cluster {
 	t.Helper()
-	c := &cluster{life: t, nats: bed.StartNATS(t, 3, natsUser, natsPassword), links: map[*testbed.Node]*testbed.Link{}}
+	shards := enginetest.Shards(t, 2)
+	c := &cluster{
+		life: t, nats: w.StartNATS(t, 3), shards: shards.Shards, shardDisk: testbed.NewDisk(t),
+		links: map[*testbed.Node]*testbed.Link{},
+	}
+	c.shards[0].Stop(t)
+	c.shards[0].Config.Dir = c.shardDisk.Dir
+	c.shards[0].Restart(t)
+
 	var servers []netip.AddrPort
-	for _, s := range c.nats {
+	for _, s := range c.nats.Servers {
 		servers = append(servers, s.Address)
 	}
-	shards := enginetest.Shards(t, 2)
-	c.shards = shards.Shards
-	store := []string{"ROLLCALL_CLICKHOUSE_URL=" + shards.URL, "ROLLCALL_CLICKHOUSE_CLUSTER=" + shards.Name}
-	node := func(role string, edgeMiB int) *testbed.Node {
-		link := testbed.NewLink(t, servers...)
-		n := bed.NewNode(t, d, slices.Concat(store, []string{
-			"ROLLCALL_ROLES=" + role, "ROLLCALL_WEB_PUBLIC=true", "ROLLCALL_NATS_URL=" + natsURL(link.Addresses),
-			"ROLLCALL_NATS_REPLICAS=3", fmt.Sprint("ROLLCALL_NATS_EDGE_MIB=", edgeMiB),
-		})...)
-		c.links[n] = link
-		return n
-	}
-	c.dns = []*testbed.Node{node("dns", 0), node("dns", 8)}
-	c.web = []*testbed.Node{node("web", 0), node("web", 8)}
-	c.collectors = []*testbed.Node{node("collector", 0), node("collector", 0)}
-	c.fillDisk, c.freeDisk = testbed.SmallDisk(t, filepath.Join(c.web[1].Dir, "nats"))
+	access, web := c.nats.Access, []netip.Addr{w.NewAddress(t), w.NewAddress(t)}
+	amendSettings(t, w.Dir, map[string]map[string]any{
+		"nats": {
+			"url": natsURL(servers), "replicas": 3, "credentials_file": access.CredentialsFile,
+			"ca_file": access.CAFile, "cert_file": access.CertFile, "key_file": access.KeyFile,
+		},
+		"clickhouse": {"url": shards.URL, "cluster": shards.Name},
+		"web":        {"public": true, "addresses": web},
+	})
+	// The first DNS node is never cut off, and so meets the servers' own TLS.
+	c.dns = []*testbed.Node{w.NewNode(t, w.Deployment, "ROLLCALL_ROLES=dns"), c.newNode(t, w, "dns", 8)}
+	c.web = []*testbed.Node{c.newNode(t, w, "web", 0), c.newNode(t, w, "web", 8)}
+	c.collectors = []*testbed.Node{c.newNode(t, w, "collector", 0), c.newNode(t, w, "collector", 0)}
+	c.dns[1].Address, c.web[0].Address, c.web[1].Address = w.Address, web[0], web[1] // as the zones say
+	c.edgeDisk = testbed.MountDisk(t, filepath.Join(c.web[1].Dir, "nats"))
 	c.start(t, slices.Concat(c.collectors, c.dns, c.web)...)
 
-	conn, err := nats.Connect(natsURL(servers), nats.MaxReconnects(-1))
+	options, err := access.Options()
+	check(t, err)
+	conn, err := nats.Connect(natsURL(servers), append(options, nats.MaxReconnects(-1), nats.Timeout(time.Minute))...)
 	check(t, err)
 	t.Cleanup(conn.Close)
 	c.js, err = jetstream.New(conn)
 	check(t, err)
 	return c
+}
+
+// newNode returns a node that reaches NATS by a link of its own.
+func (c *cluster) newNode(t *testing.T, w world, role string, edgeMiB int) *testbed.Node {
+	t.Helper()
+	link := c.nats.NewLink(t)
+	n := w.NewNode(t, w.Deployment, "ROLLCALL_ROLES="+role, "ROLLCALL_NATS_URL="+natsURL(link.Addresses), fmt.Sprint("ROLLCALL_NATS_EDGE_MIB=", edgeMiB))
+	c.links[n] = link
+	return n
+}
+
+func amendSettings(t *testing.T, dir string, sections map[string]map[string]any) {
+	t.Helper()
+	path := filepath.Join(dir, "rollcall.yaml")
+	text, err := os.ReadFile(path)
+	check(t, err)
+	var settings map[string]any
+	check(t, yaml.Unmarshal(text, &settings))
+	for name, values := range sections {
+		if old, ok := settings[name].(map[string]any); ok {
+			maps.Copy(old, values)
+		} else {
+			settings[name] = values
+		}
+	}
+	text, err = yaml.Marshal(settings)
+	check(t, err)
+	check(t, os.WriteFile(path, text, 0o600))
 }
 
 func (c *cluster) start(t *testing.T, nodes ...*testbed.Node) {
@@ -123,9 +183,10 @@ func (c *cluster) compare(t *testing.T, single *testbed.Node) {
 	single.Start(t)
 	single.Await(t, single.Ready)
 	alone := &load{dns: []*testbed.Node{single}, web: []*testbed.Node{single}}
-	for ; c.seeds < 60; c.seeds++ {
-		check(t, c.visit(t.Context(), c.seeds))
-		check(t, alone.visit(t.Context(), c.seeds))
+	for range 60 {
+		seed := c.nextSeed()
+		check(t, c.visit(t.Context(), seed))
+		check(t, alone.visit(t.Context(), seed))
 	}
 	testenv.Eventually(t, c.counted)
 	testenv.Eventually(t, alone.counted)
@@ -148,20 +209,28 @@ func (c *cluster) compare(t *testing.T, single *testbed.Node) {
 }
 
 func (l *load) get(path string, into any) error {
-	request, err := http.NewRequest(http.MethodGet, "http://"+l.web[0].Address.String()+path, http.NoBody)
-	if err != nil {
-		return err
+	status, body, err := askNode(context.Background(), l.web[0].Address, path, "")
+	if status != http.StatusOK || err != nil {
+		return errors.Join(err, fmt.Errorf("GET %s: %d", path, status))
 	}
-	request.Host = zone
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return err
+	return json.Unmarshal(body, into)
+}
+
+func (l *load) storedQueries() (int, error) {
+	var got struct{ Signals struct{ DAU map[uint8]int } }
+	err := l.get("/api/v1/algorithms", &got)
+	return got.Signals.DAU[l.queries.code()], err
+}
+
+// queriesCounted returns nil if no query of the last fault is counted twice and,
+// unless some may be lost, every one that was answered is counted.
+func (l *load) queriesCounted(someLost bool) error {
+	stored, err := l.storedQueries()
+	sent, answered := int(l.queries.sent.Load()), int(l.queries.answered.Load())
+	if err == nil && (stored == 0 || stored > sent || stored < answered && !someLost) {
+		err = fmt.Errorf("%d queries were sent and %d answered, and %d are counted", sent, answered, stored)
 	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("GET %s: %s", path, response.Status)
-	}
-	return json.NewDecoder(response.Body).Decode(into)
+	return err
 }
 
 // counted returns nil if the figures are exactly those of the acknowledged

@@ -3,9 +3,10 @@ package e2e
 import (
 	"errors"
 	"fmt"
+	"net/http"
+	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -16,67 +17,33 @@ import (
 )
 
 const (
-	// The load is as much as a busy two-core machine can add to twelve servers.
-	loadClients  = 8
-	loadInterval = 80 * time.Millisecond
+	// What NATS's protocol carries when a batch is published, when the stream
+	// acknowledges that, and when a collector acknowledges the batch.
+	publication, publishAck, consumerAck = "PUB rollcall.events", `"seq":`, "+ACK"
 
-	// What NATS's protocol carries when a collector acknowledges a batch, and when
-	// a stream acknowledges a publisher.
-	consumerAck, publishAck = "+ACK", `"seq":`
+	writeFailures = `rollcall_collector_failures_total{step="write"}`
 )
 
+// Each fault can be run alone: -run 'TestCluster/fill_a_shard'.
 var faults = []struct {
 	name   string
 	inject func(*cluster, *testing.T)
+	// losesQueries is set if a DNS node is killed, with the queries in its memory.
+	losesQueries bool
 }{
-	{"kill each DNS node", func(c *cluster, t *testing.T) { c.killEach(t, c.dns) }},
-	{"kill each web node", func(c *cluster, t *testing.T) { c.killEach(t, c.web) }},
-	{"kill collectors and ClickHouse between insert and acknowledgement", (*cluster).killBeforeAck},
-	{"kill a shard and keep it down", (*cluster).loseShard},
-	{"lose the leading NATS server", (*cluster).loseLeader},
-	{"fill a disk", (*cluster).fillEdge},
-	{"publish an undecodable message", (*cluster).publishJunk},
-	{"stop every node in turn", (*cluster).stopEach},
-	{"cut the edges off for longer than the duplicate window", (*cluster).cutEdges},
-}
-
-// suffer runs a fault under load, and then holds the figures to what clients were told.
-func (c *cluster) suffer(t *testing.T, inject func(*cluster, *testing.T)) {
-	t.Helper()
-	var (
-		clients sync.WaitGroup
-		enough  atomic.Bool
-		seed    atomic.Int64
-	)
-	t.Cleanup(clients.Wait)
-	seed.Store(int64(c.seeds))
-	turns := time.Tick(loadInterval)
-	for range loadClients {
-		clients.Go(func() {
-			for ; !enough.Load() && t.Context().Err() == nil; <-turns {
-				if err := c.visit(t.Context(), int(seed.Add(1))); err != nil {
-					t.Errorf("a client never got through: %v", err)
-				}
-			}
-		})
-	}
-	c.carryOn(t)
-	inject(c, t)
-	c.carryOn(t)
-	enough.Store(true)
-	clients.Wait()
-	c.seeds = int(seed.Load())
-
-	testenv.Eventually(t, func() error { return c.holds(t, "ROLLCALL", 0) }) // so every replay is in
-	testenv.Eventually(t, c.counted)
-	t.Logf("%d reports acknowledged and counted so far", len(c.acknowledged()))
-}
-
-// carryOn waits until some more visits have been made from start to end.
-func (c *cluster) carryOn(t *testing.T) {
-	t.Helper()
-	want := len(c.acknowledged()) + loadClients + 2
-	awaitTrue(t, "visits have stopped", func() bool { return len(c.acknowledged()) >= want })
+	{"kill each DNS node", func(c *cluster, t *testing.T) { c.killEach(t, c.dns...) }, true},
+	{"kill each web node", func(c *cluster, t *testing.T) { c.killEach(t, c.web...) }, false},
+	{"kill a web node that cannot reach NATS", (*cluster).killCutWeb, false},
+	{"kill collectors and ClickHouse between insert and acknowledgement", (*cluster).killBeforeAck, false},
+	{"keep a shard down and kill the collectors that wait for it", (*cluster).loseShard, false},
+	{"lose the leading NATS server", (*cluster).loseLeader, false},
+	{"fill an edge's disk", (*cluster).fillEdge, false},
+	{"fill a shard's disk", (*cluster).fillShard, false},
+	{"fill the leading NATS server's disk", (*cluster).fillLeader, false},
+	{"publish an undecodable message", (*cluster).publishJunk, false},
+	{"stop every node in turn", (*cluster).stopEach, false},
+	{"restart the edges with a batch lost on its way", (*cluster).loseBatch, false},
+	{"cut the edges off for longer than the duplicate window", (*cluster).cutEdges, false},
 }
 
 func awaitTrue(t *testing.T, complaint string, holds func() bool) {
@@ -89,12 +56,17 @@ func awaitTrue(t *testing.T, complaint string, holds func() bool) {
 	})
 }
 
+func awaitOutput(t *testing.T, p *testbed.Process, words string) {
+	t.Helper()
+	awaitTrue(t, "a process has not said "+words, func() bool { return strings.Contains(p.Output(), words) })
+}
+
 func (c *cluster) holds(t *testing.T, name string, want uint64) error {
 	stream, err := c.js.Stream(t.Context(), name)
 	if err != nil {
 		return err
 	}
-	if info := stream.CachedInfo(); info.State.Msgs != want || info.Config.Replicas != len(c.nats) {
+	if info := stream.CachedInfo(); info.State.Msgs != want || info.Config.Replicas != len(c.nats.Servers) {
 		return fmt.Errorf("stream %s holds %d messages on %d servers, want %d on all", name, info.State.Msgs, info.Config.Replicas, want)
 	}
 	return nil
@@ -115,7 +87,7 @@ func (c *cluster) events(t *testing.T) (info *jetstream.StreamInfo) {
 	return info
 }
 
-func (c *cluster) killEach(t *testing.T, nodes []*testbed.Node) {
+func (c *cluster) killEach(t *testing.T, nodes ...*testbed.Node) {
 	for _, n := range nodes {
 		n.Kill()
 		c.carryOn(t)
@@ -124,15 +96,18 @@ func (c *cluster) killEach(t *testing.T, nodes []*testbed.Node) {
 	}
 }
 
+func (c *cluster) stop(t *testing.T, n *testbed.Node) {
+	t.Helper()
+	if err := n.Stop(); err != nil || strings.Contains(n.Output(), "lost at shutdown") {
+		t.Errorf("%s did not drain: %v", n.Address, err)
+	}
+}
+
 func (c *cluster) stopEach(t *testing.T) {
-	for _, nodes := range [][]*testbed.Node{c.dns, c.web, c.collectors} {
-		for _, n := range nodes {
-			if err := n.Stop(); err != nil || strings.Contains(n.Output(), "lost at shutdown") {
-				t.Errorf("%s did not drain: %v", n.Address, err)
-			}
-			c.start(t, n)
-			c.carryOn(t)
-		}
+	for _, n := range slices.Concat(c.dns, c.web, c.collectors) {
+		c.stop(t, n)
+		c.start(t, n)
+		c.carryOn(t)
 	}
 }
 
@@ -144,6 +119,31 @@ func (c *cluster) cutAt(t *testing.T, marker string, nodes ...*testbed.Node) {
 	for _, n := range nodes {
 		awaitTrue(t, "no "+marker+" has passed", c.links[n].IsCut)
 	}
+}
+
+// killCutWeb holds open the moment before JetStream has an event, which is
+// otherwise too short for a kill to fall into.
+func (c *cluster) killCutWeb(t *testing.T) {
+	node := c.web[0]
+	cut := &load{web: c.web[:1]}
+	issued, err := cut.issue(t.Context(), 0, "beacon")
+	check(t, err)
+	c.links[node].Cut()
+
+	var witness sync.WaitGroup
+	witness.Go(func() {
+		if outcome, _ := cut.fetch(t.Context(), 0, issued.Tests[0].Host); outcome != "timeout" {
+			t.Error("a fetch was ended although NATS cannot have its witness")
+		}
+	})
+	status, _, err := askNode(t.Context(), node.Address, "/api/v1/visits/"+issued.ID+"/report", `{"outcomes":{"control":"timeout"}}`)
+	if status != http.StatusServiceUnavailable {
+		t.Errorf("a report that NATS cannot have got %d, %v", status, err)
+	}
+	witness.Wait()
+	node.Kill()
+	c.links[node].Mend()
+	c.start(t, node)
 }
 
 func (c *cluster) killBeforeAck(t *testing.T) {
@@ -159,41 +159,59 @@ func (c *cluster) killBeforeAck(t *testing.T) {
 	c.start(t, c.collectors...)
 }
 
+// stallWrites returns once every collector holds batches that it cannot store.
+func (c *cluster) stallWrites(t *testing.T, cause func()) {
+	t.Helper()
+	before := map[*testbed.Node]int{}
+	for _, n := range c.collectors {
+		before[n] = n.Metric(t, writeFailures)
+	}
+	cause()
+	for _, n := range c.collectors {
+		awaitTrue(t, "a collector still stores", func() bool { return n.Metric(t, writeFailures) > before[n] })
+	}
+	c.carryOn(t)
+}
+
 func (c *cluster) loseShard(t *testing.T) {
 	shard := c.shards[len(c.shards)-1]
-	shard.Stop(t)
-	for range 5 {
-		c.carryOn(t)
+	c.stallWrites(t, func() { shard.Stop(t) })
+	for _, n := range c.collectors {
+		n.Kill()
+		n.Start(c.life)
 	}
+	c.carryOn(t)
 	shard.Restart(t)
+	for _, n := range c.collectors {
+		n.Await(t, n.Ready)
+	}
+}
+
+// withoutLeader takes the server that leads the stream out, and starts it again
+// once the other two have taken over.
+func (c *cluster) withoutLeader(t *testing.T, takeOut func(*testbed.NATS) (mend func())) {
+	t.Helper()
+	name := c.events(t).Cluster.Leader
+	i := slices.IndexFunc(c.nats.Servers, func(s *testbed.NATS) bool { return s.Address.Addr().String() == name })
+	if i < 0 {
+		t.Fatalf("the leader %q is none of the servers", name)
+	}
+	mend := takeOut(c.nats.Servers[i])
+	before := c.events(t).State.LastSeq
+	awaitTrue(t, "two servers take no events", func() bool { return c.events(t).State.LastSeq > before+20 })
+	c.carryOn(t)
+	mend()
+	c.nats.Servers[i].Start(c.life)
+	awaitTrue(t, "the server has not caught up", func() bool {
+		return !slices.ContainsFunc(c.events(t).Cluster.Replicas, func(p *jetstream.PeerInfo) bool { return !p.Current })
+	})
 }
 
 func (c *cluster) loseLeader(t *testing.T) {
-	leader := c.events(t).Cluster.Leader
-	for _, s := range c.nats {
-		if s.Address.Addr().String() == leader {
-			s.Kill()
-			before := c.events(t).State.LastSeq
-			awaitTrue(t, "two servers take no events", func() bool { return c.events(t).State.LastSeq > before+20 })
-			c.carryOn(t)
-			s.Start(c.life)
-			return
-		}
-	}
-	t.Fatalf("the leader %q is none of the servers", leader)
-}
-
-func (c *cluster) fillEdge(t *testing.T) {
-	edge := c.web[1]
-	c.fillDisk(t)
-	awaitTrue(t, "the edge has not run out of space", func() bool { return strings.Contains(edge.Output(), "no space left") })
-	c.carryOn(t)
-	c.freeDisk(t)
-	edge.Await(t, edge.Ready)
-	// With the other node gone, visits go on only if this one stores again.
-	check(t, c.web[0].Stop())
-	c.carryOn(t)
-	c.start(t, c.web[0])
+	c.withoutLeader(t, func(s *testbed.NATS) func() {
+		s.Kill()
+		return func() {}
+	})
 }
 
 func (c *cluster) publishJunk(t *testing.T) {
@@ -201,20 +219,40 @@ func (c *cluster) publishJunk(t *testing.T) {
 		_, err := c.js.Publish(t.Context(), "rollcall.events", []byte("not a batch"), jetstream.WithMsgID("junk"))
 		return err
 	})
-	testenv.Eventually(t, func() error { return c.holds(t, "ROLLCALL_ASIDE", 1) })
+	// It is there twice if an acknowledgement was slow.
+	awaitTrue(t, "nothing is set aside", func() bool {
+		aside, err := c.js.Stream(t.Context(), "ROLLCALL_ASIDE")
+		if err != nil || aside.CachedInfo().Config.Replicas != len(c.nats.Servers) {
+			return false
+		}
+		msg, err := aside.GetLastMsgForSubject(t.Context(), "rollcall.aside")
+		return err == nil && string(msg.Data) == "not a batch"
+	})
+}
+
+// restartCutEdges restarts the edges, of which only the web one is killed, so
+// that no query may be missing. It then mends their links.
+func (c *cluster) restartCutEdges(t *testing.T) {
+	c.stop(t, c.dns[1])
+	c.start(t, c.dns[1])
+	c.killEach(t, c.web[1])
+	c.links[c.dns[1]].Mend()
+	c.links[c.web[1]].Mend()
+}
+
+func (c *cluster) loseBatch(t *testing.T) {
+	c.cutAt(t, publication, c.dns[1], c.web[1])
+	c.carryOn(t)
+	c.restartCutEdges(t)
 }
 
 // cutEdges loses the centre's acknowledgement of a batch, which therefore comes
-// again when the centre no longer knows it. The edges are killed meanwhile.
+// again when the centre no longer knows it.
 func (c *cluster) cutEdges(t *testing.T) {
-	edges := []*testbed.Node{c.dns[1], c.web[1]}
 	window := c.events(t).Config.Duplicates
-	c.cutAt(t, publishAck, edges...)
+	c.cutAt(t, publishAck, c.dns[1], c.web[1])
 	for until := time.Now().Add(window + time.Second); time.Now().Before(until); {
 		c.carryOn(t)
 	}
-	c.killEach(t, edges)
-	for _, n := range edges {
-		c.links[n].Mend()
-	}
+	c.restartCutEdges(t)
 }

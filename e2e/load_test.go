@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net"
 	"net/http"
@@ -13,6 +14,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
+	"testing"
 	"time"
 
 	"github.com/miekg/dns"
@@ -22,6 +25,10 @@ import (
 )
 
 const (
+	// The load is as much as a busy two-core machine can add to twelve servers.
+	loadClients  = 8
+	loadInterval = 80 * time.Millisecond
+
 	// slowFetch is when a client calls a fetch timed out.
 	slowFetch = 4 * time.Second
 	// slowRequest is when a client tries another node, perhaps while the first still works.
@@ -53,8 +60,69 @@ type loadVisit struct {
 type load struct {
 	dns, web []*testbed.Node
 
+	seeds   atomic.Int64
+	queries queryTally
+
 	mu     sync.Mutex
 	visits []loadVisit
+}
+
+// queryTally counts the queries of one round. They signal an algorithm that no
+// other round's do, so the API counts them apart.
+type queryTally struct {
+	round          uint8
+	sent, answered atomic.Int64
+}
+
+// begin starts another round, while no query is under way.
+func (q *queryTally) begin() {
+	q.round++
+	q.sent.Store(0)
+	q.answered.Store(0)
+}
+
+// code is one that is unassigned, and not reserved.
+func (q *queryTally) code() uint8 { return 30 + q.round }
+
+func (q *queryTally) marked(host string) *dns.Msg {
+	query := new(dns.Msg).SetQuestion(dns.Fqdn(host), dns.TypeA).SetEdns0(1232, true)
+	query.IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_DAU{Code: dns.EDNS0DAU, AlgCode: []uint8{q.code()}}}
+	return query
+}
+
+func (l *load) nextSeed() int { return int(l.seeds.Add(1)) }
+
+// during makes visits before, during and after a fault, and lets the last ones end.
+func (l *load) during(t *testing.T, fault func()) {
+	t.Helper()
+	var (
+		clients sync.WaitGroup
+		enough  atomic.Bool
+	)
+	t.Cleanup(clients.Wait)
+	l.queries.begin()
+	turns := time.Tick(loadInterval)
+	for range loadClients {
+		clients.Go(func() {
+			for ; !enough.Load() && t.Context().Err() == nil; <-turns {
+				if err := l.visit(t.Context(), l.nextSeed()); err != nil {
+					t.Errorf("a client never got through: %v", err)
+				}
+			}
+		})
+	}
+	l.carryOn(t)
+	fault()
+	l.carryOn(t)
+	enough.Store(true)
+	clients.Wait()
+}
+
+// carryOn waits until some more visits have been made from start to end.
+func (l *load) carryOn(t *testing.T) {
+	t.Helper()
+	want := len(l.acknowledged()) + loadClients + 2
+	awaitTrue(t, "visits have stopped", func() bool { return len(l.acknowledged()) >= want })
 }
 
 func (l *load) acknowledged() []loadVisit {
@@ -63,21 +131,32 @@ func (l *load) acknowledged() []loadVisit {
 	return slices.Clone(l.visits)
 }
 
+type issuedVisit struct {
+	ID    string
+	Tests []struct{ Name, Host string }
+}
+
 // visit makes the visit that a seed stands for.
 func (l *load) visit(ctx context.Context, seed int) error {
+	issued, err := l.issue(ctx, seed, "beacon")
+	if err == nil {
+		_, err = l.perform(ctx, seed, issued)
+	}
+	return err
+}
+
+func (l *load) issue(ctx context.Context, seed int, source string) (issued issuedVisit, err error) {
+	err = l.post(ctx, seed, "/api/v1/visits", fmt.Sprintf(`{"source":%q}`, source), &issued)
+	return issued, err
+}
+
+func (l *load) perform(ctx context.Context, seed int, issued issuedVisit) (loadVisit, error) {
 	kind := loadKinds[rand.New(rand.NewPCG(uint64(seed), 0)).IntN(len(loadKinds))]
-	var issued struct {
-		ID    string
-		Tests []struct{ Name, Host string }
-	}
-	if err := l.post(ctx, seed, "/api/v1/visits", "{}", &issued); err != nil {
-		return err
-	}
 	v := loadVisit{id: issued.ID, truth: kind.verdict}
 	var outcomes []string
 	for i, test := range issued.Tests {
 		if err := l.resolve(ctx, seed+i, test.Host); err != nil {
-			return err
+			return v, err
 		}
 		outcome, clean := "failed", true
 		if slices.Contains(kind.resolves, test.Name) {
@@ -93,13 +172,13 @@ func (l *load) visit(ctx context.Context, seed int) error {
 	for try := range 1 + seed%5/4 {
 		body := `{"outcomes":{` + strings.Join(outcomes, ",") + "}}"
 		if err := l.post(ctx, seed+1+try, "/api/v1/visits/"+v.id+"/report", body, nil); err != nil {
-			return err
+			return v, err
 		}
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.visits = append(l.visits, v)
-	return nil
+	return v, nil
 }
 
 // inTurn tries the nodes, from the first-th on, until one does the job.
@@ -117,38 +196,56 @@ func inTurn(ctx context.Context, nodes []*testbed.Node, first int, try func(neti
 	}
 }
 
-func (l *load) post(ctx context.Context, first int, path, body string, reply any) error {
-	client := http.Client{Timeout: slowRequest}
+// askNode posts the body, or with none gets the path.
+func askNode(ctx context.Context, node netip.Addr, path, body string) (status int, reply []byte, _ error) {
+	method := http.MethodPost
+	if body == "" {
+		method = http.MethodGet
+	}
+	request, err := http.NewRequestWithContext(ctx, method, "http://"+node.String()+path, strings.NewReader(body))
+	if err != nil {
+		return 0, nil, err
+	}
+	request.Host = zone
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return 0, nil, err
+	}
+	defer response.Body.Close()
+	reply, err = io.ReadAll(response.Body)
+	return response.StatusCode, reply, err
+}
+
+func (l *load) post(ctx context.Context, first int, path, body string, into any) error {
 	return inTurn(ctx, l.web, first, func(node netip.Addr) error {
-		request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+node.String()+path, strings.NewReader(body))
-		if err != nil {
+		ctx, cancel := context.WithTimeout(ctx, slowRequest)
+		defer cancel()
+		switch status, reply, err := askNode(ctx, node, path, body); {
+		case err != nil:
 			return err
-		}
-		request.Host = zone
-		response, err := client.Do(request)
-		if err != nil {
-			return err
-		}
-		defer response.Body.Close()
-		switch response.StatusCode {
-		case http.StatusOK:
-			return json.NewDecoder(response.Body).Decode(reply)
-		case http.StatusNoContent, http.StatusConflict:
+		case status == http.StatusOK:
+			return json.Unmarshal(reply, into)
+		case status == http.StatusNoContent, status == http.StatusConflict:
 			return nil
+		default:
+			return fmt.Errorf("POST %s: %d", path, status)
 		}
-		return fmt.Errorf("POST %s: %s", path, response.Status)
 	})
 }
 
 func (l *load) resolve(ctx context.Context, first int, host string) error {
-	query := new(dns.Msg).SetQuestion(dns.Fqdn(host), dns.TypeA).SetEdns0(1232, true)
-	client := dns.Client{Timeout: slowRequest}
+	query, client := l.queries.marked(host), dns.Client{Timeout: slowRequest}
 	return inTurn(ctx, l.dns, first, func(node netip.Addr) error {
+		l.queries.sent.Add(1)
 		reply, _, err := client.ExchangeContext(ctx, query, netip.AddrPortFrom(node, 53).String())
-		if err == nil && len(reply.Answer) == 0 {
-			err = fmt.Errorf("%s has no address at %s", host, node)
+		switch {
+		case err != nil:
+			return err
+		case len(reply.Answer) == 0:
+			return fmt.Errorf("%s has no address at %s", host, node)
 		}
-		return err
+		l.queries.answered.Add(1)
+		return nil
 	})
 }
 

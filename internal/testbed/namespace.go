@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -47,7 +46,8 @@ func runInside(t *testing.T) {
 	self, err := os.Executable()
 	check(t, err)
 	// The shell stays as process 1 to reap orphans. When it ends, the kernel ends the rest.
-	args := slices.Concat(namespaces, []string{"sh", "-c", `"$@"; exit`, "sh", self, "-test.v", "-test.run=" + runPattern(t)})
+	args := slices.Concat(namespaces, []string{"sh", "-c", `"$@"; exit`, "sh", self, "-test.v",
+		"-test.run=" + runPattern(t.Name(), flag.Lookup("test.run").Value.String()), "-test.skip=" + flag.Lookup("test.skip").Value.String()})
 	if deadline, ok := t.Deadline(); ok {
 		// The inner test times out first, since its stacks are the ones worth reading.
 		args = append(args, "-test.timeout="+(time.Until(deadline)*9/10).String())
@@ -67,18 +67,6 @@ func runInside(t *testing.T) {
 	default:
 		t.Fatalf("did not pass in its namespace (%v):%s", err, log)
 	}
-}
-
-// runPattern selects this test alone, and those of its subtests that -run does.
-func runPattern(t *testing.T) string {
-	levels := strings.Split(t.Name(), "/")
-	for i, name := range levels {
-		levels[i] = "^" + regexp.QuoteMeta(name) + "$"
-	}
-	if asked := strings.Split(flag.Lookup("test.run").Value.String(), "/"); len(asked) > len(levels) {
-		levels = append(levels, asked[len(levels):]...)
-	}
-	return strings.Join(levels, "/")
 }
 
 // settle makes the fresh namespaces fit to live in.

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/rollcall-dns/rollcall/internal/bus/bustest"
 )
 
 // natsVariable holds the configuration file of a test binary that is to be a NATS server.
@@ -35,37 +37,46 @@ func RunNATS() {
 	os.Exit(0)
 }
 
-// NATS is one server of a JetStream cluster. Its name there is its IP address.
+// Centre is a JetStream cluster that wants TLS, a client certificate and credentials.
+type Centre struct {
+	bustest.Guard
+
+	Servers []*NATS
+}
+
+// NATS is one server of a [Centre]. Its name there is its IP address.
 type NATS struct {
 	*Process
 
 	Address netip.AddrPort
+	Disk    Disk
 	file    string
 }
 
-// StartNATS starts a cluster that admits one user. The servers do not tell
-// clients of each other, so a client that was given a [Link] keeps to it.
-func (b *Bed) StartNATS(t testing.TB, size int, user, password string) []*NATS {
+// StartNATS starts a cluster. The servers do not tell clients of each other, so a
+// client that was given a [Link] keeps to it.
+func (b *Bed) StartNATS(t testing.TB, size int) *Centre {
 	t.Helper()
 	var (
-		servers []*NATS
-		routes  []string
+		addresses []netip.Addr
+		routes    []string
 	)
-	for range size {
-		address := b.NewAddress(t)
-		servers = append(servers, &NATS{Address: netip.AddrPortFrom(address, server.DEFAULT_PORT)})
-		routes = append(routes, fmt.Sprintf(`"nats://%s:6222"`, address))
+	for i := range size {
+		addresses = append(addresses, b.NewAddress(t))
+		routes = append(routes, fmt.Sprintf(`"nats://%s:6222"`, addresses[i]))
 	}
-	for _, s := range servers {
+	c := &Centre{Guard: bustest.NewGuard(t, addresses...)}
+	for _, address := range addresses {
+		s := &NATS{Address: netip.AddrPortFrom(address, server.DEFAULT_PORT), Disk: NewDisk(t)}
 		s.file = WriteFile(t, "nats.conf", fmt.Sprintf(`server_name: "%[1]s"
 			listen: "%[2]s"
-			authorization { user: %[3]q, password: %[4]q, timeout: 30 }
-			jetstream { store_dir: %[5]q, max_file_store: 64GB }
-			cluster { name: centre, listen: "%[1]s:6222", no_advertise: true, routes: [%[6]s] }`,
-			s.Address.Addr(), s.Address, user, password, t.TempDir(), strings.Join(routes, ", ")))
+			jetstream { store_dir: %[3]q, max_file_store: 64GB }
+			cluster { name: centre, listen: "%[1]s:6222", no_advertise: true, routes: [%[4]s] }
+			%[5]s`, address, s.Address, s.Disk.Dir, strings.Join(routes, ", "), c.Config))
 		s.Start(t)
+		c.Servers = append(c.Servers, s)
 	}
-	return servers
+	return c
 }
 
 // Start runs the server, on the data that it had, and waits until it listens.

@@ -1,13 +1,14 @@
 package testbed
 
 import (
-	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/netip"
 	"os"
 	"path/filepath"
-	"syscall"
+	"strconv"
+	"strings"
 	"testing"
 )
 
@@ -40,34 +41,37 @@ func (n *Node) Start(t testing.TB) {
 
 // Ready returns nil if the node says that it can do its work.
 func (n *Node) Ready() error {
+	_, err := n.ask("/readyz")
+	return err
+}
+
+// Metric returns the value of a series, named as /metrics prints it, or 0 if there is none yet.
+func (n *Node) Metric(t testing.TB, series string) int {
+	t.Helper()
+	text, err := n.ask("/metrics")
+	check(t, err)
+	for line := range strings.Lines(text) {
+		if number, ok := strings.CutPrefix(line, series+" "); ok {
+			value, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+			check(t, err)
+			return int(value)
+		}
+	}
+	return 0
+}
+
+func (n *Node) ask(path string) (string, error) {
 	client := http.Client{Timeout: requestTimeout}
-	response, err := client.Get("http://" + n.metrics() + "/readyz")
+	response, err := client.Get("http://" + n.metrics() + path)
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("%s is not ready: %s", n.Address, response.Status)
+	body, err := io.ReadAll(response.Body)
+	if err == nil && response.StatusCode != http.StatusOK {
+		err = fmt.Errorf("%s of %s: %s: %s", path, n.Address, response.Status, body)
 	}
-	return nil
+	return string(body), err
 }
 
 func (n *Node) metrics() string { return netip.AddrPortFrom(n.Address, 9453).String() }
-
-// SmallDisk mounts 16 MiB at dir. Calling fill takes all that is left of it,
-// until free is called.
-func SmallDisk(t testing.TB, dir string) (fill, free func(testing.TB)) {
-	t.Helper()
-	const size = 16 << 20
-	check(t, os.MkdirAll(dir, 0o700))
-	run(t, "mount", "-t", "tmpfs", "-o", fmt.Sprintf("size=%d,mode=0700", size), "tmpfs", dir)
-	t.Cleanup(func() { run(t, "umount", "--lazy", dir) })
-	ballast := filepath.Join(dir, "ballast")
-	fill = func(t testing.TB) {
-		t.Helper()
-		if err := os.WriteFile(ballast, make([]byte, size+1), 0o600); !errors.Is(err, syscall.ENOSPC) {
-			t.Fatalf("filling the disk: got %v, want no space left", err)
-		}
-	}
-	return fill, func(t testing.TB) { check(t, os.Remove(ballast)) }
-}
