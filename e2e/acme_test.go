@@ -5,6 +5,7 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
+	"fmt"
 	"io"
 	"log"
 	"net/http"
@@ -19,6 +20,7 @@ import (
 	"testing"
 
 	"github.com/letsencrypt/pebble/v2/ca"
+	"github.com/letsencrypt/pebble/v2/core"
 	"github.com/letsencrypt/pebble/v2/db"
 	"github.com/letsencrypt/pebble/v2/va"
 	"github.com/letsencrypt/pebble/v2/wfe"
@@ -35,6 +37,23 @@ type pebble struct {
 	// stalled holds every request while it is locked.
 	stalled          sync.RWMutex
 	requests, orders atomic.Int32
+	// brief gives the first certificate a life of seconds, and holds later orders
+	// until it is closed. It is set before any request.
+	brief  atomic.Pointer[chan struct{}]
+	issued atomic.Int32
+}
+
+// briefSeconds is the life of a certificate that a test waits to see renewed.
+const briefSeconds = 12
+
+// chooseLife sets the profile of an order that is about to be finalized.
+func (p *pebble) chooseLife(order *core.Order) {
+	order.Lock()
+	defer order.Unlock()
+	order.Profile = "usual"
+	if p.issued.Add(1) == 1 && p.brief.Load() != nil {
+		order.Profile = "brief"
+	}
 }
 
 // startPebble also points every program that the test starts at it.
@@ -42,8 +61,9 @@ func startPebble(t *testing.T, resolver *testbed.Resolver) *pebble {
 	t.Helper()
 	t.Setenv("PEBBLE_VA_NOSLEEP", "1")
 	t.Setenv("PEBBLE_WFE_NONCEREJECT", "0")
+	t.Setenv("PEBBLE_AUTHZREUSE", "0")
 	quiet, store := log.New(io.Discard, "", 0), db.NewMemoryStore()
-	authority := ca.New(quiet, store, "", "ecdsa", 0, 1, map[string]ca.Profile{"default": {}})
+	authority := ca.New(quiet, store, "", "ecdsa", 0, 1, map[string]ca.Profile{"usual": {}, "brief": {ValidityPeriod: briefSeconds}})
 	validator := va.New(quiet, 80, 443, false, netip.AddrPortFrom(resolver.Address, 53).String(), store)
 	front := wfe.New(quiet, store, validator, authority, []string{"pebble.lab"}, false, false, 1, 1)
 	root, handler := authority.GetRootCert(0), front.Handler()
@@ -54,7 +74,12 @@ func startPebble(t *testing.T, resolver *testbed.Resolver) *pebble {
 		p.stalled.RLock()
 		defer p.stalled.RUnlock()
 		if r.URL.Path == "/order-plz" {
-			p.orders.Add(1)
+			if hold := p.brief.Load(); p.orders.Add(1) > 1 && hold != nil {
+				<-*hold
+			}
+		}
+		if id, ok := strings.CutPrefix(r.URL.Path, "/finalize-order/"); ok {
+			p.chooseLife(store.GetOrderByID(id))
 		}
 		handler.ServeHTTP(w, r)
 	}))
@@ -68,7 +93,12 @@ func startPebble(t *testing.T, resolver *testbed.Resolver) *pebble {
 // certificateAt returns the certificate shown for a name, if Pebble issued it.
 func (p *pebble) certificateAt(t *testing.T, address netip.Addr, name string) (*x509.Certificate, error) {
 	t.Helper()
-	dialer := tls.Dialer{Config: &tls.Config{ServerName: name, RootCAs: p.roots}}
+	return shownCertificate(t, address, &tls.Config{ServerName: name, RootCAs: p.roots})
+}
+
+func shownCertificate(t *testing.T, address netip.Addr, config *tls.Config) (*x509.Certificate, error) {
+	t.Helper()
+	dialer := tls.Dialer{Config: config}
 	conn, err := dialer.DialContext(t.Context(), "tcp", netip.AddrPortFrom(address, 443).String())
 	if err != nil {
 		return nil, err
@@ -85,15 +115,10 @@ func (p *pebble) awaitCertificate(t *testing.T, node *testbed.Process, address n
 	return leaf
 }
 
-func TestWebNodesShareOneCertificate(t *testing.T) {
-	testbed.Binary(t, "rollcall")
-	testbed.Run(t, shareOneCertificate)
-}
-
-func shareOneCertificate(t *testing.T, bed *testbed.Bed) {
+// acmeNodes starts a NATS server, and returns a way to start nodes that share
+// nothing else.
+func acmeNodes(t *testing.T, d *testbed.Deployment) func(address netip.Addr, roles string) *testbed.Process {
 	t.Helper()
-	d := bed.Init(t, zone)
-	authority := startPebble(t, world{Bed: bed}.resolver(t, testbed.Unbound, bothKeys))
 	nats, err := server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, JetStream: true, StoreDir: t.TempDir(), NoSigs: true})
 	check(t, err)
 	nats.Start()
@@ -104,13 +129,24 @@ func shareOneCertificate(t *testing.T, bed *testbed.Bed) {
 		}
 		return nil
 	})
-	serve := func(address netip.Addr, roles string) *testbed.Process {
+	return func(address netip.Addr, roles string) *testbed.Process {
 		dir := filepath.Join(t.TempDir(), "copy")
 		check(t, os.CopyFS(dir, os.DirFS(d.Dir)))
 		cmd := exec.Command(testbed.Binary(t, "rollcall"), "serve", "--dir", dir, "--roles", roles, "--listen", address.String())
 		cmd.Env = append(os.Environ(), "ROLLCALL_WEB_TLS=acme", "ROLLCALL_NATS_URL="+nats.ClientURL(), "ROLLCALL_NATS_STREAM_MIB=64")
 		return testbed.Start(t, cmd)
 	}
+}
+
+func TestWebNodesShareOneCertificate(t *testing.T) {
+	testbed.Binary(t, "rollcall")
+	testbed.Run(t, shareOneCertificate)
+}
+
+func shareOneCertificate(t *testing.T, bed *testbed.Bed) {
+	t.Helper()
+	d := bed.Init(t, zone)
+	authority, serve := startPebble(t, world{Bed: bed}.resolver(t, testbed.Unbound, bothKeys)), acmeNodes(t, d)
 
 	// The hidden node takes the lock and orders, but the zone's name leads to the other.
 	authority.stalled.Lock()
@@ -147,5 +183,52 @@ func shareOneCertificate(t *testing.T, bed *testbed.Bed) {
 	}
 	if orders := authority.orders.Load(); orders != 1 {
 		t.Errorf("the CA got %d orders, want 1", orders)
+	}
+}
+
+func TestWebNodesServeARenewedCertificate(t *testing.T) {
+	testbed.Binary(t, "rollcall")
+	testbed.Run(t, renewCertificate)
+}
+
+func renewCertificate(t *testing.T, bed *testbed.Bed) {
+	t.Helper()
+	d := bed.Init(t, zone)
+	authority, serve := startPebble(t, world{Bed: bed}.resolver(t, testbed.Unbound, bothKeys)), acmeNodes(t, d)
+	hold := make(chan struct{})
+	release := sync.OnceFunc(func() { close(hold) })
+	defer release()
+	authority.brief.Store(&hold)
+
+	nodes := map[netip.Addr]*testbed.Process{}
+	var first, renewed []*x509.Certificate
+	for i, address := range []netip.Addr{d.Address, bed.NewAddress(t)} {
+		nodes[address] = serve(address, []string{"dns,web", "web"}[i])
+		nodes[address].Await(t, func() error {
+			// On a busy machine it may have expired by now.
+			leaf, err := shownCertificate(t, address, &tls.Config{ServerName: zone, InsecureSkipVerify: true})
+			if err == nil {
+				first = append(first, leaf)
+			}
+			return err
+		})
+	}
+	if !first[0].Equal(first[1]) {
+		t.Fatalf("the nodes start with certificates %v and %v", first[0].SerialNumber, first[1].SerialNumber)
+	}
+	release()
+
+	for address, node := range nodes {
+		node.Await(t, func() error {
+			leaf, err := authority.certificateAt(t, address, zone)
+			if err != nil || leaf.Equal(first[0]) {
+				return errors.Join(fmt.Errorf("%s shows no new certificate", address), err)
+			}
+			renewed = append(renewed, leaf)
+			return nil
+		})
+	}
+	if issued := authority.issued.Load(); issued != 2 || !renewed[0].Equal(renewed[1]) {
+		t.Errorf("the CA issued %d, want 2; the nodes show %v and %v", issued, renewed[0].SerialNumber, renewed[1].SerialNumber)
 	}
 }

@@ -30,6 +30,12 @@ const (
 	// five failed validations an hour.
 	refusedPause = 15 * time.Minute
 
+	// A certificate is looked at this often in its life, so that a private CA's
+	// short one is renewed in time, and not again at every look.
+	looksPerLife = 30
+	// shortestLook keeps a certificate of seconds from making the loop spin.
+	shortestLook = 500 * time.Millisecond
+
 	maxRootsBytes = 4 << 20
 )
 
@@ -57,9 +63,10 @@ type ACME struct {
 }
 
 type magic struct {
-	cache  *certmagic.Cache
-	config *certmagic.Config
-	issuer *certmagic.ACMEIssuer
+	options certmagic.CacheOptions
+	cache   *certmagic.Cache
+	config  *certmagic.Config
+	issuer  *certmagic.ACMEIssuer
 }
 
 // NewACME returns a source that has no certificate until [ACME.Run] gets one.
@@ -89,14 +96,14 @@ func (a *ACME) Run(ctx context.Context, listener netip.AddrPort) {
 		// Despite its name this waits. It does nothing if a certificate is stored.
 		err := m.config.ObtainCertAsync(ctx, a.cfg.Zone)
 		if err == nil {
-			err = m.config.ManageAsync(ctx, []string{a.cfg.Zone})
+			_, err = m.config.CacheManagedCertificate(ctx, a.cfg.Zone)
 		}
 		if ctx.Err() != nil {
 			return
 		}
 		if err == nil {
 			a.cfg.Log.Info("serving the ACME certificate", "name", a.cfg.Zone)
-			<-ctx.Done()
+			a.renew(ctx, m)
 			return
 		}
 		wait := pause
@@ -112,12 +119,35 @@ func (a *ACME) Run(ctx context.Context, listener netip.AddrPort) {
 	}
 }
 
+// renew has the certificate renewed when it is due, or takes up the one that
+// another node has stored. certmagic spaces the attempts that follow a failure.
+func (a *ACME) renew(ctx context.Context, m *magic) {
+	for {
+		options := m.options
+		options.RenewCheckInterval = certmagic.DefaultRenewCheckInterval
+		for _, c := range m.cache.AllMatchingCertificates(a.cfg.Zone) {
+			options.RenewCheckInterval = min(options.RenewCheckInterval, max(c.Lifetime()/looksPerLife, shortestLook))
+		}
+		// certmagic calls a certificate due when fewer than five of these are left.
+		m.cache.SetOptions(options)
+		if err := m.cache.RenewManagedCertificates(ctx); err != nil {
+			a.cfg.Log.Warn("renewing the ACME certificate", "error", err)
+		}
+		select {
+		case <-time.After(options.RenewCheckInterval):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
 func (a *ACME) start(listener netip.AddrPort) *magic {
 	m, log := &magic{}, zap.New(logBridge{a.cfg.Log})
-	m.cache = certmagic.NewCache(certmagic.CacheOptions{
+	m.options = certmagic.CacheOptions{
 		GetConfigForCert: func(certmagic.Certificate) (*certmagic.Config, error) { return m.config, nil },
 		Logger:           log,
-	})
+	}
+	m.cache = certmagic.NewCache(m.options)
 	m.config = certmagic.New(m.cache, certmagic.Config{
 		Storage: newStorage(a.cfg.Bucket, lockLease), Logger: log,
 		OCSP: certmagic.OCSPConfig{DisableStapling: true},
