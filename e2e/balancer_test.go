@@ -1,0 +1,109 @@
+package e2e
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testenv"
+)
+
+// The addresses of deployments/haproxy/haproxy.cfg, and a visitor's that MaxMind's
+// sample database puts in AS1221.
+const (
+	balancerFront, balancerBack = "192.0.2.10", "10.0.0.1"
+	balancedVisitor             = "1.128.0.1"
+)
+
+var balancedNodes = []string{"10.0.0.11", "10.0.0.12"}
+
+func TestVisitsThroughHAProxy(t *testing.T) {
+	haproxy, places := testenv.Program(t, "haproxy"), testenv.Data(t, "maxmind", "GeoLite2-ASN-Test.mmdb")
+	testbed.Binary(t, "rollcall")
+	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {
+		t.Setenv("ROLLCALL_WEB_ADDRESSES", balancerFront)
+		t.Setenv("ROLLCALL_WEB_TRUSTED_PROXIES", balancerBack)
+		t.Setenv("ROLLCALL_PLACES_MMDB_FILES", places)
+		w := world{bed, bed.Init(t, zone)}
+		nodes := w.serveBehind(t, haproxy)
+		w.serveSite(t)
+
+		stale := w.resolver(t, testbed.Unbound, oldKey)
+		browser := w.StartBrowser(t, stale)
+		// The first makes every request on port 80, and the second on 443.
+		for _, page := range []string{"http://" + zone + "/check", securePage} {
+			w.expect(t, newTab(browser, t).open(page).finish(), notReady, stale)
+		}
+		// HAProxy has yet to notice, and a connection that it lost would change the verdict.
+		browser = w.StartBrowser(t, w.resolver(t, testbed.Unbound, bothKeys))
+		nodes[0].Kill()
+		w.expect(t, newTab(browser, t).open(securePage).finish(), ready)
+
+		testenv.Eventually(t, func() error {
+			got, err := w.readinessOf(t, "AS1221")
+			if err == nil && (got.Verdicts[sentinel.NotReady] != 2 || got.Verdicts[sentinel.Ready] != 1) {
+				err = fmt.Errorf("the visitor's network has %v", got.Verdicts)
+			}
+			return err
+		})
+	})
+}
+
+// serveBehind starts the deployment and the shipped configuration, unchanged,
+// and returns the web nodes.
+func (w world) serveBehind(t *testing.T, haproxy string) (nodes []*testbed.Process) {
+	t.Helper()
+	ip := func(args ...string) {
+		if out, err := exec.CommandContext(t.Context(), testenv.Program(t, "ip"), args...).CombinedOutput(); err != nil {
+			t.Fatalf("ip %q: %v: %s", args, err, out)
+		}
+	}
+	for _, address := range append([]string{balancerFront, balancerBack, balancedVisitor}, balancedNodes...) {
+		ip("address", "add", address+"/32", "dev", "lo")
+	}
+	ip("route", "replace", "local", balancerFront, "dev", "lo", "src", balancedVisitor, "table", "local")
+
+	serve := func(args ...string) *testbed.Process {
+		return testbed.Start(t, exec.Command(testbed.Binary(t, "rollcall"), append([]string{"serve", "--dir", w.Dir}, args...)...))
+	}
+	serve("--roles", "dns,nats,collector")
+	for _, address := range balancedNodes {
+		node := serve("--roles", "web", "--listen", address)
+		w.Address = netip.MustParseAddr(address)
+		node.Await(t, func() error { return w.askReady(t) })
+		nodes = append(nodes, node)
+	}
+	w.Address = netip.MustParseAddr(balancerFront)
+	balancer := testbed.Start(t, exec.Command(haproxy, "-db", "-f", filepath.Join(testenv.Root(), "deployments", "haproxy", "haproxy.cfg")))
+	balancer.Await(t, func() error { return w.askReady(t) })
+	return nodes
+}
+
+func (w world) askReady(t *testing.T) error {
+	_, err := w.Get(t.Context(), "/readyz")
+	return err
+}
+
+// readinessOf logs in to read one network's counts.
+func (w world) readinessOf(t *testing.T, network string) (got report.Readiness, _ error) {
+	t.Helper()
+	secrets, err := config.Folder(w.Dir).Secrets()
+	check(t, err)
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, w.URL("/api/v1/readiness?network="+network), http.NoBody)
+	check(t, err)
+	request.SetBasicAuth("operator", secrets.OperatorPassword)
+	response, err := w.Client.Do(request)
+	if err != nil {
+		return got, err
+	}
+	defer response.Body.Close()
+	return got, json.NewDecoder(response.Body).Decode(&got)
+}
