@@ -58,7 +58,7 @@ func TestQueriesAreLimited(t *testing.T) {
 	running.Wait()
 }
 
-func TestSilentConnectionsWaitTheirTurnAndAreDropped(t *testing.T) {
+func TestSilentConnectionsFillTheLimitAndAreDropped(t *testing.T) {
 	t.Parallel()
 	e := enginetest.Start(t)
 	opts := e.Options()
@@ -78,7 +78,7 @@ func TestSilentConnectionsWaitTheirTurnAndAreDropped(t *testing.T) {
 			dropped <- struct{}{}
 		}()
 	}
-	run(t, open(t, opts), "SELECT 1")
+	awaitTrue(t, open(t, opts), "SELECT true")
 	select {
 	case <-dropped:
 	case <-time.After(5 * time.Second): // half of a silent connection's time
