@@ -33,7 +33,7 @@ func (s *Server) SetKeys(keys *zonekeys.Keys) error {
 
 // Delegation returns the NS, glue and DS records that the parent of the keys'
 // zone needs, in zone-file syntax with absolute names.
-func Delegation(name string, addrs []netip.Addr, keys *zonekeys.Keys) string {
+func Delegation(keys *zonekeys.Keys, addrs []netip.Addr) string {
 	ns, glue := zone.NameServers(keys.Origin, addrs)
 	var text strings.Builder
 	for _, rr := range slices.Concat(ns, glue) {

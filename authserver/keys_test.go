@@ -113,7 +113,7 @@ func TestDelegation(t *testing.T) {
 	want := "roll.lab.\t3600\tIN\tNS\tns1.roll.lab.\nroll.lab.\t3600\tIN\tNS\tns2.roll.lab.\n" +
 		"ns1.roll.lab.\t3600\tIN\tA\t192.0.2.1\nns1.roll.lab.\t3600\tIN\tAAAA\t2001:db8::1\n" +
 		"ns2.roll.lab.\t3600\tIN\tA\t198.51.100.7\n" + keys.DS()[0].String() + "\n"
-	if got := Delegation("Roll.lab", append(slices.Clone(bothIPs), client, client), keys); got != want {
+	if got := Delegation(keys, append(slices.Clone(bothIPs), client, client)); got != want {
 		t.Errorf("got\n%swant\n%s", got, want)
 	}
 }

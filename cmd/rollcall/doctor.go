@@ -79,7 +79,7 @@ func doctorConfig(d *deployment) (cfg doctor.Config, err error) {
 		return cfg, err
 	}
 	// Made afresh, because the settings may have changed since the file was written.
-	cfg.Delegation, err = signedzone.Parse(".", authserver.Delegation(s.Zone, s.Addresses, keys))
+	cfg.Delegation, err = signedzone.Parse(".", authserver.Delegation(keys, s.Addresses))
 	return cfg, err
 }
 

@@ -37,7 +37,7 @@ func Create(folder config.Folder, s config.Settings, now time.Time) (delegation 
 	if err != nil {
 		return "", err
 	}
-	delegation = authserver.Delegation(s.Zone, s.Addresses, keys)
+	delegation = authserver.Delegation(keys, s.Addresses)
 	err = errors.Join(
 		atomicfile.Create(folder.Path(config.DelegationFile), []byte(delegation), 0o644),
 		folder.CreateSecrets(config.NewSecrets()),

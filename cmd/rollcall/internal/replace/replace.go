@@ -141,7 +141,7 @@ func (cfg Config) advanceKey() error {
 	}
 	keys, err := cfg.keys()
 	if err == nil {
-		delegation := authserver.Delegation(cfg.Settings.Zone, cfg.Settings.Addresses, keys)
+		delegation := authserver.Delegation(keys, cfg.Settings.Addresses)
 		err = atomicfile.Write(cfg.Folder.Path(config.DelegationFile), []byte(delegation), 0o644)
 	}
 	if err != nil {

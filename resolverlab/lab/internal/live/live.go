@@ -22,6 +22,7 @@ import (
 	"github.com/rollcall-dns/rollcall/authserver"
 	"github.com/rollcall-dns/rollcall/internal/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/root"
 )
 
@@ -132,15 +133,15 @@ func (l *lab) start(ctx context.Context, group *errgroup.Group) error {
 
 func (l *lab) newTestZone() (*authserver.Server, error) {
 	dir := filepath.Join(l.cfg.Dir, stateDir, "zone")
-	if err := authserver.GenerateKeys(dir, testZone); err != nil {
+	if err := zonekeys.Generate(dir, testZone); err != nil {
 		return nil, err
 	}
-	keys, err := authserver.LoadKeys(dir, testZone)
+	keys, err := zonekeys.Load(dir, testZone)
 	if err != nil {
 		return nil, err
 	}
 	addresses := []netip.Addr{zoneAddress}
-	delegation, err := signedzone.Parse(".", authserver.Delegation(testZone, addresses, keys))
+	delegation, err := signedzone.Parse(".", authserver.Delegation(keys, addresses))
 	if err != nil {
 		return nil, err
 	}

@@ -25,6 +25,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/bus"
 	"github.com/rollcall-dns/rollcall/internal/engine"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 	"github.com/rollcall-dns/rollcall/web"
 )
 
@@ -174,15 +175,15 @@ func (p *Platform) startDNS(context.Context) (err error) {
 	if p.issuer, err = visit.NewIssuer(secret); err != nil {
 		return err
 	}
-	if err := authserver.GenerateKeys(p.dir, Zone); err != nil {
+	if err := zonekeys.Generate(p.dir, Zone); err != nil {
 		return err
 	}
-	keys, err := authserver.LoadKeys(p.dir, Zone)
+	keys, err := zonekeys.Load(p.dir, Zone)
 	if err != nil {
 		return err
 	}
 	addresses := []netip.Addr{Address}
-	records := dns.NewZoneParser(strings.NewReader(authserver.Delegation(Zone, addresses, keys)), ".", "")
+	records := dns.NewZoneParser(strings.NewReader(authserver.Delegation(keys, addresses)), ".", "")
 	for rr, ok := records.Next(); ok; rr, ok = records.Next() {
 		p.Delegation = append(p.Delegation, rr)
 	}
