@@ -18,12 +18,18 @@ func (e *examiner) judgeDenial(x *exchange, t sentinel.Test) {
 		x.Status, x.Detail = rewritten, "a name that does not exist was given an answer"
 	case len(rrset(x.reply.Ns, ".", dns.TypeSOA)) == 0:
 		x.Status, x.Detail = rewritten, "the denial lacks the root’s SOA record, so it did not come from the root"
-	case len(e.root.signatures) > 0 && len(signaturesIn(x.reply.Ns)) == 0:
+	case e.lacksSignatures(x, e.root, x.reply.Ns):
 		x.Status, x.Detail = rewritten, "the root’s keys came with signatures, but this denial has none, so it did not come from the root"
 	case t == sentinel.Control:
 		e.verifyControl(x, e.root, x.reply.Ns)
 		x.Verified = x.Verified && e.deniesTopLabel(x)
 	}
+}
+
+// lacksSignatures reports whether a section has none, although this resolver
+// gave them with the zone's keys.
+func (e *examiner) lacksSignatures(x *exchange, keys keyset, section []dns.RR) bool {
+	return len(keys.signatures) > 0 && len(signaturesIn(section)) == 0 && (x.CD || !e.signsOnlyWithCD)
 }
 
 // deniesTopLabel reports whether a signed record covers the name's random label
@@ -56,7 +62,7 @@ func (e *examiner) judgeAddress(x *exchange, t sentinel.Test) {
 		x.Status, x.Detail = rewritten, "a name that every test zone has was given no address, so it is filtered or the zone is wrong"
 	case slices.ContainsFunc(addresses, isNullAddress):
 		x.Status, x.Detail = rewritten, "it was given the null address, as filters do"
-	case t == sentinel.Control && len(e.zone.signatures) > 0 && len(signaturesIn(x.reply.Answer)) == 0:
+	case t == sentinel.Control && e.lacksSignatures(x, e.zone, x.reply.Answer):
 		x.Status, x.Detail = rewritten, "the zone’s keys came with signatures, but this answer has none"
 	case t == sentinel.Control:
 		e.addresses = addresses

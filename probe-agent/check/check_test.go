@@ -45,6 +45,15 @@ func TestEachFaultGivesItsVerdictAndCause(t *testing.T) {
 	unsigned := func(query, _ *dns.Msg) *dns.Msg {
 		return r.authoritative(new(dns.Msg).SetQuestion(query.Question[0].Name, query.Question[0].Qtype))
 	}
+	// This is systemd-resolved with DNSSEC=no.
+	plainStub := func(query, reply *dns.Msg) *dns.Msg {
+		if !query.CheckingDisabled {
+			proof := func(rr dns.RR) bool { return rr.Header().Rrtype == dns.TypeRRSIG || rr.Header().Rrtype == dns.TypeNSEC }
+			reply.Answer, reply.Ns = slices.DeleteFunc(slices.Clone(reply.Answer), proof), slices.DeleteFunc(slices.Clone(reply.Ns), proof)
+			reply.AuthenticatedData = false
+		}
+		return reply
+	}
 	notWatch := sentinel.Label{Tag: r.next.Tag()}.String()
 	fails := rcode(dns.RcodeServerFailure)
 	for _, c := range []struct {
@@ -55,6 +64,8 @@ func TestEachFaultGivesItsVerdictAndCause(t *testing.T) {
 	}{
 		{"sound", "", sound, sentinel.Ready, ""},
 		{"AD stripped, but the sentinel fires", "", stripsAD, sentinel.Ready, ""},
+		{"signatures only with CD", "", plainStub, sentinel.Ready, ""},
+		{"signatures only with CD, with a zone", testZone, plainStub, sentinel.Ready, ""},
 		{"no EDNS", "", noEDNS, sentinel.Ready, ""},
 		{"one lost packet", testZone, on("bogus", 1, lost), sentinel.Ready, ""},
 		{"bogus accepted once", testZone, on("bogus", 1, unvalidated), sentinel.Inconsistent, "unsteady"},

@@ -2,6 +2,7 @@ package check
 
 import (
 	"context"
+	"slices"
 
 	"github.com/miekg/dns"
 
@@ -29,6 +30,9 @@ type examiner struct {
 	keysValidate bool
 	// rootWorks is true if the zone's control failed, but the root validates.
 	rootWorks bool
+	// signsOnlyWithCD is true of a stub that passes signatures on only when CD is
+	// set, as systemd-resolved does by default.
+	signsOnlyWithCD bool
 	// sawAD and missedAD count the controls that resolved with and without AD.
 	sawAD, missedAD int
 }
@@ -93,6 +97,9 @@ func (e *examiner) test(ctx context.Context, t sentinel.Test, cd bool) *exchange
 		test: t.String(), name: e.cfg.name(e.target.String(), e.question, t), qtype: e.qtype, cd: cd,
 		verified: t == sentinel.Control && len(keys.signatures) > 0,
 	})
+	if t == sentinel.Control && !cd && x.Status == resolved && e.lacksSignatures(x, keys, slices.Concat(x.reply.Answer, x.reply.Ns)) {
+		e.signsOnlyWithCD = e.test(ctx, t, true).Status == resolved
+	}
 	switch {
 	case x.Status != resolved:
 	case e.cfg.Zone == "":
