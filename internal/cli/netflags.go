@@ -12,14 +12,15 @@ import (
 
 // ParseEndpoint reads IP or IP:PORT.
 func ParseEndpoint(text string, defaultPort uint16) (netip.AddrPort, error) {
-	if addr, err := netip.ParseAddr(strings.Trim(text, "[]")); err == nil {
-		return netip.AddrPortFrom(addr.Unmap(), defaultPort), nil
+	// With a port first, as ParseAddr would take all of "eth0]:53" for a zone.
+	if at, err := netip.ParseAddrPort(text); err == nil {
+		return netip.AddrPortFrom(at.Addr().Unmap(), at.Port()), nil
 	}
-	at, err := netip.ParseAddrPort(text)
-	if err != nil {
-		return at, fmt.Errorf("%q is not an address such as 192.0.2.1, 192.0.2.1:53 or [2001:db8::1]:53", text)
+	addr, err := netip.ParseAddr(strings.Trim(text, "[]"))
+	if err != nil || strings.Contains(addr.Zone(), "]") {
+		return netip.AddrPort{}, fmt.Errorf("%q is not an address such as 192.0.2.1, 192.0.2.1:53 or [2001:db8::1]:53", text)
 	}
-	return netip.AddrPortFrom(at.Addr().Unmap(), at.Port()), nil
+	return netip.AddrPortFrom(addr.Unmap(), defaultPort), nil
 }
 
 // Endpoint is a flag that takes IP or IP:PORT. The default also gives the port.
@@ -86,7 +87,11 @@ type list[T any] struct {
 func (l *list[T]) Type() string { return l.kind }
 
 func (l *list[T]) String() string {
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(*l.into), "[]"), " ", ",")
+	items := make([]string, len(*l.into))
+	for i, item := range *l.into {
+		items[i] = fmt.Sprint(item)
+	}
+	return strings.Join(items, ",")
 }
 
 func (l *list[T]) Set(text string) error {

@@ -31,7 +31,7 @@ func settingsInUse(proc fs.FS) map[string]string {
 				}
 				file = path.Join(dir, file)
 			}
-			if !strings.HasPrefix(file, "/dev/") { // reading /dev/stdin would wait for ever
+			if !strings.HasPrefix(path.Clean(file), "/dev/") { // reading /dev/stdin would wait for ever
 				users[file] = program
 			}
 		}
