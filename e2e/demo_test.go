@@ -192,8 +192,8 @@ func TestLabRunIntoAClosedPipeLeavesNothing(t *testing.T) {
 	defer writer.Close()
 	cmd := p.command("lab", "run", "rfc5011-6.1", "--visits", "1")
 	cmd.Stdout, cmd.Stderr = writer, writer
-	if err := cmd.Run(); cmd.ProcessState.ExitCode() != 2 {
-		t.Errorf("%v, want exit 2", err)
+	if err := cmd.Run(); err == nil || !strings.Contains(err.Error(), "broken pipe") {
+		t.Errorf("it ended with %v, and not by the closed pipe", err)
 	}
 	if files, err := os.ReadDir(p.tmp); err != nil || len(files) > 0 {
 		t.Errorf("left behind: %v, %v", files, err)

@@ -92,11 +92,13 @@ func (l *lab) serveClient(ctx context.Context, conn net.Conn) {
 		l.cfg.Log.Info("roll", "phase", phase)
 		send(message{Phase: phase})
 	})
-	if err != nil {
+	switch {
+	case ctx.Err() != nil: // the closed socket tells the client that the lab has stopped
+	case err != nil:
 		send(message{Error: err.Error()})
-		return
+	default:
+		send(message{Reports: reports})
 	}
-	send(message{Reports: reports})
 }
 
 // roll leaves the root with one key and the files to match, however it ends.
