@@ -46,12 +46,22 @@ func TestARestartWaitsOutNoLongTimer(t *testing.T) {
 	cfg.AckWait = 24 * time.Hour
 	sure(js.UpdateConsumer(t.Context(), "ROLLCALL", cfg))
 
+	// The server's count is used, as a fetch that times out on a busy machine misses some.
+	take := func(b *bus.Bus, want int) {
+		testenv.Eventually(t, func() error {
+			_, err := b.Fetch(t.Context(), 0, 100*time.Millisecond)
+			if n := sure(js.Consumer(t.Context(), "ROLLCALL", "collector")).CachedInfo().NumAckPending; n != want {
+				return errors.Join(err, fmt.Errorf("%d batches were handed out, want %d", n, want))
+			}
+			return nil
+		})
+	}
 	for i := range held {
 		must(t, dead.Publish(t.Context(), event.Append(nil, query(i))))
 	}
-	fetchAll(t, dead, held)
+	take(dead, held)
 	must(t, dead.Publish(t.Context(), event.Append(nil, query(held))))
-	fetchAll(t, neighbour, 1)
+	take(neighbour, held+1)
 
 	// A collector that starts puts its own timer back, for what is held already too.
 	fetchAll(t, bustest.Connect(t, dir, bus.Config{}), held+1)
