@@ -11,6 +11,8 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/estimate"
 	"github.com/rollcall-dns/rollcall/internal/population"
+	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
 )
 
 var (
@@ -168,4 +170,12 @@ func (partAtlas) Population() *population.Table {
 
 func TestVisitsWithoutWeightAreOwnedUpTo(t *testing.T) {
 	start(t, placed, func(c *Config) { c.Atlas = partAtlas{} }).expect(200, get, "/", "", "the population lacks their networks: 9,991")
+}
+
+func TestBrokenProbesAreNotLeftToTheSmallPrint(t *testing.T) {
+	counts := report.NewReadiness()
+	counts.Add(sentinel.Result{Verdict: sentinel.Ready}, 30)
+	counts.Add(sentinel.Result{Verdict: sentinel.Broken}, 10)
+	fx := start(t, func(c *Config) { c.Store = fixedStore{readiness: counts} })
+	fx.expect(200, get, "/?source=probe", "", "0% of probes", "A further 25.0% are broken")
 }

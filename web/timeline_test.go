@@ -29,6 +29,8 @@ func TestTimelineCoversTheRollOrOneCampaign(t *testing.T) {
 	fx.expect(200, get, "/", "", "Key 38696 starts to sign", "Key 20326 is due to be dropped", "Keeps the old key", `href="/?campaign=old&#43;%26&#43;gone"`)
 	fx.expect(200, get, "/?campaign=new", "", "were not ready", "Ended", "Key 38696 is due to be trusted")
 	fx.expect(200, get, "/api/v1/readiness?campaign=new", "", `"name":"new"`)
+	fx.expect(200, get, "/api/v1/readiness?until=2026-08-22T12:00", "", `"name":"new"`)
+	fx.expect(200, get, "/api/v1/readiness?until=2026-08-22T12:01", "", `"name":"old \u0026 gone"`)
 	// The day of the roll is two buckets, cut at noon.
 	fx.expect(200, get, "/api/v1/timeline", "", `"step":"1d"`, `{"campaign":"old \u0026 gone","start":"2026-08-22T12:00:00Z"`)
 	if w := fx.expect(200, get, "/api/v1/timeline?campaign=new&step=7d", "", `"end":"2026-08-22T12:00:00Z"`); strings.Contains(w.Body.String(), "gone") {

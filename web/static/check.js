@@ -104,6 +104,8 @@ async function showAlgorithms(visit) {
 async function run() {
   const beacon = /** @type {HTMLElement & {measure: Measure}} */ (element("beacon"));
   const visit = await beacon.measure({ source: "check", algorithms: "all" }, watch, showProgress);
+  // The report is held now, so the result will come even if the database is away.
+  Object.assign(element("later"), { href: `/check/${visit.id}`, hidden: false });
   element("status").textContent = "The lookups are done. Working out what they mean.";
   await settled(visit, "outcomes");
 

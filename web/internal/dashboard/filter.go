@@ -61,7 +61,6 @@ func (b *Board) Parse(rawQuery string, pathValue func(name string) string) (Requ
 		}
 	}
 	r := Request{Query: query}
-	r.Campaign = shownCampaign(b.roll, b.cfg.Now())
 	r.Campaigns = b.roll
 	if group := pathValue("group"); group != "" {
 		var ok bool
@@ -82,6 +81,9 @@ func (b *Board) Parse(rawQuery string, pathValue func(name string) string) (Requ
 		if want := r.set(name, query.Get(name), b.roll); want != "" {
 			return r, table.BadParameter{Name: name, Value: query.Get(name), Want: want}
 		}
+	}
+	if !query.Has("campaign") {
+		r.Campaign = shownCampaign(b.roll, b.cfg.Now(), r.Until)
 	}
 	return r, nil
 }
@@ -216,11 +218,12 @@ func (r Request) Link(path string, changes ...any) string {
 }
 
 // shownCampaign returns the campaign that is running, or else the last one to
-// have run, or else the first that will.
-func shownCampaign(roll visit.Campaigns, now time.Time) visit.Campaign {
+// have run, or else the first that will. It passes over those that start too late
+// to have a visit before until, if that is set.
+func shownCampaign(roll visit.Campaigns, now, until time.Time) visit.Campaign {
 	shown := roll[0]
 	for _, c := range roll[1:] {
-		if !c.From.After(now) {
+		if !c.From.After(now) && (until.IsZero() || c.From.Before(until)) {
 			shown = c
 		}
 	}

@@ -43,6 +43,9 @@ func (s Summary) Unknown() float64 {
 	return max(0, s.Estimate.NotReady.Possible.Value-s.Estimate.NotReady.Proven.Value)
 }
 
+// Broken is the share that validates nothing, which only probes can report.
+func (s Summary) Broken() float64 { return s.Estimate.Shares[sentinel.Broken].Value }
+
 // Sheets implements [View].
 func (s Summary) Sheets() []table.Sheet {
 	return append([]table.Sheet{
