@@ -176,7 +176,7 @@ var mistakes = []struct {
 	{"no dns role", func(_ *testing.T, m *mistake) { m.roles = "web,nats" },
 		map[string]string{"dns-udp": "failed", "dns-tcp": "failed", "witness-http": "ok", "nats": "ok"}},
 	{"no collector and no NATS", func(_ *testing.T, m *mistake) { m.roles = "dns,web" },
-		map[string]string{"nats": "failed", "clickhouse": "failed", "bogus": "ok", "certificate": "warning: self-signed"}},
+		map[string]string{"nats": "failed: no server is running", "clickhouse": "failed", "bogus": "ok", "certificate": "warning: self-signed"}},
 	{"a balancer that ends TLS and redirects", func(t *testing.T, m *mistake) {
 		m.roles = "dns,nats"
 		m.occupy(t, 80).Start()

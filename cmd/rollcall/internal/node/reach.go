@@ -3,18 +3,14 @@ package node
 import (
 	"context"
 	"log/slog"
-	"time"
+
+	"github.com/nats-io/nats.go"
 
 	"github.com/rollcall-dns/rollcall/internal/bus"
 	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/pause"
 )
 
-// connectPause is how often a link that is being made is looked at.
-const connectPause = 50 * time.Millisecond
-
-// ReachNATS returns nil if a deployment's NATS would hold an event now. It
-// keeps trying until ctx ends.
+// ReachNATS returns nil if a deployment's NATS would hold an event now.
 func ReachNATS(ctx context.Context, folder config.Folder, s config.Settings) error {
 	secrets, err := folder.Secrets()
 	if err != nil {
@@ -24,16 +20,14 @@ func ReachNATS(ctx context.Context, folder config.Folder, s config.Settings) err
 	if err != nil {
 		return err
 	}
+	// Trying again would use up the time, and hide why the server was not reached.
+	cfg.Options = append(cfg.Options, nats.RetryOnFailedConnect(false))
 	b, err := bus.Connect(cfg)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = b.Close(ctx) }() // nothing was queued
-	for {
-		if err := b.Ready(ctx); err == nil || !pause.For(ctx, connectPause) {
-			return err
-		}
-	}
+	return b.Ready(ctx)
 }
 
 // ReachClickHouse returns nil if a deployment's ClickHouse answers and has this
