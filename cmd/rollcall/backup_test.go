@@ -181,3 +181,8 @@ func TestReplacementWaitsForCachesAndForTheParent(t *testing.T) {
 	}
 	run(t.Context(), "replace", "ksk", "--dir", dir, "--early").refused(t, "--ds-published")
 }
+
+func TestANewerDemosFolderIsRefused(t *testing.T) {
+	dir := saved.Put(t, t.TempDir(), config.DemoFile, []byte("version: 2\n"))
+	run(t.Context(), "demo", "--listen", ":0", "--dir", dir).refused(t, "newer release")
+}
