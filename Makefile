@@ -27,7 +27,7 @@ cross:
 # Archives, Debian packages and checksums; see docs/reference/packages.md.
 DIST ?= dist
 BUILDFLAGS ?= -trimpath
-MAINTAINER ?= The Rollcall project
+MAINTAINER ?= The Rollcall project <rollcall@example.org>
 
 dist:
 	@PLATFORMS="$(PLATFORMS)" DIST="$(DIST)" BUILDFLAGS="$(BUILDFLAGS)" VERSION="$(VERSION)" \

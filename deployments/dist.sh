@@ -51,13 +51,18 @@ completions() {
 	done
 }
 
+# copy_manual FOLDER sets the modes, which in a checkout follow its owner's umask.
+copy_manual() {
+	find README.md docs -type f -exec install -Dm644 {} "$1/{}" \;
+}
+
 # archive NAME OS ARCH
 archive() {
 	local base=$1-$version-$2-$3
 	local root=$work/$base
 	mkdir "$root"
-	cp "$work/$2-$3/$1$(GOOS=$2 GOARCH=$3 go env GOEXE)" README.md "$root"
-	cp -R docs "$root/docs"
+	cp "$work/$2-$3/$1$(GOOS=$2 GOARCH=$3 go env GOEXE)" "$root"
+	copy_manual "$root"
 	cp -R "$work/completions/$1" "$root/completions"
 	if [[ $2 == linux ]]; then
 		install -Dm644 -t "$root/systemd" "deployments/systemd/$1".*
@@ -89,11 +94,13 @@ deb() {
 	install -Dm644 "$work/completions/$name/$name.bash" "$root/usr/share/bash-completion/completions/$name"
 	install -Dm644 "$work/completions/$name/$name.zsh" "$root/usr/share/zsh/vendor-completions/_$name"
 	install -Dm644 "$work/completions/$name/$name.fish" "$root/usr/share/fish/vendor_completions.d/$name.fish"
-	install -Dm644 -t "$root/usr/share/doc/$name" README.md
-	install -Dm644 -t "$root/usr/share/doc/$name/docs" docs/*.*
-	install -Dm644 -t "$root/usr/share/doc/$name/docs/reference" docs/reference/*
+	copy_manual "$root/usr/share/doc/$name"
+	printf '%s (%s) unstable; urgency=medium\n\n  * Release %s.\n\n -- %s  %s\n' "$name" "$deb_version" "$version" \
+		"$MAINTAINER" "$(date -Rud "@$SOURCE_DATE_EPOCH")" | gzip -9n >"$root/usr/share/doc/$name/changelog.gz"
 	if [[ $name == rollcall ]]; then
 		install -Dm644 -t "$root/usr/share/rollcall/prometheus" deployments/prometheus/alerts.yml
+	else
+		install -Dm644 /dev/stdin "$root/usr/share/lintian/overrides/$name" <<<"$name: statically-linked-binary [usr/bin/$name]"
 	fi
 
 	size=$(du -sk --apparent-size "$root" | cut -f1)

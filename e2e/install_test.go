@@ -51,6 +51,10 @@ func TestInstallDeb(t *testing.T) {
 
 			base := name + "-0.0.1-test.1-linux-" + runtime.GOARCH
 			installStep(t, exec.Command("tar", "-C", dist, "-xf", filepath.Join(dist, base+".tar.gz")))
+			for _, holder := range []string{filepath.Join(dist, base), filepath.Join(root, "usr/share/doc", name)} {
+				_, err := os.Stat(filepath.Join(holder, "docs/reference/settings.md"))
+				check(t, err)
+			}
 			wantInstalledVersion(t, filepath.Join(dist, base, name))
 			wantInstalledVersion(t, filepath.Join(root, "usr/bin", name))
 		}
@@ -69,7 +73,8 @@ func TestInstallDeb(t *testing.T) {
 			check(t, os.Chmod(private, 0o555))
 			installStep(t, exec.Command("mount", "--bind", private, parent))
 		}
-		check(t, os.Symlink(filepath.Dir(filepath.Dir(library)), "/var/cache/rollcall/engine"))
+		check(t, os.MkdirAll("/var/cache/rollcall/.cache/rollcall", 0o700))
+		check(t, os.Symlink(filepath.Dir(filepath.Dir(library)), "/var/cache/rollcall/.cache/rollcall/engine"))
 		// This stands in for CAP_NET_BIND_SERVICE, in the test's own network namespace.
 		check(t, os.WriteFile("/proc/sys/net/ipv4/ip_unprivileged_port_start", []byte("0"), 0o600))
 		user.demo(t)

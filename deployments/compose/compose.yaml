@@ -4,6 +4,8 @@ name: rollcall
 services:
   rollcall:
     image: rollcall
+    # No image is published, and a registry's of this name would be someone else's.
+    pull_policy: never
     build:
       context: ../..
       dockerfile: deployments/docker/rollcall.Dockerfile

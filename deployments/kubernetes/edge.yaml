@@ -36,7 +36,8 @@ spec:
       initContainers:
         - name: folder
           image: rollcall
-          command: [tar, -xzf, /seed/folder.tar.gz, -C, /data]
+          # The archive must never overwrite the events that wait on this disk.
+          command: [tar, -xzf, /seed/folder.tar.gz, -C, /data, --exclude, rollcall/nats]
           securityContext: &confined
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

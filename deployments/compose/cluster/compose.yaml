@@ -10,10 +10,8 @@ x-settings: &settings
 
 x-rollcall: &rollcall
   image: rollcall:slim
-  build:
-    context: ../../..
-    dockerfile: deployments/docker/rollcall.Dockerfile
-    target: slim
+  # No image is published, and a registry's of this name would be someone else's.
+  pull_policy: never
   environment: *settings
   restart: unless-stopped
   stop_grace_period: 90s
@@ -64,6 +62,11 @@ services:
       - "${ADDRESS_2}:443:443/tcp"
   collector:
     <<: *rollcall
+    # For the edges too: several builds of one tag would race.
+    build:
+      context: ../../..
+      dockerfile: deployments/docker/rollcall.Dockerfile
+      target: slim
     command: [serve, --roles, collector]
     deploy: {replicas: 2}
 
