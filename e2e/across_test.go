@@ -38,8 +38,11 @@ func (c *cluster) checkAcross(t *testing.T) {
 		for _, n := range c.web {
 			testenv.Eventually(t, func() error {
 				status, page, err := askNode(t.Context(), n.Address, "/check/"+v.id, "")
+				if err != nil {
+					return err
+				}
 				if status != http.StatusOK || !v.disturbed && !bytes.Contains(page, fmt.Appendf(nil, "data-verdict=%q", v.truth)) {
-					return fmt.Errorf("the result at %s should be %s: %d, %v\n%s", n.Address, v.truth, status, err, page)
+					return fmt.Errorf("the result at %s should be %s: %d\n%s", n.Address, v.truth, status, page)
 				}
 				return nil
 			})
