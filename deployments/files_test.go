@@ -5,11 +5,13 @@ import (
 	"maps"
 	"os"
 	"os/exec"
-	"regexp"
 	"strings"
 	"testing"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/rollcall-dns/rollcall/internal/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testenv"
 )
 
 // process is what a file says to run.
@@ -61,18 +63,28 @@ type service struct {
 	Environment map[string]string
 }
 
-// readCompose gives every variable one value, which NATS would take for a number if it were not quoted.
+// readCompose has Compose check a file and fill it in. The passwords are such as
+// NATS would take for a number if they were not quoted.
 func readCompose(t *testing.T, path string) map[string]service {
 	t.Helper()
+	variables := "ADDRESS=192.0.2.1\nADDRESS_1=192.0.2.1\nADDRESS_2=192.0.2.2\nNATS_PASSWORD=12e4\nCLICKHOUSE_PASSWORD=12e4\n"
+	// A warning, as of an unset variable, would not parse.
+	text := run(t, exec.Command(testenv.Program(t, "docker-compose"),
+		"--env-file", testbed.WriteFile(t, ".env", variables), "--file", path, "config", "--format", "json"))
 	var file struct{ Services map[string]service }
-	text := regexp.MustCompile(`\$\{.*?\}`).ReplaceAllString(read(t, path), "12e4")
-	check(t, yaml.Unmarshal([]byte(text), &file))
+	if err := json.Unmarshal([]byte(text), &file); err != nil {
+		t.Fatalf("%s: %v\n%s", path, err, text)
+	}
 	return file.Services
 }
 
 type container struct {
-	Command, Args  []string
-	Env            []struct{ Name, Value string }
+	Command, Args []string
+	Env           []struct{ Name, Value string }
+	EnvFrom       []struct {
+		ConfigMap *struct{ Name string } `yaml:"configMapRef"`
+		Secret    *struct{ Name string } `yaml:"secretRef"`
+	} `yaml:"envFrom"`
 	ReadinessProbe struct {
 		HTTPGet struct{ Path string } `yaml:"httpGet"`
 	} `yaml:"readinessProbe"`
@@ -85,9 +97,32 @@ type manifest struct {
 			Spec struct {
 				InitContainers []container `yaml:"initContainers"`
 				Containers     []container
+				Volumes        []struct {
+					Secret *struct {
+						Name string `yaml:"secretName"`
+					}
+				}
 			}
 		}
 	}
+}
+
+// references names, for kubectl, the settings and secrets without which a pod would not start.
+func (m manifest) references() (names []string) {
+	pod := m.Spec.Template.Spec
+	for _, volume := range pod.Volumes {
+		if volume.Secret != nil {
+			names = append(names, "secret/"+volume.Secret.Name)
+		}
+	}
+	for _, source := range pod.Containers[0].EnvFrom {
+		if source.Secret != nil {
+			names = append(names, "secret/"+source.Secret.Name)
+		} else {
+			names = append(names, "configmap/"+source.ConfigMap.Name)
+		}
+	}
+	return names
 }
 
 // readManifest returns a file's first document.

@@ -18,8 +18,10 @@ var untyped = []string{
 	"rollcall init .* --tls acme", "cat .*/delegation.zone", `rollcall serve --dir \S+$`, "rollcall doctor",
 	// These build and test the project. TestBuildAndTestCommandsNameWhatExists reads them.
 	"make ", `(\w+=\S+ )?go test `, `\.ci/run`, "npm ci",
+	// TestKubernetesTakesTheManifests types these, beside an API server.
+	"kubectl ",
 	// These need an init system or a container engine. The tests in deployments/ run what they would start.
-	"sudo (apt|apt-get|systemctl) ", "docker ", "kubectl ", "cd deployments/", `.* >\.env$`,
+	"sudo (apt|apt-get|systemctl) ", "docker ", "cd deployments/", `.* >\.env$`,
 	// These fetch another platform's engine.
 	`tar .*npm pack`, "export ROLLCALL_ENGINE=",
 }
