@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -153,6 +154,10 @@ func TestDemoPrintsWhatLabRunDoes(t *testing.T) {
 
 func TestDemoKeepsServingAfterTheRun(t *testing.T) {
 	p := newLabProgram(t)
+	if signal.Ignored(syscall.SIGHUP) {
+		// Under nohup the demo would inherit that. A handler is not inherited.
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	}
 	cmd := p.command("demo", "--listen", ":0", "--visits", "300", "--pace", "0")
 	process := testbed.Start(t, cmd)
 	address := awaitDemo(t, process, "still at")
