@@ -32,7 +32,7 @@ func TestKubernetesTakesTheManifests(t *testing.T) {
 		check(t, os.Symlink(filepath.Join(testenv.Root(), "deployments"), filepath.Join(dir, "deployments")))
 		shell(`rollcall init --dir other --zone ` + zone + ` --address 192.0.2.1 && cp other/tls/*.pem .
 			printf '%s\n' ROLLCALL_NATS_URL=nats://nats ROLLCALL_CLICKHOUSE_URL=clickhouse://clickhouse >urls.env`)
-		startAPIServer(t, filepath.Join(dir, "key.pem"))
+		startAPIServer(t, filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem"))
 
 		shell(shownWith(t, "kubectl apply"))
 
@@ -55,14 +55,14 @@ func TestKubernetesTakesTheManifests(t *testing.T) {
 }
 
 // startAPIServer leaves kubectl pointing at a new, empty cluster.
-func startAPIServer(t *testing.T, signingKey string) {
+func startAPIServer(t *testing.T, signingCert, signingKey string) {
 	t.Helper()
 	const store, token = "http://127.0.0.1:2379", "test"
 	testbed.Start(t, exec.Command("etcd", "--data-dir", t.TempDir(), "--listen-client-urls", store, "--advertise-client-urls", store))
 	certs := t.TempDir()
 	server := testbed.Start(t, exec.Command("kube-apiserver", "--etcd-servers", store, "--cert-dir", certs,
 		"--bind-address=127.0.0.1", "--advertise-address=192.0.2.1", "--service-cluster-ip-range=10.0.0.0/24",
-		"--service-account-issuer=test", "--service-account-key-file", signingKey, "--service-account-signing-key-file", signingKey,
+		"--service-account-issuer=test", "--service-account-key-file", signingCert, "--service-account-signing-key-file", signingKey,
 		"--token-auth-file", testbed.WriteFile(t, "tokens.csv", token+",operator,1,system:masters\n")))
 	t.Cleanup(server.Kill) // it would wait a minute for its watches to end
 	t.Setenv("KUBECONFIG", testbed.WriteFile(t, "kubeconfig", fmt.Sprintf(`
