@@ -31,6 +31,11 @@ func (c Campaign) NotReadyIsNormal(t time.Time) bool {
 	return c.Want == sentinel.Dropped && (c.Due.IsZero() || t.Before(c.Due))
 }
 
+// IsBadNews reports whether a verdict at t leaves a resolver's operator something to mend.
+func (c Campaign) IsBadNews(v sentinel.Verdict, t time.Time) bool {
+	return v == sentinel.Broken || v == sentinel.Inconsistent || v == sentinel.NotReady && !c.NotReadyIsNormal(t)
+}
+
 // Campaigns is a roll: a dated list in which no two overlap.
 type Campaigns []Campaign
 

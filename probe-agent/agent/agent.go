@@ -38,7 +38,7 @@ type Probe struct {
 
 // host is the machine whose resolvers are tested.
 type host interface {
-	resolvers() ([]string, error)
+	resolvers() (addresses []string, upstreams int, err error)
 	measure(context.Context, plan) (probeproto.Result, error)
 }
 

@@ -29,6 +29,7 @@ type lookUp func(ctx context.Context, host string) sentinel.Outcome
 
 // testAlgorithms adds every pair to each measurement that has a visit and a control.
 func (h thisHost) testAlgorithms(ctx context.Context, result *probeproto.Result, report check.Report, cfg check.Config) {
+	targets := slices.Concat(cfg.Resolvers, cfg.Upstreams)
 	var wg sync.WaitGroup
 	for i, m := range result.Measurements() {
 		if m.Visit.IsZero() || m.Outcomes[sentinel.Control] != sentinel.Resolved {
@@ -36,7 +37,7 @@ func (h thisHost) testAlgorithms(ctx context.Context, result *probeproto.Result,
 		}
 		ask := h.askSystem
 		if m != result.System {
-			ask = h.askResolver(cfg.Resolvers[i], addressType(report.Resolvers[i]))
+			ask = h.askResolver(targets[i], addressType(report.Resolvers[i]))
 		}
 		wg.Go(func() { h.tryPairs(ctx, m, cfg.Zone, ask) })
 	}

@@ -90,7 +90,7 @@ func (f *fixture) set(change func()) {
 	change()
 }
 
-func (f *fixture) resolvers() ([]string, error) { return get(f, &f.configured), nil }
+func (f *fixture) resolvers() ([]string, int, error) { return get(f, &f.configured), 0, nil }
 
 func (f *fixture) measure(_ context.Context, pl plan) (result probeproto.Result, _ error) {
 	if pl.question != nil {

@@ -26,26 +26,32 @@ type thisHost struct {
 	lookupHost func(ctx context.Context, host string) ([]string, error)
 }
 
-func (thisHost) resolvers() ([]string, error) {
+func (thisHost) resolvers() (addresses []string, upstreams int, err error) {
 	found, err := hostdns.Find()
 	if err != nil {
-		return nil, fmt.Errorf("finding this host's resolvers: %w", err)
+		return nil, 0, fmt.Errorf("finding this host's resolvers: %w", err)
 	}
-	var addresses []string
 	for _, r := range found[:min(len(found), probeproto.MaxResolvers)] {
 		addresses = append(addresses, check.At(r.Address).String())
+		if r.Upstream {
+			upstreams++
+		}
 	}
-	return addresses, nil
+	return addresses, upstreams, nil
 }
 
 func (h thisHost) measure(ctx context.Context, pl plan) (probeproto.Result, error) {
 	cfg := check.Config{Question: pl.question, Limit: h.limit, Now: h.now, Transport: h.transport, LookupHost: h.lookupHost}
-	for _, address := range pl.resolvers {
+	for i, address := range pl.resolvers {
 		target, err := check.ParseTarget(address)
 		if err != nil {
 			return probeproto.Result{}, err
 		}
-		cfg.Resolvers = append(cfg.Resolvers, target)
+		if i < len(pl.resolvers)-pl.upstreams {
+			cfg.Resolvers = append(cfg.Resolvers, target)
+		} else {
+			cfg.Upstreams = append(cfg.Upstreams, target)
+		}
 	}
 	visits := map[string]visit.ID{}
 	if len(pl.visits) > 0 {

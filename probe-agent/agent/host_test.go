@@ -9,10 +9,13 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 )
 
@@ -58,6 +61,44 @@ func TestOnlyTheHostsResolversAreAskedAndOnlyForTheJoinedZone(t *testing.T) {
 	must(t, err)
 	if !strings.Contains(string(sent), `"rcode":"SERVFAIL","edes":[9]`) || strings.Contains(string(sent), "private") {
 		t.Errorf("it would send %s", sent)
+	}
+}
+
+func TestAnUpstreamIsNoFallBack(t *testing.T) {
+	const stub, upstream = "127.0.0.53", "127.0.0.2"
+	h := thisHost{
+		transport: func(_ context.Context, to check.Target, query *dns.Msg) (*dns.Msg, error) {
+			reply := new(dns.Msg).SetReply(query)
+			reply.RecursionAvailable = true
+			switch q := query.Question[0]; {
+			case to.String() == stub && !query.CheckingDisabled:
+				reply.Rcode = dns.RcodeServerFailure
+			case q.Qtype == dns.TypeA:
+				reply.Answer = []dns.RR{&dns.A{Hdr: dns.RR_Header{Name: q.Name, Rrtype: q.Qtype, Class: q.Qclass}, A: net.IPv4(192, 0, 2, 1)}}
+			}
+			return reply, nil
+		},
+		lookupHost: func(context.Context, string) ([]string, error) { return nil, errors.New("failed") },
+	}
+	for upstreams, want := range []sentinel.Verdict{sentinel.Unaffected, sentinel.Broken} {
+		result, err := h.measure(t.Context(), plan{resolvers: []string{stub, upstream}, upstreams: upstreams, zone: zone, question: &question, visits: issue(3)})
+		must(t, err)
+		if got := summarise(result, nil); got.Verdict != string(want) || len(got.Resolvers) != 2 || !got.BadNews {
+			t.Errorf("with %d upstreams: got %+v, want %s and bad news", upstreams, got, want)
+		}
+	}
+}
+
+func TestARetiredKeyIsBadNewsOnlyOnceItIsOverdue(t *testing.T) {
+	yes, no := sentinel.Resolved, sentinel.Failed
+	campaign := visit.Campaign{Question: question, Due: time.Date(2027, 1, 27, 0, 0, 0, 0, time.UTC)}
+	campaign.Want = sentinel.Dropped
+	keeps := probeproto.Result{Question: campaign.Question, Set: probeproto.Evidence{Outcomes: sentinel.Outcomes{yes, no, no, yes, no}}}
+	for late, want := range map[time.Duration]bool{-time.Hour: false, time.Hour: true} {
+		keeps.Measured = campaign.Due.Add(late)
+		if got := summarise(keeps, &campaign); got.Verdict != string(sentinel.NotReady) || got.BadNews != want {
+			t.Errorf("%v after the due date: %+v", late, got)
+		}
 	}
 }
 

@@ -111,7 +111,7 @@ type countingHost struct {
 	rounds atomic.Int32
 }
 
-func (h *countingHost) resolvers() ([]string, error) {
+func (h *countingHost) resolvers() ([]string, int, error) {
 	select {
 	case h.turns <- struct{}{}:
 	default:

@@ -17,6 +17,9 @@ import (
 // plan is one round of tests.
 type plan struct {
 	resolvers []string
+	// upstreams is how many of the last resolvers lie behind a local stub, and so
+	// are no fall-back of the host's.
+	upstreams int
 	// question is nil if the root's keys must say what to ask.
 	question *sentinel.Question
 	// visits has an id for each resolver and then one for the system. Without
@@ -32,11 +35,11 @@ func (p *Probe) DryRun(ctx context.Context) (json.RawMessage, error) {
 	if err != nil {
 		return nil, err
 	}
-	resolvers, err := p.host.resolvers()
+	resolvers, upstreams, err := p.host.resolvers()
 	if err != nil {
 		return nil, err
 	}
-	result, err := p.test(ctx, plan{resolvers: resolvers, question: p.question(known)}, probeproto.Started)
+	result, err := p.test(ctx, plan{resolvers: resolvers, upstreams: upstreams, question: p.question(known)}, probeproto.Started)
 	if err != nil {
 		return nil, err
 	}
@@ -67,12 +70,12 @@ func (p *Probe) test(ctx context.Context, pl plan, trigger probeproto.Trigger) (
 
 // round tests the host's resolvers and queues the result.
 func (r *runner) round(ctx context.Context, trigger probeproto.Trigger) error {
-	resolvers, err := r.host.resolvers()
+	resolvers, upstreams, err := r.host.resolvers()
 	if err != nil {
 		return err
 	}
 	r.tested = resolvers
-	pl := plan{resolvers: resolvers, zone: r.identity.Zone, visits: r.askForVisits(len(resolvers) + 1), question: r.question(r.memory)}
+	pl := plan{resolvers: resolvers, upstreams: upstreams, zone: r.identity.Zone, visits: r.askForVisits(len(resolvers) + 1), question: r.question(r.memory)}
 	if len(pl.visits) > 0 {
 		pl.question = new(pl.visits[0].Question())
 		if known := r.memory.Campaign; known == nil || known.Question != *pl.question {
@@ -95,7 +98,7 @@ func (r *runner) round(ctx context.Context, trigger probeproto.Trigger) error {
 	if dropped > 0 {
 		r.cfg.Log.Warn("the queue is full, so its oldest results were dropped", "dropped", dropped)
 	}
-	r.memory.Last = summarise(result)
+	r.memory.Last = summarise(result, r.memory.Campaign)
 	r.remember()
 	r.cfg.Log.Info("tested", "verdict", r.memory.Last.Verdict, "resolvers", resolvers, "trigger", trigger, "sequence", result.Sequence)
 	return nil

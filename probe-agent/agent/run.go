@@ -167,7 +167,7 @@ func (r *runner) step(ctx context.Context, a *agenda) error {
 	case <-a.schedule.C:
 		a.want(probeproto.Scheduled)
 	case <-a.watch.C:
-		if now, err := r.host.resolvers(); err == nil && !slices.Equal(now, r.tested) {
+		if now, _, err := r.host.resolvers(); err == nil && !slices.Equal(now, r.tested) {
 			a.want(probeproto.Changed)
 		}
 	case <-a.start.C:

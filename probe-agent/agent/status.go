@@ -7,7 +7,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/rollcall-dns/rollcall/internal/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/visit"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/queue"
 )
 
@@ -48,16 +48,20 @@ type ResolverSummary struct {
 	Diagnosis string `json:"diagnosis,omitempty"`
 }
 
-func summarise(result probeproto.Result) *Summary {
-	want := result.Question.Want
-	verdict := result.Set.Decide(want).Verdict
+// summarise judges as the check command does. The campaign, which may be nil, has the due date.
+func summarise(result probeproto.Result, known *visit.Campaign) *Summary {
+	campaign := visit.Campaign{Question: result.Question}
+	if known != nil && known.Question == result.Question {
+		campaign = *known
+	}
+	verdict := result.Set.Decide(campaign.Want).Verdict
 	s := &Summary{
 		Sequence: result.Sequence, Measured: result.Measured, Verdict: string(verdict),
-		// Keeping a retired key breaks nothing.
-		BadNews: verdict == sentinel.Broken || verdict == sentinel.NotReady && want == sentinel.Trusted,
+		BadNews: campaign.IsBadNews(verdict, result.Measured),
 	}
 	for _, m := range result.Resolvers {
-		r := m.Decide(want)
+		r := m.Decide(campaign.Want)
+		s.BadNews = s.BadNews || campaign.IsBadNews(r.Verdict, result.Measured)
 		s.Resolvers = append(s.Resolvers, ResolverSummary{m.Address, string(r.Class), string(r.Verdict), m.Diagnosis})
 	}
 	return s

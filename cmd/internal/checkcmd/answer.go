@@ -56,9 +56,7 @@ func (a answer) explain(r sentinel.Result) advice.Explanation {
 	return advice.ExplainDirect(r, a.campaign(), a.Time, a.Zone != "")
 }
 
-func (a answer) isBad(v sentinel.Verdict) bool {
-	return v == sentinel.Broken || v == sentinel.Inconsistent || v == sentinel.NotReady && !a.campaign().NotReadyIsNormal(a.Time)
-}
+func (a answer) isBad(v sentinel.Verdict) bool { return a.campaign().IsBadNews(v, a.Time) }
 
 func (a answer) print(out *cli.Text, verbose bool) {
 	out.Paragraph("", advice.Asking(a.Question))
