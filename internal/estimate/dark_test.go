@@ -30,19 +30,19 @@ func (h *hour) after(asn uint32) bool { return h.asn == asn && !h.at.Before(even
 func traffic(seed uint64, perHour float64, alter func(*hour)) CellsFunc {
 	return func(_ context.Context, periods []report.Period) (cells []report.Cell, _ error) {
 		for asn := uint32(1); asn <= 12; asn++ {
-			c := report.Cell{ASN: asn, Country: "NA"}
+			var c sample
 			for _, p := range periods {
 				for at := p.From; at.Before(p.Until); at = at.Add(time.Hour) {
 					h := hour{asn: asn, at: at, rate: 1, validating: 0.6}
 					alter(&h)
 					mean := perHour * h.rate * (1 + 0.9*math.Cos(float64(at.Hour()+2*int(asn))*math.Pi/12))
 					r := rand.New(rand.NewPCG(seed<<8|uint64(asn), uint64(at.Unix())))
-					add(&c.Tally, cell(0, "", verdicts{sentinel.Ready: poisson(r, mean*h.validating), sentinel.Unaffected: poisson(r, mean*(1-h.validating))}).Tally)
+					c.add(cell(0, "", verdicts{sentinel.Ready: poisson(r, mean*h.validating), sentinel.Unaffected: poisson(r, mean*(1-h.validating))}).Tally)
 					c.Visits[0] += h.flood
 				}
 			}
 			if sum(c.Visits, tested) > 0 {
-				cells = append(cells, c)
+				cells = append(cells, report.Cell{ASN: asn, Country: "NA", Tally: c.Tally})
 			}
 		}
 		return cells, nil

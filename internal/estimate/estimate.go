@@ -71,9 +71,9 @@ func Of(cells []report.Cell, pop *population.Table, want sentinel.Want) Estimate
 }
 
 func of(cells []report.Cell, networks []population.Network, want sentinel.Want) Estimate {
-	var all report.Tally
+	var all sample
 	for _, c := range cells {
-		add(&all, c.Tally)
+		all.add(c.Tally)
 	}
 	e := Estimate{
 		Visits: sum(all.Visits, sentinel.Verdicts[:]), Tested: sum(all.Visits, tested),
@@ -86,7 +86,7 @@ func of(cells []report.Cell, networks []population.Network, want sentinel.Want) 
 		if e.Weighted {
 			return stratified(d.strata(verdicts), d.gap)
 		}
-		return Proportion(sum(all.Votes, verdicts), sum(all.Votes, tested))
+		return all.stratum(verdicts).share()
 	}
 	for i, v := range sentinel.Verdicts {
 		e.Counts[v] = all.Visits[i]
@@ -117,7 +117,7 @@ type design struct {
 
 type sampledNetwork struct {
 	users float64
-	report.Tally
+	sample
 }
 
 func newDesign(cells []report.Cell, networks []population.Network) (d design) {
@@ -137,7 +137,7 @@ func newDesign(cells []report.Cell, networks []population.Network) (d design) {
 	for _, c := range cells {
 		k := keyOf(c.ASN, c.Country)
 		if i, ok := index[k]; ok && all[i].users > 0 && k != (key{}) {
-			add(&all[i].Tally, c.Tally)
+			all[i].add(c.Tally)
 		} else {
 			d.unlisted += sum(c.Visits, tested)
 		}
@@ -171,7 +171,8 @@ func grain(cells []report.Cell) func(asn uint32, country string) key {
 func (d design) strata(verdicts []sentinel.Verdict) []stratum {
 	strata := make([]stratum, len(d.sampled))
 	for i, n := range d.sampled {
-		strata[i] = stratum{users: n.users, x: sum(n.Votes, verdicts), n: sum(n.Votes, tested)}
+		strata[i] = n.stratum(verdicts)
+		strata[i].users = n.users
 	}
 	return strata
 }
@@ -182,11 +183,32 @@ func (d design) atRisk() *AtRisk {
 	return &AtRisk{Proven: users(least.Value), Possible: users(most.Value), Low: users(least.Low), High: users(most.High)}
 }
 
-func add(to *report.Tally, t report.Tally) {
+// A sample is the sum of some cells.
+type sample struct {
+	report.Tally
+	// repeats is the votes of prefixes that had voted on another day.
+	repeats float64
+}
+
+func (s *sample) add(t report.Tally) {
 	for i := range sentinel.Verdicts {
-		to.Visits[i] += t.Visits[i]
-		to.Votes[i] += t.Votes[i]
+		s.Visits[i] += t.Visits[i]
+		s.Votes[i] += t.Votes[i]
 	}
+	if t.Prefixes > 0 {
+		s.repeats += max(sum(t.Votes, tested)-float64(t.Prefixes), 0)
+	}
+}
+
+// stratum counts repeats in the share but not in its precision: a prefix that
+// comes back mostly has the same resolvers, and is no new evidence.
+func (s sample) stratum(verdicts []sentinel.Verdict) stratum {
+	votes := sum(s.Votes, tested)
+	if votes <= 0 {
+		return stratum{}
+	}
+	n := votes - s.repeats
+	return stratum{x: sum(s.Votes, verdicts) * (n / votes), n: n, votes: votes}
 }
 
 func sum[T uint64 | float64](counts report.ByVerdict[T], verdicts []sentinel.Verdict) (total T) {

@@ -38,6 +38,7 @@ type world struct {
 	networks int
 	visits   float64
 	bad      float64 // the part of networks
+	returns  int     // the most further days on which a prefix votes
 }
 
 func (w world) draw(seed uint64) (cells []report.Cell, pop *population.Table, truth float64) {
@@ -54,16 +55,21 @@ func (w world) draw(seed uint64) (cells []report.Cell, pop *population.Table, tr
 		truth, total = truth+users*shares[i], total+reach[i]
 	}
 	for i, n := range networks {
-		counts := verdicts{}
-		for range poisson(r, w.visits*reach[i]/total) {
+		counts, prefixes := verdicts{}, poisson(r, w.visits*reach[i]/total)
+		for range prefixes {
+			verdict := sentinel.Ready
 			if r.Float64() < shares[i] {
-				counts[sentinel.NotReady]++
-			} else {
-				counts[sentinel.Ready]++
+				verdict = sentinel.NotReady
+			}
+			counts[verdict]++
+			if w.returns > 0 {
+				counts[verdict] += uint64(r.IntN(w.returns + 1))
 			}
 		}
-		if len(counts) > 0 {
-			cells = append(cells, cell(n.ASN, n.Country, counts))
+		if prefixes > 0 {
+			c := cell(n.ASN, n.Country, counts)
+			c.Prefixes = prefixes
+			cells = append(cells, c)
 		}
 	}
 	pop = population.New(networks)
@@ -82,6 +88,7 @@ func TestCoverage(t *testing.T) {
 		"well sampled":     {networks: 40, visits: 5000, bad: 0.2},
 		"long tail":        {networks: 300, visits: 5000, bad: 0.2},
 		"one or two votes": {networks: 300, visits: 900, bad: 0.2},
+		"returning":        {networks: 100, visits: 3000, bad: 0.2, returns: 6},
 		"rare trouble":     {networks: 100, visits: 3000, bad: 0.05},
 	} {
 		var covered, nearer, weightedError, rawError float64
@@ -167,6 +174,17 @@ func TestAFloodCountsOnce(t *testing.T) {
 	c.Visits[i] = 50000
 	if e := Of([]report.Cell{c}, nil, sentinel.Trusted); e.NotReady.Proven != Proportion(1, 100) || e.Counts[sentinel.NotReady] != 50000 {
 		t.Errorf("%+v", e)
+	}
+}
+
+func TestAPrefixThatReturnsIsNoNewEvidence(t *testing.T) {
+	week := cell(1, "DE", verdicts{sentinel.Ready: 21, sentinel.NotReady: 7})
+	week.Prefixes = 4
+	want := Proportion(1, 4)
+	for _, pop := range []*population.Table{nil, population.New(somePeople.Networks()[:1])} {
+		if s := Of([]report.Cell{week}, pop, sentinel.Trusted).NotReady.Proven; !near(s.Value, 0.25) || !near(s.Low, want.Low) || !near(s.High, want.High) || s.Sample != 28 {
+			t.Errorf("got %+v, want the interval of %+v", s, want)
+		}
 	}
 }
 

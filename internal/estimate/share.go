@@ -21,10 +21,7 @@ type Share struct {
 
 // Proportion returns part of whole as a share, with Wilson's interval.
 func Proportion(part, whole float64) Share {
-	if whole <= 0 {
-		return Share{High: 1}
-	}
-	return wilson(part/whole, whole, whole)
+	return stratum{x: part, n: whole, votes: whole}.share()
 }
 
 // wilson gives p the score interval of a simple random sample of size n.
@@ -35,8 +32,16 @@ func wilson(p, n, sample float64) Share {
 	return Share{Value: p, Low: min(max(centre-half, 0), p), High: max(min(centre+half, 1), p), Sample: sample}
 }
 
-// A stratum is a sampled network: x of its n votes were of the kind in question.
-type stratum struct{ users, x, n float64 }
+// A stratum is a sampled network. Its votes are worth n independent ones, and x
+// of those were of the kind in question.
+type stratum struct{ users, votes, x, n float64 }
+
+func (s stratum) share() Share {
+	if s.n <= 0 {
+		return Share{High: 1}
+	}
+	return wilson(s.x/s.n, s.n, s.votes)
+}
 
 // A gap is the networks with no sample: the sum of their users, and of the squares.
 type gap struct{ users, squares float64 }
@@ -52,10 +57,10 @@ type gap struct{ users, squares float64 }
 func stratified(strata []stratum, unsampled gap) Share {
 	var users, votes float64
 	for _, s := range strata {
-		users, votes = users+s.users, votes+s.n
+		users, votes = users+s.users, votes+s.votes
 	}
 	if len(strata) == 1 && unsampled.users == 0 {
-		return Proportion(strata[0].x, votes)
+		return strata[0].share()
 	}
 	mean, correlation := fitPrior(strata)
 	strength := 1/correlation - 1
