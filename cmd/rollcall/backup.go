@@ -48,6 +48,7 @@ owner can read it. With - for FILE it goes to standard output.`,
 	}
 	d := deploymentFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		defer outliveTerminal(cmd)() // a partial archive holds private keys
 		folder, s, err := d.load()
 		if err != nil {
 			return err
@@ -112,6 +113,7 @@ FILE the archive comes from standard input.`,
 	}
 	d := deploymentFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		defer outliveTerminal(cmd)() // what is half unpacked would block the next try
 		folder, err := d.writableFolder()
 		if err != nil {
 			return err

@@ -107,7 +107,7 @@ func startLab(cmd *cobra.Command, cfg lab.Config) (l *lab.Lab, err error) {
 	return l, interruption(cmd, err)
 }
 
-// outliveTerminal lets a lab remove its data when its terminal is closed, or the
+// outliveTerminal lets a command clean up when its terminal is closed, or the
 // pipe that it prints to. By default either would end the process at once.
 func outliveTerminal(cmd *cobra.Command) (restore func()) {
 	pipes := make(chan os.Signal, 1)

@@ -26,6 +26,7 @@ Flags override ROLLCALL_* variables, which override the folder's rollcall.yaml.`
 	}
 	d := deploymentFlags(cmd, "roles", "rate-limit", "listen", "dns-port", "http-port", "https-port", "metrics-listen", "log-level")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		defer outliveTerminal(cmd)() // what is queued must still drain
 		folder, s, err := d.load()
 		if err != nil {
 			return err
