@@ -3,6 +3,8 @@ package reload
 
 import (
 	"context"
+	"errors"
+	"io/fs"
 	"log/slog"
 	"os"
 	"sync/atomic"
@@ -23,6 +25,8 @@ type File[T any] struct {
 	// seen is the file at the last look, and tried at the last reading. Nil is
 	// a file that was not there.
 	seen, tried os.FileInfo
+	// refusal is why the system did not let that reading happen, if it did not.
+	refusal string
 }
 
 // Open reads a file for the first time. What read returns must not depend on
@@ -52,20 +56,27 @@ func (f *File[T]) Get() *T {
 
 // Refresh looks at the file, and reads it if it has changed and then stood
 // still since the last look. A bad or missing file is logged once and changes
-// nothing. Only one goroutine may call it.
+// nothing. One that the system refused is tried again at each look, as the cure,
+// such as chown, need not change the file. Only one goroutine may call it.
 func (f *File[T]) Refresh() {
 	before := f.seen
 	f.seen = f.stat()
-	if !same(before, f.seen) || same(f.tried, f.seen) {
+	again, refusal := same(f.tried, f.seen), f.refusal
+	if !same(before, f.seen) || again && refusal == "" {
 		return
 	}
 	value, err := f.read(f.path)
 	if !same(f.seen, f.stat()) {
 		return
 	}
-	f.tried = f.seen
+	f.tried, f.refusal = f.seen, ""
 	if err != nil {
-		f.log.Error("keeping the file as it was last read", "error", err)
+		if errors.As(err, new(*fs.PathError)) {
+			f.refusal = err.Error()
+		}
+		if !again || f.refusal != refusal {
+			f.log.Error("keeping the file as it was last read", "error", err)
+		}
 		return
 	}
 	f.value.Store(value)
