@@ -55,6 +55,8 @@ func TestMistakesAreNamed(t *testing.T) {
 		{minimal + "listen: [localhost]\n", "line 5: listen"},
 		{minimal + "listen: 127.0.0.1\n", "line 5: listen: expected a list"},
 		{minimal + "zone: other.lab\n", "line 5"},
+		{minimal + "retention: {visits_days: 999999}\n", "retention.visits_days: 999999 is not from 1 to 18250"},
+		{minimal + "retention: {rollups_days: 213505}\n", "retention.rollups_days"}, // a time.Duration of one day
 		{minimal + "roles: [dsn]\n", `unknown role "dsn"`},
 		{minimal + "version: 2\nnew_key: 1\n", "upgrade Rollcall"},
 		{minimal + "---\nrate_limit: 0\n", "one document"},

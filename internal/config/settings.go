@@ -97,6 +97,10 @@ type Retention struct {
 	RollupsDays int `yaml:"rollups_days" doc:"days to keep the counts that the dashboards show"`
 }
 
+// maxRetentionDays is the store's own limit. It is checked here too, because a far
+// larger number wraps round as a duration, perhaps to one that deletes the data.
+const maxRetentionDays = 50 * 365
+
 // History is the trust history that the dns role can keep and publish.
 type History struct {
 	Track       bool     `yaml:"track" doc:"poll a zone's keys and keep their history"`
@@ -209,7 +213,12 @@ func (s *Settings) Validate() error {
 	need(databaseName.MatchString(s.ClickHouse.Database), "clickhouse.database: %q may hold only letters, digits and _", s.ClickHouse.Database)
 	need(s.ClickHouse.Cluster == "" || s.ClickHouse.URL != "", "clickhouse.cluster: it needs clickhouse.url, as the embedded engine is a single server")
 	need(!s.ClickHouse.Replicated || s.ClickHouse.Cluster != "", "clickhouse.replicated: it needs clickhouse.cluster")
-	need(min(s.Retention.QueriesDays, s.Retention.VisitsDays, s.Retention.RollupsDays) > 0, "retention: each period must be at least 1 day")
+	period := func(name string, days int) {
+		need(days >= 1 && days <= maxRetentionDays, "retention.%s: %d is not from 1 to %d", name, days, maxRetentionDays)
+	}
+	period("queries_days", s.Retention.QueriesDays)
+	period("visits_days", s.Retention.VisitsDays)
+	period("rollups_days", s.Retention.RollupsDays)
 	need(s.History.Zone != "", `history.zone: name the zone to track, such as "."`)
 	need(hostLabel.MatchString(s.History.Label), "history.label: %q is not one label of lower-case letters, digits and inner hyphens", s.History.Label)
 	need(s.History.StateFile != "", "history.state_file: name a file")
