@@ -6,6 +6,7 @@ import (
 	"compress/gzip"
 	"context"
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -115,6 +116,24 @@ func TestAnInterruptedRunLeavesNothing(t *testing.T) {
 	if _, err := Restore(t.Context(), bytes.NewReader(archive(t, current)), config.Folder(to)); err == nil || !strings.Contains(err.Error(), "killed") {
 		t.Errorf("after a killed restore: %v", err)
 	}
+}
+
+// Ctrl-C also ends the program that feeds the pipe, which cuts the archive short.
+func TestAnInterruptedPipeIsNotCalledADamagedArchive(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	good := archive(t, current)
+	pipe := io.MultiReader(bytes.NewReader(good[:len(good)/2]), endedBy(cancel))
+	if _, err := Restore(ctx, pipe, config.Folder(t.TempDir())); !errors.Is(err, errInterrupted) {
+		t.Error(err)
+	}
+}
+
+type endedBy func()
+
+func (interrupt endedBy) Read([]byte) (int, error) {
+	interrupt()
+	return 0, io.EOF
 }
 
 func FuzzRestore(f *testing.F) {

@@ -47,7 +47,8 @@ func Restore(ctx context.Context, archive io.Reader, folder config.Folder) (Mani
 	}
 	defer func() { _ = os.RemoveAll(staging) }()
 	m, err := unpack(interruptible{archive, ctx.Done()}, staging)
-	if errors.Is(err, errInterrupted) {
+	// Ctrl-C also ends whatever feeds a pipe, and the archive then looks cut short.
+	if err != nil && ctx.Err() != nil {
 		return m, errInterrupted
 	} else if err != nil {
 		return m, err
