@@ -11,6 +11,7 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"os"
 	"strings"
@@ -68,7 +69,13 @@ func CreateSelfSigned(certPath, keyPath, zone string, now time.Time) error {
 // reads it again when either file changes. While the files do not make a pair,
 // as in the middle of a renewal, the last good one is served.
 func FromFiles(certPath, keyPath string) (func(*tls.ClientHelloInfo) (*tls.Certificate, error), error) {
-	p := &pair{certPath: certPath, keyPath: keyPath}
+	return Follow(certPath, keyPath, slog.New(slog.DiscardHandler))
+}
+
+// Follow is [FromFiles] with a log of each new pair, and of why one is not taken
+// up. A failed renewal would otherwise show only when the old certificate expires.
+func Follow(certPath, keyPath string, log *slog.Logger) (func(*tls.ClientHelloInfo) (*tls.Certificate, error), error) {
+	p := &pair{certPath: certPath, keyPath: keyPath, log: log.With("file", certPath, "key_file", keyPath)}
 	if err := p.refresh(); err != nil {
 		return nil, fmt.Errorf("loading the TLS certificate %s and its key %s: %w", certPath, keyPath, err)
 	}
@@ -77,10 +84,12 @@ func FromFiles(certPath, keyPath string) (func(*tls.ClientHelloInfo) (*tls.Certi
 
 type pair struct {
 	certPath, keyPath string
+	log               *slog.Logger
 
 	mu                sync.Mutex
 	certInfo, keyInfo os.FileInfo
 	cert              *tls.Certificate
+	complaint         string // the last one logged, so that not every handshake repeats it
 }
 
 // get looks at the files on every handshake: two stat calls cost little beside
@@ -88,7 +97,16 @@ type pair struct {
 func (p *pair) get(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	_ = p.refresh() // the last good pair stands
+	before := p.cert
+	if err := p.refresh(); err == nil {
+		p.complaint = ""
+	} else if err.Error() != p.complaint {
+		p.complaint = err.Error()
+		p.log.Error("keeping the certificate as it was last read", "error", err)
+	}
+	if p.cert != before {
+		p.log.Info("read the certificate again")
+	}
 	return p.cert, nil
 }
 

@@ -3,6 +3,7 @@ package certs
 import (
 	"errors"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -51,7 +52,8 @@ func TestAChainJoinedFromMarkedFilesIsWhole(t *testing.T) {
 
 func TestRenewal(t *testing.T) {
 	cert, key := create(t, "old.lab.")
-	get, err := FromFiles(cert, key)
+	var log strings.Builder
+	get, err := Follow(cert, key, slog.New(slog.NewTextHandler(&log, nil)))
 	must(t, err)
 	serves := func(name string) {
 		t.Helper()
@@ -62,9 +64,14 @@ func TestRenewal(t *testing.T) {
 	newCert, newKey := create(t, "new.lab")
 	must(t, os.Rename(newCert, cert))
 	serves("old.lab")
+	serves("old.lab")
 	if _, err := FromFiles(cert, key); err == nil || !strings.Contains(err.Error(), key) {
 		t.Errorf("starting with half a renewal gave %v", err)
 	}
 	must(t, os.Rename(newKey, key))
 	serves("new.lab")
+	serves("new.lab")
+	if lines := strings.Split(log.String(), "\n"); len(lines) != 3 || !strings.Contains(lines[0], "does not match") || !strings.Contains(lines[1], "again") {
+		t.Errorf("want one complaint and one new reading in:\n%s", &log)
+	}
 }

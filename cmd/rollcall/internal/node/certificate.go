@@ -19,7 +19,7 @@ type certificateSource struct {
 func (n *node) openCertificate() (certificateSource, error) {
 	w := n.Settings.Web
 	if w.TLS != config.TLSACME {
-		get, err := certs.FromFiles(n.Folder.Path(w.CertFile), n.Folder.Path(w.KeyFile))
+		get, err := certs.Follow(n.Folder.Path(w.CertFile), n.Folder.Path(w.KeyFile), n.roleLog(config.RoleWeb))
 		if err != nil {
 			err = fmt.Errorf("%w\nweb.cert_file and web.key_file say where the certificate is", err)
 		}
