@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -140,6 +141,8 @@ type mistake struct {
 	zone, dir, records string
 	address            netip.Addr
 	roles              string
+	// examined is the folder that doctor reads, if not the one served.
+	examined string
 }
 
 func (m *mistake) rewrite(pattern, with string) {
@@ -167,6 +170,18 @@ var mistakes = []struct {
 		map[string]string{"ns": "ok", "glue": "ok", "ds": "failed: no DS", "control": "failed: insecure"}},
 	{"a mistyped DS", func(_ *testing.T, m *mistake) { m.rewrite(`[0-9A-Fa-f]{64}`, strings.Repeat("0", 64)) },
 		map[string]string{"ds": "failed: matches no key", "control": "failed: bogus"}},
+	{"the old DS removed before the new key signs", func(t *testing.T, m *mistake) {
+		old := regexp.MustCompile(`.*\sDS\s.*`).FindString(m.records)
+		checkOutput(t, exec.Command(testbed.Binary(t, "rollcall"), "replace", "ksk", "--dir", m.dir), 0)
+		records, err := os.ReadFile(filepath.Join(m.dir, "delegation.zone"))
+		check(t, err)
+		m.records = strings.Replace(string(records), old, "", 1)
+	}, map[string]string{"ds": "failed: which signs", "control": "failed: bogus", "dns-udp": "ok"}},
+	{"a step not copied to the name server", func(t *testing.T, m *mistake) {
+		check(t, os.CopyFS(m.dir+".copy", os.DirFS(m.dir)))
+		m.examined = m.dir + ".copy"
+		checkOutput(t, exec.Command(testbed.Binary(t, "rollcall"), "replace", "zsk", "--dir", m.examined), 0)
+	}, map[string]string{"dns-udp": "warning: this folder has", "dns-tcp": "warning: this folder has", "control": "ok"}},
 	{"wrong glue", func(t *testing.T, m *mistake) {
 		m.rewrite(regexp.QuoteMeta(m.address.String()), m.NewAddress(t).String())
 	},
@@ -207,7 +222,7 @@ func TestDoctorNamesMistakes(t *testing.T) {
 				node := testbed.Start(t, exec.Command(program, "serve", "--dir", m.dir, "--roles", m.roles))
 				defer node.Kill() // without NATS, draining would wait
 				node.Await(t, func() error {
-					return examine(t, bed, m.dir, "--timeout", "3s").differs(c.want)
+					return examine(t, bed, cmp.Or(m.examined, m.dir), "--timeout", "3s").differs(c.want)
 				})
 			})
 		}

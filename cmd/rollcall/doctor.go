@@ -71,7 +71,7 @@ func doctorConfig(d *deployment) (cfg doctor.Config, err error) {
 		return cfg, err
 	}
 	cfg = doctor.Config{
-		Settings: s, Now: time.Now,
+		Settings: s, Keys: keys.Apex, Now: time.Now,
 		NATS:       func(ctx context.Context) error { return node.ReachNATS(ctx, folder, s) },
 		ClickHouse: func(ctx context.Context) error { return node.ReachClickHouse(ctx, folder, s) },
 	}

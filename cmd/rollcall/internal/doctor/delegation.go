@@ -11,6 +11,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 )
 
 // PrivateAddresses returns those of a deployment's public addresses that are not
@@ -138,6 +139,9 @@ func (e *exam) ds(parent string, referral *dns.Msg) Finding {
 	case len(missing) == len(ours):
 		return finding("ds", Failed, "The parent's DS, for key %d, matches no key of ours, so validating resolvers refuse the zone.", got[0].KeyTag).
 			mend("Replace it in %s with: %s", parent, spell(ours))
+	case slices.ContainsFunc(missing, e.signs):
+		return finding("ds", Failed, "The parent has no DS for key %d, which signs, so validating resolvers refuse the zone.", missing[0].KeyTag).
+			mend("Keep the other DS, and add to %s this record: %s", parent, spell(missing))
 	case len(missing) > 0:
 		return finding("ds", Warning, "The key is being replaced, which needs a DS for both, and the parent has none for key %d.", missing[0].KeyTag).
 			mend("Before the next step, add to %s this record: %s", parent, spell(missing))
@@ -146,6 +150,11 @@ func (e *exam) ds(parent string, referral *dns.Msg) Finding {
 			mend("Remove from %s this record: %s", parent, spell(stray))
 	}
 	return finding("ds", OK, "The parent has a DS for each of our keys, and no other.")
+}
+
+// signs reports whether one of our DS records is for a key that is more than published.
+func (e *exam) signs(ds *dns.DS) bool {
+	return slices.ContainsFunc(e.Keys, func(k zonekeys.Key) bool { return k.Active && k.DNSKEY.KeyTag() == ds.KeyTag })
 }
 
 // without returns the DS records whose key is not among others. A digest of
@@ -183,12 +192,31 @@ func (e *exam) nameServer(ctx context.Context, network string, addr netip.Addr) 
 	for _, key := range only[*dns.DNSKEY](reply.Answer) {
 		for _, ds := range only[*dns.DS](e.Delegation) {
 			if served := key.ToDS(ds.DigestType); served != nil && strings.EqualFold(served.Digest, ds.Digest) {
-				return finding(name, OK, "It serves the zone with our key.")
+				return e.sameKeys(name, only[*dns.DNSKEY](reply.Answer))
 			}
 		}
 	}
 	return finding(name, Failed, "It answers %s, without this folder's key.", dns.RcodeToString[reply.Rcode]).
 		mend("Stop the other name server at this address, or give that node a copy of this folder's %s.", config.KeysDir)
+}
+
+// sameKeys finds a node that has missed a step of a replacement. It still
+// validates, but the next step would break it.
+func (e *exam) sameKeys(name string, served []*dns.DNSKEY) Finding {
+	var got, want []uint16
+	for _, key := range served {
+		got = append(got, key.KeyTag())
+	}
+	for _, key := range e.Keys {
+		want = append(want, key.DNSKEY.KeyTag())
+	}
+	slices.Sort(got)
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
+		return finding(name, Warning, "It serves the keys %v, and this folder has %v.", got, want).
+			mend("Before the next step of a replacement, give every node the newest %s/%s, and see that its log says it was read.", config.KeysDir, zonekeys.File)
+	}
+	return finding(name, OK, "It serves the zone with our key.")
 }
 
 // ask puts a question about the zone's own name to one server.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/config"
 	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/zonekeys"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 )
 
@@ -43,7 +44,9 @@ type Config struct {
 	Settings config.Settings
 	// Delegation is the NS, glue and DS records that the parent should have.
 	Delegation []dns.RR
-	Issuer     *visit.Issuer
+	// Keys is the DNSKEY set that every name server should have.
+	Keys   []zonekeys.Key
+	Issuer *visit.Issuer
 	// Resolver says where the walk from the root starts. Its Port must be set.
 	Resolver resolver.Config
 	// NATS and ClickHouse return why that server cannot be used.

@@ -1,9 +1,11 @@
 package doctor
 
 import (
+	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
+	"crypto/x509/pkix"
 	"net/http"
 	"net/netip"
 	"path/filepath"
@@ -77,6 +79,22 @@ func TestCertificates(t *testing.T) {
 		if got := c.exam.judgeChain([]*x509.Certificate{pair.Leaf}, c.roots); got.Status != c.want {
 			t.Errorf("%s: %+v", name, got)
 		}
+	}
+}
+
+// Init offers to replace the files and leave web.tls as it is.
+func TestACertificateWithoutItsChainIsNotCalledSelfSigned(t *testing.T) {
+	const zone = "rollcall.example"
+	public, private, err := ed25519.GenerateKey(rand.Reader)
+	succeed(t, err)
+	der, err := x509.CreateCertificate(rand.Reader,
+		&x509.Certificate{DNSNames: []string{zone}, NotBefore: start, NotAfter: start.Add(90 * day)},
+		&x509.Certificate{Subject: pkix.Name{CommonName: "an intermediate"}}, public, private)
+	succeed(t, err)
+	leaf, err := x509.ParseCertificate(der)
+	succeed(t, err)
+	if got := examAt(day, zone, config.TLSSelfSigned).judgeChain([]*x509.Certificate{leaf}, x509.NewCertPool()); got.Status != Failed {
+		t.Errorf("%+v", got)
 	}
 }
 

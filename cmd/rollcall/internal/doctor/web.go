@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -142,7 +143,7 @@ func (e *exam) judgeChain(chain []*x509.Certificate, roots *x509.CertPool) Findi
 	until := leaf.NotAfter.UTC().Format(time.DateOnly)
 	var f Finding
 	switch _, err := leaf.Verify(options); {
-	case errors.As(err, new(x509.UnknownAuthorityError)) && e.Settings.Web.TLS == config.TLSSelfSigned:
+	case errors.As(err, new(x509.UnknownAuthorityError)) && e.Settings.Web.TLS == config.TLSSelfSigned && bytes.Equal(leaf.RawIssuer, leaf.RawSubject):
 		f = finding("certificate", Warning, "It is self-signed, so browsers will not load the beacon.")
 	case err != nil:
 		f = finding("certificate", Failed, "Browsers will refuse it: %v", err)
