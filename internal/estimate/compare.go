@@ -30,6 +30,8 @@ type change struct{ now, before float64 }
 type trend struct {
 	key
 	visits, votes, validating change
+	// now and before are what the shares that are shown come from.
+	now, before report.Tally
 }
 
 // A comparison sets a window against its baseline.
@@ -45,13 +47,14 @@ func compare(now, before []report.Cell, windows int) *comparison {
 	var all []*trend
 	index := map[key]*trend{}
 	for _, cell := range before {
-		t := &trend{key: key{cell.ASN, cell.Country}}
+		t := &trend{key: key{cell.ASN, cell.Country}, before: cell.Tally}
 		t.visits.before, t.votes.before, t.validating.before = counts(cell)
 		all, index[t.key] = append(all, t), t
 	}
 	for _, cell := range now {
 		if t := index[key{cell.ASN, cell.Country}]; t != nil {
 			t.visits.now, t.votes.now, t.validating.now = counts(cell)
+			t.now = cell.Tally
 		}
 	}
 	c := &comparison{
@@ -70,6 +73,12 @@ func compare(now, before []report.Cell, windows int) *comparison {
 
 func counts(c report.Cell) (visits, votes, validatingVotes float64) {
 	return float64(sum(c.Visits, sentinel.Verdicts[:])), sum(c.Votes, tested), sum(c.Votes, validating)
+}
+
+func validatingShare(t report.Tally) Share {
+	var s sample
+	s.add(t)
+	return s.stratum(validating).share()
 }
 
 // crowd sums the networks that changed about as the median one did, so that a
@@ -126,7 +135,7 @@ func (c *comparison) dark() (found []DarkNetwork) {
 		n := DarkNetwork{
 			ASN: t.asn, Country: t.country,
 			Visits: uint64(t.visits.now), Expected: t.visits.expected(c.visits), Baseline: uint64(t.visits.before),
-			Validating: Proportion(t.validating.now, t.votes.now), ValidatingBefore: Proportion(t.validating.before, t.votes.before),
+			Validating: validatingShare(t.now), ValidatingBefore: validatingShare(t.before),
 		}
 		if n.Chance = c.tests * c.chance(t, VisitsFell); n.Chance <= falseAlarm {
 			n.Sign, n.Fall = VisitsFell, 1-t.visits.now/n.Expected

@@ -121,6 +121,24 @@ func TestDarkAfterARollIsRemembered(t *testing.T) {
 	}
 }
 
+func TestDarkSharesCountAReturningPrefixOnce(t *testing.T) {
+	usual := traffic(1, 50, when(func(h *hour) bool { return h.after(3) }, func(h *hour) { h.validating = 0.05 }))
+	d, err := Dark(t.Context(), func(ctx context.Context, periods []report.Period) ([]report.Cell, error) {
+		cells, err := usual(ctx, periods)
+		for i := range cells {
+			cells[i].Prefixes = 40
+		}
+		return cells, err
+	}, event.Add(day))
+	if got := listed(t, d, err); got != "3 validation" {
+		t.Fatalf("listed %q", got)
+	}
+	got := d.Networks[0].ValidatingBefore
+	if want := Proportion(40*got.Value, 40); !near(got.Low, want.Low) || !near(got.High, want.High) {
+		t.Errorf("got %+v, want the interval of %+v", got, want)
+	}
+}
+
 func TestFisher(t *testing.T) {
 	// With both margins 2, the tables weigh 1, 4 drift and drift squared.
 	if got, want := fisher(change{1, 1}, change{1, 1}), (1+4*drift)/(1+4*drift+drift*drift); !near(got, want) {

@@ -15,7 +15,7 @@ type Share struct {
 	Value float64 `json:"value"`
 	Low   float64 `json:"low"`
 	High  float64 `json:"high"`
-	// Sample is the number of votes that it rests on.
+	// Sample is the number of votes that Value rests on. The interval may rest on fewer.
 	Sample float64 `json:"sample"`
 }
 
