@@ -1,14 +1,17 @@
 package web
 
 import (
+	"context"
 	"encoding/csv"
 	"fmt"
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gorilla/websocket"
 
+	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/estimate"
 	"github.com/rollcall-dns/rollcall/internal/population"
 	"github.com/rollcall-dns/rollcall/internal/report"
@@ -110,7 +113,7 @@ func TestANetworksNameStaysText(t *testing.T) {
 
 func TestPagesGiveTheirAnswer(t *testing.T) {
 	fx := start(t, placed, public)
-	fx.expect(200, get, "/", "", "4.2% to 15.9% of users", "another 11.7% have", "42,000 to 159,000 users", "Weighted")
+	fx.expect(200, get, "/", "", "4.2% to 15.9% of users", "another 11.7% have", "42,000 to 159,000 users", "Weighted", "only once in an interval")
 	fx.expect(200, get, "/countries", "", "1 country has resolvers that are not ready", "Namibia")
 	fx.expect(200, get, "/networks/AS64500", "", "rndc managed-keys status", "/networks/AS64500?campaign=ksk-2024")
 	fx.expect(200, get, "/algorithms", "", "would lose validation for 5.0% of validating users", "75.0%", "DAU 13 ECDSAP256SHA256", "as a share of resolvers")
@@ -178,4 +181,84 @@ func TestBrokenProbesAreNotLeftToTheSmallPrint(t *testing.T) {
 	counts.Add(sentinel.Result{Verdict: sentinel.Broken}, 10)
 	fx := start(t, func(c *Config) { c.Store = fixedStore{readiness: counts} })
 	fx.expect(200, get, "/?source=probe", "", "0% of probes", "A further 25.0% are broken")
+}
+
+// dailyTests runs two algorithm tests once a day, from 100 days before the epoch.
+type dailyTests struct{ fixedStore }
+
+func (dailyTests) AlgorithmTests(_ context.Context, f report.Filter) ([]report.AlgorithmSupport, error) {
+	var n uint64
+	for at := epoch.AddDate(0, 0, -100); at.Before(epoch); at = at.AddDate(0, 0, 1) {
+		if !at.Before(f.From) && (f.Until.IsZero() || at.Before(f.Until)) {
+			n++
+		}
+	}
+	return []report.AlgorithmSupport{
+		{Test: algotest.ECDSAP256, Validating: report.AlgorithmResults{Validates: n}},
+		{Test: algotest.Ed448, Validating: report.AlgorithmResults{Validates: n / 2, Unsigned: n - n/2}},
+	}, nil
+}
+
+func withDailyTests(c *Config) { c.Store = dailyTests{fixedStore{readiness: someVisits()}} }
+
+func TestAlgorithmsCountTheTimeThatTheyState(t *testing.T) {
+	fx := start(t, public, wholeRoll, withDailyTests)
+	fx.expect(200, get, "/algorithms", "", "Visits from 22 August 2026", "from 10 validating visits")
+	fx.expect(200, get, "/algorithms?campaign=new", "", "Visits from 23 July 2026", "from 30 validating visits")
+}
+
+func TestAlgorithmsLeadWithWhatCanBeMeasured(t *testing.T) {
+	fx := start(t, public, withDailyTests)
+	fx.expect(200, get, "/algorithms", "", "Ed448</span> would lose validation for 50.0%", "cannot be measured here", "DAU 13 · a control", "DHU 2 · a control")
+}
+
+func TestVisitsBeforeTheDueDateAreNotBlamed(t *testing.T) {
+	fx := start(t, wholeRoll)
+	fx.elapsed.Store(int64(30 * 24 * time.Hour))
+	fx.expect(200, get, "/?from=start", "", "was normal until 21 September 2026")
+	fx.expect(200, get, "/?from=2026-09-22", "", "breaks nothing, but points to")
+}
+
+// unplacedStore knows no visitor's network.
+type unplacedStore struct{ fixedStore }
+
+func (s unplacedStore) Cells(ctx context.Context, f report.Filter) ([]report.Cell, error) {
+	cells, err := s.fixedStore.Cells(ctx, f)
+	cells[0].ASN = 0
+	return cells[:1], err
+}
+
+func TestCasesInNoNamedPlaceAreNotAnAllClear(t *testing.T) {
+	fx := start(t, placed, public, func(c *Config) { c.Store = unplacedStore{fixedStore{readiness: someVisits()}} })
+	fx.expect(200, get, "/networks", "", "<h1>Networks</h1>")
+}
+
+// cutOff has ten busy places, of which NA falls silent for good at a time.
+type cutOff struct {
+	fixedStore
+	at time.Time
+}
+
+func (s cutOff) Cells(_ context.Context, f report.Filter) (cells []report.Cell, _ error) {
+	for _, country := range strings.Fields("BR DE FR GB IN JP NA NL SE US") {
+		c := report.Cell{Country: country}
+		for _, p := range f.Periods {
+			if country != "NA" || p.From.Before(s.at) {
+				c.Votes[0] += 100 * p.Until.Sub(p.From).Hours()
+			}
+		}
+		if c.Visits[0] = uint64(c.Votes[0]); c.Visits[0] > 0 {
+			cells = append(cells, c)
+		}
+	}
+	return cells, nil
+}
+
+func TestANetworkThatStaysDarkIsNotCalledWell(t *testing.T) {
+	fx := start(t, placed, public, wholeRoll, func(c *Config) { c.Store = cutOff{at: c.Campaigns[0].From} })
+	fx.elapsed.Store(int64(60 * 24 * time.Hour))
+	w := fx.expect(200, get, "/dark", "", "1 network went dark after the last roll</h1>", "leaves this list within five weeks")
+	if strings.Contains(w.Body.String(), "AS0") {
+		t.Errorf("a place with no known network is given a number: %s", w.Body)
+	}
 }

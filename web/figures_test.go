@@ -86,7 +86,7 @@ func (s fixedStore) SignalTimeline(ctx context.Context, f report.Filter, _ time.
 }
 
 func (s fixedStore) AlgorithmTests(context.Context, report.Filter) ([]report.AlgorithmSupport, error) {
-	return []report.AlgorithmSupport{{Test: algotest.ECDSAP256, Validating: report.AlgorithmResults{Validates: 190, Unsigned: 7, Fails: 3, Untested: 50}}}, s.err
+	return []report.AlgorithmSupport{{Test: algotest.Ed25519, Validating: report.AlgorithmResults{Validates: 190, Unsigned: 7, Fails: 3, Untested: 50}}}, s.err
 }
 
 func (s fixedStore) Quality(context.Context, report.Filter) (report.Quality, error) {

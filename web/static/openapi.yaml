@@ -467,7 +467,7 @@ components:
       properties: {from: {type: string, format: date-time}, until: {type: string, format: date-time}, latest: {type: boolean}}
     Share:
       type: object
-      description: "A part from 0 to 1, its 95% interval, and the size of its sample. With no sample the interval is 0 to 1."
+      description: "A part from 0 to 1, its 95% interval, and the size of its sample. With no sample the interval is 0 to 1. In an estimate or a dark network the sample is of votes, one for each prefix and day, and the interval counts each prefix once."
       required: [value, low, high, sample]
       properties: {value: {type: number}, low: {type: number}, high: {type: number}, sample: {type: number}}
     Range:
@@ -738,7 +738,7 @@ components:
         timeline: {$ref: "#/components/schemas/SignalTimeline"}
     Support:
       type: object
-      description: "signalled is a share of the resolvers that signal anything, and the others of validating visits."
+      description: "signalled is a share of the resolvers that signal anything, and the others of validating visits. alg13 and ds2 are controls: a validator that lacks either is not counted as validating, so they cannot show its loss."
       required: [title, test, all, validating, validates, unsigned, fails, lost, signalled]
       properties:
         title: {type: string}

@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -33,8 +34,18 @@ type Support struct {
 	Signalled estimate.Share `json:"signalled"`
 }
 
-// Planned is the test of the algorithm that the root plans to roll to.
-func (a Algorithms) Planned() Support { return a.Tests[algotest.ECDSAP256] }
+// Control reports whether the test is signed as the test zone is. A validator
+// that would fail it is not seen to validate at all, so it can show no loss.
+func (s Support) Control() bool {
+	return s.Test == algotest.ECDSAP256 || s.Test == algotest.DigestSHA256
+}
+
+// Worst is the test with the surest loss, so that a few visits cannot lead the page.
+func (a Algorithms) Worst() Support {
+	return slices.MaxFunc(slices.DeleteFunc(slices.Clone(a.Tests), Support.Control), func(x, y Support) int {
+		return cmp.Or(cmp.Compare(x.Lost.Low, y.Lost.Low), cmp.Compare(x.Lost.Sample, y.Lost.Sample))
+	})
+}
 
 // Sheets implements [View].
 func (a Algorithms) Sheets() []table.Sheet {
@@ -55,7 +66,8 @@ func (b *Board) Algorithms(ctx context.Context, r Request) (a Algorithms, err er
 	if err == nil && a.Window.Latest && !slices.ContainsFunc(measured, wellTested) {
 		// Few visits run each test, and support changes slowly.
 		a.Window.From, a.Window.Latest = r.period().From, false
-		measured, err = read(ctx, b, "tests", r.Filter, b.cfg.Store.AlgorithmTests)
+		a.filter.From = a.Window.From
+		measured, err = read(ctx, b, "tests", a.filter, b.cfg.Store.AlgorithmTests)
 	}
 	if err != nil {
 		return a, err

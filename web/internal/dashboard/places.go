@@ -34,6 +34,10 @@ type Places struct {
 	Affected uint64 `json:"affected"`
 }
 
+// OnlyUnnamed reports whether there are not-ready visits, but all in places that
+// are too small to name or not known. An Affected of 0 is then no all-clear.
+func (p Places) OnlyUnnamed() bool { return p.Affected == 0 && p.Total.Counts[sentinel.NotReady] > 0 }
+
 // Sheets implements [View].
 func (p Places) Sheets() []table.Sheet { return []table.Sheet{p.Sheet(p.Kind)} }
 
