@@ -136,7 +136,7 @@ FILE the archive comes from standard input.`,
 		return cli.Print(cmd, map[string]any{"dir": folder, "zone": m.Zone, "created": m.Created, "release": m.Release}, func(out *cli.Text) {
 			out.Linef("Restored %s as it was at %s.", cli.Printable(m.Zone), m.Created.Format(time.RFC3339))
 			out.Linef("Check that the parent zone has the DS in %s, and start the server:\n", folder.Path(config.DelegationFile))
-			out.Linef("   rollcall serve --dir %s", folder)
+			out.Linef("   rollcall serve --dir %s", cli.Word(folder))
 		})
 	}
 	return cmd

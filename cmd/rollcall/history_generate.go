@@ -62,7 +62,7 @@ func generateHistory(cmd *cobra.Command, cfg history.GenerateConfig, origin, dir
 	return cli.Print(cmd, report, func(out *cli.Text) {
 		out.Linef("The history leads from key %d to key %d. To follow it:", first, last)
 		out.Linef("  rollcall history walk --zone %s --anchors %s --from %s --keyset %s --at %s",
-			cfg.Zone, anchor, past, keyset, cfg.End.UTC().Format(time.RFC3339))
+			cfg.Zone, cli.Word(anchor), cli.Word(past), cli.Word(keyset), cfg.End.UTC().Format(time.RFC3339))
 	})
 }
 

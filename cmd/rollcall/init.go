@@ -137,9 +137,9 @@ func printInit(cmd *cobra.Command, folder config.Folder, s config.Settings, dele
 		if private := doctor.PrivateAddresses(s); len(private) > 0 {
 			out.Linef("   The internet cannot reach %v. Behind NAT, --address takes the public address.\n", private)
 		}
-		out.Linef("2. Start the server:\n\n   rollcall serve --dir %s\n", folder)
+		out.Linef("2. Start the server:\n\n   rollcall serve --dir %s\n", cli.Word(folder))
 		out.Linef("The operator's pages, such as /fleet, take any user name and the\noperator_password in %s.\n", folder.Path(config.SecretsFile))
-		out.Linef("Once it runs, 'rollcall doctor --dir %s' says what is left to mend.\n", folder)
+		out.Linef("Once it runs, this says what is left to mend:\n\n   rollcall doctor --dir %s\n", cli.Word(folder))
 		if s.Web.TLS == config.TLSACME {
 			out.Linef("The server will ask this CA for a certificate, and so accept its terms of service:\n   %s", s.Web.ACME.Directory)
 			return

@@ -102,5 +102,5 @@ func (r replacement) print(out *cli.Text, folder config.Folder, state replace.St
 		confirm = " --ds-published"
 	}
 	out.Linef("\nAt %s or later, run:\n", state.NextAt.Format(time.RFC3339))
-	out.Linef("   rollcall replace %s --dir %s%s", r.what, folder, confirm)
+	out.Linef("   rollcall replace %s --dir %s%s", r.what, cli.Word(folder), confirm)
 }

@@ -32,5 +32,5 @@ func WithFleet(ctx context.Context, folder config.Folder, s config.Settings, use
 	case s.NATS.URL != "":
 		return fmt.Errorf("the fleet is kept in NATS, and no server in nats.url answers: %w", err)
 	}
-	return fmt.Errorf("the deployment in %s is not running: start it with 'rollcall serve --dir %[1]s', and try again", folder)
+	return fmt.Errorf("the deployment in %s is not running: start it with 'rollcall serve', and try again", folder)
 }
