@@ -158,10 +158,7 @@ func (c *Collector) collect(ctx, running context.Context, deliveries []event.Del
 	if len(decoded) == 0 && len(r.incidents) == 0 {
 		return nil
 	}
-	release := hold(decoded)
-	err := c.writeUntil(ctx, running, r)
-	release()
-	if err != nil {
+	if err := c.writeUntil(ctx, running, r, decoded); err != nil {
 		return err
 	}
 	c.metrics.events.WithLabelValues("queries").Add(float64(len(r.queries)))
@@ -218,9 +215,13 @@ func (c *Collector) setAside(ctx context.Context, d event.Delivery, cause error,
 }
 
 // writeUntil tries to write until it succeeds, or fails once running has ended.
-func (c *Collector) writeUntil(ctx, running context.Context, r rows) error {
+// It holds the deliveries for the first try alone: the fault may be this host's,
+// and other collectors would go on storing reports whose witnesses wait here.
+func (c *Collector) writeUntil(ctx, running context.Context, r rows, deliveries []event.Delivery) error {
+	release := sync.OnceFunc(hold(deliveries))
 	for {
 		err := c.write(ctx, r)
+		release()
 		if err == nil || errors.Is(err, ErrNewerSchema) {
 			return err
 		}

@@ -175,3 +175,13 @@ func TestCollectorStopsAtANewerSchema(t *testing.T) {
 	}
 	same(t, "fate", source.fate(batch), "kept")
 }
+
+func TestACollectorThatCannotStoreLeavesItsBatchesToAnother(t *testing.T) {
+	t.Parallel()
+	stream, s := bustest.New(t), migrated(t)
+	check(t, stream.Store(t.Context(), readyVisit()))
+	failing, _ := start(t, stream, open(t, StoreConfig{Options: enginetest.Options(t)})) // which has no schema
+	awaitCount(t, failing.metrics.failures, "write")
+	start(t, stream, s)
+	testenv.Eventually(t, hasVisits(t, s, 1))
+}
