@@ -133,7 +133,10 @@ const (
 	visitorBits6 = 48
 )
 
-// Cut returns the /24 or /48 that holds addr.
+// sixToFour addresses go on with a whole IPv4 address (RFC 3056), which a /48 would keep.
+var sixToFour = netip.MustParsePrefix("2002::/16")
+
+// Cut returns the /24 or /48 that holds addr, or for 6to4 the /40.
 func Cut(addr netip.Addr) netip.Prefix {
 	addr = addr.Unmap()
 	return CutPrefix(netip.PrefixFrom(addr, addr.BitLen()))
@@ -147,6 +150,8 @@ func CutPrefix(p netip.Prefix) netip.Prefix {
 	limit := visitorBits6
 	if p.Addr().Is4() {
 		limit = visitorBits4
+	} else if sixToFour.Contains(p.Addr()) {
+		limit = sixToFour.Bits() + visitorBits4
 	}
 	return netip.PrefixFrom(p.Addr(), min(p.Bits(), limit)).Masked()
 }

@@ -92,6 +92,7 @@ func TestCut(t *testing.T) {
 	for addr, want := range map[string]string{
 		"192.0.2.77": "192.0.2.0/24", "::ffff:192.0.2.77": "192.0.2.0/24",
 		"2001:db8:1:2::3": "2001:db8:1::/48", "fe80::1%eth0": "fe80::/48",
+		"2002:c000:24d::1": "2002:c000:200::/40", // 6to4 for 192.0.2.77
 	} {
 		if got := Cut(netip.MustParseAddr(addr)); got.String() != want {
 			t.Errorf("Cut(%s) = %s", addr, got)
