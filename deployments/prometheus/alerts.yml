@@ -32,13 +32,19 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: Batches keep being sent again. Check the path to NATS.
+          summary: Batches keep waiting to be sent. Check the path to NATS.
       - alert: RollcallCollectorFailing
         expr: rate(rollcall_collector_failures_total[5m]) > 0
         for: 10m
         labels: {severity: critical}
         annotations:
           summary: The collector keeps failing, and events wait in NATS. Its log says why.
+      - alert: RollcallNothingStored
+        expr: sum(rate(rollcall_bus_published_events_total[5m])) > 0 unless sum(rate(rollcall_collector_lag_seconds_count[5m])) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: Events enter NATS, but none is stored. No collector runs, or each waits for ClickHouse.
       - alert: RollcallBatchSetAside
         expr: |
           increase(rollcall_collector_batches_total{result!="stored"}[10m]) > 0

@@ -70,7 +70,7 @@ tests:
         alertname: RollcallPublishRetries
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: "Batches keep being sent again. Check the path to NATS."}
+            exp_annotations: {summary: "Batches keep waiting to be sent. Check the path to NATS."}
   - interval: 1m
     input_series:
       - {series: 'rollcall_collector_failures_total{step="write"}', values: 0x24 3x15}
@@ -85,6 +85,22 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, step: write}
             exp_annotations: {summary: "The collector keeps failing, and events wait in NATS. Its log says why."}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_bus_published_events_total', values: 0+50x40}
+      - {series: 'rollcall_collector_lag_seconds_count', values: 0+10x40}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: RollcallNothingStored}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_bus_published_events_total', values: 0+50x40}
+      - {series: 'rollcall_collector_lag_seconds_count', values: 0x40}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: RollcallNothingStored
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "Events enter NATS, but none is stored. No collector runs, or each waits for ClickHouse."}
   - interval: 1m
     input_series:
       - {series: 'rollcall_collector_batches_total{result="newer"}', values: 1x40}

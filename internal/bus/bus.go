@@ -128,7 +128,7 @@ func (b *Bus) Ready(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if info := stream.CachedInfo(); info.Config.MaxBytes > 0 && int64(info.State.Bytes)+maxBatchBytes > info.Config.MaxBytes {
+	if info := stream.CachedInfo(); info.Config.MaxBytes > 0 && int64(info.State.Bytes)+maxBatchBytes+batchOverhang > info.Config.MaxBytes {
 		if b.private {
 			return errors.New("the edge's stream is full: is the centre in reach?")
 		}

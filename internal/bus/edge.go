@@ -53,7 +53,15 @@ func (b *Bus) connectLocal(edge *Edge) (err error) {
 // acknowledged it, so the worst that a crash or a cut does is to send it twice.
 func (b *Bus) forward(ctx context.Context) {
 	for ctx.Err() == nil {
-		if !b.conn.IsConnected() || !b.local.conn.IsConnected() {
+		if !b.local.conn.IsConnected() {
+			pause.For(ctx, retryPause)
+			continue
+		}
+		if !b.conn.IsConnected() {
+			// An edge that is cut off stays ready, so nothing else shows that batches wait.
+			if waiting, _ := b.local.Backlog(ctx); waiting > 0 {
+				b.metrics.retries.Inc()
+			}
 			pause.For(ctx, retryPause)
 			continue
 		}

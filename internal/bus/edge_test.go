@@ -1,6 +1,7 @@
 package bus_test
 
 import (
+	"errors"
 	"strings"
 	"testing"
 	"time"
@@ -61,6 +62,20 @@ func TestAnEdgeKeepsEventsToItsLimitAndAdmitsToTheRest(t *testing.T) {
 			}
 		}
 	}
+}
+
+// An edge that is cut off passes its health check, so this is all that an alert can see.
+func TestAnEdgeThatCannotForwardCountsRetries(t *testing.T) {
+	reg := prometheus.NewRegistry()
+	edge := connectEdge(t, t.TempDir(), bus.Config{Metrics: reg})
+	must(t, edge.Store(t.Context(), query(0)))
+	before := counter(t, reg, "rollcall_bus_publish_retries_total")
+	testenv.Eventually(t, func() error {
+		if counter(t, reg, "rollcall_bus_publish_retries_total") == before {
+			return errors.New("no retry is counted")
+		}
+		return nil
+	})
 }
 
 func TestLiveQueriesAndBucketsCrossAnEdge(t *testing.T) {

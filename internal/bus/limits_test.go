@@ -40,6 +40,20 @@ func TestALargerLimitAppliesAtTheNextStart(t *testing.T) {
 	}
 }
 
+// A batch is closed by the event that takes it past 256 KiB.
+func TestAStreamWithNoRoomForAClosedBatchIsNotReady(t *testing.T) {
+	dir := t.TempDir()
+	t.Cleanup(bustest.Start(t, dir).Close)
+	b := bustest.Connect(t, dir, bus.Config{MaxBytes: 1 << 20})
+	must(t, b.Publish(t.Context(), make([]byte, 767<<10)))
+	if b.Publish(soon(t), make([]byte, 258<<10)) == nil {
+		t.Fatal("the stream had room")
+	}
+	if b.Ready(t.Context()) == nil {
+		t.Error("it is ready, although its queue cannot move")
+	}
+}
+
 func TestWhatAFullEdgeLosesByARestartIsAdmitted(t *testing.T) {
 	t.Parallel()
 	const limit, sent = 10_000, 2000

@@ -16,6 +16,6 @@ func newMetrics(reg prometheus.Registerer) metrics {
 	return metrics{
 		published: counter("published_events_total", "Events that JetStream acknowledged."),
 		dropped:   counter("dropped_events_total", "Logged events dropped because the queue for NATS was full."),
-		retries:   counter("publish_retries_total", "Times that a batch had to be published again."),
+		retries:   counter("publish_retries_total", "Times that a batch could not be published, and was left for another try."),
 	}
 }

@@ -32,6 +32,8 @@ const (
 	// maxBatchBytes is where a batch is closed. With the largest possible event
 	// on top it stays far below NATS's default limit of 1 MiB a message.
 	maxBatchBytes = 256 << 10
+	// batchOverhang exceeds the logged event that closes a batch, with NATS's framing.
+	batchOverhang = 8 << 10
 	// duplicateWindow only saves work: a later replay is harmless in the store.
 	duplicateWindow = 30 * time.Second
 )
