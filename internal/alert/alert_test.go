@@ -24,8 +24,11 @@ import (
 var start = time.Date(2026, 10, 1, 0, 0, 0, 0, time.UTC)
 
 // world has four networks: AS1 is not ready, AS2 sits on the threshold, and AS3
-// falls silent at outage, if that is set.
-type world struct{ outage time.Time }
+// falls silent at outage, if that is set. So may be the prefixes in each.
+type world struct {
+	outage   time.Time
+	prefixes uint64
+}
 
 func (w world) Cells(_ context.Context, f report.Filter) (cells []report.Cell, _ error) {
 	for i, notReady := range []float64{0.9, 0.22, 0, 0} {
@@ -42,6 +45,7 @@ func (w world) Cells(_ context.Context, f report.Filter) (cells []report.Cell, _
 			at := slices.Index(sentinel.Verdicts[:], v)
 			c.Visits[at], c.Votes[at] = uint64(n), n
 		}
+		c.Prefixes = w.prefixes
 		cells = append(cells, c)
 	}
 	return cells, nil
@@ -154,6 +158,15 @@ func TestGaugesNeedNoWebhook(t *testing.T) {
 	} {
 		if !strings.Contains(page, want) {
 			t.Errorf("no %s in\n%s", want, page)
+		}
+	}
+}
+
+func TestAFewReturningPrefixesRaiseNoAlert(t *testing.T) {
+	for prefixes, want := range map[uint64]string{9: "0", 10: "1"} {
+		page := scrape(t, Config{Campaigns: visit.Campaigns{{Name: "roll"}}, Store: world{prefixes: prefixes}, Atlas: world{}, Threshold: 0.2}, 0)
+		if !strings.Contains(page, "rollcall_networks_not_ready "+want+"\n") {
+			t.Errorf("with %d prefixes, want %s not ready:\n%s", prefixes, want, page)
 		}
 	}
 }

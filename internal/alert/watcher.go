@@ -149,7 +149,9 @@ func (w *Watcher) look(ctx context.Context) (f *figures, err error) {
 		return f, nil
 	}
 	for _, row := range estimate.ByNetwork(cells, pop, campaign.Want, 0) {
-		if share := row.NotReady.Proven; row.ASN != 0 && share.Sample >= estimate.PublicMinimum && share.Low > w.cfg.Threshold {
+		// The interval alone would let one household speak for its network.
+		enough := min(row.Independent, row.NotReady.Proven.Sample) >= estimate.PublicMinimum
+		if row.ASN != 0 && enough && row.NotReady.Proven.Low > w.cfg.Threshold {
 			f.notReady = append(f.notReady, row)
 		}
 	}

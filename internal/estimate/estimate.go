@@ -17,6 +17,8 @@ type Estimate struct {
 	Visits uint64                      `json:"visits"`
 	Tested uint64                      `json:"tested"`
 	Counts map[sentinel.Verdict]uint64 `json:"counts"`
+	// Independent is the votes, less those of prefixes that had voted on another day.
+	Independent float64 `json:"-"`
 	// Weighted is true if the shares are of users, and false if of votes.
 	Weighted bool `json:"weighted"`
 	// Shares has every verdict but untested.
@@ -76,7 +78,7 @@ func of(cells []report.Cell, networks []population.Network, want sentinel.Want) 
 		all.add(c.Tally)
 	}
 	e := Estimate{
-		Visits: sum(all.Visits, sentinel.Verdicts[:]), Tested: sum(all.Visits, tested),
+		Visits: sum(all.Visits, sentinel.Verdicts[:]), Tested: sum(all.Visits, tested), Independent: all.stratum(tested).n,
 		Counts: map[sentinel.Verdict]uint64{}, Shares: map[sentinel.Verdict]Share{},
 	}
 	d := newDesign(cells, networks)
