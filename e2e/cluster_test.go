@@ -47,6 +47,10 @@ type cluster struct {
 	links      map[*testbed.Node]*testbed.Link // to NATS
 	js         jetstream.JetStream
 
+	// processes includes those that were killed, whose logs tell of the faults.
+	processes []*testbed.Process
+	secrets   map[string]string
+
 	edgeDisk, shardDisk testbed.Disk // of the web edge and the first shard
 }
 
@@ -82,8 +86,13 @@ func TestCluster(t *testing.T) {
 			c.overflow(t, c.newNode(t, w, "dns", 1))
 		})
 		for _, n := range slices.Concat(c.dns, c.web, c.collectors) {
-			if err := n.Stop(); err != nil || strings.Contains(n.Output(), natsPassword) || strings.Contains(n.Output(), c.nats.Seed) {
-				t.Errorf("%s ended with %v, or logged a secret", n.Address, err)
+			if err := n.Stop(); err != nil {
+				t.Errorf("%s ended with %v", n.Address, err)
+			}
+		}
+		for name, secret := range c.secrets {
+			if slices.ContainsFunc(c.processes, func(p *testbed.Process) bool { return strings.Contains(p.Output(), secret) }) {
+				t.Errorf("%s was logged", name)
 			}
 		}
 	})
@@ -103,6 +112,9 @@ func startCluster(t *testing.T, w world) *cluster {
 	c := &cluster{
 		life: t, nats: w.StartNATS(t, 3), shards: shards.Shards, shardDisk: testbed.NewDisk(t),
 		links: map[*testbed.Node]*testbed.Link{},
+	}
+	c.secrets = map[string]string{
+		"NATS's password": natsPassword, "NATS's seed": c.nats.Seed, "ClickHouse's password": c.shards[0].Config.Password,
 	}
 	c.shards[0].Stop(t)
 	c.shards[0].Config.Dir = c.shardDisk.Dir
@@ -167,10 +179,15 @@ func amendSettings(t *testing.T, dir string, sections map[string]map[string]any)
 	check(t, os.WriteFile(path, text, 0o600))
 }
 
+func (c *cluster) launch(n *testbed.Node) {
+	n.Start(c.life)
+	c.processes = append(c.processes, n.Process)
+}
+
 func (c *cluster) start(t *testing.T, nodes ...*testbed.Node) {
 	t.Helper()
 	for _, n := range nodes {
-		n.Start(c.life)
+		c.launch(n)
 	}
 	for _, n := range nodes {
 		n.Await(t, n.Ready)

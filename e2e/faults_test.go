@@ -178,7 +178,7 @@ func (c *cluster) loseShard(t *testing.T) {
 	c.stallWrites(t, func() { shard.Stop(t) })
 	for _, n := range c.collectors {
 		n.Kill()
-		n.Start(c.life)
+		c.launch(n)
 	}
 	c.carryOn(t)
 	shard.Restart(t)
