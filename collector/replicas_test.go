@@ -29,9 +29,10 @@ func TestReplicas(t *testing.T) {
 	if err := open(t, StoreConfig{Options: c.Options(), Cluster: c.Name}).Migrate(t.Context()); err == nil || !strings.Contains(err.Error(), "needs replicated tables") {
 		t.Errorf("replicas with plain tables: %v", err)
 	}
-	// Which refusal comes depends on the shard that the visit goes to.
-	const tooFewLiveReplicas, readOnly = 285, 242
-	if err := s.write(t.Context(), toRows(readyVisit())); !hasCode(err, tooFewLiveReplicas, readOnly) {
+	// Which refusal comes depends on the shard that the visit goes to, and on how
+	// far its replica has got with announcing itself to ZooKeeper.
+	const tooFewLiveReplicas, readOnly, notInKeeper = 285, 242, 999
+	if err := s.write(t.Context(), toRows(readyVisit())); !hasCode(err, tooFewLiveReplicas, readOnly, notInKeeper) {
 		t.Errorf("a write to read-only tables: %v", err)
 	}
 

@@ -2,15 +2,18 @@ package engine_test
 
 import (
 	"context"
+	"errors"
 	"io"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/testenv"
 )
 
 // The limits that the manual states.
@@ -53,7 +56,16 @@ func TestQueriesAreLimited(t *testing.T) {
 			ended <- conn.Exec(ctx, "SELECT sum(sleepEachRow(1)) FROM numbers(300) SETTINGS max_block_size = 1")
 		})
 	}
-	wantError(t, <-ended, "Too many simultaneous queries")
+	refusal := <-ended
+	testenv.Eventually(t, func() error {
+		// The engine hangs up as it refuses, so a client that is still writing misses the reason.
+		if errors.Is(refusal, syscall.EPIPE) || errors.Is(refusal, syscall.ECONNRESET) {
+			refusal = conn.Exec(ctx, "SELECT 1")
+			return errors.New("the engine hangs up with no reason")
+		}
+		return nil
+	})
+	wantError(t, refusal, "Too many simultaneous queries")
 	cancel()
 	running.Wait()
 }
