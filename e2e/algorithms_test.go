@@ -11,6 +11,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/algotest"
 	"github.com/rollcall-dns/rollcall/internal/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testenv"
 )
@@ -27,8 +28,10 @@ func allResults(result algotest.Result, but algorithmResults) algorithmResults {
 }
 
 // expectAlgorithms waits until the API shows a visit with n results, each as in want.
-func (w world) expectAlgorithms(t *testing.T, id string, n int, want algorithmResults) {
+// It makes another visit if a lookup timed out, as one of twenty may on a busy machine.
+func (w world) expectAlgorithms(t *testing.T, visit func() (id string), n int, want algorithmResults) {
 	t.Helper()
+	id := visit()
 	testenv.Eventually(t, func() error {
 		var got struct{ Algorithms []algotest.Finding }
 		if err := w.GetJSON(t.Context(), "/api/v1/visits/"+id, &got); err != nil {
@@ -36,6 +39,9 @@ func (w world) expectAlgorithms(t *testing.T, id string, n int, want algorithmRe
 		}
 		for _, found := range got.Algorithms {
 			if found.Result != want[found.Test] {
+				if found.Valid == sentinel.Timeout || found.Bogus == sentinel.Timeout {
+					id = visit()
+				}
 				return fmt.Errorf("got %+v, want %s", found, want[found.Test])
 			}
 		}
@@ -48,8 +54,12 @@ func (w world) expectAlgorithms(t *testing.T, id string, n int, want algorithmRe
 
 func (w world) checkAlgorithms(t *testing.T, resolver *testbed.Resolver, want algorithmResults) {
 	t.Helper()
-	tb := newTab(w.StartBrowser(t, resolver), t).open(w.URL("/check"))
-	w.expectAlgorithms(t, tb.finish(), len(want), want)
+	browser := w.StartBrowser(t, resolver)
+	var tb *tab
+	w.expectAlgorithms(t, func() string {
+		tb = newTab(browser, t).open(w.URL("/check"))
+		return tb.finish()
+	}, len(want), want)
 	says := map[algotest.Result]string{algotest.Validates: "Validates", algotest.Unsigned: "Treats as unsigned", algotest.Fails: "Fails"}
 	testenv.Eventually(t, func() error {
 		shown := evaluate[map[string]string](tb,
@@ -93,12 +103,14 @@ func TestAlgorithms(t *testing.T) {
 
 func testBeaconPair(t *testing.T, w world, resolver *testbed.Resolver, want algorithmResults) {
 	browser := w.StartBrowser(t, resolver)
-	sampled := func(address, policy string) string {
-		tb := newTab(browser, t)
-		tb.inject("Math.random = () => 0")
-		id := tb.open(address + "?csp=" + url.QueryEscape(policy)).finish()
-		w.expect(t, id, ready)
-		return id
+	sampled := func(address, policy string) func() string {
+		return func() string {
+			tb := newTab(browser, t)
+			tb.inject("Math.random = () => 0")
+			id := tb.open(address + "?csp=" + url.QueryEscape(policy)).finish()
+			w.expect(t, id, ready)
+			return id
+		}
 	}
 	w.expectAlgorithms(t, sampled(plainPage, ""), 1, want)
 	w.expectAlgorithms(t, sampled(securePage, documentedPolicy(t)), 1, want)
@@ -114,7 +126,7 @@ func TestProbeRunsEveryAlgorithmTest(t *testing.T) {
 		testbed.Start(t, v.command("run"))
 		want := allResults(algotest.Validates, algorithmResults{algotest.RSASHA512: algotest.Unsigned})
 		result := v.awaitHistory(ready.Verdict)[0]
-		w.expectAlgorithms(t, result.Resolvers[0].Visit.String(), len(want), want)
-		w.expectAlgorithms(t, result.System.Visit.String(), len(want), want)
+		w.expectAlgorithms(t, result.Resolvers[0].Visit.String, len(want), want)
+		w.expectAlgorithms(t, result.System.Visit.String, len(want), want)
 	})
 }

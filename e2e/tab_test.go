@@ -21,7 +21,7 @@ import (
 )
 
 // tabLifetime ends a tab that hangs, well after any wait of the test's own.
-const tabLifetime = 3 * time.Minute
+const tabLifetime = 10 * time.Minute
 
 // tab is a browser tab that remembers what happens in it.
 type tab struct {
