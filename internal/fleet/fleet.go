@@ -187,7 +187,8 @@ func list[T any](ctx context.Context, r *Registry, prefix string) ([]T, error) {
 
 // discard frees a stopped watcher that is still trying to hand over an entry.
 func discard(entries <-chan jetstream.KeyValueEntry) {
-	for range entries {
+	for open := true; open; {
+		_, open = <-entries
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/json"
-	"encoding/pem"
 	"fmt"
 	"io"
 	"net"
@@ -46,15 +45,11 @@ func (b *Bed) Init(t testing.TB, zone string, args ...string) *Deployment {
 	}, args...)...)
 	b.Publish(t, string(d.read(t, "delegation.zone")))
 
-	block, _ := pem.Decode(d.read(t, "tls/cert.pem"))
-	if block == nil {
-		t.Fatal("tls/cert.pem is not in PEM form")
-	}
-	certificate, err := x509.ParseCertificate(block.Bytes)
+	pair, err := tls.X509KeyPair(d.read(t, "tls/cert.pem"), d.read(t, "tls/key.pem"))
 	check(t, err)
-	b.Trust(certificate)
+	b.Trust(pair.Leaf)
 	roots := x509.NewCertPool()
-	roots.AddCert(certificate)
+	roots.AddCert(pair.Leaf)
 	d.Client = &http.Client{Timeout: requestTimeout, Transport: &http.Transport{
 		DialContext:       d.dial,
 		TLSClientConfig:   &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},

@@ -61,12 +61,18 @@ func database(t *testing.T, l *Lab) clickhouse.Conn {
 	return conn
 }
 
-func TestKSKRoll(t *testing.T) {
-	// With fewer, the smallest network that goes dark is too thinly sampled to show it.
-	visits := 10000
+// skipUnderRace marks a long play. The short ones show the detector the same goroutines.
+func skipUnderRace(t *testing.T) {
+	t.Helper()
 	if testenv.Race {
-		visits = 2000 // the detector makes a visit several times dearer
+		t.Skip("several times slower under the race detector; CI runs it without")
 	}
+}
+
+func TestKSKRoll(t *testing.T) {
+	skipUnderRace(t)
+	// With fewer, the smallest network that goes dark is too thinly sampled to show it.
+	const visits = 10000
 	l := start(t, "ksk-roll", Config{Seed: 1, Visits: visits})
 	r := finish(t, l)
 	if r.Visits != visits || r.Resolvers < 200 || r.Wrong != 0 || r.TurnedAway == 0 {
@@ -92,12 +98,7 @@ func TestKSKRoll(t *testing.T) {
 		t.Errorf("dark networks %v; predicted %.3f to %.3f, real %.3f", dark, b.PredictedLow, b.PredictedHigh, b.Real)
 	}
 
-	t.Run("gone dark", func(t *testing.T) {
-		if testenv.Race {
-			t.Skip("too few visits under the race detector; CI runs this test without it too")
-		}
-		checkGoneDark(t, l, b)
-	})
+	t.Run("gone dark", func(t *testing.T) { checkGoneDark(t, l, b) })
 
 	var before, after uint64
 	err := database(t, l).QueryRow(t.Context(), `SELECT countIf(issued < '2026-10-11'), countIf(issued >= '2026-10-12')
@@ -121,6 +122,7 @@ func TestKSKRoll(t *testing.T) {
 }
 
 func TestBuiltInScenarios(t *testing.T) {
+	skipUnderRace(t)
 	for name, want := range map[string]struct {
 		rolls  int
 		ending []string // the truths that the run may end with; it must have the first
