@@ -57,19 +57,19 @@ linters:
           deny: [*authserver, *web, *collector, *probe]
         internal:
           # The testbed and the benchmarks drive roles, and ship in no program.
-          files: ["${base-path}/internal/**", "!${base-path}/internal/testbed/**", "!${base-path}/internal/bench/**"]
+          files: ["${base-path}/internal/**", "!${base-path}/internal/testing/testbed/**", "!${base-path}/bench/**"]
           deny: [*authserver, *web, *collector, *probe, *resolverlab]
         small-probe:
           files: ["${base-path}/probe-agent/**", "${base-path}/cmd/rollcall-probe/**"]
           deny:
             - {pkg: github.com/nats-io, desc: the probe carries no NATS}
-            - {pkg: github.com/rollcall-dns/rollcall/internal/bus, desc: the probe carries no NATS}
+            - {pkg: github.com/rollcall-dns/rollcall/internal/platform/bus, desc: the probe carries no NATS}
             - {pkg: github.com/ClickHouse, desc: the probe carries no ClickHouse}
-            - {pkg: github.com/rollcall-dns/rollcall/internal/engine, desc: the probe carries no ClickHouse}
+            - {pkg: github.com/rollcall-dns/rollcall/internal/platform/engine, desc: the probe carries no ClickHouse}
         test-only:
-          files: ["!$test", "!${base-path}/internal/testbed/**"]
+          files: ["!$test", "!${base-path}/internal/testing/testbed/**"]
           deny:
-            - {pkg: github.com/rollcall-dns/rollcall/internal/testbed, desc: the testbed is for tests}
+            - {pkg: github.com/rollcall-dns/rollcall/internal/testing/testbed, desc: the testbed is for tests}
   exclusions:
     presets: [std-error-handling]
     paths: [node_modules]

@@ -42,7 +42,7 @@ test: node_modules/.package-lock.json
 # Needs Linux and the Debian packages dnsperf, knot and nsd.
 # make bench BENCH='-quick -only dns' makes a short run of one benchmark.
 bench: build
-	go build -o bin/ ./internal/bench
+	go build -o bin/ ./bench
 	bin/bench $(BENCH)
 
 lint: node_modules/.package-lock.json

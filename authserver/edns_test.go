@@ -7,8 +7,8 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
 // The first of these is what a client of RFC 9660 sends: code 19 with no data.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/cookie"
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 )
 
 // SetKeys signs the zone anew with other keys. On an error nothing changes. It

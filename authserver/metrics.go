@@ -5,7 +5,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
 
 type metrics struct {

@@ -9,7 +9,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/cookie"
-	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
 
 // Bits of the header (RFC 1035 section 4.1.1, RFC 4035 section 3.2) and of

@@ -12,9 +12,9 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
-	"github.com/rollcall-dns/rollcall/internal/algotest"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
 const (

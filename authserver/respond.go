@@ -11,7 +11,7 @@ import (
 	"github.com/rollcall-dns/rollcall/authserver/internal/cookie"
 	"github.com/rollcall-dns/rollcall/authserver/internal/rrl"
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
-	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
 
 // maxUDPSize fits the smallest IPv6 packet, so that no reply is fragmented.

@@ -17,10 +17,10 @@ import (
 	"github.com/rollcall-dns/rollcall/authserver/internal/cookie"
 	"github.com/rollcall-dns/rollcall/authserver/internal/rrl"
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/hostaddr"
-	"github.com/rollcall-dns/rollcall/internal/visit"
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/hostaddr"
 )
 
 // Config is what a [Server] needs.

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
 
 const (

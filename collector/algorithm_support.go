@@ -7,16 +7,16 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // AlgorithmTests counts the results of every active test, in the order of
 // [algotest.Tests]. It ignores the filter's campaign, on which none depends.
-func (s *Store) AlgorithmTests(ctx context.Context, f report.Filter) ([]report.AlgorithmSupport, error) {
-	support := column(algotest.Tests[:], func(t algotest.Test) report.AlgorithmSupport { return report.AlgorithmSupport{Test: t} })
+func (s *Store) AlgorithmTests(ctx context.Context, f figures.Filter) ([]figures.AlgorithmSupport, error) {
+	support := column(algotest.Tests[:], func(t algotest.Test) figures.AlgorithmSupport { return figures.AlgorithmSupport{Test: t} })
 	sources := f.Sources
 	if len(sources) == 0 {
 		sources = []visit.Source{visit.Beacon, visit.Check}

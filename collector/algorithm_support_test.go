@@ -6,11 +6,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // ranEd448 returns the events of a visit on an HTTPS page, where both fetches
@@ -48,25 +48,25 @@ func TestAlgorithmTestsSurviveDuplicatesAndDisorder(t *testing.T) {
 		write(t, s, some...)
 	}
 
-	type counts = report.AlgorithmResults
+	type counts = figures.AlgorithmResults
 	everything := [2]counts{{Validates: 1, Unsigned: 2, Fails: 1, Untested: 1}, {Validates: 1, Unsigned: 1, Fails: 1}}
 	for name, c := range map[string]struct {
-		filter report.Filter
+		filter figures.Filter
 		want   [2]counts
 	}{
-		"everything":      {report.Filter{}, everything},
-		"their place":     {report.Filter{Country: somePlace.Country, ASN: somePlace.ASN}, everything},
-		"another country": {filter: report.Filter{Country: "GB"}},
-		"another network": {filter: report.Filter{ASN: 1}},
-		"probes":          {report.Filter{Sources: []visit.Source{visit.Probe}}, [2]counts{{Validates: 1}, {Validates: 1}}},
-		"part of a day":   {report.Filter{From: epoch.Add(time.Second), Until: epoch.Add(day)}, [2]counts{{Unsigned: 1}}},
+		"everything":      {figures.Filter{}, everything},
+		"their place":     {figures.Filter{Country: somePlace.Country, ASN: somePlace.ASN}, everything},
+		"another country": {filter: figures.Filter{Country: "GB"}},
+		"another network": {filter: figures.Filter{ASN: 1}},
+		"probes":          {figures.Filter{Sources: []visit.Source{visit.Probe}}, [2]counts{{Validates: 1}, {Validates: 1}}},
+		"part of a day":   {figures.Filter{From: epoch.Add(time.Second), Until: epoch.Add(day)}, [2]counts{{Unsigned: 1}}},
 		"periods that overlap": {
-			report.Filter{Periods: []report.Period{{From: epoch, Until: epoch.Add(3 * day)}, {From: epoch, Until: epoch.Add(time.Minute)}}}, everything,
+			figures.Filter{Periods: []figures.Period{{From: epoch, Until: epoch.Add(3 * day)}, {From: epoch, Until: epoch.Add(time.Minute)}}}, everything,
 		},
 	} {
 		got, err := s.AlgorithmTests(t.Context(), c.filter)
 		check(t, err)
-		want := column(algotest.Tests[:], func(test algotest.Test) report.AlgorithmSupport { return report.AlgorithmSupport{Test: test} })
+		want := column(algotest.Tests[:], func(test algotest.Test) figures.AlgorithmSupport { return figures.AlgorithmSupport{Test: test} })
 		want[algotest.Ed448].All, want[algotest.Ed448].Validating = c.want[0], c.want[1]
 		same(t, name, got, want)
 	}
@@ -78,7 +78,7 @@ func TestALateControlChangesAnAlgorithmResult(t *testing.T) {
 	s, id := migrated(t), issuer.Issue(epoch, incoming, visit.Beacon)
 	write(t, s, ranEd448(id, "FFFFF", time.Second)...)
 	write(t, s, &event.Witness{Time: epoch, Visit: id, Test: sentinel.Control})
-	got, err := s.AlgorithmTests(t.Context(), report.Filter{})
+	got, err := s.AlgorithmTests(t.Context(), figures.Filter{})
 	check(t, err)
-	same(t, "results", got[algotest.Ed448].All, report.AlgorithmResults{Validates: 1})
+	same(t, "results", got[algotest.Ed448].All, figures.AlgorithmResults{Validates: 1})
 }

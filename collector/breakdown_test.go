@@ -8,9 +8,9 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 func TestAFloodFromOnePrefixIsOneVoteADay(t *testing.T) {
@@ -24,9 +24,9 @@ func TestAFloodFromOnePrefixIsOneVoteADay(t *testing.T) {
 	write(t, s, append(events, honest)...)
 	check(t, s.CatchUp(t.Context()))
 	same(t, "two days", must(s.Cells(t.Context(), anyTime))[0].Tally,
-		report.Tally{Visits: report.ByVerdict[uint64]{1, 480}, Votes: report.ByVerdict[float64]{1, 2}, Prefixes: 2})
-	same(t, "votes in six hours", must(s.Cells(t.Context(), report.Filter{Campaign: anyTime.Campaign, Until: epoch.Add(6 * time.Hour)}))[0].Votes,
-		report.ByVerdict[float64]{1, 0.25})
+		figures.Tally{Visits: figures.ByVerdict[uint64]{1, 480}, Votes: figures.ByVerdict[float64]{1, 2}, Prefixes: 2})
+	same(t, "votes in six hours", must(s.Cells(t.Context(), figures.Filter{Campaign: anyTime.Campaign, Until: epoch.Add(6 * time.Hour)}))[0].Votes,
+		figures.ByVerdict[float64]{1, 0.25})
 }
 
 func TestLateEventsReachTheBreakdowns(t *testing.T) {
@@ -44,12 +44,12 @@ func TestLateEventsReachTheBreakdowns(t *testing.T) {
 		return &event.Query{Time: epoch.Add(visit.Lifetime), Visit: r.Visit, Source: netip.MustParseAddr(source)}
 	}
 	step(r, query("192.0.2.1"))
-	served := report.ResolverGroup{ASN: 64510, Country: "SE", Served: 1, Alone: report.ByVerdict[uint64]{1}}
-	same(t, "one resolver", must(s.Resolvers(ctx, anyTime)), []report.ResolverGroup{served})
+	served := figures.ResolverGroup{ASN: 64510, Country: "SE", Served: 1, Alone: figures.ByVerdict[uint64]{1}}
+	same(t, "one resolver", must(s.Resolvers(ctx, anyTime)), []figures.ResolverGroup{served})
 
 	step(query("203.0.113.9"))
 	served.Alone[0] = 0
-	both := []report.ResolverGroup{{Prefix: netip.MustParsePrefix("203.0.113.0/24"), Served: 1}, served}
+	both := []figures.ResolverGroup{{Prefix: netip.MustParsePrefix("203.0.113.0/24"), Served: 1}, served}
 	same(t, "two resolvers", must(s.Resolvers(ctx, anyTime)), both)
 
 	// An earlier report moves the visit, and leaves its old slice empty.

@@ -7,17 +7,17 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // Cells splits the reported visits by network and country, in that order. Like
 // every breakdown it rounds its times outwards to the hour, and trails the
 // totals: see [Store.CatchUp].
-func (s *Store) Cells(ctx context.Context, f report.Filter) ([]report.Cell, error) {
-	var cells []report.Cell
+func (s *Store) Cells(ctx context.Context, f figures.Filter) ([]figures.Cell, error) {
+	var cells []figures.Cell
 	err := s.eachRow(ctx, s.render("cells", slicedReading(placeCounts, f, 0)), slicedArgs(f, true), func(row driver.Rows) error {
 		var (
-			c      report.Cell
+			c      figures.Cell
 			visits []uint64
 			votes  []float64
 			peak   float64

@@ -11,11 +11,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 func TestCluster(t *testing.T) {
@@ -78,9 +78,9 @@ func sameAsOneServer(t *testing.T, c *enginetest.Cluster, s *Store, m *model) {
 	}
 	check(t, writing.Wait())
 
-	probes := report.ProbeFilter{Probes: []string{"a", "b"}, Results: 5, Traced: 5}
+	probes := figures.ProbeFilter{Probes: []string{"a", "b"}, Results: 5, Traced: 5}
 	same(t, "probes' results", must(s.ProbeResults(ctx, probes)), must(single.ProbeResults(ctx, probes)))
-	same(t, "algorithm tests", must(s.AlgorithmTests(ctx, report.Filter{})), must(single.AlgorithmTests(ctx, report.Filter{})))
+	same(t, "algorithm tests", must(s.AlgorithmTests(ctx, figures.Filter{})), must(single.AlgorithmTests(ctx, figures.Filter{})))
 	for _, id := range ids {
 		same(t, "a visit", lookUp(t, s, id), lookUp(t, single, id))
 		m.evidence[id], m.places[id] = lookUp(t, single, id).Evidence, somePlace
@@ -180,7 +180,7 @@ func manySeconds(t *testing.T, s *Store) {
 		events = append(append(events, ranEd448(id, "RFFRF", time.Second)...), &event.Query{Time: id.Issued()})
 	}
 	write(t, s, events...)
-	f := report.Filter{AnyQuestion: true, From: from}
+	f := figures.Filter{AnyQuestion: true, From: from}
 	same(t, "visits", readiness(t, s, f).Visits, maxStarts+1)
 	same(t, "queries", algorithms(t, s, f).Queries, maxStarts+1)
 }

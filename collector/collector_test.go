@@ -12,10 +12,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
-	"github.com/rollcall-dns/rollcall/internal/bus/bustest"
-	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/platform/bus/bustest"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 // start runs a collector until stop is called or the test ends.

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // reading is the data of the templates in breakdown.sql.
@@ -27,19 +27,19 @@ func (reading) Limit() int             { return maxResolverGroups }
 
 // visitReading returns where to count visits, and the arguments of the template
 // "groups". A step of 0 stands for the whole period.
-func visitReading(f report.Filter, step int64) (reading, []any) {
+func visitReading(f figures.Filter, step int64) (reading, []any) {
 	if f.Country == "" && f.ASN == 0 {
 		return reading{Table: "visit_counts", Runs: coverAll(f, dividing(spans, step)), Step: step}, visitArgs(f)
 	}
 	return slicedReading(placeCounts, f, roundUp(step, hourSpan)), slicedArgs(f, false)
 }
 
-func slicedReading(l layout, f report.Filter, step int64) reading {
+func slicedReading(l layout, f figures.Filter, step int64) reading {
 	return reading{Table: l.Table, Sliced: true, Runs: coverAll(f, dividing(breakdownSpans, step)), Step: step}
 }
 
 // slicedArgs picks the fewest slices that can answer.
-func slicedArgs(f report.Filter, byNetwork bool) []any {
+func slicedArgs(f figures.Filter, byNetwork bool) []any {
 	which := []uint32{sliceCount}
 	if f.ASN != 0 {
 		which[0] = f.ASN % sliceCount
@@ -53,7 +53,7 @@ func slicedArgs(f report.Filter, byNetwork bool) []any {
 }
 
 // visitArgs returns the arguments of the SQL template "asked".
-func visitArgs(f report.Filter) []any {
+func visitArgs(f figures.Filter) []any {
 	c, sources := f.Campaign, f.Sources
 	if len(sources) == 0 {
 		sources = []visit.Source{visit.Beacon, visit.Check}
@@ -61,12 +61,12 @@ func visitArgs(f report.Filter) []any {
 	return []any{f.AnyQuestion, c.Current, c.Watch, c.Want.String(), c.Dialect.String(), column(sources, visit.Source.String)}
 }
 
-func timesOnly(f report.Filter) report.Filter {
-	return report.Filter{From: f.From, Until: f.Until, Periods: f.Periods, AnyQuestion: true}
+func timesOnly(f figures.Filter) figures.Filter {
+	return figures.Filter{From: f.From, Until: f.Until, Periods: f.Periods, AnyQuestion: true}
 }
 
 // visitPeriod ignores the filter's Periods.
-func visitPeriod(f report.Filter) period {
+func visitPeriod(f figures.Filter) period {
 	p := always.within(f.From, f.Until)
 	if f.AnyQuestion {
 		return p
@@ -76,10 +76,10 @@ func visitPeriod(f report.Filter) period {
 
 // coverAll returns the buckets of the filter's times, which it rounds outwards
 // to the shortest span. Overlaps count once.
-func coverAll(f report.Filter, spans []int64) (runs []run) {
+func coverAll(f figures.Filter, spans []int64) (runs []run) {
 	asked := f.Periods
 	if len(asked) == 0 {
-		asked = []report.Period{{From: f.From, Until: f.Until}}
+		asked = []figures.Period{{From: f.From, Until: f.Until}}
 	}
 	var periods []period
 	for _, a := range asked {

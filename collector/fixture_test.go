@@ -10,11 +10,11 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
-	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 func TestMain(m *testing.M) { enginetest.Main(m) }
@@ -24,7 +24,7 @@ var (
 	epoch     = time.Date(2011, 3, 1, 0, 0, 0, 0, time.UTC)
 	incoming  = sentinel.Question{Current: 20326, Watch: 38696, Want: sentinel.Trusted}
 	retiring  = sentinel.Question{Current: 38696, Watch: 20326, Want: sentinel.Dropped}
-	anyTime   = report.Filter{Campaign: visit.Campaign{Question: incoming}}
+	anyTime   = figures.Filter{Campaign: visit.Campaign{Question: incoming}}
 	issuer    = must(visit.NewIssuer(make([]byte, visit.SecretLen)))
 	somePlace = event.Place{Prefix: netip.MustParsePrefix("198.51.100.0/24"), ASN: 64500, Country: "NA"}
 )
@@ -87,21 +87,21 @@ func scalar[T any](t testing.TB, s *Store, query string) (v T) {
 	return v
 }
 
-func readiness(t testing.TB, s *Store, f report.Filter) report.Readiness {
+func readiness(t testing.TB, s *Store, f figures.Filter) figures.Readiness {
 	t.Helper()
 	r, err := s.Readiness(t.Context(), f)
 	check(t, err)
 	return r
 }
 
-func algorithms(t testing.TB, s *Store, f report.Filter) report.Algorithms {
+func algorithms(t testing.TB, s *Store, f figures.Filter) figures.Algorithms {
 	t.Helper()
 	a, err := s.Algorithms(t.Context(), f)
 	check(t, err)
 	return a
 }
 
-func lookUp(t testing.TB, s *Store, id visit.ID) report.Visit {
+func lookUp(t testing.TB, s *Store, id visit.ID) figures.Visit {
 	t.Helper()
 	v, err := s.Visit(t.Context(), id)
 	check(t, err)

@@ -7,8 +7,8 @@ import (
 	"io/fs"
 	"path"
 
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
 // ErrNewerSchema means that a later release has migrated the database.

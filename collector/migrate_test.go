@@ -12,11 +12,11 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 func TestMigrationsAreNumberedWithoutGaps(t *testing.T) {
@@ -162,7 +162,7 @@ func TestWholeAddressesGoWithTheirDay(t *testing.T) {
 	same(t, "rows that hold the earlier address", scalar[uint64](t, s,
 		"SELECT count() FROM $db.address_counts WHERE has(groups.address, toIPv6('"+earlier+"'))"), 0)
 	network := must(s.Resolvers(t.Context(), anyTime))[0]
-	addresses := column(must(s.ResolverAddresses(t.Context(), anyTime, network)), func(g report.ResolverGroup) string { return g.Prefix.Addr().String() })
+	addresses := column(must(s.ResolverAddresses(t.Context(), anyTime, network)), func(g figures.ResolverGroup) string { return g.Prefix.Addr().String() })
 	same(t, "addresses", addresses, []string{later})
 }
 

@@ -9,10 +9,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // place lets prefixes straddle networks, and two networks share a slice.
@@ -48,26 +48,26 @@ func (m *model) addDropped() {
 }
 
 // inTimes says whether t is within the filter's times, or its hour meets them.
-func inTimes(t time.Time, f report.Filter, hourly bool) bool {
+func inTimes(t time.Time, f figures.Filter, hourly bool) bool {
 	from, until := t, t.Add(1)
 	if hourly {
 		from = t.Truncate(time.Hour)
 		until = from.Add(time.Hour)
 	}
-	periods, campaign := f.Periods, report.Period{From: f.Campaign.From, Until: f.Campaign.Until}
+	periods, campaign := f.Periods, figures.Period{From: f.Campaign.From, Until: f.Campaign.Until}
 	if periods == nil {
-		periods = []report.Period{{From: f.From, Until: f.Until}}
+		periods = []figures.Period{{From: f.From, Until: f.Until}}
 	}
 	if f.AnyQuestion {
-		campaign = report.Period{}
+		campaign = figures.Period{}
 	}
-	return slices.ContainsFunc(periods, func(p report.Period) bool {
+	return slices.ContainsFunc(periods, func(p figures.Period) bool {
 		ends := slices.DeleteFunc([]time.Time{until, p.Until, campaign.Until}, time.Time.IsZero)
 		return slices.MaxFunc([]time.Time{from, p.From, campaign.From}, time.Time.Compare).Before(slices.MinFunc(ends, time.Time.Compare))
 	})
 }
 
-func (m *model) selects(f report.Filter, id visit.ID, hourly bool) bool {
+func (m *model) selects(f figures.Filter, id visit.ID, hourly bool) bool {
 	p := m.places[id]
 	return (slices.Contains(f.Sources, id.Source()) || f.Sources == nil && id.Source() != visit.Probe) &&
 		(f.AnyQuestion || id.Question() == f.Campaign.Question) && inTimes(id.Issued(), f, hourly) &&
@@ -79,7 +79,7 @@ func (m *model) verdict(id visit.ID) (index int, tested bool) {
 	return slices.Index(sentinel.Verdicts[:], v), v != sentinel.Untested
 }
 
-func (m *model) cells(f report.Filter) []report.Cell {
+func (m *model) cells(f figures.Filter) []figures.Cell {
 	ballot := func(id visit.ID) any {
 		return [...]any{m.places[id].Prefix, id.Issued().Unix() / daySpan, id.Question(), id.Source() == visit.Probe}
 	}
@@ -89,13 +89,13 @@ func (m *model) cells(f report.Filter) []report.Cell {
 			totals[ballot(id)]++
 		}
 	}
-	cells, voters := map[event.Place]report.Cell{}, map[event.Place]bool{}
+	cells, voters := map[event.Place]figures.Cell{}, map[event.Place]bool{}
 	for id, p := range m.places {
 		if !m.evidence[id].Reported || !m.selects(f, id, true) {
 			continue
 		}
 		key := event.Place{ASN: p.ASN, Country: p.Country}
-		c := report.Cell{ASN: p.ASN, Country: p.Country, Tally: cells[key].Tally}
+		c := figures.Cell{ASN: p.ASN, Country: p.Country, Tally: cells[key].Tally}
 		v, tested := m.verdict(id)
 		c.Visits[v]++
 		if tested {
@@ -107,24 +107,24 @@ func (m *model) cells(f report.Filter) []report.Cell {
 		}
 		cells[key] = c
 	}
-	return slices.SortedFunc(maps.Values(cells), func(a, b report.Cell) int {
+	return slices.SortedFunc(maps.Values(cells), func(a, b figures.Cell) int {
 		return cmp.Or(cmp.Compare(a.ASN, b.ASN), cmp.Compare(a.Country, b.Country))
 	})
 }
 
-func networkGroup(addr netip.Addr) report.ResolverGroup {
+func networkGroup(addr netip.Addr) figures.ResolverGroup {
 	if asn, _ := locate(addr); asn != 0 {
-		return report.ResolverGroup{ASN: asn}
+		return figures.ResolverGroup{ASN: asn}
 	}
-	return report.ResolverGroup{Prefix: event.Cut(addr)}
+	return figures.ResolverGroup{Prefix: event.Cut(addr)}
 }
 
-func addressGroup(addr netip.Addr) report.ResolverGroup {
-	return report.ResolverGroup{ASN: networkGroup(addr).ASN, Prefix: netip.PrefixFrom(addr, addr.BitLen())}
+func addressGroup(addr netip.Addr) figures.ResolverGroup {
+	return figures.ResolverGroup{ASN: networkGroup(addr).ASN, Prefix: netip.PrefixFrom(addr, addr.BitLen())}
 }
 
-func (m *model) resolverGroups(f report.Filter, groupOf func(netip.Addr) report.ResolverGroup) []report.ResolverGroup {
-	groups, senders := map[report.ResolverGroup]report.ResolverGroup{}, map[visit.ID][]report.ResolverGroup{}
+func (m *model) resolverGroups(f figures.Filter, groupOf func(netip.Addr) figures.ResolverGroup) []figures.ResolverGroup {
+	groups, senders := map[figures.ResolverGroup]figures.ResolverGroup{}, map[visit.ID][]figures.ResolverGroup{}
 	for _, q := range m.queries {
 		if q.Visit.IsZero() || !m.selects(f, q.Visit, true) {
 			continue
@@ -149,13 +149,13 @@ func (m *model) resolverGroups(f report.Filter, groupOf func(netip.Addr) report.
 			groups[sent[0]] = g
 		}
 	}
-	return slices.SortedFunc(maps.Values(groups), func(a, b report.ResolverGroup) int {
+	return slices.SortedFunc(maps.Values(groups), func(a, b figures.ResolverGroup) int {
 		return cmp.Or(cmp.Compare(b.Served, a.Served), cmp.Compare(a.ASN, b.ASN), a.Prefix.Addr().Compare(b.Prefix.Addr()))
 	})
 }
 
-func (m *model) resolverSignals(f report.Filter) report.ResolverSignals {
-	all := report.ResolverSignals{Signals: report.NewSignals()}
+func (m *model) resolverSignals(f figures.Filter) figures.ResolverSignals {
+	all := figures.ResolverSignals{Signals: figures.NewSignals()}
 	bySource := map[netip.Addr][]*event.Query{}
 	for _, q := range m.queries {
 		if inTimes(q.Time, timesOnly(f), true) {
@@ -163,7 +163,7 @@ func (m *model) resolverSignals(f report.Filter) report.ResolverSignals {
 		}
 	}
 	for _, queries := range bySource {
-		a := (&model{queries: queries}).algorithms(report.Filter{})
+		a := (&model{queries: queries}).algorithms(figures.Filter{})
 		all.Resolvers++
 		all.WithOPT += min(a.WithOPT, 1)
 		all.WithDO += min(a.WithDO, 1)
@@ -184,13 +184,13 @@ func (m *model) resolverSignals(f report.Filter) report.ResolverSignals {
 func (m *model) compareBreakdowns(t *testing.T, s *Store) {
 	t.Helper()
 	ctx, campaign := t.Context(), anyTime.Campaign
-	for _, f := range []report.Filter{
+	for _, f := range []figures.Filter{
 		anyTime,
 		{Campaign: visit.Campaign{Question: retiring, From: epoch.Add(time.Second)}, Sources: []visit.Source{visit.Probe, visit.Check}, ASN: 64500},
 		{Campaign: campaign, Country: `'\?`, From: epoch.Add(day - time.Minute), Until: epoch.Add(2*day + time.Second)},
 		{Campaign: campaign, Country: "NA", ASN: 64501},
 		{Campaign: campaign, From: epoch.Add(time.Minute), Until: epoch.Add(time.Second)},
-		{AnyQuestion: true, Periods: []report.Period{
+		{AnyQuestion: true, Periods: []figures.Period{
 			{From: epoch.Add(100 * day)}, {From: epoch, Until: epoch.Add(day)}, {From: epoch.Add(time.Minute), Until: epoch.Add(day + time.Minute)},
 		}},
 	} {
@@ -206,8 +206,8 @@ func (m *model) compareBreakdowns(t *testing.T, s *Store) {
 		same(t, "visits in the timeline", visits, m.readiness(f).Visits)
 	}
 	for _, network := range m.resolverGroups(anyTime, networkGroup) {
-		want := slices.DeleteFunc(m.resolverGroups(anyTime, addressGroup), func(g report.ResolverGroup) bool {
-			return networkGroup(g.Prefix.Addr()) != report.ResolverGroup{ASN: network.ASN, Prefix: network.Prefix}
+		want := slices.DeleteFunc(m.resolverGroups(anyTime, addressGroup), func(g figures.ResolverGroup) bool {
+			return networkGroup(g.Prefix.Addr()) != figures.ResolverGroup{ASN: network.ASN, Prefix: network.Prefix}
 		})
 		same(t, "addresses", must(s.ResolverAddresses(ctx, anyTime, network)), want)
 	}
@@ -215,8 +215,8 @@ func (m *model) compareBreakdowns(t *testing.T, s *Store) {
 		buckets := must(s.SignalTimeline(ctx, anyTime, step))
 		same(t, "steps with signals", len(buckets), steps)
 		for _, b := range buckets {
-			f := report.Filter{From: b.Start, Until: b.Start.Add(step)}
-			same(t, "signals", b, report.SignalBucket{Start: b.Start, ByQuery: m.algorithms(f), ByResolver: m.resolverSignals(f)})
+			f := figures.Filter{From: b.Start, Until: b.Start.Add(step)}
+			same(t, "signals", b, figures.SignalBucket{Start: b.Start, ByQuery: m.algorithms(f), ByResolver: m.resolverSignals(f)})
 		}
 	}
 	dropped := map[string]uint64{}
@@ -226,7 +226,7 @@ func (m *model) compareBreakdowns(t *testing.T, s *Store) {
 	same(t, "dropped events", dropped, m.dropped)
 }
 
-func (m *model) compareCells(t *testing.T, s *Store, f report.Filter) {
+func (m *model) compareCells(t *testing.T, s *Store, f figures.Filter) {
 	t.Helper()
 	got, want := must(s.Cells(t.Context(), f)), m.cells(f)
 	for i := range min(len(got), len(want)) {

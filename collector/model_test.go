@@ -9,10 +9,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // model makes up events, and knows the right figures from how it made them.
@@ -96,8 +96,8 @@ func (m *model) addQuery(id visit.ID, at time.Time) {
 	m.events = append(m.events, &q, &twin)
 }
 
-func (m *model) readiness(f report.Filter) report.Readiness {
-	r := report.NewReadiness()
+func (m *model) readiness(f figures.Filter) figures.Readiness {
+	r := figures.NewReadiness()
 	for id, e := range m.evidence {
 		if m.selects(f, id, f.Country != "" || f.ASN != 0) {
 			r.Add(sentinel.Decide(e, id.Question().Want), 1)
@@ -106,8 +106,8 @@ func (m *model) readiness(f report.Filter) report.Readiness {
 	return r
 }
 
-func (m *model) algorithms(f report.Filter) report.Algorithms {
-	a := report.Algorithms{Signals: report.Signals{DAU: map[uint8]uint64{}, DHU: map[uint8]uint64{}, N3U: map[uint8]uint64{}}}
+func (m *model) algorithms(f figures.Filter) figures.Algorithms {
+	a := figures.Algorithms{Signals: figures.Signals{DAU: map[uint8]uint64{}, DHU: map[uint8]uint64{}, N3U: map[uint8]uint64{}}}
 	one := map[bool]uint64{true: 1}
 	count := func(counts map[uint8]uint64, codes []uint8) {
 		for _, code := range slices.Compact(slices.Clone(codes)) {
@@ -131,15 +131,15 @@ func (m *model) algorithms(f report.Filter) report.Algorithms {
 
 func (m *model) compare(t *testing.T, s *Store) {
 	t.Helper()
-	filters := []report.Filter{
+	filters := []figures.Filter{
 		anyTime,
 		{Campaign: visit.Campaign{Question: retiring}, Sources: []visit.Source{visit.Probe}},
 	}
 	for range 10 {
 		filters = append(filters,
-			report.Filter{Campaign: visit.Campaign{Question: incoming}, From: m.moment(), Until: m.moment()},
-			report.Filter{Campaign: visit.Campaign{Question: retiring, From: m.moment()}, Until: m.moment()},
-			report.Filter{Campaign: visit.Campaign{Question: retiring, Until: m.moment()}},
+			figures.Filter{Campaign: visit.Campaign{Question: incoming}, From: m.moment(), Until: m.moment()},
+			figures.Filter{Campaign: visit.Campaign{Question: retiring, From: m.moment()}, Until: m.moment()},
+			figures.Filter{Campaign: visit.Campaign{Question: retiring, Until: m.moment()}},
 		)
 	}
 	m.compareBreakdowns(t, s)

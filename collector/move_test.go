@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 // moveToShards follows "Changing the layout" in the manual, with its very SQL.
@@ -57,9 +57,9 @@ func moveToShards(t *testing.T, c *enginetest.Cluster) {
 	check(t, moved.CatchUp(ctx))
 
 	m.compare(t, moved)
-	probes := report.ProbeFilter{Probes: []string{"a", "b"}, Results: 5, Traced: 5}
+	probes := figures.ProbeFilter{Probes: []string{"a", "b"}, Results: 5, Traced: 5}
 	same(t, "probes' results", must(moved.ProbeResults(ctx, probes)), must(reference.ProbeResults(ctx, probes)))
-	same(t, "algorithm tests", must(moved.AlgorithmTests(ctx, report.Filter{})), must(reference.AlgorithmTests(ctx, report.Filter{})))
+	same(t, "algorithm tests", must(moved.AlgorithmTests(ctx, figures.Filter{})), must(reference.AlgorithmTests(ctx, figures.Filter{})))
 	const oldest = "SELECT min(ingested) FROM `$db`.visit_facts"
 	same(t, "when retention began", scalar[time.Time](t, moved, oldest), scalar[time.Time](t, old, oldest))
 	visitsAreWhole(t, moved)

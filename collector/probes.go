@@ -12,11 +12,11 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 const (
@@ -79,12 +79,12 @@ func probeRow(e *event.ProbeResult) []any {
 
 // ProbeResults returns the latest results to arrive from each probe, the newest
 // first.
-func (s *Store) ProbeResults(ctx context.Context, f report.ProbeFilter) (map[string][]report.ProbeResult, error) {
-	byProbe := map[string][]report.ProbeResult{}
+func (s *Store) ProbeResults(ctx context.Context, f figures.ProbeFilter) (map[string][]figures.ProbeResult, error) {
+	byProbe := map[string][]figures.ProbeResult{}
 	if len(f.Probes) == 0 {
 		return byProbe, nil
 	}
-	traced := map[visit.ID][]*report.Measurement{}
+	traced := map[visit.ID][]*figures.Measurement{}
 	err := s.eachRow(ctx, s.render("probe results", f.Results), []any{f.Probes}, func(row driver.Rows) error {
 		probe, result, err := scanProbeResult(row)
 		for _, m := range result.Measurements() {
@@ -104,7 +104,7 @@ func (s *Store) ProbeResults(ctx context.Context, f report.ProbeFilter) (map[str
 	return byProbe, nil
 }
 
-func scanProbeResult(row driver.Rows) (probe string, r report.ProbeResult, err error) {
+func scanProbeResult(row driver.Rows) (probe string, r figures.ProbeResult, err error) {
 	var (
 		want, dialect, letters, prefix                  string
 		system                                          []bool
@@ -127,9 +127,9 @@ func scanProbeResult(row driver.Rows) (probe string, r report.ProbeResult, err e
 		return evidence.Outcomes, sentinel.Decide(evidence, r.Question.Want)
 	}
 	r.Outcomes, r.Result = decide(letters)
-	r.Resolvers = []report.Measurement{}
+	r.Resolvers = []figures.Measurement{}
 	for i := range system {
-		m := report.Measurement{Address: addresses[i], Diagnosis: diagnoses[i]}
+		m := figures.Measurement{Address: addresses[i], Diagnosis: diagnoses[i]}
 		copy(m.Visit[:], visits[i])
 		m.Outcomes, m.Result = decide(outcomes[i])
 		errs = append(errs, json.Unmarshal([]byte(queries[i]), &m.Queries))
@@ -143,7 +143,7 @@ func scanProbeResult(row driver.Rows) (probe string, r report.ProbeResult, err e
 }
 
 // trace fills in, from the query log, where each visit's queries came from.
-func (s *Store) trace(ctx context.Context, traced map[visit.ID][]*report.Measurement) error {
+func (s *Store) trace(ctx context.Context, traced map[visit.ID][]*figures.Measurement) error {
 	keys := column(slices.Collect(maps.Keys(traced)), keyOf)
 	slices.SortFunc(keys, func(a, b visitKey) int { return cmp.Compare(a.Issued, b.Issued) })
 	for some := range slices.Chunk(keys, maxTraced) {

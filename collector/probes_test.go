@@ -6,12 +6,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/fleet/fleettest"
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet/fleettest"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // probeResult has been through a batch, as every stored event has.
@@ -38,7 +38,7 @@ func TestAProbesResultCountsOnceAndApartFromUsers(t *testing.T) {
 		write(t, s, e)
 	}
 
-	got := must(s.ProbeResults(t.Context(), report.ProbeFilter{Probes: []string{"a"}, Results: 9, Traced: 9}))
+	got := must(s.ProbeResults(t.Context(), figures.ProbeFilter{Probes: []string{"a"}, Results: 9, Traced: 9}))
 	if len(got) != 1 || len(got["a"]) != 2 {
 		t.Fatalf("got %+v, want two results of one probe", got)
 	}
@@ -47,11 +47,11 @@ func TestAProbesResultCountsOnceAndApartFromUsers(t *testing.T) {
 	same(t, "received", first.Received, broken.Received)
 	same(t, "egress", first.Resolvers[0].Egress, farm)
 	same(t, "queries", first.Resolvers[0].Queries, broken.Result.Resolvers[0].Queries)
-	got = must(s.ProbeResults(t.Context(), report.ProbeFilter{Probes: []string{"a", "b'"}, Results: 1}))
+	got = must(s.ProbeResults(t.Context(), figures.ProbeFilter{Probes: []string{"a", "b'"}, Results: 1}))
 	same(t, "the latest", []uint64{got["a"][0].Sequence, uint64(len(got["a"])), got["b'"][0].Sequence}, []uint64{2, 1, 1})
 
 	same(t, "users' visits", readiness(t, s, anyTime).Visits, 1)
-	ofProbes := readiness(t, s, report.Filter{Campaign: anyTime.Campaign, Sources: []visit.Source{visit.Probe}})
+	ofProbes := readiness(t, s, figures.Filter{Campaign: anyTime.Campaign, Sources: []visit.Source{visit.Probe}})
 	same(t, "probes' visits, and those broken", []uint64{ofProbes.Visits, ofProbes.Verdicts[sentinel.Broken]}, []uint64{3, 1})
 	same(t, "broken in SQL", scalar[uint64](t, s, "SELECT count() FROM $db.visit_verdicts WHERE verdict = 'broken'"), 1)
 }
@@ -59,9 +59,9 @@ func TestAProbesResultCountsOnceAndApartFromUsers(t *testing.T) {
 func TestAProbesFarmIsInconsistentInEveryView(t *testing.T) {
 	s := migrated(t)
 	write(t, s, probeResult("a", 1, "RFFRF", func(r *probeproto.Result) { r.Set.Unsteady, r.Resolvers[0].Unsteady = true, true }))
-	got := must(s.ProbeResults(t.Context(), report.ProbeFilter{Probes: []string{"a"}, Results: 1}))["a"][0]
+	got := must(s.ProbeResults(t.Context(), figures.ProbeFilter{Probes: []string{"a"}, Results: 1}))["a"][0]
 	same(t, "verdicts", []sentinel.Verdict{got.Verdict, got.Resolvers[0].Verdict}, []sentinel.Verdict{sentinel.Inconsistent, sentinel.Inconsistent})
-	ofProbes := readiness(t, s, report.Filter{Campaign: anyTime.Campaign, Sources: []visit.Source{visit.Probe}})
+	ofProbes := readiness(t, s, figures.Filter{Campaign: anyTime.Campaign, Sources: []visit.Source{visit.Probe}})
 	same(t, "counted", ofProbes.Verdicts[sentinel.Inconsistent], 1)
 	same(t, "in SQL", scalar[uint64](t, s, "SELECT count() FROM $db.visit_verdicts WHERE verdict = 'inconsistent'"), 1)
 }
@@ -75,9 +75,9 @@ func TestAProbesAbsurdClockBreaksNothing(t *testing.T) {
 			r.Resolvers = r.Resolvers[:i%2]
 		}))
 	}
-	got := must(s.ProbeResults(t.Context(), report.ProbeFilter{Probes: []string{"a"}, Results: 9, Traced: 9}))["a"]
-	same(t, "the order", column(got, func(r report.ProbeResult) uint64 { return r.Sequence }), []uint64{4, 3, 2, 1})
-	same(t, "the years", column(got, func(r report.ProbeResult) int { return r.Measured.Year() }), []int{1970, 1970, 1970, 2106})
+	got := must(s.ProbeResults(t.Context(), figures.ProbeFilter{Probes: []string{"a"}, Results: 9, Traced: 9}))["a"]
+	same(t, "the order", column(got, func(r figures.ProbeResult) uint64 { return r.Sequence }), []uint64{4, 3, 2, 1})
+	same(t, "the years", column(got, func(r figures.ProbeResult) int { return r.Measured.Year() }), []int{1970, 1970, 1970, 2106})
 	_, err := json.Marshal(got)
 	check(t, err)
 }

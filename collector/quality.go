@@ -7,7 +7,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // incident is a row of incidents. Its kind and id are its identity.
@@ -29,8 +29,8 @@ func (s *Store) insertIncidents(ctx context.Context, all []incident) error {
 
 // Quality says what was lost or late within the filter's times, and ignores the
 // rest of the filter.
-func (s *Store) Quality(ctx context.Context, f report.Filter) (report.Quality, error) {
-	var q report.Quality
+func (s *Store) Quality(ctx context.Context, f figures.Filter) (figures.Quality, error) {
+	var q figures.Quality
 	err := s.eachRow(ctx, s.render("incidents", coverAll(timesOnly(f), spans[:1])), nil, func(row driver.Rows) error {
 		var (
 			kind, node          string
@@ -42,7 +42,7 @@ func (s *Store) Quality(ctx context.Context, f report.Filter) (report.Quality, e
 		}
 		switch kind {
 		case "dropped":
-			q.Dropped = append(q.Dropped, report.Dropped{Node: node, Events: total, Last: last})
+			q.Dropped = append(q.Dropped, figures.Dropped{Node: node, Events: total, Last: last})
 		case "damaged":
 			q.Damaged += total
 		case "newer":
@@ -56,7 +56,7 @@ func (s *Store) Quality(ctx context.Context, f report.Filter) (report.Quality, e
 		q.RollupLag, err = s.rollupLag(ctx)
 	}
 	if err != nil {
-		return report.Quality{}, fmt.Errorf("reading data quality: %w", err)
+		return figures.Quality{}, fmt.Errorf("reading data quality: %w", err)
 	}
 	return q, nil
 }

@@ -10,16 +10,16 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // Readiness counts the visits that asked the campaign's question and were
 // issued within both its dates and the filter's, to the second. With a Country
 // or an ASN it is a breakdown, like [Store.Cells].
-func (s *Store) Readiness(ctx context.Context, f report.Filter) (report.Readiness, error) {
-	readiness := report.NewReadiness()
+func (s *Store) Readiness(ctx context.Context, f figures.Filter) (figures.Readiness, error) {
+	readiness := figures.NewReadiness()
 	from, args := visitReading(f, 0)
 	err := s.eachRow(ctx, s.render("readiness", from), args, func(row driver.Rows) error {
 		var (
@@ -34,7 +34,7 @@ func (s *Store) Readiness(ctx context.Context, f report.Filter) (report.Readines
 		return err
 	})
 	if err != nil {
-		return report.Readiness{}, fmt.Errorf("reading readiness: %w", err)
+		return figures.Readiness{}, fmt.Errorf("reading readiness: %w", err)
 	}
 	return readiness, nil
 }
@@ -59,29 +59,29 @@ func keyOf(id visit.ID) visitKey {
 	}
 }
 
-// Visit returns what is stored about one visit, or [report.ErrNotFound].
-func (s *Store) Visit(ctx context.Context, id visit.ID) (report.Visit, error) {
+// Visit returns what is stored about one visit, or [figures.ErrNotFound].
+func (s *Store) Visit(ctx context.Context, id visit.ID) (figures.Visit, error) {
 	if id.IsZero() {
-		return report.Visit{}, report.ErrNotFound
+		return figures.Visit{}, figures.ErrNotFound
 	}
 	key := keyOf(id)
 	resolvers, err := s.resolvers(ctx, key)
 	if err != nil {
-		return report.Visit{}, fmt.Errorf("reading the queries of visit %s: %w", id, err)
+		return figures.Visit{}, fmt.Errorf("reading the queries of visit %s: %w", id, err)
 	}
 	evidence, err := s.evidence(ctx, key)
 	switch noFacts := errors.Is(err, sql.ErrNoRows); {
 	case noFacts && len(resolvers) == 0:
-		return report.Visit{}, report.ErrNotFound
+		return figures.Visit{}, figures.ErrNotFound
 	case err != nil && !noFacts:
-		return report.Visit{}, fmt.Errorf("reading visit %s: %w", id, err)
+		return figures.Visit{}, fmt.Errorf("reading visit %s: %w", id, err)
 	}
 	algorithms, err := s.visitAlgorithms(ctx, key, evidence)
 	if err != nil {
-		return report.Visit{}, fmt.Errorf("reading the algorithm tests of visit %s: %w", id, err)
+		return figures.Visit{}, fmt.Errorf("reading the algorithm tests of visit %s: %w", id, err)
 	}
 	result := sentinel.Decide(evidence, id.Question().Want)
-	return report.Visit{ID: id, Evidence: evidence, Result: result, Resolvers: resolvers, Algorithms: algorithms}, nil
+	return figures.Visit{ID: id, Evidence: evidence, Result: result, Resolvers: resolvers, Algorithms: algorithms}, nil
 }
 
 func (s *Store) evidence(ctx context.Context, key visitKey) (e sentinel.Evidence, err error) {
@@ -92,11 +92,11 @@ func (s *Store) evidence(ctx context.Context, key visitKey) (e sentinel.Evidence
 	return parseEvidence(letters, e.Reported)
 }
 
-func (s *Store) resolvers(ctx context.Context, key visitKey) ([]report.Resolver, error) {
-	var resolvers []report.Resolver
+func (s *Store) resolvers(ctx context.Context, key visitKey) ([]figures.Resolver, error) {
+	var resolvers []figures.Resolver
 	err := s.eachRow(ctx, s.render("visit resolvers", key), nil, func(row driver.Rows) error {
 		var (
-			r     report.Resolver
+			r     figures.Resolver
 			tests []int8
 		)
 		if err := row.Scan(&r.Address, &r.Queries, &r.DO, &tests); err != nil {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
-	"github.com/rollcall-dns/rollcall/internal/pause"
+	"github.com/rollcall-dns/rollcall/internal/platform/pause"
 )
 
 // replicaSettings let a rebuild see the insert before it, whichever replica

@@ -9,32 +9,32 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // Resolvers returns the networks that sent queries for the filter's visits: the
 // 10,000 that served most, in that order. Resolvers of no known AS are grouped
 // by /24 or /48. The filter's Country and ASN are the visitors'.
-func (s *Store) Resolvers(ctx context.Context, f report.Filter) ([]report.ResolverGroup, error) {
+func (s *Store) Resolvers(ctx context.Context, f figures.Filter) ([]figures.ResolverGroup, error) {
 	return s.resolverGroups(ctx, slicedReading(resolverCounts, f, 0), slicedArgs(f, false))
 }
 
 // ResolverAddresses splits one group of [Store.Resolvers], which its ASN or else
 // its Prefix names, into whole addresses. They are for the operator's eyes, and
 // are kept only as long as queries are. It ignores the filter's Country and ASN.
-func (s *Store) ResolverAddresses(ctx context.Context, f report.Filter, of report.ResolverGroup) ([]report.ResolverGroup, error) {
+func (s *Store) ResolverAddresses(ctx context.Context, f figures.Filter, of figures.ResolverGroup) ([]figures.ResolverGroup, error) {
 	network := networkOf(of.Prefix.Addr(), of.ASN).String()
 	args := append([]any{of.ASN, network, of.ASN, network}, visitArgs(f)...)
 	return s.resolverGroups(ctx, reading{Runs: coverAll(f, addressSpans)}, args)
 }
 
-func (s *Store) resolverGroups(ctx context.Context, r reading, args []any) ([]report.ResolverGroup, error) {
-	var groups []report.ResolverGroup
+func (s *Store) resolverGroups(ctx context.Context, r reading, args []any) ([]figures.ResolverGroup, error) {
+	var groups []figures.ResolverGroup
 	err := s.eachRow(ctx, s.render("resolver groups", r), args, func(row driver.Rows) error {
 		var (
-			g     report.ResolverGroup
+			g     figures.ResolverGroup
 			addr  netip.Addr
 			alone []uint64
 		)

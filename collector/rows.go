@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
 // rows is events sorted by the table that they go to.

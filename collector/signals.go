@@ -7,7 +7,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // oneStep puts every bucket in the step that starts at 0.
@@ -15,25 +15,25 @@ const oneStep = lastSecond + 1
 
 // Algorithms counts every query within the filter's times, to the second. It
 // ignores the rest of the filter, since a query need have no visit.
-func (s *Store) Algorithms(ctx context.Context, f report.Filter) (report.Algorithms, error) {
+func (s *Store) Algorithms(ctx context.Context, f figures.Filter) (figures.Algorithms, error) {
 	buckets, err := s.signalsByQuery(ctx, reading{Runs: coverAll(timesOnly(f), spans), Step: oneStep})
 	if len(buckets) == 0 {
-		return report.Algorithms{Signals: report.NewSignals()}, err
+		return figures.Algorithms{Signals: figures.NewSignals()}, err
 	}
 	return buckets[0].ByQuery, nil
 }
 
 // ResolverSignals is [Store.Algorithms] counted by resolver address, with the
 // times rounded outwards to the hour.
-func (s *Store) ResolverSignals(ctx context.Context, f report.Filter) (report.ResolverSignals, error) {
-	all := []report.SignalBucket{newSignalBucket(0)}
+func (s *Store) ResolverSignals(ctx context.Context, f figures.Filter) (figures.ResolverSignals, error) {
+	all := []figures.SignalBucket{newSignalBucket(0)}
 	err := s.addSignalsByResolver(ctx, reading{Runs: coverAll(timesOnly(f), breakdownSpans), Step: oneStep}, all)
 	return all[0].ByResolver, err
 }
 
 // SignalTimeline splits both counts of signals into steps, and leaves out those
 // without a query. The step and the times are rounded outwards to the hour.
-func (s *Store) SignalTimeline(ctx context.Context, f report.Filter, step time.Duration) ([]report.SignalBucket, error) {
+func (s *Store) SignalTimeline(ctx context.Context, f figures.Filter, step time.Duration) ([]figures.SignalBucket, error) {
 	seconds, err := stepSeconds(step)
 	if err != nil {
 		return nil, fmt.Errorf("reading algorithm signals: %w", err)
@@ -50,15 +50,15 @@ func (s *Store) SignalTimeline(ctx context.Context, f report.Filter, step time.D
 	return buckets, s.addSignalsByResolver(ctx, byResolver, buckets)
 }
 
-func newSignalBucket(start int64) report.SignalBucket {
-	return report.SignalBucket{Start: time.Unix(start, 0).UTC(), ByResolver: report.ResolverSignals{Signals: report.NewSignals()}}
+func newSignalBucket(start int64) figures.SignalBucket {
+	return figures.SignalBucket{Start: time.Unix(start, 0).UTC(), ByResolver: figures.ResolverSignals{Signals: figures.NewSignals()}}
 }
 
-func (s *Store) signalsByQuery(ctx context.Context, r reading) (buckets []report.SignalBucket, err error) {
+func (s *Store) signalsByQuery(ctx context.Context, r reading) (buckets []figures.SignalBucket, err error) {
 	err = s.eachRow(ctx, s.render("signals by query", r), nil, func(row driver.Rows) error {
 		var (
 			start int64
-			a     report.Algorithms
+			a     figures.Algorithms
 		)
 		err := row.Scan(&start, &a.Queries, &a.WithOPT, &a.WithDO, &a.Signalling, &a.Malformed, &a.Signals.DAU, &a.Signals.DHU, &a.Signals.N3U)
 		b := newSignalBucket(start)
@@ -72,8 +72,8 @@ func (s *Store) signalsByQuery(ctx context.Context, r reading) (buckets []report
 	return buckets, nil
 }
 
-func (s *Store) addSignalsByResolver(ctx context.Context, r reading, buckets []report.SignalBucket) error {
-	byStart := map[int64]*report.ResolverSignals{}
+func (s *Store) addSignalsByResolver(ctx context.Context, r reading, buckets []figures.SignalBucket) error {
+	byStart := map[int64]*figures.ResolverSignals{}
 	for i := range buckets {
 		byStart[buckets[i].Start.Unix()] = &buckets[i].ByResolver
 	}
@@ -96,7 +96,7 @@ func (s *Store) addSignalsByResolver(ctx context.Context, r reading, buckets []r
 	return nil
 }
 
-func setSignal(counts *report.ResolverSignals, signal string, code uint8, n uint64) {
+func setSignal(counts *figures.ResolverSignals, signal string, code uint8, n uint64) {
 	switch signal {
 	case "query":
 		counts.Resolvers = n

@@ -10,10 +10,10 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 func TestFoldingInEitherOrder(t *testing.T) {
@@ -52,9 +52,9 @@ func TestFoldingInEitherOrder(t *testing.T) {
 				}
 				same(t, "the visit", lookUp(t, s, id).Result, c.want)
 				// The group that the visit was in at first must be gone.
-				want := report.NewReadiness()
+				want := figures.NewReadiness()
 				want.Add(c.want, 1)
-				same(t, "readiness", readiness(t, s, report.Filter{Campaign: anyTime.Campaign, From: at}), want)
+				same(t, "readiness", readiness(t, s, figures.Filter{Campaign: anyTime.Campaign, From: at}), want)
 			}
 		})
 	}
@@ -72,17 +72,17 @@ func TestVisitListsItsResolvers(t *testing.T) {
 	}
 	write(t, s, queries...)
 	write(t, s, queries...)
-	same(t, "the visit", lookUp(t, s, id), report.Visit{
+	same(t, "the visit", lookUp(t, s, id), figures.Visit{
 		ID:     id,
 		Result: sentinel.Result{Verdict: sentinel.Untested, Reason: sentinel.NoReport},
-		Resolvers: []report.Resolver{
+		Resolvers: []figures.Resolver{
 			{Address: first, Queries: 2, DO: true, Tests: []sentinel.Test{sentinel.Bogus}},
 			{Address: second, Queries: 1, Tests: []sentinel.Test{sentinel.Control}},
 		},
 	})
 	same(t, "key tags", scalar[[][]uint16](t, s, "SELECT key_tags FROM $db.queries WHERE id = 3"), [][]uint16{{1, 2}, {}})
 	for _, unknown := range []visit.ID{other, {}} {
-		if _, err := s.Visit(t.Context(), unknown); !errors.Is(err, report.ErrNotFound) {
+		if _, err := s.Visit(t.Context(), unknown); !errors.Is(err, figures.ErrNotFound) {
 			t.Errorf("visit %s: got %v, want ErrNotFound", unknown, err)
 		}
 	}

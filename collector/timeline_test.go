@@ -4,10 +4,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 func TestTimelineAgreesWithReadinessAtAnyStep(t *testing.T) {
@@ -19,13 +19,13 @@ func TestTimelineAgreesWithReadinessAtAnyStep(t *testing.T) {
 		events = append(events, reportOf(issuer.Issue(at, question, visit.Beacon), 0, []string{"RFFRF", "RFFFR", "FFFFF"}[i%3]))
 	}
 	write(t, s, events...)
-	f := report.Filter{Campaign: visit.Campaign{Question: incoming, From: epoch.Add(time.Second), Until: epoch.Add(11*day + time.Hour)}}
+	f := figures.Filter{Campaign: visit.Campaign{Question: incoming, From: epoch.Add(time.Second), Until: epoch.Add(11*day + time.Hour)}}
 	for _, step := range []time.Duration{7 * time.Second, time.Hour, 7 * day} {
 		buckets, err := s.Timeline(t.Context(), f, step)
 		check(t, err)
 		var visits uint64
 		for _, b := range buckets {
-			want := readiness(t, s, report.Filter{Campaign: f.Campaign, From: b.Start, Until: b.Start.Add(step)})
+			want := readiness(t, s, figures.Filter{Campaign: f.Campaign, From: b.Start, Until: b.Start.Add(step)})
 			same(t, "the verdicts from "+b.Start.String(), b.Verdicts, want.Verdicts)
 			visits += b.Visits
 		}

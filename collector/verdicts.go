@@ -3,7 +3,7 @@ package collector
 import (
 	"slices"
 
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
 // verdictTable tabulates [sentinel.Decide] for statements that would otherwise

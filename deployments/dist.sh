@@ -36,7 +36,7 @@ mkdir -p "$work/out" "$DIST"
 build() {
 	# shellcheck disable=SC2086 # BUILDFLAGS is a list of words
 	GOOS=$2 GOARCH=$3 go build ${BUILDFLAGS-} -o "$work/$2-$3/" \
-		-ldflags "-s -w -X $(go list -m)/internal/cli.version=v$version" "./cmd/$1"
+		-ldflags "-s -w -X $(go list -m)/internal/ui/cli.version=v$version" "./cmd/$1"
 }
 
 # completions NAME asks this machine's build, as the scripts are alike on every platform.

@@ -26,8 +26,8 @@ import (
 	"github.com/letsencrypt/pebble/v2/wfe"
 	"github.com/nats-io/nats-server/v2/server"
 
-	"github.com/rollcall-dns/rollcall/internal/testbed"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 // pebble is Let's Encrypt's test CA, which validates through a real resolver.

@@ -9,11 +9,11 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/testbed"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 // The addresses of deployments/haproxy/haproxy.cfg, and a visitor's that MaxMind's
@@ -93,7 +93,7 @@ func (w world) askReady(t *testing.T) error {
 }
 
 // readinessOf logs in to read one network's counts.
-func (w world) readinessOf(t *testing.T, network string) (got report.Readiness, _ error) {
+func (w world) readinessOf(t *testing.T, network string) (got figures.Readiness, _ error) {
 	t.Helper()
 	secrets, err := config.Folder(w.Dir).Secrets()
 	check(t, err)

@@ -12,11 +12,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/certs"
-	"github.com/rollcall-dns/rollcall/internal/dnssec"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/signedzone"
-	"github.com/rollcall-dns/rollcall/internal/testbed"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/platform/certs"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 )
 
 type checkFindings []struct{ Code, Text string }

@@ -20,11 +20,11 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/testbed"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 // natsPassword stands in the servers' addresses only to be looked for in the logs.
@@ -254,14 +254,14 @@ func (l *load) queriesCounted(someLost bool) error {
 // reports. A disturbed visit may have lost its verdict, but not gained a wrong one.
 func (l *load) counted() error {
 	visits := l.acknowledged()
-	var got report.Readiness
+	var got figures.Readiness
 	if err := l.get("/api/v1/readiness", &got); err != nil {
 		return err
 	}
 	if got.Visits != uint64(len(visits)) {
 		return fmt.Errorf("%d reports were acknowledged, and %d visits are counted", len(visits), got.Visits)
 	}
-	want := report.NewReadiness().Verdicts
+	want := figures.NewReadiness().Verdicts
 	for _, v := range visits {
 		stored := storedVisit{Result: sentinel.Result{Verdict: v.truth}, Reported: true}
 		if v.disturbed {

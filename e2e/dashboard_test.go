@@ -15,8 +15,8 @@ import (
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 
-	"github.com/rollcall-dns/rollcall/internal/testbed"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 var pictures = flag.String("screenshots", "", "save pictures of the dashboards in this `folder`")

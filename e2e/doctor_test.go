@@ -16,10 +16,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/testbed"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 type examination struct {
@@ -125,7 +125,7 @@ func followGuide(t *testing.T, bed *testbed.Bed) {
 			return err
 		}
 		defer response.Body.Close()
-		var got report.Readiness
+		var got figures.Readiness
 		if err := json.NewDecoder(response.Body).Decode(&got); err != nil || got.Visits != 1 || got.Verdicts[sentinel.Ready] != 1 {
 			return errors.Join(err, fmt.Errorf("want one visit, and that ready: %+v", got))
 		}

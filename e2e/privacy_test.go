@@ -22,11 +22,11 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/engine"
-	"github.com/rollcall-dns/rollcall/internal/testbed"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
-	"github.com/rollcall-dns/rollcall/internal/testenv/saved"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 )
 
 // holdsAddress looks for an address as text, in hexadecimal, and as bytes in

@@ -14,13 +14,13 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/dnssec"
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/signedzone"
-	"github.com/rollcall-dns/rollcall/internal/testbed"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent"
 )
 
@@ -96,10 +96,10 @@ func (v *volunteer) awaitStatus(state string, queued int) (s agent.Status) {
 
 // awaitHistory waits until the server holds exactly these verdicts, numbered from
 // 1, and the newest has the addresses that its queries came from. It returns the oldest first.
-func (v *volunteer) awaitHistory(verdicts ...sentinel.Verdict) (results []report.ProbeResult) {
+func (v *volunteer) awaitHistory(verdicts ...sentinel.Verdict) (results []figures.ProbeResult) {
 	v.t.Helper()
 	testenv.Eventually(v.t, func() error {
-		var page struct{ Results []report.ProbeResult }
+		var page struct{ Results []figures.ProbeResult }
 		if err := v.GetJSON(v.t.Context(), "/api/v1"+strings.TrimPrefix(v.joined.Link, v.URL("")), &page); err != nil {
 			return err
 		}

@@ -16,9 +16,9 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/testbed"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
-	"github.com/rollcall-dns/rollcall/internal/testenv/saved"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 )
 
 const readyOutcomes = `{"outcomes":{"control":"resolved","bogus":"failed","not-current":"failed","is-watch":"resolved","not-watch":"failed"}}`

@@ -10,11 +10,11 @@ import (
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/rollcall-dns/rollcall/internal/dnssec"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/testbed"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 type member struct {
@@ -56,7 +56,7 @@ var resolverSets = []struct {
 
 func TestVerdicts(t *testing.T) {
 	inWorld(t, func(t *testing.T, w world) {
-		totals := report.NewReadiness()
+		totals := figures.NewReadiness()
 		measure := func(t *testing.T, want sentinel.Result, resolvers []*testbed.Resolver, seen ...*testbed.Resolver) {
 			browser := w.StartBrowser(t, resolvers...)
 			totals.Add(want, 2)
@@ -120,9 +120,9 @@ func testCheckPage(t *testing.T, w world) {
 	}
 }
 
-func testTotals(t *testing.T, w world, want report.Readiness) {
+func testTotals(t *testing.T, w world, want figures.Readiness) {
 	testenv.Eventually(t, func() error {
-		got := report.NewReadiness()
+		got := figures.NewReadiness()
 		if err := w.GetJSON(t.Context(), "/api/v1/readiness", &got); err != nil {
 			return err
 		}

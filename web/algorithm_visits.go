@@ -5,9 +5,9 @@ import (
 	"math/rand/v2"
 	"net/http"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
 // pickAlgorithms reads the "algorithms" of a request for a visit.

@@ -3,7 +3,7 @@ package web
 import (
 	"net/netip"
 
-	"github.com/rollcall-dns/rollcall/internal/population"
+	"github.com/rollcall-dns/rollcall/internal/analysis/population"
 )
 
 // Atlas knows where addresses are, and how many users each network has.

@@ -21,11 +21,11 @@ import (
 	"github.com/miekg/dns"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 var screenshots = flag.String("screenshots", "", "save pictures of the pages in this `folder`")
@@ -183,7 +183,7 @@ type changingStore struct {
 	now atomic.Pointer[fixedStore]
 }
 
-func (s *changingStore) Cells(ctx context.Context, f report.Filter) ([]report.Cell, error) {
+func (s *changingStore) Cells(ctx context.Context, f figures.Filter) ([]figures.Cell, error) {
 	return s.now.Load().Cells(ctx, f)
 }
 

@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/rollcall-dns/rollcall/internal/advice"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 )
 
 type testRow struct {
@@ -53,7 +53,7 @@ type result struct {
 	Fixes []advice.Fix
 	Dig   []string
 	// Through is the lab resolver that the reader picked, if any.
-	Through report.LabResolver
+	Through figures.LabResolver
 }
 
 func (s *Server) resultPage(w http.ResponseWriter, r *http.Request) error {

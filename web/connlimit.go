@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
 
 const (

@@ -11,11 +11,11 @@ import (
 
 	"github.com/gorilla/websocket"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/population"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/analysis/population"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 var (
@@ -176,7 +176,7 @@ func TestVisitsWithoutWeightAreOwnedUpTo(t *testing.T) {
 }
 
 func TestBrokenProbesAreNotLeftToTheSmallPrint(t *testing.T) {
-	counts := report.NewReadiness()
+	counts := figures.NewReadiness()
 	counts.Add(sentinel.Result{Verdict: sentinel.Ready}, 30)
 	counts.Add(sentinel.Result{Verdict: sentinel.Broken}, 10)
 	fx := start(t, func(c *Config) { c.Store = fixedStore{readiness: counts} })
@@ -186,16 +186,16 @@ func TestBrokenProbesAreNotLeftToTheSmallPrint(t *testing.T) {
 // dailyTests runs two algorithm tests once a day, from 100 days before the epoch.
 type dailyTests struct{ fixedStore }
 
-func (dailyTests) AlgorithmTests(_ context.Context, f report.Filter) ([]report.AlgorithmSupport, error) {
+func (dailyTests) AlgorithmTests(_ context.Context, f figures.Filter) ([]figures.AlgorithmSupport, error) {
 	var n uint64
 	for at := epoch.AddDate(0, 0, -100); at.Before(epoch); at = at.AddDate(0, 0, 1) {
 		if !at.Before(f.From) && (f.Until.IsZero() || at.Before(f.Until)) {
 			n++
 		}
 	}
-	return []report.AlgorithmSupport{
-		{Test: algotest.ECDSAP256, Validating: report.AlgorithmResults{Validates: n}},
-		{Test: algotest.Ed448, Validating: report.AlgorithmResults{Validates: n / 2, Unsigned: n - n/2}},
+	return []figures.AlgorithmSupport{
+		{Test: algotest.ECDSAP256, Validating: figures.AlgorithmResults{Validates: n}},
+		{Test: algotest.Ed448, Validating: figures.AlgorithmResults{Validates: n / 2, Unsigned: n - n/2}},
 	}, nil
 }
 
@@ -222,7 +222,7 @@ func TestVisitsBeforeTheDueDateAreNotBlamed(t *testing.T) {
 // unplacedStore knows no visitor's network.
 type unplacedStore struct{ fixedStore }
 
-func (s unplacedStore) Cells(ctx context.Context, f report.Filter) ([]report.Cell, error) {
+func (s unplacedStore) Cells(ctx context.Context, f figures.Filter) ([]figures.Cell, error) {
 	cells, err := s.fixedStore.Cells(ctx, f)
 	cells[0].ASN = 0
 	return cells[:1], err
@@ -239,9 +239,9 @@ type cutOff struct {
 	at time.Time
 }
 
-func (s cutOff) Cells(_ context.Context, f report.Filter) (cells []report.Cell, _ error) {
+func (s cutOff) Cells(_ context.Context, f figures.Filter) (cells []figures.Cell, _ error) {
 	for _, country := range strings.Fields("BR DE FR GB IN JP NA NL SE US") {
-		c := report.Cell{Country: country}
+		c := figures.Cell{Country: country}
 		for _, p := range f.Periods {
 			if country != "NA" || p.From.Before(s.at) {
 				c.Votes[0] += 100 * p.Until.Sub(p.From).Hours()

@@ -19,14 +19,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/bus"
-	"github.com/rollcall-dns/rollcall/internal/bus/bustest"
-	"github.com/rollcall-dns/rollcall/internal/certs"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/bus"
+	"github.com/rollcall-dns/rollcall/internal/platform/bus/bustest"
+	"github.com/rollcall-dns/rollcall/internal/platform/certs"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 const (
@@ -43,20 +43,20 @@ var (
 
 // fixedStore gives the pages figures to show.
 type fixedStore struct {
-	readiness report.Readiness
+	readiness figures.Readiness
 	// outcomes are those of every visit. If nil, none is stored.
 	outcomes *sentinel.Outcomes
 	err      error
 }
 
-func (s fixedStore) Readiness(_ context.Context, f report.Filter) (report.Readiness, error) {
+func (s fixedStore) Readiness(_ context.Context, f figures.Filter) (figures.Readiness, error) {
 	return s.within(f).readiness, s.err
 }
 
 // Timeline has the same visits in each step of the campaign's first 40 days.
-func (s fixedStore) Timeline(_ context.Context, f report.Filter, step time.Duration) (buckets []report.Bucket, _ error) {
+func (s fixedStore) Timeline(_ context.Context, f figures.Filter, step time.Duration) (buckets []figures.Bucket, _ error) {
 	if s = s.within(f); s.readiness.Visits == 9 {
-		return []report.Bucket{{Start: epoch, Visits: 9, Verdicts: s.readiness.Verdicts}}, s.err
+		return []figures.Bucket{{Start: epoch, Visits: 9, Verdicts: s.readiness.Verdicts}}, s.err
 	}
 	first := epoch
 	if !f.Campaign.From.IsZero() {
@@ -66,31 +66,31 @@ func (s fixedStore) Timeline(_ context.Context, f report.Filter, step time.Durat
 		at, seconds := first.AddDate(0, 0, i), int64(step.Seconds())
 		start := time.Unix(at.Unix()/seconds*seconds, 0).UTC()
 		if s.readiness.Visits > 0 && f.Campaign.Runs(at) && (i == 0 || start.After(buckets[len(buckets)-1].Start)) {
-			buckets = append(buckets, report.Bucket{Start: start, Visits: s.readiness.Visits, Verdicts: s.readiness.Verdicts})
+			buckets = append(buckets, figures.Bucket{Start: start, Visits: s.readiness.Visits, Verdicts: s.readiness.Verdicts})
 		}
 	}
 	return buckets, s.err
 }
 
-func (s fixedStore) Algorithms(context.Context, report.Filter) (report.Algorithms, error) {
-	return report.Algorithms{Queries: 184220, WithOPT: 181007, WithDO: 160554, Signals: report.Signals{
+func (s fixedStore) Algorithms(context.Context, figures.Filter) (figures.Algorithms, error) {
+	return figures.Algorithms{Queries: 184220, WithOPT: 181007, WithDO: 160554, Signals: figures.Signals{
 		DAU: map[uint8]uint64{13: 412}, DHU: map[uint8]uint64{2: 398}, N3U: map[uint8]uint64{},
 	}}, s.err
 }
 
-func (s fixedStore) Visit(_ context.Context, id visit.ID) (report.Visit, error) {
+func (s fixedStore) Visit(_ context.Context, id visit.ID) (figures.Visit, error) {
 	if s.outcomes == nil {
-		return report.Visit{}, report.ErrNotFound
+		return figures.Visit{}, figures.ErrNotFound
 	}
 	evidence := sentinel.Evidence{Outcomes: *s.outcomes, Reported: true}
-	return report.Visit{ID: id, Evidence: evidence, Result: sentinel.Decide(evidence, id.Question().Want), Resolvers: []report.Resolver{
+	return figures.Visit{ID: id, Evidence: evidence, Result: sentinel.Decide(evidence, id.Question().Want), Resolvers: []figures.Resolver{
 		{Address: netip.MustParseAddr("192.0.2.53"), Queries: 14, DO: true},
 		{Address: netip.MustParseAddr("192.0.2.54"), Queries: 6, DO: true},
 	}}, s.err
 }
 
-func someVisits() report.Readiness {
-	readiness := report.NewReadiness()
+func someVisits() figures.Readiness {
+	readiness := figures.NewReadiness()
 	for outcomes, n := range map[sentinel.Outcomes]uint64{
 		{yes, no, no, yes, no}: 3900, {yes, no, no, yes, yes}: 60, {yes, no, no, no, yes}: 420, {yes, no, yes, yes, yes}: 1130,
 		{yes, no, no, no, no}: 40, {yes, yes, yes, yes, yes}: 4450, {no, no, no, no, no}: 310,
@@ -136,7 +136,7 @@ func prepare(t *testing.T, changes ...func(*Config)) *fixture {
 	must(t, certs.CreateSelfSigned(cert, key, zone, time.Now()))
 	cfg := Config{
 		Zone: zone + ".", Campaigns: visit.Campaigns{incoming}, Events: fx, Live: fx.bus,
-		Store: fixedStore{readiness: report.NewReadiness()},
+		Store: fixedStore{readiness: figures.NewReadiness()},
 		Now:   func() time.Time { return epoch.Add(time.Duration(fx.elapsed.Load())) },
 		Log:   slog.New(slog.NewTextHandler(&fx.log, &slog.HandlerOptions{Level: slog.LevelDebug})),
 	}

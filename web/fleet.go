@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/rollcall-dns/rollcall/internal/fleet"
-	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 // probeHistory is a probe and its latest results, the newest first.
 type probeHistory struct {
 	fleet.Member
-	Results []report.ProbeResult `json:"results"`
+	Results []figures.ProbeResult `json:"results"`
 }
 
 // fleetList is one page of the fleet. States counts the whole of it.
@@ -51,7 +51,7 @@ func (s *Server) readFleet(r *http.Request) (fleetList, error) {
 		list.States[m.State]++
 	}
 	members = members[(list.Page-1)*probesPerPage : min(list.Page*probesPerPage, len(members))]
-	list.Probes, err = s.histories(r.Context(), members, report.ProbeFilter{Results: listedResults, Traced: 1})
+	list.Probes, err = s.histories(r.Context(), members, figures.ProbeFilter{Results: listedResults, Traced: 1})
 	for _, p := range list.Probes {
 		for _, result := range p.Results {
 			for _, m := range result.Measurements() {
@@ -62,7 +62,7 @@ func (s *Server) readFleet(r *http.Request) (fleetList, error) {
 	return list, err
 }
 
-func (s *Server) histories(ctx context.Context, members []fleet.Member, f report.ProbeFilter) ([]probeHistory, error) {
+func (s *Server) histories(ctx context.Context, members []fleet.Member, f figures.ProbeFilter) ([]probeHistory, error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), queryTimeout)
 	defer cancel()
 	for _, m := range members {
@@ -74,7 +74,7 @@ func (s *Server) histories(ctx context.Context, members []fleet.Member, f report
 	}
 	all := make([]probeHistory, len(members))
 	for i, m := range members {
-		all[i] = probeHistory{m, append([]report.ProbeResult{}, results[m.ID]...)}
+		all[i] = probeHistory{m, append([]figures.ProbeResult{}, results[m.ID]...)}
 	}
 	return all, nil
 }
@@ -100,7 +100,7 @@ func (s *Server) readProbe(r *http.Request, find probeFinder) (probeHistory, err
 	if err != nil {
 		return probeHistory{}, fleetError(err)
 	}
-	found, err := s.histories(r.Context(), members, report.ProbeFilter{Results: ownResults, Traced: ownResults})
+	found, err := s.histories(r.Context(), members, figures.ProbeFilter{Results: ownResults, Traced: ownResults})
 	if err != nil {
 		return probeHistory{}, err
 	}

@@ -6,23 +6,23 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/rollcall-dns/rollcall/internal/advice"
-	"github.com/rollcall-dns/rollcall/internal/fleet"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 )
 
 // shownResult is a probe's result with the words and colours of its campaign.
 type shownResult struct {
-	report.ProbeResult
+	figures.ProbeResult
 	advice.Explanation
 	Tone   string
 	Tested []shownMeasurement
 }
 
 type shownMeasurement struct {
-	*report.Measurement
+	*figures.Measurement
 	Name, Tone string
 }
 
@@ -48,7 +48,7 @@ func (s *Server) showProbe(p probeHistory) shownProbe {
 }
 
 // showResult judges at the time of receipt, since a probe's clock may be wrong.
-func (s *Server) showResult(r report.ProbeResult) shownResult {
+func (s *Server) showResult(r figures.ProbeResult) shownResult {
 	campaign := visit.Campaign{Question: r.Question}
 	for _, c := range s.cfg.Campaigns {
 		if c.Question == r.Question && (campaign.Name == "" || c.Runs(r.Received)) {

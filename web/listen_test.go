@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/testbed"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 // client is one connection, which has asked for /healthz and stays open.

@@ -11,16 +11,16 @@ import (
 
 	"github.com/gorilla/websocket"
 
-	"github.com/rollcall-dns/rollcall/internal/fleet"
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/gateway"
 )
 
 // ProbeStore holds what probes have measured.
 type ProbeStore interface {
 	// ProbeResults returns each probe's latest results, the newest first.
-	ProbeResults(ctx context.Context, f report.ProbeFilter) (map[string][]report.ProbeResult, error)
+	ProbeResults(ctx context.Context, f figures.ProbeFilter) (map[string][]figures.ProbeResult, error)
 }
 
 // probeReadBuffer is small because a probe is idle nearly all the time.

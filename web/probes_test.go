@@ -10,14 +10,14 @@ import (
 
 	"github.com/gorilla/websocket"
 
-	"github.com/rollcall-dns/rollcall/internal/bus"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/fleet"
-	"github.com/rollcall-dns/rollcall/internal/fleet/fleettest"
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/bus"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet/fleettest"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 const operatorPassword = "correct-horse-battery"
@@ -25,7 +25,7 @@ const operatorPassword = "correct-horse-battery"
 var readyEvidence = probeproto.Evidence{Outcomes: sentinel.Outcomes{yes, no, no, yes, no}}
 
 // ProbeResults has none: the tests of cmd/rollcall read them from ClickHouse.
-func (s fixedStore) ProbeResults(context.Context, report.ProbeFilter) (map[string][]report.ProbeResult, error) {
+func (s fixedStore) ProbeResults(context.Context, figures.ProbeFilter) (map[string][]figures.ProbeResult, error) {
 	return nil, s.err
 }
 

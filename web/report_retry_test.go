@@ -4,7 +4,7 @@ import (
 	"context"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
 
 // overtaken fails its first Store, but only after something else has happened.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 )
 
 // handler answers a request, or writes nothing and returns why it cannot.

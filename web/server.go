@@ -20,10 +20,10 @@ import (
 	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/fleet"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/dashboard"
 	"github.com/rollcall-dns/rollcall/web/internal/gateway"
 )
@@ -31,8 +31,8 @@ import (
 // Store computes the figures.
 type Store interface {
 	dashboard.Store
-	// Visit returns [report.ErrNotFound] if nothing is stored about id.
-	Visit(ctx context.Context, id visit.ID) (report.Visit, error)
+	// Visit returns [figures.ErrNotFound] if nothing is stored about id.
+	Visit(ctx context.Context, id visit.ID) (figures.Visit, error)
 }
 
 // Live passes on queries as they reach the test zone.

@@ -6,14 +6,14 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // Simulation is the lab internet that a server measures in place of the real one.
 type Simulation interface {
 	// Resolvers lists those that a reader may test.
-	Resolvers() []report.LabResolver
+	Resolvers() []figures.LabResolver
 	// Check makes one visit through the named resolver, and returns once the
 	// store has it.
 	Check(ctx context.Context, name string) (visit.ID, error)
@@ -26,7 +26,7 @@ const (
 	labCheckTimeout = 30 * time.Second
 )
 
-func (s *Server) labResolver(name string) (report.LabResolver, bool) {
+func (s *Server) labResolver(name string) (figures.LabResolver, bool) {
 	if s.cfg.Simulation != nil {
 		for _, resolver := range s.cfg.Simulation.Resolvers() {
 			if resolver.Name == name {
@@ -34,7 +34,7 @@ func (s *Server) labResolver(name string) (report.LabResolver, bool) {
 			}
 		}
 	}
-	return report.LabResolver{}, false
+	return figures.LabResolver{}, false
 }
 
 // pickPage stands in for /check, since no real resolver can reach the lab's zone.

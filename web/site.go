@@ -15,8 +15,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/chart"
-	"github.com/rollcall-dns/rollcall/internal/display"
+	"github.com/rollcall-dns/rollcall/internal/ui/chart"
+	"github.com/rollcall-dns/rollcall/internal/ui/display"
 	"github.com/rollcall-dns/rollcall/web/internal/dashboard"
 )
 

@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 func wholeRoll(c *Config) {
@@ -45,8 +45,8 @@ func TestTimelineCoversTheRollOrOneCampaign(t *testing.T) {
 // oneResolver is a simulation whose only resolver gives one visit.
 type oneResolver struct{ id visit.ID }
 
-func (*oneResolver) Resolvers() []report.LabResolver {
-	return []report.LabResolver{{Name: "static-1", Description: "Has <one> key"}}
+func (*oneResolver) Resolvers() []figures.LabResolver {
+	return []figures.LabResolver{{Name: "static-1", Description: "Has <one> key"}}
 }
 
 func (o *oneResolver) Check(context.Context, string) (visit.ID, error) { return o.id, nil }
@@ -115,13 +115,13 @@ type cutOffStore struct {
 	since time.Time
 }
 
-func (s cutOffStore) Cells(_ context.Context, f report.Filter) (cells []report.Cell, _ error) {
+func (s cutOffStore) Cells(_ context.Context, f figures.Filter) (cells []figures.Cell, _ error) {
 	periods := f.Periods
 	if periods == nil {
-		periods = []report.Period{{From: cmp.Or(f.From, f.Campaign.From), Until: cmp.Or(f.Until, epoch)}}
+		periods = []figures.Period{{From: cmp.Or(f.From, f.Campaign.From), Until: cmp.Or(f.Until, epoch)}}
 	}
 	for asn := uint32(64500); asn < 64520; asn++ {
-		cell := report.Cell{ASN: asn, Country: "NA"}
+		cell := figures.Cell{ASN: asn, Country: "NA"}
 		for _, p := range periods {
 			if asn == 64500 && p.Until.After(s.since) {
 				p.Until = s.since

@@ -7,11 +7,11 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // queryTimeout is how far behind a figure may be, so a slower one is no use.
@@ -53,8 +53,8 @@ func (s *Server) lookUpVisit(r *http.Request) (publicVisit, error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), queryTimeout)
 	defer cancel()
 	found, err := s.cfg.Store.Visit(ctx, id)
-	if errors.Is(err, report.ErrNotFound) {
-		found = report.Visit{Result: sentinel.Decide(sentinel.Evidence{}, id.Question().Want)}
+	if errors.Is(err, figures.ErrNotFound) {
+		found = figures.Visit{Result: sentinel.Decide(sentinel.Evidence{}, id.Question().Want)}
 	} else if err != nil {
 		return publicVisit{}, storeUnavailable(err)
 	}

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 func TestAVolunteersCommands(t *testing.T) {

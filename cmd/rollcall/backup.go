@@ -14,8 +14,8 @@ import (
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/backup"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/owner"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 // standardStream in place of a file gets an archive into or out of a container,

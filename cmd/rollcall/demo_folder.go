@@ -9,8 +9,8 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/rollcall-dns/rollcall/internal/atomicfile"
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
 func TestDemoAndDeploymentKeepToTheirOwnFolders(t *testing.T) {

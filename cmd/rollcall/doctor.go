@@ -12,10 +12,10 @@ import (
 	"github.com/rollcall-dns/rollcall/authserver"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/doctor"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/signedzone"
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 // doctorTimeout covers a walk from the root with a cold cache and a lost packet or two.

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/engine"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 func engineCommand() *cobra.Command {

@@ -10,8 +10,8 @@ import (
 	"github.com/miekg/dns"
 	"github.com/spf13/cobra"
 
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/resolverlab/history"
 )
 

@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/provider"
-	"github.com/rollcall-dns/rollcall/internal/atomicfile"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/resolverlab/history"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 )

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/anchorwrite"
-	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/resolverlab/history"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"

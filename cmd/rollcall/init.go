@@ -13,11 +13,11 @@ import (
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/doctor"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/owner"
-	"github.com/rollcall-dns/rollcall/internal/certs"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/rootkeys"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/certs"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 func initCommand() *cobra.Command {

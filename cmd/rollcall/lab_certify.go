@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab"
 )
 

@@ -5,8 +5,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rollcall-dns/rollcall/cmd/internal/checkcmd"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/engine"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 func main() {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/display"
-	"github.com/rollcall-dns/rollcall/internal/population"
+	"github.com/rollcall-dns/rollcall/internal/analysis/population"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
+	"github.com/rollcall-dns/rollcall/internal/ui/display"
 )
 
 // largestShown is enough to see that the columns were understood.

@@ -11,13 +11,13 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
-	"github.com/rollcall-dns/rollcall/internal/fleet/fleettest"
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet/fleettest"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 func probes(t *testing.T, dir string, code int, args ...string) string {

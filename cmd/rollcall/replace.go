@@ -9,9 +9,9 @@ import (
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/owner"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/replace"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 // replacement is the words for one thing that can be replaced.

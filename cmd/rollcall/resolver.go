@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"

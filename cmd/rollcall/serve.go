@@ -8,8 +8,8 @@ import (
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/owner"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/provider"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 func serveCommand() *cobra.Command {

@@ -17,10 +17,10 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/engine/enginetest"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 // serve runs the command until stop is called or the test ends.

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/owner"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 const dirEnv = "ROLLCALL_DIR"

@@ -9,7 +9,7 @@ RUN go mod download
 COPY . .
 ARG VERSION
 RUN CGO_ENABLED=0 go build -trimpath -o /out/rollcall-probe \
-    -ldflags "-s -w -X github.com/rollcall-dns/rollcall/internal/cli.version=$VERSION" ./cmd/rollcall-probe \
+    -ldflags "-s -w -X github.com/rollcall-dns/rollcall/internal/ui/cli.version=$VERSION" ./cmd/rollcall-probe \
     && mkdir -p -m 0700 /state/rollcall-probe
 
 FROM scratch

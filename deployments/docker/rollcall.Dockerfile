@@ -9,7 +9,7 @@ RUN go mod download
 COPY . .
 ARG VERSION
 RUN CGO_ENABLED=0 go build -trimpath -o /out/rollcall \
-    -ldflags "-s -w -X github.com/rollcall-dns/rollcall/internal/cli.version=$VERSION" ./cmd/rollcall
+    -ldflags "-s -w -X github.com/rollcall-dns/rollcall/internal/ui/cli.version=$VERSION" ./cmd/rollcall
 
 FROM node:22-bookworm-slim AS engine
 COPY --from=build /out/rollcall /usr/bin/rollcall

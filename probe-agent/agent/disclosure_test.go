@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 )
 
 // disclosed gives the words that tell a volunteer of each field. A new field needs

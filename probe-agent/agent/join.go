@@ -13,8 +13,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/link"
 )
 

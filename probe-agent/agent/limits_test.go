@@ -13,7 +13,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 )
 
 func TestJoinRefusals(t *testing.T) {

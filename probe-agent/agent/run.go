@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/link"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/queue"
 )

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/testenv/saved"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/queue"
 )
 

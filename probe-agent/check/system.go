@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
 // systemTimeout lets a stub wait out two dead resolvers at its usual five seconds each.

@@ -1,6 +1,6 @@
 package check
 
-import "github.com/rollcall-dns/rollcall/internal/sentinel"
+import "github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 
 // tally counts what became of one test's repeats. Only SERVFAIL is a failure: a
 // refusal or a rewritten answer is spoilt, and says nothing of any key.

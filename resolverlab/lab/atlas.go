@@ -3,7 +3,7 @@ package lab
 import (
 	"net/netip"
 
-	"github.com/rollcall-dns/rollcall/internal/population"
+	"github.com/rollcall-dns/rollcall/internal/analysis/population"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/fleet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
 )

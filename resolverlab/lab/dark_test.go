@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/collector"
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // checkGoneDark holds what the platform lists to what the roll really broke.
@@ -18,8 +18,8 @@ func checkGoneDark(t *testing.T, l *Lab, b Breakage) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = store.Close() })
-	cells := func(ctx context.Context, periods []report.Period) ([]report.Cell, error) {
-		return store.Cells(ctx, report.Filter{AnyQuestion: true, Periods: periods})
+	cells := func(ctx context.Context, periods []figures.Period) ([]figures.Cell, error) {
+		return store.Cells(ctx, figures.Filter{AnyQuestion: true, Periods: periods})
 	}
 	// Visits rise 22-fold 28 days before the roll.
 	for _, earlier := range []time.Duration{0, 7 * time.Hour, 5 * day, 14 * day, 27 * day, 60 * day} {

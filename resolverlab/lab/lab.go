@@ -19,7 +19,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
-	"github.com/rollcall-dns/rollcall/internal/engine"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/fleet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"

@@ -3,8 +3,8 @@ package lab
 import (
 	"io"
 
-	"github.com/rollcall-dns/rollcall/internal/chart"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/ui/chart"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/htmlreport"
 )
 

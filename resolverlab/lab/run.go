@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/truth"

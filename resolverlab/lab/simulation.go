@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/visitor"
 )
 
@@ -15,13 +15,13 @@ import (
 type simulation struct{ *Lab }
 
 // Resolvers lists one resolver of each kind.
-func (s simulation) Resolvers() []report.LabResolver {
-	var list []report.LabResolver
+func (s simulation) Resolvers() []figures.LabResolver {
+	var list []figures.LabResolver
 	for _, kind := range s.spec.Resolvers {
 		if r := s.fleet.Example(kind.Name); r != nil {
 			n := s.spec.Networks[r.Network]
 			where := fmt.Sprintf("In %s (AS%d, %s).", n.Name, n.ASN, n.Country)
-			list = append(list, report.LabResolver{Name: kind.Name, Description: cmp.Or(kind.Description, kind.Name+".") + " " + where})
+			list = append(list, figures.LabResolver{Name: kind.Name, Description: cmp.Or(kind.Description, kind.Name+".") + " " + where})
 		}
 	}
 	return list
@@ -49,7 +49,7 @@ func (s simulation) checkThrough(ctx context.Context, name string) (*visitor.Vis
 	defer s.world.Unlock()
 	original := s.fleet.Example(name)
 	if original == nil {
-		return nil, fmt.Errorf("the scenario has none of that name: %w", report.ErrNotFound)
+		return nil, fmt.Errorf("the scenario has none of that name: %w", figures.ErrNotFound)
 	}
 	twin, err := original.Twin()
 	if err != nil {

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 // TestTamperedReplayFails shows that a pass means something: one change to

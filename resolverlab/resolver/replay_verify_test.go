@@ -13,7 +13,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 )
 
 // digestInfo has what precedes the digest in an RSA signature (RFC 3110

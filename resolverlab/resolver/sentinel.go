@@ -5,7 +5,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
 // sentinelLabel returns the label of a query that meets every precondition that

@@ -6,7 +6,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 )
 

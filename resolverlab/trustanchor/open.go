@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 )
 
 // Config is what a Store is opened with.

@@ -4,7 +4,7 @@ import (
 	"reflect"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/testenv/saved"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/rollcall-dns/rollcall/internal/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
 )
 
 // Storage keeps the state of one Store between runs.

@@ -9,7 +9,7 @@ import (
 	"io"
 	"sync"
 
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 )
 
 const (

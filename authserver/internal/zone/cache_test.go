@@ -10,7 +10,7 @@ import (
 	"math/big"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 )
 
 func TestMadeUpNamesEvictOnlyEachOther(t *testing.T) {

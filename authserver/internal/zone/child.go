@@ -9,11 +9,11 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
-	"github.com/rollcall-dns/rollcall/internal/dnssec"
-	"github.com/rollcall-dns/rollcall/internal/signedzone"
-	"github.com/rollcall-dns/rollcall/internal/visit"
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
 // standIns complete a bogus wildcard where the deployment lacks a family, so

@@ -11,10 +11,10 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/hostaddr"
-	"github.com/rollcall-dns/rollcall/internal/signedzone"
-	"github.com/rollcall-dns/rollcall/internal/visit"
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/hostaddr"
 )
 
 const (

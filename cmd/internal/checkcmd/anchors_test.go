@@ -6,7 +6,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
 )

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rollcall-dns/rollcall/internal/advice"
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 	"github.com/rollcall-dns/rollcall/probe-agent/hostdns"
 )

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/rollcall-dns/rollcall/internal/cli"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/textfile"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 	"github.com/rollcall-dns/rollcall/probe-agent/hostdns"
 )

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"github.com/rollcall-dns/rollcall/internal/cli"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 func TestBadFlagsAreRefusedBeforeAnyQuery(t *testing.T) {

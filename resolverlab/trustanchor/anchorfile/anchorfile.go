@@ -11,7 +11,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/textfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 )
 
 // Verdict says how a file stands to the real root.

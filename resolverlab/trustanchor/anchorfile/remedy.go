@@ -3,8 +3,8 @@ package anchorfile
 import (
 	"fmt"
 
-	"github.com/rollcall-dns/rollcall/internal/advice"
-	"github.com/rollcall-dns/rollcall/internal/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 )
 
 // remedy says how to make a file trust a key. Text to copy has a line to itself.

@@ -5,9 +5,9 @@ import (
 	"context"
 	"slices"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 
@@ -23,7 +23,7 @@ type Algorithms struct {
 // Support is one algorithm, digest or kind of denial. Its figures are raw.
 type Support struct {
 	Title string `json:"title"`
-	report.AlgorithmSupport
+	figures.AlgorithmSupport
 	// Validates and Lost are shares of validating visits. Lost is those that
 	// treat the zone as unsigned, or fail.
 	Validates estimate.Share `json:"validates"`
@@ -54,7 +54,7 @@ func (a Algorithms) Sheets() []table.Sheet {
 	}
 }
 
-func wellTested(s report.AlgorithmSupport) bool { return s.Validating.Tested() >= steadyVisits }
+func wellTested(s figures.AlgorithmSupport) bool { return s.Validating.Tested() >= steadyVisits }
 
 // Algorithms narrows the tests by every filter, and the signals by time alone:
 // a query need not belong to a visit.
@@ -72,12 +72,12 @@ func (b *Board) Algorithms(ctx context.Context, r Request) (a Algorithms, err er
 	if err != nil {
 		return a, err
 	}
-	signals, err := b.signals(ctx, report.Filter{From: a.Window.From, Until: a.Window.Until})
+	signals, err := b.signals(ctx, figures.Filter{From: a.Window.From, Until: a.Window.Until})
 	if err != nil {
 		return a, err
 	}
 	a.Signals = signalRows(signals)
-	byTest := map[algotest.Test]report.AlgorithmSupport{}
+	byTest := map[algotest.Test]figures.AlgorithmSupport{}
 	for _, m := range measured {
 		byTest[m.Test] = m
 	}

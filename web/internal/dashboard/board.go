@@ -8,10 +8,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/population"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/analysis/population"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/memo"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
@@ -79,7 +79,7 @@ func New(cfg Config) *Board {
 }
 
 // read runs one query for all who want it at about the same time.
-func read[T any](ctx context.Context, b *Board, name string, f report.Filter, query func(context.Context, report.Filter) (T, error)) (T, error) {
+func read[T any](ctx context.Context, b *Board, name string, f figures.Filter, query func(context.Context, figures.Filter) (T, error)) (T, error) {
 	key := fmt.Sprintf("%s %q %v %v %v %q %d %v", name, f.Campaign.Name, f.From, f.Until, f.Sources, f.Country, f.ASN, f.Periods)
 	return memo.Do(ctx, b.reads, key, func(ctx context.Context) (T, error) { return query(ctx, f) })
 }

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 
@@ -61,8 +61,8 @@ func (b *Board) Dark(ctx context.Context, r Request) (Dark, error) {
 	d := Dark{Scope: b.frame(r, "Gone dark", "dark"), Rolls: []Outage{}}
 	at := earlier(d.Now, r.Until)
 	// Each network is judged against all the others, so places are filtered afterwards.
-	cells := func(ctx context.Context, periods []report.Period) ([]report.Cell, error) {
-		return read(ctx, b, "traffic", report.Filter{AnyQuestion: true, Sources: r.Sources, Periods: periods}, b.cfg.Store.Cells)
+	cells := func(ctx context.Context, periods []figures.Period) ([]figures.Cell, error) {
+		return read(ctx, b, "traffic", figures.Filter{AnyQuestion: true, Sources: r.Sources, Periods: periods}, b.cfg.Store.Cells)
 	}
 	found, err := estimate.Dark(ctx, cells, at)
 	if err != nil {

@@ -4,9 +4,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 var epoch = time.Date(2026, 9, 1, 0, 0, 0, 0, time.UTC)
@@ -17,7 +17,7 @@ func TestStepSuitsSpanAndVisits(t *testing.T) {
 		visits uint64
 		want   string
 	}{{time.Hour, 3, "5m"}, {day, 100, "1h"}, {day, 1e6, "15m"}, {700 * day, 1e9, "7d"}, {700 * day, 15000, "14d"}, {9000 * day, 1, "28d"}} {
-		line := timeline{campaigns: visit.Campaigns{{}}, buckets: []campaignBucket{{Bucket: report.Bucket{Start: epoch, Visits: c.visits}, End: epoch.Add(c.span)}}}
+		line := timeline{campaigns: visit.Campaigns{{}}, buckets: []campaignBucket{{Bucket: figures.Bucket{Start: epoch, Visits: c.visits}, End: epoch.Add(c.span)}}}
 		if got := line.suitableStep(false).name; got != c.want {
 			t.Errorf("%d visits in %v: %s, want %s", c.visits, c.span, got, c.want)
 		}
@@ -37,9 +37,9 @@ func TestTheDefaultWindowIsThePresent(t *testing.T) {
 		"a very quiet one has all":     {daily: 10},
 		"nothing from before it's due": {dropping, 10, on(27)},
 	} {
-		var days []report.Bucket
+		var days []figures.Bucket
 		for i := range 30 {
-			days = append(days, report.Bucket{Start: on(i), Visits: c.daily + 50, Verdicts: map[sentinel.Verdict]uint64{sentinel.Untested: 50}})
+			days = append(days, figures.Bucket{Start: on(i), Visits: c.daily + 50, Verdicts: map[sentinel.Verdict]uint64{sentinel.Untested: 50}})
 		}
 		if got := latest(c.campaign, days); !got.Equal(c.want) {
 			t.Errorf("%s: from %v, want %v", name, got, c.want)

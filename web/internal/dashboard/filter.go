@@ -11,10 +11,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 
@@ -29,7 +29,7 @@ const wholeCampaign = "start"
 
 // Request is what a reader has asked for.
 type Request struct {
-	report.Filter
+	figures.Filter
 	// Query has no empty or repeated parameter.
 	Query url.Values
 	// Operator is true for a reader who may see small places and whole addresses.
@@ -42,7 +42,7 @@ type Request struct {
 	Campaigns visit.Campaigns
 
 	// resolvers is the group whose addresses are asked for.
-	resolvers report.ResolverGroup
+	resolvers figures.ResolverGroup
 }
 
 // Parse reads a query, and then the path's "country" or "network" if it has one.

@@ -4,13 +4,13 @@ import (
 	"context"
 	"slices"
 
-	"github.com/rollcall-dns/rollcall/internal/advice"
-	"github.com/rollcall-dns/rollcall/internal/chart"
-	"github.com/rollcall-dns/rollcall/internal/display"
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
+	"github.com/rollcall-dns/rollcall/internal/ui/chart"
+	"github.com/rollcall-dns/rollcall/internal/ui/display"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 
@@ -102,7 +102,7 @@ func (b *Board) Overview(ctx context.Context, r Request) (Overview, error) {
 // Readiness is raw counts, with no default window.
 type Readiness struct {
 	Campaign visit.Campaign `json:"campaign"`
-	report.Readiness
+	figures.Readiness
 }
 
 // Sheets implements [View].
@@ -138,7 +138,7 @@ func (b *Board) Live(ctx context.Context, r Request) (Live, error) {
 	if err != nil {
 		return Live{}, err
 	}
-	l := Live{Simulated: b.cfg.Simulated, Campaign: s.Campaign.Name, Window: s.Window, Normal: s.Normal, Verdicts: report.NewReadiness().Verdicts}
+	l := Live{Simulated: b.cfg.Simulated, Campaign: s.Campaign.Name, Window: s.Window, Normal: s.Normal, Verdicts: figures.NewReadiness().Verdicts}
 	for _, cell := range s.cells {
 		for i, n := range cell.Visits {
 			l.Visits += n

@@ -5,10 +5,10 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/rollcall-dns/rollcall/internal/advice"
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/places"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/analysis/places"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"net/netip"
 
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 
@@ -61,7 +61,7 @@ func (b *Board) Addresses(ctx context.Context, r Request) (v Resolvers, err erro
 	if v.Scope, err = b.scope(ctx, r, "Resolvers in "+v.Network, "resolvers"); err != nil {
 		return v, err
 	}
-	groups, err := read(ctx, b, fmt.Sprint("addresses ", r.resolvers), v.filter, func(ctx context.Context, f report.Filter) ([]report.ResolverGroup, error) {
+	groups, err := read(ctx, b, fmt.Sprint("addresses ", r.resolvers), v.filter, func(ctx context.Context, f figures.Filter) ([]figures.ResolverGroup, error) {
 		return b.cfg.Store.ResolverAddresses(ctx, f, r.resolvers)
 	})
 	if err != nil {
@@ -78,7 +78,7 @@ func (b *Board) Addresses(ctx context.Context, r Request) (v Resolvers, err erro
 func (b *Board) resolverRows(ctx context.Context, s Scope) ([]ResolverRow, error) {
 	groups, err := read(ctx, b, "resolvers", s.filter, b.cfg.Store.Resolvers)
 	var rows []ResolverRow
-	var other report.ResolverGroup
+	var other figures.ResolverGroup
 	for _, g := range groups {
 		if g.Served < s.Request.minimum() {
 			other.Served += g.Served
@@ -107,14 +107,14 @@ func (b *Board) resolverRows(ctx context.Context, s Scope) ([]ResolverRow, error
 
 // nameGroup returns a group's name and its page. Resolvers whose network is not
 // known are grouped by their /24 or /48.
-func (b *Board) nameGroup(g report.ResolverGroup) (name, path string) {
+func (b *Board) nameGroup(g figures.ResolverGroup) (name, path string) {
 	if g.ASN == 0 && g.Prefix.IsValid() {
 		return g.Prefix.String(), "/resolvers/" + g.Prefix.Addr().String()
 	}
 	return b.networkName(g.ASN), fmt.Sprintf("/resolvers/AS%d", g.ASN)
 }
 
-func resolverRow(name string, g report.ResolverGroup) ResolverRow {
+func resolverRow(name string, g figures.ResolverGroup) ResolverRow {
 	alone := map[sentinel.Verdict]uint64{}
 	var tested uint64
 	for i, v := range sentinel.Verdicts {

@@ -7,12 +7,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/places"
-	"github.com/rollcall-dns/rollcall/internal/population"
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/analysis/places"
+	"github.com/rollcall-dns/rollcall/internal/analysis/population"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // Scope says what a view counts.
@@ -37,8 +37,8 @@ type Scope struct {
 
 	title, section string
 	// filter is the request's, within the window.
-	filter     report.Filter
-	cells      []report.Cell
+	filter     figures.Filter
+	cells      []figures.Cell
 	population *population.Table
 }
 

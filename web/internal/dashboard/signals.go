@@ -11,11 +11,11 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
-	"github.com/rollcall-dns/rollcall/internal/chart"
-	"github.com/rollcall-dns/rollcall/internal/display"
-	"github.com/rollcall-dns/rollcall/internal/estimate"
-	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/ui/chart"
+	"github.com/rollcall-dns/rollcall/internal/ui/display"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 
@@ -28,7 +28,7 @@ var codeNames = map[string]map[uint8]string{
 	algotest.DAU: dns.AlgorithmToString, algotest.DHU: dns.HashToString, algotest.N3U: {dns.SHA1: "SHA1"},
 }
 
-func codes(s report.Signals, option string) map[uint8]uint64 {
+func codes(s figures.Signals, option string) map[uint8]uint64 {
 	return map[string]map[uint8]uint64{algotest.DAU: s.DAU, algotest.DHU: s.DHU, algotest.N3U: s.N3U}[option]
 }
 
@@ -38,8 +38,8 @@ func codeName(option string, code uint8) string {
 
 // Signals counts queries by what they signal, and resolvers likewise.
 type Signals struct {
-	report.Algorithms
-	ByResolver report.ResolverSignals `json:"by_resolver"`
+	figures.Algorithms
+	ByResolver figures.ResolverSignals `json:"by_resolver"`
 }
 
 // Sheets implements [View].
@@ -49,10 +49,10 @@ func (s Signals) Sheets() []table.Sheet {
 
 // Signals has no default window, and is narrowed by time alone.
 func (b *Board) Signals(ctx context.Context, r Request) (Signals, error) {
-	return b.signals(ctx, report.Filter{From: r.From, Until: r.Until})
+	return b.signals(ctx, figures.Filter{From: r.From, Until: r.Until})
 }
 
-func (b *Board) signals(ctx context.Context, f report.Filter) (s Signals, err error) {
+func (b *Board) signals(ctx context.Context, f figures.Filter) (s Signals, err error) {
 	if s.Algorithms, err = read(ctx, b, "signals", f, b.cfg.Store.Algorithms); err == nil {
 		s.ByResolver, err = read(ctx, b, "signalling", f, b.cfg.Store.ResolverSignals)
 	}
@@ -88,8 +88,8 @@ func signalRows(s Signals) []SignalRow {
 
 // SignalTimeline is the signals over time.
 type SignalTimeline struct {
-	Step    string                `json:"step"`
-	Buckets []report.SignalBucket `json:"buckets"`
+	Step    string                 `json:"step"`
+	Buckets []figures.SignalBucket `json:"buckets"`
 	// Charts has a pair, by query and by resolver, for each option that was seen.
 	Charts []chart.Lines `json:"-"`
 }
@@ -101,22 +101,22 @@ func (b *Board) signalTimeline(ctx context.Context, r Request) (SignalTimeline, 
 	if err != nil {
 		return SignalTimeline{}, err
 	}
-	f, step := report.Filter{From: r.From, Until: r.Until}, verdicts.step
+	f, step := figures.Filter{From: r.From, Until: r.Until}, verdicts.step
 	if len(verdicts.buckets) > 0 {
 		f.From, f.Until = verdicts.extent()
 	} else {
 		step, _ = stepNamed("1d")
 	}
-	buckets, err := read(ctx, b, "signals "+step.name, f, func(ctx context.Context, f report.Filter) ([]report.SignalBucket, error) {
+	buckets, err := read(ctx, b, "signals "+step.name, f, func(ctx context.Context, f figures.Filter) ([]figures.SignalBucket, error) {
 		return b.cfg.Store.SignalTimeline(ctx, f, step.length)
 	})
-	t := SignalTimeline{Step: step.name, Buckets: append([]report.SignalBucket{}, buckets...)}
+	t := SignalTimeline{Step: step.name, Buckets: append([]figures.SignalBucket{}, buckets...)}
 	for _, option := range options {
-		byQuery := signalChart(option, "queries", buckets, func(b report.SignalBucket) (report.Signals, uint64) {
+		byQuery := signalChart(option, "queries", buckets, func(b figures.SignalBucket) (figures.Signals, uint64) {
 			return b.ByQuery.Signals, b.ByQuery.Queries
 		})
 		if len(byQuery.Lines) > 0 {
-			t.Charts = append(t.Charts, byQuery, signalChart(option, "resolvers", buckets, func(b report.SignalBucket) (report.Signals, uint64) {
+			t.Charts = append(t.Charts, byQuery, signalChart(option, "resolvers", buckets, func(b figures.SignalBucket) (figures.Signals, uint64) {
 				return b.ByResolver.Signals, b.ByResolver.Resolvers
 			}))
 		}
@@ -125,7 +125,7 @@ func (b *Board) signalTimeline(ctx context.Context, r Request) (SignalTimeline, 
 }
 
 // signalChart draws the codes that most queries list.
-func signalChart(option, unit string, buckets []report.SignalBucket, pick func(report.SignalBucket) (report.Signals, uint64)) chart.Lines {
+func signalChart(option, unit string, buckets []figures.SignalBucket, pick func(figures.SignalBucket) (figures.Signals, uint64)) chart.Lines {
 	totals := map[uint8]uint64{}
 	for _, b := range buckets {
 		for code, n := range codes(b.ByQuery.Signals, option) {

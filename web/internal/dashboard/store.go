@@ -4,21 +4,21 @@ import (
 	"context"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // Store computes the counts behind the views.
 type Store interface {
-	Readiness(ctx context.Context, f report.Filter) (report.Readiness, error)
+	Readiness(ctx context.Context, f figures.Filter) (figures.Readiness, error)
 	// Timeline returns the steps that have visits, in order.
-	Timeline(ctx context.Context, f report.Filter, step time.Duration) ([]report.Bucket, error)
-	Cells(ctx context.Context, f report.Filter) ([]report.Cell, error)
-	Resolvers(ctx context.Context, f report.Filter) ([]report.ResolverGroup, error)
+	Timeline(ctx context.Context, f figures.Filter, step time.Duration) ([]figures.Bucket, error)
+	Cells(ctx context.Context, f figures.Filter) ([]figures.Cell, error)
+	Resolvers(ctx context.Context, f figures.Filter) ([]figures.ResolverGroup, error)
 	// ResolverAddresses returns a group for each whole address in one network.
-	ResolverAddresses(ctx context.Context, f report.Filter, of report.ResolverGroup) ([]report.ResolverGroup, error)
-	Algorithms(ctx context.Context, f report.Filter) (report.Algorithms, error)
-	ResolverSignals(ctx context.Context, f report.Filter) (report.ResolverSignals, error)
-	SignalTimeline(ctx context.Context, f report.Filter, step time.Duration) ([]report.SignalBucket, error)
-	AlgorithmTests(ctx context.Context, f report.Filter) ([]report.AlgorithmSupport, error)
-	Quality(ctx context.Context, f report.Filter) (report.Quality, error)
+	ResolverAddresses(ctx context.Context, f figures.Filter, of figures.ResolverGroup) ([]figures.ResolverGroup, error)
+	Algorithms(ctx context.Context, f figures.Filter) (figures.Algorithms, error)
+	ResolverSignals(ctx context.Context, f figures.Filter) (figures.ResolverSignals, error)
+	SignalTimeline(ctx context.Context, f figures.Filter, step time.Duration) ([]figures.SignalBucket, error)
+	AlgorithmTests(ctx context.Context, f figures.Filter) ([]figures.AlgorithmSupport, error)
+	Quality(ctx context.Context, f figures.Filter) (figures.Quality, error)
 }

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 
@@ -59,7 +59,7 @@ type timeline struct {
 // campaignBucket is a step, cut to the dates of its campaign.
 type campaignBucket struct {
 	Campaign string `json:"campaign"`
-	report.Bucket
+	figures.Bucket
 	End time.Time `json:"end"`
 }
 
@@ -133,8 +133,8 @@ func (b *Board) readTimeline(ctx context.Context, r Request, campaigns visit.Cam
 	return t, nil
 }
 
-func (b *Board) buckets(ctx context.Context, f report.Filter, step time.Duration) ([]report.Bucket, error) {
-	return read(ctx, b, "timeline "+step.String(), f, func(ctx context.Context, f report.Filter) ([]report.Bucket, error) {
+func (b *Board) buckets(ctx context.Context, f figures.Filter, step time.Duration) ([]figures.Bucket, error) {
+	return read(ctx, b, "timeline "+step.String(), f, func(ctx context.Context, f figures.Filter) ([]figures.Bucket, error) {
 		return b.cfg.Store.Timeline(ctx, f, step)
 	})
 }

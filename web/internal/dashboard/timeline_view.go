@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/rollcall-dns/rollcall/internal/chart"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/ui/chart"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 

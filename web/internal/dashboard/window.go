@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/report"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 const (
@@ -43,7 +43,7 @@ func (b *Board) window(ctx context.Context, r Request) (Window, error) {
 // latest returns where the present starts, or zero if it takes every day. A
 // campaign's total would count resolvers that have long since caught up. Days
 // when keeping the old key was normal are left out, if it no longer is.
-func latest(c visit.Campaign, days []report.Bucket) time.Time {
+func latest(c visit.Campaign, days []figures.Bucket) time.Time {
 	var tested uint64
 	for i, d := range slices.Backward(days) {
 		if i == 0 {
@@ -60,8 +60,8 @@ func latest(c visit.Campaign, days []report.Bucket) time.Time {
 }
 
 // period is the time that both the filter and its campaign cover.
-func (r Request) period() report.Period {
-	return report.Period{From: later(r.From, r.Campaign.From), Until: earlier(r.Until, r.Campaign.Until)}
+func (r Request) period() figures.Period {
+	return figures.Period{From: later(r.From, r.Campaign.From), Until: earlier(r.Until, r.Campaign.Until)}
 }
 
 // wholeHours widens the filter's times as the store does for whatever it counts

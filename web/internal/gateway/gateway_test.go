@@ -10,12 +10,12 @@ import (
 
 	"github.com/gorilla/websocket"
 
-	"github.com/rollcall-dns/rollcall/internal/bus/bustest"
-	"github.com/rollcall-dns/rollcall/internal/event"
-	"github.com/rollcall-dns/rollcall/internal/fleet"
-	"github.com/rollcall-dns/rollcall/internal/fleet/fleettest"
-	"github.com/rollcall-dns/rollcall/internal/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/testenv"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/platform/bus/bustest"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet/fleettest"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 func must(t *testing.T, err error) {

@@ -12,8 +12,8 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/atomicfile"
-	"github.com/rollcall-dns/rollcall/internal/textfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
 )
 

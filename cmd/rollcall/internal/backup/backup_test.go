@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
 func must(t testing.TB, err error) {

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/alert"
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/places"
-	"github.com/rollcall-dns/rollcall/internal/population"
-	"github.com/rollcall-dns/rollcall/internal/reload"
+	"github.com/rollcall-dns/rollcall/internal/analysis/alert"
+	"github.com/rollcall-dns/rollcall/internal/analysis/places"
+	"github.com/rollcall-dns/rollcall/internal/analysis/population"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/reload"
 )
 
 // atlas joins the address databases and the population file.

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/rollcall-dns/rollcall/internal/certs"
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/certs"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
 // certificateSource is what the web role needs to get and show a certificate.

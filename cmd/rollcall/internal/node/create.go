@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/authserver"
-	"github.com/rollcall-dns/rollcall/internal/atomicfile"
-	"github.com/rollcall-dns/rollcall/internal/certs"
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/certs"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
 // Create fills a new or empty folder, and returns the records for the parent

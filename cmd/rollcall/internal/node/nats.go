@@ -1,8 +1,8 @@
 package node
 
 import (
-	"github.com/rollcall-dns/rollcall/internal/bus"
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/bus"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
 // busConfig reaches the NATS that all of a deployment's nodes share.

@@ -15,8 +15,8 @@ import (
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/provider"
 	"github.com/rollcall-dns/rollcall/collector"
-	"github.com/rollcall-dns/rollcall/internal/bus"
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/bus"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/resolverlab/history"
 )
 

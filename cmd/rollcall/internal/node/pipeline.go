@@ -8,10 +8,10 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/rollcall-dns/rollcall/collector"
-	"github.com/rollcall-dns/rollcall/internal/bus"
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/engine"
-	"github.com/rollcall-dns/rollcall/internal/pause"
+	"github.com/rollcall-dns/rollcall/internal/platform/bus"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine"
+	"github.com/rollcall-dns/rollcall/internal/platform/pause"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/rollcall-dns/rollcall/internal/bus"
-	"github.com/rollcall-dns/rollcall/internal/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/bus"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
 // ReachNATS returns nil if a deployment's NATS would hold an event now.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
 	"github.com/rollcall-dns/rollcall/resolverlab/history"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 )

@@ -12,9 +12,9 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/rollcall-dns/rollcall/authserver"
-	"github.com/rollcall-dns/rollcall/internal/atomicfile"
-	"github.com/rollcall-dns/rollcall/internal/config"
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
 // What can be replaced.

@@ -19,7 +19,7 @@ import (
 	"os"
 	"strconv"
 
-	"github.com/rollcall-dns/rollcall/internal/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
 
 var errSilent = errors.New("no reply")

@@ -8,7 +8,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 )
 
 func TestRememberedChecksAgreeWithFreshOnes(t *testing.T) {

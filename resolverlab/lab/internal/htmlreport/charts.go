@@ -3,9 +3,9 @@ package htmlreport
 import (
 	"math"
 
-	"github.com/rollcall-dns/rollcall/internal/chart"
-	"github.com/rollcall-dns/rollcall/internal/display"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/ui/chart"
+	"github.com/rollcall-dns/rollcall/internal/ui/display"
 )
 
 // Measured charts the verdicts of tested visits.

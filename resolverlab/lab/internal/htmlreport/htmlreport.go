@@ -12,10 +12,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/advice"
-	"github.com/rollcall-dns/rollcall/internal/chart"
-	"github.com/rollcall-dns/rollcall/internal/display"
-	"github.com/rollcall-dns/rollcall/internal/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
+	"github.com/rollcall-dns/rollcall/internal/ui/chart"
+	"github.com/rollcall-dns/rollcall/internal/ui/display"
 )
 
 // Report is a run.

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/chart"
+	"github.com/rollcall-dns/rollcall/internal/ui/chart"
 )
 
 func TestReportStandsAloneAndShowsWhatWasWrong(t *testing.T) {

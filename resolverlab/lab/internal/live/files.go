@@ -17,7 +17,7 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/atomicfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
 )
 
 const (

@@ -14,8 +14,8 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/authserver"
-	"github.com/rollcall-dns/rollcall/internal/dnssec"
-	"github.com/rollcall-dns/rollcall/internal/event"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
 )

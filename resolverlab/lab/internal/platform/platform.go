@@ -22,10 +22,10 @@ import (
 
 	"github.com/rollcall-dns/rollcall/authserver"
 	"github.com/rollcall-dns/rollcall/collector"
-	"github.com/rollcall-dns/rollcall/internal/bus"
-	"github.com/rollcall-dns/rollcall/internal/engine"
-	"github.com/rollcall-dns/rollcall/internal/visit"
-	"github.com/rollcall-dns/rollcall/internal/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/bus"
+	"github.com/rollcall-dns/rollcall/internal/platform/engine"
 	"github.com/rollcall-dns/rollcall/web"
 )
 

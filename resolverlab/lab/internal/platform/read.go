@@ -7,7 +7,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
 const (

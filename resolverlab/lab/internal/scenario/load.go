@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/rollcall-dns/rollcall/internal/strictyaml"
-	"github.com/rollcall-dns/rollcall/internal/textfile"
+	"github.com/rollcall-dns/rollcall/internal/platform/strictyaml"
+	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
 )
 
 const (

@@ -3,7 +3,7 @@ package visitor
 import (
 	"context"
 
-	"github.com/rollcall-dns/rollcall/internal/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/fleet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 )

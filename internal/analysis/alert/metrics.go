@@ -1,0 +1,97 @@
+package alert
+
+import (
+	"sync/atomic"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+)
+
+// metrics serves the last round's figures, so that a scrape costs no query and
+// sees one round whole. No label names a network: there are too many.
+type metrics struct {
+	latest atomic.Pointer[figures]
+	sent   *prometheus.CounterVec
+	failed prometheus.Counter
+
+	updated, dark, judged, notReady         *prometheus.Desc
+	visits, share, users, unsampled, atRisk *prometheus.Desc
+}
+
+func newMetrics(registerer prometheus.Registerer) *metrics {
+	gauge := func(name, help string, labels ...string) *prometheus.Desc {
+		return prometheus.NewDesc("rollcall_"+name, help, labels, nil)
+	}
+	m := &metrics{
+		sent: promauto.With(registerer).NewCounterVec(prometheus.CounterOpts{
+			Name: "rollcall_alerts_sent_total", Help: "Alerts that the webhook took.",
+		}, []string{"kind"}),
+		failed: promauto.With(registerer).NewCounter(prometheus.CounterOpts{
+			Name: "rollcall_alerts_failed_total", Help: "Deliveries that failed, and were left for a later round.",
+		}),
+		updated:   gauge("estimate_timestamp_seconds", "When the estimates were last made."),
+		dark:      gauge("networks_dark", "Networks whose visits or validation have fallen sharply."),
+		judged:    gauge("networks_judged", "Networks with enough traffic to be seen going dark."),
+		notReady:  gauge("networks_not_ready", "Networks whose not-ready share is surely above the threshold."),
+		visits:    gauge("estimate_visits", "Visits behind the estimates.", "campaign", "want", "verdict"),
+		share:     gauge("estimate_share", "Shares from 0 to 1, and their 95% intervals.", "campaign", "want", "of", "bound"),
+		users:     gauge("population_users", "Users in the population file."),
+		unsampled: gauge("population_unsampled_users", "Users in networks with no sample."),
+		atRisk:    gauge("users_at_risk", "Users in sampled networks who would lose DNS at the roll.", "campaign", "bound"),
+	}
+	m.sent.WithLabelValues(kindDark) // from zero, or increase() would miss the first
+	m.sent.WithLabelValues(kindNotReady)
+	if registerer != nil {
+		registerer.MustRegister(m)
+	}
+	return m
+}
+
+// Describe implements [prometheus.Collector].
+func (m *metrics) Describe(out chan<- *prometheus.Desc) {
+	for _, d := range []*prometheus.Desc{m.updated, m.dark, m.judged, m.notReady, m.visits, m.share, m.users, m.unsampled, m.atRisk} {
+		out <- d
+	}
+}
+
+// Collect implements [prometheus.Collector]. What is not known is absent, not 0.
+func (m *metrics) Collect(out chan<- prometheus.Metric) {
+	f := m.latest.Load()
+	if f == nil {
+		return
+	}
+	set := func(d *prometheus.Desc, value float64, labels ...string) {
+		out <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, value, labels...)
+	}
+	set(m.updated, float64(f.at.Unix()))
+	set(m.dark, float64(len(f.dark.Networks)))
+	set(m.judged, float64(f.dark.Judged))
+	set(m.notReady, float64(len(f.notReady)))
+	e, campaign, want := f.overall, f.campaign.Name, f.campaign.Want.String()
+	if e == nil {
+		return
+	}
+	shares := map[string]estimate.Share{"possibly-not-ready": e.NotReady.Possible, "validating": e.Validating}
+	for verdict, n := range e.Counts {
+		set(m.visits, float64(n), campaign, want, string(verdict))
+		shares[string(verdict)] = e.Shares[verdict]
+	}
+	for of, s := range shares {
+		if s.Sample > 0 {
+			set(m.share, s.Value, campaign, want, of, "value")
+			set(m.share, s.Low, campaign, want, of, "low")
+			set(m.share, s.High, campaign, want, of, "high")
+		}
+	}
+	if e.Users > 0 {
+		set(m.users, float64(e.Users))
+		set(m.unsampled, float64(e.Unsampled))
+	}
+	if r := e.AtRisk; r != nil {
+		for bound, users := range map[string]uint64{"low": r.Low, "proven": r.Proven, "possible": r.Possible, "high": r.High} {
+			set(m.atRisk, float64(users), campaign, bound)
+		}
+	}
+}

@@ -1,0 +1,81 @@
+package algotest
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+)
+
+// Result is what a test shows of a visitor's resolvers.
+type Result uint8
+
+const (
+	// Untested means that nothing can be said. It is left out of every rate.
+	Untested Result = iota
+	// Validates means that the zone's signatures are checked.
+	Validates
+	// Unsigned means that the zone is treated as unsigned, as RFC 4035 section
+	// 5.2 asks of a validator that lacks the algorithm.
+	Unsigned
+	// Fails means that even the correctly signed name does not resolve.
+	Fails
+)
+
+var resultNames = []string{Untested: "untested", Validates: "validates", Unsigned: "unsigned", Fails: "fails"}
+
+func (r Result) String() string { return resultNames[r] }
+
+// MarshalText implements [encoding.TextMarshaler].
+func (r Result) MarshalText() ([]byte, error) { return []byte(r.String()), nil }
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (r *Result) UnmarshalText(text []byte) error {
+	i := slices.Index(resultNames, string(text))
+	if i < 0 {
+		return fmt.Errorf("unknown result %.40q: use one of %v", text, resultNames)
+	}
+	*r = Result(i)
+	return nil
+}
+
+// Judge decides a test from the visit's control and the outcomes of its pair.
+func Judge(control, valid, bogus sentinel.Outcome) Result {
+	switch {
+	case control != sentinel.Resolved:
+		return Untested
+	case valid == sentinel.Resolved && bogus == sentinel.Failed:
+		return Validates
+	case valid == sentinel.Resolved && bogus == sentinel.Resolved:
+		return Unsigned
+	case valid == sentinel.Failed && bogus == sentinel.Failed:
+		return Fails
+	default:
+		// A time-out, or a bogus name that outdid the valid one: a fetch was lost.
+		return Untested
+	}
+}
+
+// Outcomes holds what became of each name that was tried.
+type Outcomes map[Name]sentinel.Outcome
+
+// Finding is one visit's result for one test.
+type Finding struct {
+	Test   Test             `json:"test"`
+	Valid  sentinel.Outcome `json:"valid"`
+	Bogus  sentinel.Outcome `json:"bogus"`
+	Result Result           `json:"result"`
+}
+
+// Findings judges each test of which a name was tried, in order.
+func (o Outcomes) Findings(control sentinel.Outcome) []Finding {
+	var findings []Finding
+	for _, t := range Tests {
+		valid, triedValid := o[t.Valid()]
+		bogus, triedBogus := o[t.Bogus()]
+		if triedValid || triedBogus {
+			findings = append(findings, Finding{Test: t, Valid: valid, Bogus: bogus, Result: Judge(control, valid, bogus)})
+		}
+	}
+	return findings
+}

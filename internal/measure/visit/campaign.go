@@ -1,0 +1,97 @@
+package visit
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+)
+
+// Campaign is a question put to resolvers between two dates. Visits are stored
+// under the question and their time, so renaming a campaign keeps its data.
+type Campaign struct {
+	Name              string `json:"name" yaml:"name"`
+	sentinel.Question `yaml:",inline"`
+	// From and Until bound the half-open time it runs. Zero means no bound.
+	From  time.Time `json:"from,omitzero"  yaml:"from,omitempty"`
+	Until time.Time `json:"until,omitzero" yaml:"until,omitempty"`
+	// Due is when every resolver should have done what is wanted.
+	Due time.Time `json:"due,omitzero" yaml:"due,omitempty"`
+}
+
+// Runs reports whether the campaign runs at t.
+func (c Campaign) Runs(t time.Time) bool {
+	return !t.Before(c.From) && (c.Until.IsZero() || t.Before(c.Until))
+}
+
+// NotReadyIsNormal reports whether a not-ready verdict at t is only to be
+// expected: a retiring key is rightly kept until its revocation has been seen.
+func (c Campaign) NotReadyIsNormal(t time.Time) bool {
+	return c.Want == sentinel.Dropped && (c.Due.IsZero() || t.Before(c.Due))
+}
+
+// IsBadNews reports whether a verdict at t leaves a resolver's operator something to mend.
+func (c Campaign) IsBadNews(v sentinel.Verdict, t time.Time) bool {
+	return v == sentinel.Broken || v == sentinel.Inconsistent || v == sentinel.NotReady && !c.NotReadyIsNormal(t)
+}
+
+// Campaigns is a roll: a dated list in which no two overlap.
+type Campaigns []Campaign
+
+// Running returns the campaign that runs at t.
+func (cs Campaigns) Running(t time.Time) (Campaign, bool) {
+	for _, c := range cs {
+		if c.Runs(t) {
+			return c, true
+		}
+	}
+	return Campaign{}, false
+}
+
+// Named returns the campaign with that name.
+func (cs Campaigns) Named(name string) (Campaign, bool) {
+	for _, c := range cs {
+		if c.Name == name {
+			return c, true
+		}
+	}
+	return Campaign{}, false
+}
+
+// Of returns the campaign that a visit belongs to, if it is still listed.
+func (cs Campaigns) Of(id ID) (Campaign, bool) {
+	for _, c := range cs {
+		// An id's time is cut to the second; a campaign's start may not be.
+		if c.Question == id.Question() && (c.Runs(id.Issued()) || c.Runs(id.Issued().Add(time.Second))) {
+			return c, true
+		}
+	}
+	return Campaign{}, false
+}
+
+// Validate returns the first mistake in the list.
+func (cs Campaigns) Validate() error {
+	if len(cs) == 0 {
+		return errors.New("there is no campaign: list at least one")
+	}
+	for i, c := range cs {
+		switch {
+		case c.Name == "":
+			return fmt.Errorf("campaign %d has no name", i+1)
+		case c.Current == c.Watch:
+			return fmt.Errorf("campaign %q: the current and watch keys are both %d; they must differ", c.Name, c.Watch)
+		case !c.Until.IsZero() && !c.Until.After(c.From):
+			return fmt.Errorf("campaign %q ends before it starts", c.Name)
+		}
+		for _, earlier := range cs[:i] {
+			if earlier.Name == c.Name {
+				return fmt.Errorf("two campaigns are named %q", c.Name)
+			}
+			if earlier.Runs(c.From) || c.Runs(earlier.From) {
+				return fmt.Errorf("campaigns %q and %q overlap: set the first one's until to the second one's from", earlier.Name, c.Name)
+			}
+		}
+	}
+	return nil
+}

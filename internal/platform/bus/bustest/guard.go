@@ -1,0 +1,88 @@
+package bustest
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
+	"encoding/pem"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/nats-io/jwt/v2"
+	"github.com/nats-io/nkeys"
+
+	"github.com/rollcall-dns/rollcall/internal/platform/bus"
+)
+
+// Guard makes NATS servers want TLS, a client certificate and a user's credentials.
+type Guard struct {
+	// Config goes into each server's configuration file.
+	Config string
+	// Access lets a client in. Its one certificate is the authority's, the
+	// servers' and the client's.
+	Access bus.Access
+	// Seed is the secret in the credentials.
+	Seed string
+}
+
+// NewGuard returns a guard for servers at 127.0.0.1 and these addresses. Its user
+// may do only what the manual asks for.
+func NewGuard(t testing.TB, servers ...netip.Addr) Guard {
+	t.Helper()
+	operator, system := sure(nkeys.CreateOperator()), sure(nkeys.CreateAccount())
+	account, user := sure(nkeys.CreateAccount()), sure(nkeys.CreateUser())
+	systemClaims, accountClaims := jwt.NewAccountClaims(sure(system.PublicKey())), jwt.NewAccountClaims(sure(account.PublicKey()))
+	accountClaims.Limits.DiskStorage = jwt.NoLimit
+	userClaims := jwt.NewUserClaims(sure(user.PublicKey()))
+	userClaims.Pub.Allow = jwt.StringList{"rollcall.>", "$JS.>", "$KV.>", "_INBOX.>"}
+	userClaims.Sub.Allow = userClaims.Pub.Allow
+
+	g := Guard{Seed: string(sure(user.Seed()))}
+	g.Access.CredentialsFile = tempFile(t, sure(jwt.FormatUserConfig(sure(userClaims.Encode(account)), []byte(g.Seed))))
+	g.Access.CertFile, g.Access.KeyFile = certificate(t, servers)
+	g.Access.CAFile = g.Access.CertFile
+	g.Config = fmt.Sprintf(`tls { cert_file: %[1]q, key_file: %[2]q, ca_file: %[1]q, verify: true, timeout: 30 }
+		authorization { timeout: 30 }
+		operator: %[3]q
+		system_account: %[4]q
+		resolver: MEMORY
+		resolver_preload { %[4]q: %[5]q, %[6]q: %[7]q }`,
+		g.Access.CertFile, g.Access.KeyFile, sure(jwt.NewOperatorClaims(sure(operator.PublicKey())).Encode(operator)),
+		systemClaims.Subject, sure(systemClaims.Encode(operator)), accountClaims.Subject, sure(accountClaims.Encode(operator)))
+	return g
+}
+
+func certificate(t testing.TB, servers []netip.Addr) (certFile, keyFile string) {
+	t.Helper()
+	key := sure(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
+	c := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
+	for _, address := range servers {
+		c.IPAddresses = append(c.IPAddresses, address.AsSlice())
+	}
+	signed := sure(x509.CreateCertificate(rand.Reader, c, c, key.Public(), key))
+	return tempFile(t, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed})),
+		tempFile(t, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: sure(x509.MarshalPKCS8PrivateKey(key))}))
+}
+
+func tempFile(t testing.TB, data []byte) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "file")
+	if err := os.WriteFile(path, data, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+// sure is for making keys and claims, which only a mistake here can fail.
+func sure[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}

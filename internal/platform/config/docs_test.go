@@ -1,0 +1,38 @@
+package config
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+)
+
+var update = flag.Bool("update", false, "rewrite the table in the manual")
+
+// The manual's table is made from the code, so that no default is typed twice.
+func TestManualListsEverySetting(t *testing.T) {
+	const path, header = "../../../docs/reference/settings.md", "| Setting | Default | Meaning |\n|---|---|---|\n"
+	var want strings.Builder
+	defaults := Defaults()
+	for _, k := range defaults.Keys() {
+		value := k.String()
+		if value != "" {
+			value = "`" + value + "`"
+		}
+		fmt.Fprintf(&want, "| `%s` | %s | %s |\n", k.Name, value, k.Doc)
+	}
+	page, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	before, rest, _ := strings.Cut(string(page), header)
+	table, after, _ := strings.Cut(rest, "\n\n")
+	if *update {
+		if err := os.WriteFile(path, []byte(before+header+want.String()+"\n"+after), 0o644); err != nil {
+			t.Fatal(err)
+		}
+	} else if table+"\n" != want.String() {
+		t.Error("docs/reference/settings.md is out of date: run go test ./internal/platform/config -update")
+	}
+}

@@ -1,0 +1,71 @@
+// Package testenv finds what tests need from the machine. Where something is
+// missing a test skips with the reason, unless CI=true, when it fails.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"testing"
+	"time"
+)
+
+// Missing ends a test that cannot run here.
+func Missing(t testing.TB, format string, args ...any) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatalf(format, args...)
+	}
+	t.Skipf(format, args...)
+}
+
+// Program returns the path of a program that the test needs.
+func Program(t testing.TB, name string) string {
+	t.Helper()
+	// Debian keeps daemons in a folder that is not on an ordinary user's PATH.
+	for _, candidate := range []string{name, "/usr/sbin/" + name} {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path
+		}
+	}
+	Missing(t, "%s is not installed", name)
+	return ""
+}
+
+// Root returns the top folder of the repository.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..", "..")
+}
+
+// Data returns a path among other projects' test files, which are kept beside
+// the repository because their licences are not ours.
+func Data(t testing.TB, elem ...string) string {
+	t.Helper()
+	path := filepath.Join(Root(), "..", "shared", "testdata", filepath.Join(elem...))
+	if _, err := os.Stat(path); err != nil {
+		Missing(t, "outside test data is missing: %v", err)
+	}
+	return path
+}
+
+// patience is generous because it is only ever spent on a failing test.
+const patience = 5 * time.Minute
+
+// Eventually calls check until it returns nil, and fails the test with its last
+// error if it never does.
+func Eventually(t testing.TB, check func() error) {
+	t.Helper()
+	deadline := time.Now().Add(patience)
+	for pause := 5 * time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {
+		err := check()
+		if err == nil {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("after %v: %v", patience, err)
+		}
+		time.Sleep(pause)
+	}
+}
