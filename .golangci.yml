@@ -56,8 +56,8 @@ linters:
           files: ["${base-path}/resolverlab/**", "!${base-path}/resolverlab/lab/**"]
           deny: [*authserver, *web, *collector, *probe]
         internal:
-          # The testbed and the benchmarks drive roles, and ship in no program.
-          files: ["${base-path}/internal/**", "!${base-path}/internal/testing/testbed/**", "!${base-path}/bench/**"]
+          # The testbed drives roles, and ships in no program.
+          files: ["${base-path}/internal/**", "!${base-path}/internal/testing/testbed/**"]
           deny: [*authserver, *web, *collector, *probe, *resolverlab]
         small-probe:
           files: ["${base-path}/probe-agent/**", "${base-path}/cmd/rollcall-probe/**"]

@@ -8,8 +8,8 @@ import (
 	"github.com/miekg/dns"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -34,14 +34,14 @@ func TestMadeUpNamesHaveTheirOwnSigningBudget(t *testing.T) {
 		query    *dns.Msg
 		answered bool
 	}{
-		"a live visit":           {query(host(live, sentinel.Control), dns.TypeA), true},
-		"its other branch":       {query(host(live, sentinel.Bogus), dns.TypeANY), true},
+		"a live visit":           {query(host(live, measure.Control), dns.TypeA), true},
+		"its other branch":       {query(host(live, measure.Bogus), dns.TypeANY), true},
 		"a name signed already":  {query(fmt.Sprintf("a%d.v.%s", signingBudget-1, origin), dns.TypeAAAA), true},
 		"the keys":               {query(origin, dns.TypeDNSKEY), true},
 		"no DO":                  {new(dns.Msg).SetQuestion("new.v."+origin, dns.TypeA), true},
-		"an expired visit":       {query(host(expired, sentinel.Control), dns.TypeA), false},
+		"an expired visit":       {query(host(expired, measure.Control), dns.TypeA), false},
 		"a missing name":         {query("missing."+origin, dns.TypeA), false},
-		"a live id's other NSEC": {query("any."+host(live, sentinel.Control), dns.TypeNSEC), false},
+		"a live id's other NSEC": {query("any."+host(live, measure.Control), dns.TypeNSEC), false},
 	} {
 		if reply := f.ask(c.query); reply.Truncated == c.answered || (len(reply.Answer) > 0) != c.answered {
 			t.Errorf("%s, with the budget spent:\n%v", what, reply)

@@ -88,7 +88,7 @@ func TestEachChildDependsOnWhatItTests(t *testing.T) {
 			t.Fatalf("%s: want a wildcard's answer with one proof, got %v", test, reply)
 		}
 		got = append(got, fmt.Sprint(sigs[0].Algorithm, ds[0].DigestType, dns.Type(reply.Ns[0].Header().Rrtype)))
-		if q := f.last(); q.Visit != id || q.IsTest {
+		if q := f.last(); q.Visit != id || !q.IsTest || q.Test != test.Valid().Lookup().Test {
 			t.Errorf("%s was logged as %+v", name, q)
 		}
 	}

@@ -7,14 +7,14 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
 // The first of these is what a client of RFC 9660 sends: code 19 with no data.
 func TestOptionsThatTheServerDoesNotImplementAreIgnored(t *testing.T) {
 	f := newFixture(t)
-	name := host(f.visit(), sentinel.Control)
+	name := host(f.visit(), measure.Control)
 	for _, code := range []uint16{19, 0, 1, 2, 3, 4, 9, 11, 12, 13, 15, 16, 17, 18, 20, 100, 65535} {
 		for size := range 6 {
 			option := &dns.EDNS0_LOCAL{Code: code, Data: slices.Repeat([]byte{0xff}, size)}

@@ -13,6 +13,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -187,7 +188,7 @@ func raceDetector() bool {
 
 func BenchmarkFastPath(b *testing.B) {
 	f := newFixture(b, func(c *Config) { c.Events = new(encoder) })
-	packet, r := pack(b, query(host(f.visit(), sentinel.IsWatch), dns.TypeA)), f.newResponder(1)
+	packet, r := pack(b, query(host(f.visit(), measure.IsWatch), dns.TypeA)), f.newResponder(1)
 	b.ReportAllocs()
 	for b.Loop() {
 		r.reply(0, packet, client)

@@ -15,6 +15,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -128,7 +129,7 @@ func (f *fixture) visit() visit.ID {
 	return f.cfg.Issuer.Issue(f.now(), sentinel.Question{Current: 38696, Watch: 20326}, visit.Beacon)
 }
 
-func host(id visit.ID, test sentinel.Test) string { return id.Host(test, origin) + "." }
+func host(id visit.ID, test measure.Test) string { return id.Host(test, origin) + "." }
 
 // query has DO set.
 func query(name string, qtype uint16, options ...dns.EDNS0) *dns.Msg {

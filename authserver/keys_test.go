@@ -10,8 +10,8 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -20,7 +20,7 @@ func TestEachStepOfAKeyRollValidatesWithItsNeighbours(t *testing.T) {
 	for _, role := range []string{"zsk", "ksk"} {
 		dir := keysDir(t)
 		f := newFixture(t)
-		name := host(f.visit(), sentinel.Control)
+		name := host(f.visit(), measure.Control)
 		var published, signing []map[uint16]bool
 		for step := range 4 {
 			if step > 0 {
@@ -93,7 +93,7 @@ func TestTheLongestZoneHoldsAVisit(t *testing.T) {
 	keys, err := zonekeys.Load(dir, zone)
 	must(t, err)
 	f := newFixture(t, func(c *Config) { c.Zone, c.Keys = zone, keys })
-	name := f.visit().Host(sentinel.NotWatch, zone) + "."
+	name := f.visit().Host(measure.NotWatch, zone) + "."
 	if len(name) != maxNameLen-1 {
 		t.Fatalf("%s is not the longest name", name)
 	}

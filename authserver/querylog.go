@@ -12,6 +12,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -44,9 +45,9 @@ func (s *Server) describe(q *event.Query, req *request) {
 		switch first, second := zone.Split(q.Name, s.cfg.Zone); {
 		case second == "" && strings.HasPrefix(first, "_ta-"):
 			addKeyTags(q, keyTagsOfLabel(first))
-		case second != "" && (first == visit.ValidBranch || first == visit.BogusBranch):
+		case second != "" && (first == measure.ValidBranch || first == measure.BogusBranch):
 			s.identify(q, second)
-		case second == visit.ValidBranch || second == visit.BogusBranch:
+		case second == measure.ValidBranch || second == measure.BogusBranch:
 			if _, ok := algotest.Find(first); ok {
 				if _, label := zone.Split(q.Name, first+"."+s.cfg.Zone); label != "" {
 					s.identify(q, label)
@@ -60,6 +61,7 @@ func (s *Server) describe(q *event.Query, req *request) {
 }
 
 func (s *Server) identify(q *event.Query, label string) {
+	label, _ = visit.CutAttempt(label)
 	id, err := s.cfg.Issuer.Verify(label, q.Time)
 	switch {
 	case errors.Is(err, visit.ErrExpired):
@@ -68,8 +70,8 @@ func (s *Server) identify(q *event.Query, label string) {
 		s.metrics.invented.Inc()
 	default:
 		q.Visit = id
-		if _, test, ok := visit.ParseHost(q.Name, s.cfg.Zone); ok && (q.Type == dns.TypeA || q.Type == dns.TypeAAAA) {
-			q.IsTest, q.Test = true, test
+		if _, lookup, ok := visit.ParseHost(q.Name, s.cfg.Zone); ok && (q.Type == dns.TypeA || q.Type == dns.TypeAAAA) {
+			q.IsTest, q.Test, q.Attempt = true, lookup.Test, lookup.Attempt
 		}
 	}
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -31,14 +31,14 @@ func subnet(text string) dns.EDNS0 {
 func TestAQueryIsLogged(t *testing.T) {
 	f := newFixture(t)
 	id := f.visit()
-	m := query(host(id, sentinel.IsWatch), dns.TypeAAAA, subnet("203.0.113.77/32"), dau(0, 13, 13, 200, 255),
+	m := query(host(id, measure.IsWatch), dns.TypeAAAA, subnet("203.0.113.77/32"), dau(0, 13, 13, 200, 255),
 		&dns.EDNS0_DHU{Code: dns.EDNS0DHU, AlgCode: []uint8{0, 2, 4}}, &dns.EDNS0_N3U{Code: dns.EDNS0N3U, AlgCode: []uint8{1}})
 	m.CheckingDisabled = true
 	f.send(pack(t, m), netip.MustParseAddr("::ffff:198.51.100.7"), event.TCP)
 	got := f.last()
 	want := &event.Query{
 		ID: got.ID, Time: f.now().In(got.Time.Location()), Source: client, Transport: event.TCP, Name: m.Question[0].Name, Type: dns.TypeAAAA,
-		Visit: id, IsTest: true, Test: sentinel.IsWatch, EDNS: true, DO: true, CD: true, UDPSize: maxUDPSize,
+		Visit: id, IsTest: true, Test: measure.IsWatch, EDNS: true, DO: true, CD: true, UDPSize: maxUDPSize,
 		ClientSubnet: netip.MustParsePrefix("203.0.113.0/24"), DAU: []uint8{13}, DHU: []uint8{2, 4}, N3U: []uint8{1},
 	}
 	if !reflect.DeepEqual(got, want) {
@@ -94,7 +94,7 @@ func TestBadIDsAreAnsweredButBelongToNoVisit(t *testing.T) {
 	invented := f.visit()
 	invented[len(invented)-1]++
 	for id, counter := range map[visit.ID]prometheus.Counter{expired: f.metrics.expired, invented: f.metrics.invented} {
-		reply, q := f.ask(query(host(id, sentinel.Control), dns.TypeA)), f.last()
+		reply, q := f.ask(query(host(id, measure.Control), dns.TypeA)), f.last()
 		if len(only[*dns.A](reply.Answer)) != 1 || !q.Visit.IsZero() || q.IsTest || testutil.ToFloat64(counter) != 1 {
 			t.Errorf("logged as %+v and answered\n%v", q, reply)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/rrl"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
@@ -122,7 +123,7 @@ func TestANYGetsOneRRset(t *testing.T) {
 func TestSignaturesFollowTheClock(t *testing.T) {
 	const day = 24 * time.Hour
 	f := newFixture(t)
-	name := host(f.visit(), sentinel.Control)
+	name := host(f.visit(), measure.Control)
 	for _, jump := range []time.Duration{0, 23 * time.Hour, 2 * time.Hour, 200 * day, -400 * day, -59 * time.Minute} {
 		f.advance(jump)
 		for _, m := range []*dns.Msg{query(name, dns.TypeA), query(name, dns.TypeTXT), query(origin, dns.TypeDNSKEY), query("no."+origin, dns.TypeA)} {
@@ -173,7 +174,7 @@ func TestRateLimit(t *testing.T) {
 	expect("the same /24", plain, "::ffff:198.51.100.2", event.UDP, 2, 0, 1)
 	expect("TCP", plain, "198.51.100.1", event.TCP, 30, 30, 0)
 	expect("an invented visit", query("control.made-up.v."+origin, dns.TypeA), "198.51.100.1", event.UDP, 2, 0, 1)
-	expect("a visit", query(host(f.visit(), sentinel.Control), dns.TypeA), "198.51.100.1", event.UDP, rrl.VisitAllowance+2, rrl.VisitAllowance, 1)
+	expect("a visit", query(host(f.visit(), measure.Control), dns.TypeA), "198.51.100.1", event.UDP, rrl.VisitAllowance+2, rrl.VisitAllowance, 1)
 
 	slipped := f.ask(query(origin, dns.TypeSOA, cookieOption("0102030405060708")))
 	withCookie := query(origin, dns.TypeSOA, slipped.IsEdns0().Option...)

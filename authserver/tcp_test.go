@@ -16,7 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/rrl"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -152,7 +152,7 @@ func TestTCPQueriesOverTheRateAreDelayedAndStillAnswered(t *testing.T) {
 		expect("a burst", "198.51.100.1", origin, rate, 0)
 		expect("a flood from the same /24", "198.51.100.2", origin, 3*rate, 3*time.Second)
 		expect("another network", "198.51.101.1", origin, rate, 0)
-		name := host(f.visit(), sentinel.Control)
+		name := host(f.visit(), measure.Control)
 		expect("a visit from the flood's network", "198.51.100.1", name, rrl.VisitAllowance, 0)
 		expect("that visit, past its allowance", "198.51.100.1", name, rate, time.Second)
 		if delayed := testutil.ToFloat64(f.metrics.delayed); delayed != 4*rate {

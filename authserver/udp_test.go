@@ -11,7 +11,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 )
 
 // The queries wait in the socket before it is read, so that they fill batches.
@@ -34,7 +34,7 @@ func TestEachLoopGivesEachClientItsOwnReplies(t *testing.T) {
 				must(t, err)
 				t.Cleanup(func() { _ = socket.Close() })
 				must(t, socket.SetDeadline(time.Now().Add(patience)))
-				clients[i], asked[i] = &dns.Conn{Conn: socket, UDPSize: maxUDPSize}, host(f.visit(), sentinel.Control)
+				clients[i], asked[i] = &dns.Conn{Conn: socket, UDPSize: maxUDPSize}, host(f.visit(), measure.Control)
 				if i%3 == 0 {
 					asked[i] = "*." + asked[i] // for the general path
 					_, err = socket.Write([]byte("junk"))

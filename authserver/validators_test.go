@@ -14,8 +14,8 @@ import (
 	"github.com/miekg/dns"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
@@ -37,7 +37,7 @@ type validation struct {
 // name gives for AAAA.
 func everyKind(f *fixture, aaaa result) []validation {
 	id := f.visit()
-	control, broken := host(id, sentinel.Control), host(id, sentinel.Bogus)
+	control, broken := host(id, measure.Control), host(id, measure.Bogus)
 	v, x := "v."+origin, "x."+origin
 	under := id.String() + "." + v
 	return []validation{
@@ -49,10 +49,10 @@ func everyKind(f *fixture, aaaa result) []validation {
 		{control, dns.TypeHTTPS, denial}, {control, dns.TypeA, answer}, {control, dns.TypeAAAA, aaaa},
 		{control, dns.TypeNSEC, answer}, {control, dns.TypeANY, answer},
 		{under, dns.TypeA, answer}, {under, dns.TypeNS, denial}, {under, dns.TypeDS, denial},
-		{strings.ToUpper(host(id, sentinel.IsWatch)), dns.TypeA, answer},
-		{strings.ToUpper(host(f.visit(), sentinel.Control)), dns.TypeA, answer},
-		{strings.ToUpper(host(f.visit(), sentinel.Control)), dns.TypeTXT, denial},
-		{strings.ToUpper(host(id, sentinel.NotWatch)), dns.TypeTXT, denial},
+		{strings.ToUpper(host(id, measure.IsWatch)), dns.TypeA, answer},
+		{strings.ToUpper(host(f.visit(), measure.Control)), dns.TypeA, answer},
+		{strings.ToUpper(host(f.visit(), measure.Control)), dns.TypeTXT, denial},
+		{strings.ToUpper(host(id, measure.NotWatch)), dns.TypeTXT, denial},
 		{broken, dns.TypeHTTPS, denial}, {broken, dns.TypeA, bogus}, {broken, dns.TypeAAAA, bogus},
 
 		{"control." + origin, dns.TypeA, answer}, {"CoNtRoL." + origin, dns.TypeAAAA, aaaa},
@@ -180,7 +180,7 @@ func TestUnboundWithAggressiveNSEC(t *testing.T) {
 		check(everyKind(f, aaaa))
 		for range 10 {
 			id := f.visit()
-			control, broken := host(id, sentinel.Control), host(id, sentinel.Bogus)
+			control, broken := host(id, measure.Control), host(id, measure.Bogus)
 			check([]validation{{control, dns.TypeHTTPS, denial}, {control, dns.TypeA, answer}, {control, dns.TypeAAAA, aaaa}})
 			if !slices.ContainsFunc(f.drain(), func(q *event.Query) bool { return q.Visit == id }) {
 				t.Errorf("visit %s was answered from another visit's records", id)

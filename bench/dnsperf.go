@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
@@ -38,7 +39,7 @@ func wholeVisit(w io.Writer, id visit.ID) int {
 }
 
 func oneQuery(w io.Writer, id visit.ID) int {
-	_, _ = fmt.Fprintln(w, id.Host(sentinel.Control, dnsZone), "A")
+	_, _ = fmt.Fprintln(w, id.Host(measure.Control, dnsZone), "A")
 	return 1
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/rollcall-dns/rollcall/collector"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/platform/bus"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine"
@@ -134,9 +135,11 @@ func (p *pipeline) publish(ctx context.Context, visits []plannedVisit) (t traffi
 		for _, e := range v.events(ids) {
 			batch = event.Append(batch, e)
 			t.events++
-			switch e.(type) {
+			switch e := e.(type) {
 			case *event.Report:
-				t.reports++
+				if e.Observations[0].Lookup.Test == measure.Control {
+					t.reports++
+				}
 			case *event.Query:
 				t.queries++
 			}

@@ -18,6 +18,7 @@ import (
 	"github.com/miekg/dns"
 	"golang.org/x/net/ipv4"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
@@ -69,7 +70,7 @@ func newCrowd(q sentinel.Question, dnsPort, httpPort, httpsPort string) (*crowd,
 	for _, k := range kinds {
 		var fields []string
 		for test, letter := range []byte(k.Outcomes) {
-			fields = append(fields, fmt.Sprintf(`"%s":"%s"`, sentinel.Test(test), outcomeOf[letter]))
+			fields = append(fields, fmt.Sprintf(`"%s":"%s"`, measure.Test(test), outcomeOf[letter]))
 		}
 		c.reports[k.Outcomes] = `{"outcomes":{` + strings.Join(fields, ",") + "}}"
 	}

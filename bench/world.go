@@ -12,6 +12,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/population"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
@@ -111,7 +112,7 @@ type plannedVisit struct {
 
 func newIssuer() (*visit.Issuer, error) { return visit.NewIssuer(make([]byte, visit.SecretLen)) }
 
-var outcomeOf = map[byte]sentinel.Outcome{'R': sentinel.Resolved, 'F': sentinel.Failed, 'T': sentinel.Timeout}
+var outcomeOf = map[byte]measure.Outcome{'R': measure.Resolved, 'F': measure.Failed, 'T': measure.Timeout}
 
 func (v plannedVisit) events(ids *event.IDs) []event.Event {
 	all := []event.Event{&event.Issue{Time: v.at, Visit: v.id, Place: v.place}}
@@ -129,16 +130,18 @@ func (v plannedVisit) events(ids *event.IDs) []event.Event {
 	}
 	report := &event.Report{Time: v.at, Visit: v.id, Place: v.place}
 	for _, test := range sentinel.Tests {
-		if report.Outcomes[test] = outcomeOf[v.Outcomes[test]]; v.Outcomes[test] == 'R' {
-			all = append(all, &event.Witness{Time: v.at, Visit: v.id, Test: test, TLS: true})
+		lookup := measure.Lookup{Test: test}
+		report.Observations.Set(lookup, outcomeOf[v.Outcomes[test]])
+		if v.Outcomes[test] == 'R' {
+			all = append(all, &event.Witness{Time: v.at, Visit: v.id, Lookup: lookup, TLS: true})
 		}
 	}
 	if v.Algorithms {
-		outcomes := algotest.Outcomes{}
+		var pairs measure.Observations
 		for name, letter := range []byte(validatedPairs) {
-			outcomes[algotest.Name(name)] = outcomeOf[letter]
+			pairs.Set(algotest.Name(name).Lookup(), outcomeOf[letter])
 		}
-		all = append(all, &event.AlgorithmReport{Time: v.at, Visit: v.id, Outcomes: outcomes})
+		all = append(all, &event.Report{Time: v.at, Visit: v.id, Observations: pairs})
 	}
 	return append(all, report)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -17,20 +18,19 @@ import (
 // notTried stands among the outcomes for a name that the client did not report.
 const notTried = '-'
 
-func algorithmReport(id visit.ID, at time.Time, outcomes algotest.Outcomes) *fact {
+func algorithmReport(id visit.ID, at time.Time, obs measure.Observations) *fact {
 	letters := slices.Repeat([]byte{notTried}, algotest.Names)
-	for name, outcome := range outcomes {
-		letters[name] = outcomeLetters[outcome]
+	for _, o := range obs {
+		letters[int(o.Lookup.Test)-len(sentinel.Tests)] = outcomeLetters[o.Outcome]
 	}
 	return &fact{visit: id, kind: "report", time: at, test: noTest, outcomes: string(letters)}
 }
 
 // parsePairs passes over the tests that a later release has added.
-func parsePairs(letters string) algotest.Outcomes {
-	outcomes := algotest.Outcomes{}
+func parsePairs(letters string) (outcomes measure.Observations) {
 	for name := range min(len(letters), algotest.Names) {
 		if outcome := strings.IndexByte(outcomeLetters, letters[name]); outcome >= 0 {
-			outcomes[algotest.Name(name)] = sentinel.Outcome(outcome)
+			outcomes.Set(algotest.Name(name).Lookup(), measure.Outcome(outcome))
 		}
 	}
 	return outcomes

@@ -1,7 +1,7 @@
 package collector
 
 import (
-	"maps"
+	"slices"
 	"testing"
 	"time"
 
@@ -12,7 +12,7 @@ func FuzzParsePairs(f *testing.F) {
 	f.Add("RF--TT")
 	f.Fuzz(func(t *testing.T, letters string) {
 		outcomes := parsePairs(letters)
-		if again := parsePairs(algorithmReport(visit.ID{}, time.Time{}, outcomes).outcomes); !maps.Equal(again, outcomes) {
+		if again := parsePairs(algorithmReport(visit.ID{}, time.Time{}, outcomes).outcomes); !slices.Equal(again, outcomes) {
 			t.Errorf("%q reads as %v, and then as %v", letters, outcomes, again)
 		}
 	})

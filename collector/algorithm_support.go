@@ -7,6 +7,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -34,7 +35,7 @@ func (s *Store) AlgorithmTests(ctx context.Context, f figures.Filter) ([]figures
 			return err
 		}
 		evidence, err := parseEvidence(cmp.Or(five, formatOutcomes(sentinel.Outcomes{})), five != "")
-		validating := evidence.Outcomes[sentinel.Control] == sentinel.Resolved && evidence.Outcomes[sentinel.Bogus] == sentinel.Failed
+		validating := evidence.Outcomes[measure.Control] == measure.Resolved && evidence.Outcomes[measure.Bogus] == measure.Failed
 		for _, found := range findings(evidence, pairs) {
 			support[found.Test].All.Add(found.Result, visits)
 			if validating {
@@ -51,11 +52,13 @@ func (s *Store) AlgorithmTests(ctx context.Context, f figures.Filter) ([]figures
 
 // findings has no control to go by until the five tests are reported.
 func findings(e sentinel.Evidence, pairs string) []algotest.Finding {
-	control := sentinel.Timeout
+	control := measure.Timeout
 	if e.Reported {
-		control = e.Outcomes[sentinel.Control]
+		control = e.Outcomes[measure.Control]
 	}
-	return parsePairs(pairs).Findings(control)
+	obs := parsePairs(pairs)
+	obs.Set(measure.Lookup{Test: measure.Control}, control)
+	return algotest.Findings(obs)
 }
 
 func (s *Store) visitAlgorithms(ctx context.Context, key visitKey, e sentinel.Evidence) ([]algotest.Finding, error) {

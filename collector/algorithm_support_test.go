@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
@@ -17,11 +17,12 @@ import (
 // fail. Its pair is reported after 10 seconds, and witnessed at these times.
 func ranEd448(id visit.ID, five string, witnessed ...time.Duration) []event.Event {
 	pair := algotest.Ed448.Pair()
-	events := []event.Event{reportOf(id, time.Second, five), &event.AlgorithmReport{
-		Time: id.Issued().Add(10 * time.Second), Visit: id, Outcomes: algotest.Outcomes{pair[0]: sentinel.Failed, pair[1]: sentinel.Failed},
+	events := []event.Event{reportOf(id, time.Second, five), &event.Report{
+		Time: id.Issued().Add(10 * time.Second), Visit: id,
+		Observations: measure.Observations{{Lookup: pair[0].Lookup(), Outcome: measure.Failed}, {Lookup: pair[1].Lookup(), Outcome: measure.Failed}},
 	}}
 	for i, after := range witnessed {
-		events = append(events, &event.AlgorithmWitness{Time: id.Issued().Add(after), Visit: id, Name: pair[i]})
+		events = append(events, &event.Witness{Time: id.Issued().Add(after), Visit: id, Lookup: pair[i].Lookup()})
 	}
 	return events
 }
@@ -38,8 +39,8 @@ func TestAlgorithmTestsSurviveDuplicatesAndDisorder(t *testing.T) {
 		ranEd448(at(2*day), "FFFFF"),
 		ranEd448(issuer.Issue(epoch, retiring, visit.Probe), "RFFRF", inTime),
 		[]event.Event{
-			&event.AlgorithmReport{Time: epoch.Add(time.Minute), Visit: validates, Outcomes: algotest.Outcomes{algotest.NSEC3.Valid(): sentinel.Resolved}},
-			&event.AlgorithmWitness{Time: epoch, Visit: at(0), Name: algotest.NSEC3.Valid()},
+			&event.Report{Time: epoch.Add(time.Minute), Visit: validates, Observations: measure.Observations{{Lookup: algotest.NSEC3.Valid().Lookup(), Outcome: measure.Resolved}}},
+			&event.Witness{Time: epoch, Visit: at(0), Lookup: algotest.NSEC3.Valid().Lookup()},
 		})
 	s := migrated(t)
 	delivered := slices.Concat(events, events[:6])
@@ -71,13 +72,13 @@ func TestAlgorithmTestsSurviveDuplicatesAndDisorder(t *testing.T) {
 		same(t, name, got, want)
 	}
 	same(t, "one visit", lookUp(t, s, validates).Algorithms,
-		[]algotest.Finding{{Test: algotest.Ed448, Valid: sentinel.Resolved, Bogus: sentinel.Failed, Result: algotest.Validates}})
+		[]algotest.Finding{{Test: algotest.Ed448, Valid: measure.Resolved, Bogus: measure.Failed, Result: algotest.Validates}})
 }
 
 func TestALateControlChangesAnAlgorithmResult(t *testing.T) {
 	s, id := migrated(t), issuer.Issue(epoch, incoming, visit.Beacon)
 	write(t, s, ranEd448(id, "FFFFF", time.Second)...)
-	write(t, s, &event.Witness{Time: epoch, Visit: id, Test: sentinel.Control})
+	write(t, s, &event.Witness{Time: epoch, Visit: id, Lookup: measure.Lookup{Test: measure.Control}})
 	got, err := s.AlgorithmTests(t.Context(), figures.Filter{})
 	check(t, err)
 	same(t, "results", got[algotest.Ed448].All, figures.AlgorithmResults{Validates: 1})

@@ -109,7 +109,7 @@ func lookUp(t testing.TB, s *Store, id visit.ID) figures.Visit {
 }
 
 func reportOf(id visit.ID, after time.Duration, outcomes string) *event.Report {
-	return &event.Report{Time: id.Issued().Add(after), Visit: id, Place: somePlace, Outcomes: must(parseOutcomes(outcomes))}
+	return &event.Report{Time: id.Issued().Add(after), Visit: id, Place: somePlace, Observations: must(parseOutcomes(outcomes)).Observations()}
 }
 
 func readyVisit() *event.Report {

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"path"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
@@ -24,7 +25,7 @@ type ddl struct{ retention Retention }
 func (ddl) GraceMicros() int64 { return visit.WitnessGrace.Microseconds() }
 
 func (ddl) Tests() []int {
-	return column(sentinel.Tests[:], func(t sentinel.Test) int { return int(t) })
+	return column(sentinel.Tests[:], func(t measure.Test) int { return int(t) })
 }
 
 // TTL goes in a table's definition, and is not added afterwards, because a

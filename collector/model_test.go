@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -59,24 +60,24 @@ func (m *model) addVisit(id visit.ID) {
 			m.places[id] = m.place()
 		}
 		for i := range e.Outcomes {
-			e.Outcomes[i] = sentinel.Failed
+			e.Outcomes[i] = measure.Failed
 			if m.IntN(4) == 0 {
-				e.Outcomes[i] = sentinel.Outcome(m.IntN(3))
+				e.Outcomes[i] = measure.Outcome(m.IntN(3))
 			}
 		}
-		m.events = append(m.events, &event.Report{Time: reported, Visit: id, Place: m.places[id], Outcomes: e.Outcomes})
+		m.events = append(m.events, &event.Report{Time: reported, Visit: id, Place: m.places[id], Observations: e.Outcomes.Observations()})
 		if m.IntN(4) == 0 {
 			m.events = append(m.events, reportOf(id, time.Minute, "FFFFF"))
 		}
 	}
 	for _, test := range sentinel.Tests {
-		if test != sentinel.Control && m.IntN(2) == 0 {
+		if test != measure.Control && m.IntN(2) == 0 {
 			continue
 		}
 		after := []time.Duration{-time.Second, 0, 2 * time.Second, 2*time.Second + time.Microsecond, time.Minute}[m.IntN(5)]
-		m.events = append(m.events, &event.Witness{Time: reported.Add(after), Visit: id, Test: test})
+		m.events = append(m.events, &event.Witness{Time: reported.Add(after), Visit: id, Lookup: measure.Lookup{Test: test}})
 		if !e.Reported || after <= 2*time.Second {
-			e.Outcomes[test] = sentinel.Resolved
+			e.Outcomes[test] = measure.Resolved
 		}
 	}
 	m.evidence[id] = e

@@ -7,10 +7,11 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
-// outcomeLetters spells each [sentinel.Outcome] in the database, where a
+// outcomeLetters spells each [measure.Outcome] in the database, where a
 // visit's outcomes are one letter for each test, such as RFFRF.
 const outcomeLetters = "TRF"
 
@@ -28,7 +29,7 @@ func parseOutcomes(letters string) (sentinel.Outcomes, error) {
 		return outcomes, fmt.Errorf("the database holds unknown outcomes %q", letters)
 	}
 	for i := range outcomes {
-		outcomes[i] = sentinel.Outcome(strings.IndexByte(outcomeLetters, letters[i]))
+		outcomes[i] = measure.Outcome(strings.IndexByte(outcomeLetters, letters[i]))
 	}
 	return outcomes, nil
 }
@@ -43,10 +44,10 @@ const resolvedButUnsteady = "U"
 
 func formatEvidence(e sentinel.Evidence) string {
 	letters := formatOutcomes(e.Outcomes)
-	if e.ControlResolvedWithCD && e.Outcomes[sentinel.Control] == sentinel.Failed {
+	if e.ControlResolvedWithCD && e.Outcomes[measure.Control] == measure.Failed {
 		return failedButForCD + letters[1:]
 	}
-	if e.Unsteady && e.Outcomes[sentinel.Control] == sentinel.Resolved {
+	if e.Unsteady && e.Outcomes[measure.Control] == measure.Resolved {
 		return resolvedButUnsteady + letters[1:]
 	}
 	return letters
@@ -69,10 +70,10 @@ func parseEvidence(letters string, reported bool) (sentinel.Evidence, error) {
 func everyEvidence() (all []sentinel.Evidence) {
 	for _, outcomes := range everyOutcomes() {
 		all = append(all, sentinel.Evidence{Outcomes: outcomes}, sentinel.Evidence{Outcomes: outcomes, Reported: true})
-		if outcomes[sentinel.Control] == sentinel.Failed {
+		if outcomes[measure.Control] == measure.Failed {
 			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, ControlResolvedWithCD: true})
 		}
-		if outcomes[sentinel.Control] == sentinel.Resolved {
+		if outcomes[measure.Control] == measure.Resolved {
 			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, Unsteady: true})
 		}
 	}
@@ -84,7 +85,7 @@ func everyOutcomes() []sentinel.Outcomes {
 	all := []sentinel.Outcomes{{}}
 	for _, test := range sentinel.Tests {
 		for _, outcomes := range all {
-			for _, outcomes[test] = range []sentinel.Outcome{sentinel.Resolved, sentinel.Failed} {
+			for _, outcomes[test] = range []measure.Outcome{measure.Resolved, measure.Failed} {
 				all = append(all, outcomes)
 			}
 		}

@@ -36,8 +36,8 @@ func (r *rows) addProbeResult(e *event.ProbeResult) {
 				visit: m.Visit, kind: "report", time: e.Received, test: noTest,
 				outcomes: formatProbeEvidence(m.Evidence), place: e.Place,
 			})
-			if len(m.Algorithms) > 0 {
-				r.algorithms = append(r.algorithms, algorithmReport(m.Visit, e.Received, m.Algorithms))
+			if len(m.Optional) > 0 {
+				r.algorithms = append(r.algorithms, algorithmReport(m.Visit, e.Received, m.Optional))
 			}
 		}
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -104,7 +105,7 @@ func (s *Store) resolvers(ctx context.Context, key visitKey) ([]figures.Resolver
 		}
 		r.Address = r.Address.Unmap()
 		for _, test := range tests {
-			r.Tests = append(r.Tests, sentinel.Test(test))
+			r.Tests = append(r.Tests, measure.Test(test))
 		}
 		resolvers = append(resolvers, r)
 		return nil

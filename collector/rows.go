@@ -5,7 +5,9 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -43,19 +45,23 @@ func (r *rows) add(events []event.Event) {
 		case *event.Issue:
 			r.facts = append(r.facts, &fact{visit: e.Visit, kind: "issue", time: e.Time, test: noTest, place: e.Place})
 		case *event.Witness:
-			r.facts = append(r.facts, &fact{visit: e.Visit, kind: "witness", time: e.Time, test: int8(e.Test), tls: e.TLS})
-		case *event.AlgorithmWitness:
-			r.algorithms = append(r.algorithms, &fact{visit: e.Visit, kind: "witness", time: e.Time, test: int8(e.Name)})
-		case *event.AlgorithmReport:
-			r.algorithms = append(r.algorithms, algorithmReport(e.Visit, e.Time, e.Outcomes))
+			if e.Lookup.Part().Suite == measure.Readiness {
+				r.facts = append(r.facts, &fact{visit: e.Visit, kind: "witness", time: e.Time, test: int8(e.Lookup.Test), tls: e.TLS})
+			} else {
+				r.algorithms = append(r.algorithms, &fact{visit: e.Visit, kind: "witness", time: e.Time, test: int8(e.Lookup.Test) - int8(len(sentinel.Tests))})
+			}
 		case *event.ProbeResult:
 			r.addProbeResult(e)
 		case *event.Dropped:
 			r.incidents = append(r.incidents, incident{kind: "dropped", id: e.ID, time: e.Time, node: e.Node, amount: e.Events})
 		case *event.Report:
+			if len(e.Observations) > 0 && e.Observations[0].Lookup.Part().Suite == measure.Optional {
+				r.algorithms = append(r.algorithms, algorithmReport(e.Visit, e.Time, e.Observations))
+				continue
+			}
 			r.facts = append(r.facts, &fact{
 				visit: e.Visit, kind: "report", time: e.Time, test: noTest,
-				outcomes: formatOutcomes(e.Outcomes), place: e.Place,
+				outcomes: formatOutcomes(sentinel.OutcomesOf(e.Observations)), place: e.Place,
 			})
 		}
 	}
@@ -123,7 +129,7 @@ func querySecond(q *event.Query) int64 { return storable(q.Time).Unix() }
 func factSecond(f *fact) int64 { return f.visit.Issued().Unix() }
 
 func queryTest(q *event.Query) int8 {
-	if !q.IsTest {
+	if !q.IsTest || !sentinel.Decides(q.Test) {
 		return noTest
 	}
 	return int8(q.Test)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -21,7 +22,7 @@ func TestFoldingInEitherOrder(t *testing.T) {
 	reportThenWitness := func(after time.Duration) script {
 		return func(id visit.ID) []event.Event {
 			r := reportOf(id, time.Second, "RFFRF")
-			return []event.Event{r, &event.Witness{Time: r.Time.Add(after), Visit: id, Test: sentinel.Bogus}}
+			return []event.Event{r, &event.Witness{Time: r.Time.Add(after), Visit: id, Lookup: measure.Lookup{Test: measure.Bogus}}}
 		}
 	}
 	twoReports := func(after time.Duration) script {
@@ -66,7 +67,7 @@ func TestVisitListsItsResolvers(t *testing.T) {
 	first, second := netip.MustParseAddr("2001:db8::53"), netip.MustParseAddr("192.0.2.53")
 	queries := []event.Event{
 		&event.Query{ID: 1, Time: epoch, Visit: id, Source: first},
-		&event.Query{ID: 2, Time: epoch.Add(time.Second), Visit: id, Source: first, DO: true, IsTest: true, Test: sentinel.Bogus},
+		&event.Query{ID: 2, Time: epoch.Add(time.Second), Visit: id, Source: first, DO: true, IsTest: true, Test: measure.Bogus},
 		&event.Query{ID: 3, Time: epoch.Add(visit.Lifetime), Visit: id, Source: second, IsTest: true, KeyTags: [][]uint16{{1, 2}, {}}},
 		&event.Query{ID: 4, Time: epoch, Source: second},
 	}
@@ -76,8 +77,8 @@ func TestVisitListsItsResolvers(t *testing.T) {
 		ID:     id,
 		Result: sentinel.Result{Verdict: sentinel.Untested, Reason: sentinel.NoReport},
 		Resolvers: []figures.Resolver{
-			{Address: first, Queries: 2, DO: true, Tests: []sentinel.Test{sentinel.Bogus}},
-			{Address: second, Queries: 1, Tests: []sentinel.Test{sentinel.Control}},
+			{Address: first, Queries: 2, DO: true, Tests: []measure.Test{measure.Bogus}},
+			{Address: second, Queries: 1, Tests: []measure.Test{measure.Control}},
 		},
 	})
 	same(t, "key tags", scalar[[][]uint16](t, s, "SELECT key_tags FROM $db.queries WHERE id = 3"), [][]uint16{{1, 2}, {}})

@@ -10,8 +10,8 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
@@ -39,7 +39,7 @@ func (w world) expectAlgorithms(t *testing.T, visit func() (id string), n int, w
 		}
 		for _, found := range got.Algorithms {
 			if found.Result != want[found.Test] {
-				if found.Valid == sentinel.Timeout || found.Bogus == sentinel.Timeout {
+				if found.Valid == measure.Timeout || found.Bogus == measure.Timeout {
 					id = visit()
 				}
 				return fmt.Errorf("got %+v, want %s", found, want[found.Test])

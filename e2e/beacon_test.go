@@ -13,6 +13,7 @@ import (
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/cdproto/runtime"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
@@ -108,7 +109,7 @@ func (v visitor) stalled(t *testing.T) (tb *tab, id string) {
 		if err := v.GetJSON(t.Context(), "/api/v1/visits/"+id, &got); err != nil {
 			return err
 		}
-		if got.Outcomes[sentinel.Control] != sentinel.Resolved {
+		if got.Outcomes[measure.Control] != measure.Resolved {
 			return fmt.Errorf("the control has not been witnessed: %+v", got)
 		}
 		return nil
@@ -142,7 +143,7 @@ func (v visitor) testLateScanner(t *testing.T) {
 	<-late
 	parsed, err := visit.ParseID(id)
 	check(t, err)
-	response, err := v.Client.Get("http://" + parsed.Host(sentinel.Bogus, zone) + "/")
+	response, err := v.Client.Get("http://" + parsed.Host(measure.Bogus, zone) + "/")
 	check(t, err)
 	defer response.Body.Close()
 	if kind := response.Header.Get("Content-Type"); kind != "image/gif" {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -114,7 +115,7 @@ func (v *volunteer) awaitHistory(verdicts ...sentinel.Verdict) (results []figure
 			}
 		}
 		for _, m := range results[len(results)-1].Measurements() {
-			if m.Outcomes[sentinel.Control] == sentinel.Resolved && !m.Visit.IsZero() && len(m.Egress) == 0 {
+			if m.Outcomes[measure.Control] == measure.Resolved && !m.Visit.IsZero() && len(m.Egress) == 0 {
 				return fmt.Errorf("the queries' source is not known yet: %+v", m)
 			}
 		}

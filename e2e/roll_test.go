@@ -13,6 +13,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -95,11 +96,11 @@ func (w world) visitThrough(t *testing.T, r *testbed.Resolver) string {
 		Tests []struct{ Name, Host string }
 	}
 	w.postJSON(t, "/api/v1/visits", map[string]string{"source": "check"}, &visit)
-	outcomes := map[string]sentinel.Outcome{}
+	outcomes := map[string]measure.Outcome{}
 	for _, test := range visit.Tests {
-		outcomes[test.Name] = sentinel.Failed
+		outcomes[test.Name] = measure.Failed
 		if len(r.Query(t, test.Host, dns.TypeA).Answer) > 0 {
-			outcomes[test.Name] = sentinel.Resolved
+			outcomes[test.Name] = measure.Resolved
 		}
 	}
 	w.postJSON(t, "/api/v1/visits/"+visit.ID+"/report", map[string]any{"outcomes": outcomes}, nil)

@@ -1,11 +1,15 @@
 package web
 
 import (
-	"maps"
 	"testing"
 
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -27,11 +31,13 @@ func TestAlgorithmsHaveAReportOfTheirOwn(t *testing.T) {
 	fx.expect(204, post, reportPath(id), pair)
 	fx.expect(409, post, reportPath(id), pair, "already-reported")
 	fx.expect(204, post, reportPath(id), readyReport)
-	want := algotest.Outcomes{algotest.Ed25519.Valid(): yes, algotest.Ed25519.Bogus(): no}
-	if got := await[*event.AlgorithmReport](fx, 1)[0]; got.Visit != id || !maps.Equal(got.Outcomes, want) {
-		t.Errorf("stored %+v", got)
+	want := []*event.Report{
+		{Time: epoch, Visit: id, Observations: measure.Observations{
+			{Lookup: algotest.Ed25519.Valid().Lookup(), Outcome: yes}, {Lookup: algotest.Ed25519.Bogus().Lookup(), Outcome: no},
+		}},
+		{Time: epoch, Visit: id, Observations: sentinel.Outcomes{yes, no, no, yes, no}.Observations()},
 	}
-	if got := await[*event.Report](fx, 1); len(got) != 1 || got[0].Outcomes[0] != yes {
-		t.Errorf("%d reports of the five tests, the first %+v", len(got), got[0])
+	if diff := cmp.Diff(want, await[*event.Report](fx, 2), cmpopts.IgnoreFields(event.Report{}, "Place")); diff != "" {
+		t.Errorf("stored reports (-want +got):\n%s", diff)
 	}
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/miekg/dns"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -100,16 +101,16 @@ func TestBrowser(t *testing.T) {
 			tab := open(browser, t, "about:blank")
 			console := chromedp.Console(tab)
 			must(t, chromedp.Do(tab, chromedp.Navigate(fx.hostPage(serve, "", ""))))
-			outcomes := await[*event.Report](fx, 1)[0].Outcomes
+			outcomes := sentinel.OutcomesOf(await[*event.Report](fx, 1)[0].Observations)
 			for _, w := range await[*event.Witness](fx, 2) {
-				if w.TLS != (scheme == "https") || w.Test != sentinel.Control && w.Test != sentinel.IsWatch {
+				if w.TLS != (scheme == "https") || w.Lookup.Test != measure.Control && w.Lookup.Test != measure.IsWatch {
 					t.Errorf("witness = %+v", w)
 				}
 			}
 			// A busy machine can turn any outcome into a time-out, but not into its opposite.
 			for _, test := range sentinel.Tests {
-				loads := scheme == "http" && (test == sentinel.Control || test == sentinel.IsWatch)
-				if got := outcomes[test]; got != sentinel.Timeout && (got == yes) != loads {
+				loads := scheme == "http" && (test == measure.Control || test == measure.IsWatch)
+				if got := outcomes[test]; got != measure.Timeout && (got == yes) != loads {
 					t.Errorf("%v: %v", test, got)
 				}
 			}
@@ -137,7 +138,7 @@ func TestBrowser(t *testing.T) {
 		tab := open(browser, t, fx.hostPage(httptest.NewServer, hang, ""))
 		until(tab, t, `fetched.length === 7`)
 		must(t, chromedp.Do(tab, chromedp.Navigate("about:blank")))
-		if got := await[*event.Report](fx, 1)[0].Outcomes; got[sentinel.IsWatch] != sentinel.Timeout {
+		if got := sentinel.OutcomesOf(await[*event.Report](fx, 1)[0].Observations); got[measure.IsWatch] != measure.Timeout {
 			t.Errorf("outcomes = %v", got)
 		}
 	})
@@ -145,7 +146,7 @@ func TestBrowser(t *testing.T) {
 	t.Run("beacon calls a slow failure a time-out", func(t *testing.T) {
 		fx := start(t)
 		open(browser, t, fx.hostPage(httptest.NewServer, "var clock = 0; performance.now = () => clock += 5000", ""))
-		if got := await[*event.Report](fx, 1)[0].Outcomes[sentinel.Bogus]; got != sentinel.Timeout {
+		if got := sentinel.OutcomesOf(await[*event.Report](fx, 1)[0].Observations)[measure.Bogus]; got != measure.Timeout {
 			t.Errorf("bogus: %v", got)
 		}
 	})

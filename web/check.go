@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -11,7 +12,7 @@ import (
 )
 
 type testRow struct {
-	Name    sentinel.Test
+	Name    measure.Test
 	Purpose string
 	Outcome string
 }
@@ -20,7 +21,7 @@ type testRow struct {
 func testRows(q sentinel.Question, outcomes *sentinel.Outcomes) []testRow {
 	var rows []testRow
 	for _, t := range sentinel.Tests {
-		row := testRow{Name: t, Purpose: advice.Purpose(t, q), Outcome: "waiting"}
+		row := testRow{Name: t, Purpose: q.Shows(t), Outcome: "waiting"}
 		if outcomes != nil {
 			row.Outcome = outcomes[t].String()
 		}

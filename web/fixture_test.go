@@ -19,6 +19,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -31,7 +32,7 @@ import (
 
 const (
 	zone    = "rollcall.lab"
-	yes, no = sentinel.Resolved, sentinel.Failed
+	yes, no = measure.Resolved, measure.Failed
 )
 
 var (

@@ -11,6 +11,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -78,7 +79,7 @@ func relay(conn *websocket.Conn, queries <-chan *event.Query) {
 			Time: q.Time, Resolver: slices.Index(resolvers, q.Source) + 1, Address: event.Cut(q.Source),
 			Name: q.Name, Type: dns.Type(q.Type).String(), Transport: q.Transport.String(), DO: q.DO, CD: q.CD,
 		}
-		if q.IsTest {
+		if q.IsTest && sentinel.Decides(q.Test) {
 			message.Test = q.Test.String()
 		}
 		_ = conn.SetWriteDeadline(time.Now().Add(sendTimeout))

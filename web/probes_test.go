@@ -10,6 +10,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
@@ -158,7 +159,7 @@ func TestAVisitIsReportedOnlyByItsProbe(t *testing.T) {
 		other.Refused(probeproto.ForeignVisit, foreign.String())
 	}
 	fx.expect(http.StatusForbidden, post, "/api/v1/visits/"+id.String()+"/report", `{"outcomes":{"control":"failed"}}`, "probe-visit")
-	fx.expect(http.StatusNotFound, get, "http://"+id.Host(sentinel.Bogus, zone)+"/", "")
+	fx.expect(http.StatusNotFound, get, "http://"+id.Host(measure.Bogus, zone)+"/", "")
 
 	// A result may wait out an outage far longer than its visit lives.
 	fx.elapsed.Add(int64(48 * time.Hour))

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
@@ -34,15 +35,17 @@ type publicVisit struct {
 	Mixed     bool              `json:"mixed"`
 	Reason    sentinel.Reason   `json:"reason"`
 	Resolvers []publicResolver  `json:"resolvers"`
+	// Observations holds every lookup that was reported, with its outcome.
+	Observations measure.Observations `json:"observations"`
 	// Algorithms is left out unless the visit ran such tests.
 	Algorithms []algotest.Finding `json:"algorithms,omitempty"`
 }
 
 type publicResolver struct {
-	Address netip.Prefix    `json:"address"`
-	Queries uint64          `json:"queries"`
-	DO      bool            `json:"do"`
-	Tests   []sentinel.Test `json:"tests"`
+	Address netip.Prefix   `json:"address"`
+	Queries uint64         `json:"queries"`
+	DO      bool           `json:"do"`
+	Tests   []measure.Test `json:"tests"`
 }
 
 func (s *Server) lookUpVisit(r *http.Request) (publicVisit, error) {
@@ -62,12 +65,12 @@ func (s *Server) lookUpVisit(r *http.Request) (publicVisit, error) {
 		ID: id, Issued: id.Issued(), Source: id.Source(), Question: id.Question(),
 		Reported: found.Evidence.Reported, Outcomes: found.Evidence.Outcomes,
 		Class: found.Result.Class, Verdict: found.Result.Verdict, Mixed: found.Result.Mixed, Reason: found.Result.Reason,
-		Resolvers: []publicResolver{}, Algorithms: found.Algorithms,
+		Resolvers: []publicResolver{}, Observations: found.Observations, Algorithms: found.Algorithms,
 	}
 	for _, resolver := range found.Resolvers {
 		v.Resolvers = append(v.Resolvers, publicResolver{
 			Address: event.Cut(resolver.Address), Queries: resolver.Queries, DO: resolver.DO,
-			Tests: append([]sentinel.Test{}, resolver.Tests...),
+			Tests: append([]measure.Test{}, resolver.Tests...),
 		})
 	}
 	return v, nil

@@ -1,15 +1,17 @@
 package web
 
 import (
-	"cmp"
 	"errors"
+	"fmt"
+	"math/rand/v2"
 	"net/http"
 	"net/netip"
+	"slices"
+	"strings"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -27,7 +29,8 @@ type issuedVisit struct {
 type issuedTest struct {
 	Name string `json:"name"`
 	Host string `json:"host"`
-	// Algorithm is empty for the five tests that give the verdict.
+	// Algorithm is the group of an optional test. It is empty for the tests that
+	// give the verdict.
 	Algorithm string `json:"algorithm,omitempty"`
 }
 
@@ -42,7 +45,7 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 	if body.Source == visit.Probe {
 		return badBody("the source must be beacon or check")
 	}
-	algorithms, err := pickAlgorithms(body.Algorithms)
+	groups, err := pickGroups(body.Algorithms)
 	if err != nil {
 		return err
 	}
@@ -57,80 +60,34 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 
 	v := issuedVisit{ID: id, Expires: id.Issued().Add(visit.Lifetime)}
 	v.Ports.HTTP, v.Ports.HTTPS = firstPort(s.plain), firstPort(s.secure)
-	for _, t := range sentinel.Tests {
-		v.Tests = append(v.Tests, issuedTest{Name: t.String(), Host: id.Host(t, s.cfg.Zone)})
+	lookups := measure.Lookups(measure.Readiness)
+	if len(groups) > 0 {
+		lookups = append(lookups, measure.Lookups(measure.Optional, groups...)...)
 	}
-	v.Tests = append(v.Tests, s.algorithmHosts(id, algorithms)...)
+	for _, l := range lookups {
+		v.Tests = append(v.Tests, issuedTest{Name: l.String(), Host: id.HostOf(l, s.cfg.Zone), Algorithm: l.Test.Row().Group})
+	}
 	return writeJSON(w, http.StatusOK, v)
 }
 
 var errNoCampaign = unavailable("no-campaign", "no campaign is running, so there is nothing to test", nil)
 
-func (s *Server) postReport(w http.ResponseWriter, r *http.Request) error {
-	id, err := s.liveID(r)
-	if err != nil {
-		return err
+// pickGroups reads the "algorithms" of a request for a visit, and returns the
+// groups of optional tests to run.
+func pickGroups(asked string) ([]string, error) {
+	if asked == "" {
+		return nil, nil
 	}
-	if id.Source() == visit.Probe {
-		return refuse(http.StatusForbidden, "probe-visit", "only the probe that it was issued to can report this visit")
+	switch groups := measure.Groups(); {
+	case asked == "all":
+		return groups, nil
+	case asked == "one":
+		return []string{groups[rand.IntN(len(groups))]}, nil
+	case slices.Contains(groups, asked):
+		return []string{asked}, nil
+	default:
+		return nil, badBody(fmt.Sprintf("unknown algorithm test %.40q: use one of %s, or one, or all", asked, strings.Join(groups, " ")))
 	}
-	outcomes, algorithms, err := readOutcomes(w, r)
-	if err != nil {
-		return err
-	}
-	var news, more bool
-	if outcomes != nil {
-		report := &event.Report{Time: s.cfg.Now(), Visit: id, Place: s.placeOf(r), Outcomes: *outcomes}
-		if news, err = s.storeFirst(r.Context(), reportKey{id: id}, report); news {
-			s.metrics.reports.WithLabelValues(id.Source().String()).Inc()
-		}
-	}
-	if err == nil && len(algorithms) > 0 {
-		report := &event.AlgorithmReport{Time: s.cfg.Now(), Visit: id, Outcomes: algorithms}
-		more, err = s.storeFirst(r.Context(), reportKey{id: id, algorithms: true}, report)
-	}
-	if err != nil {
-		return err
-	}
-	if !news && !more {
-		return errAlreadyReported
-	}
-	w.WriteHeader(http.StatusNoContent)
-	return nil
-}
-
-// readOutcomes returns those of the five tests, or nil if the body has none of
-// them, and those of the algorithm tests.
-func readOutcomes(w http.ResponseWriter, r *http.Request) (five *sentinel.Outcomes, algorithms algotest.Outcomes, _ error) {
-	var body struct {
-		Outcomes map[string]*sentinel.Outcome `json:"outcomes"`
-	}
-	if err := readJSON(w, r, &body); err != nil {
-		return nil, nil, err
-	}
-	if len(body.Outcomes) == 0 {
-		return nil, nil, badBody(`it has no outcomes; send {"outcomes":{"control":"resolved",...}}`)
-	}
-	algorithms = algotest.Outcomes{}
-	for key, outcome := range body.Outcomes {
-		var (
-			test sentinel.Test
-			name algotest.Name
-		)
-		isAlgorithm := name.UnmarshalText([]byte(key)) == nil
-		switch err := test.UnmarshalText([]byte(key)); {
-		case err != nil && !isAlgorithm:
-			return nil, nil, badBody(err.Error() + ", or an algorithm test's name as it was issued")
-		case outcome == nil:
-			return nil, nil, badBody("the outcome of " + key + " is null")
-		case isAlgorithm:
-			algorithms[name] = *outcome
-		default:
-			five = cmp.Or(five, new(sentinel.Outcomes))
-			five[test] = *outcome
-		}
-	}
-	return five, algorithms, nil
 }
 
 // genuineID returns the id in the path if it was issued here, however long ago.

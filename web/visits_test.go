@@ -2,11 +2,10 @@ package web
 
 import (
 	"errors"
-	"maps"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
-	"slices"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"github.com/miekg/dns"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -34,7 +34,7 @@ func TestVisitIsIssuedAndReportedOnce(t *testing.T) {
 		t.Errorf("closed to other origins: %v", w.Header())
 	}
 	v := decode[issuedVisit](t, w.Body)
-	if want := "root-key-sentinel-is-ta-38696." + v.ID.String() + ".v." + zone; len(v.Tests) != 5 || v.Tests[sentinel.IsWatch].Host != want {
+	if want := "root-key-sentinel-is-ta-38696." + v.ID.String() + ".v." + zone; len(v.Tests) != 5 || v.Tests[measure.IsWatch].Host != want {
 		t.Errorf("tests = %v, want five with %s", v.Tests, want)
 	}
 	fx.down.Store(true)
@@ -49,8 +49,8 @@ func TestVisitIsIssuedAndReportedOnce(t *testing.T) {
 	if got := await[*event.Issue](fx, 1)[0]; got.Visit != v.ID || got.Place != place {
 		t.Errorf("issue = %+v", got)
 	}
-	want := event.Report{Time: epoch, Visit: v.ID, Place: place, Outcomes: sentinel.Outcomes{yes, no, no, yes, no}}
-	if got := await[*event.Report](fx, 1); len(got) != 1 || *got[0] != want {
+	want := event.Report{Time: epoch, Visit: v.ID, Place: place, Observations: sentinel.Outcomes{yes, no, no, yes, no}.Observations()}
+	if got := await[*event.Report](fx, 1); len(got) != 1 || !reflect.DeepEqual(*got[0], want) {
 		t.Errorf("%d reports, the first %+v; want only %+v", len(got), got[0], want)
 	}
 }
@@ -89,7 +89,7 @@ func TestBadRequestsAreRefusedAndCounted(t *testing.T) {
 	}
 	fx.expect(204, http.MethodOptions, reportPath(id), "")
 	fx.expect(204, post, reportPath(id), readyReport)
-	if got := await[*event.Report](fx, 1); len(got) != 1 || got[0].Outcomes[sentinel.IsWatch] != yes {
+	if got := await[*event.Report](fx, 1); len(got) != 1 || sentinel.OutcomesOf(got[0].Observations)[measure.IsWatch] != yes {
 		t.Errorf("a refused report was stored: %+v", got[0])
 	}
 }
@@ -98,16 +98,13 @@ func FuzzReport(f *testing.F) {
 	f.Add(readyReport)
 	f.Add(`{"outcomes":{"control":null}}`)
 	f.Fuzz(func(t *testing.T, body string) {
-		five, algorithms, err := readOutcomes(httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), post, "/", strings.NewReader(body)))
+		obs, err := readObservations(httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), post, "/", strings.NewReader(body)))
 		if ref := new(refusal); err != nil && (!errors.As(err, &ref) || ref.status/100 != 4) {
 			t.Fatalf("not a refusal: %v", err)
 		}
-		outcomes := slices.Collect(maps.Values(algorithms))
-		if five != nil {
-			outcomes = append(outcomes, five[:]...)
-		}
-		for _, outcome := range outcomes {
-			if outcome > sentinel.Failed {
+		for _, o := range obs {
+			outcome := o.Outcome
+			if outcome > measure.Failed {
 				t.Fatalf("outcome %d cannot be stored", outcome)
 			}
 		}
@@ -135,7 +132,7 @@ func TestRateLimitSparesWitnessesAndHealth(t *testing.T) {
 	}
 	fx.expect(429, post, visits, "", "rate-limited")
 	fx.expect(200, get, "/readyz", "")
-	fx.expect(200, get, "http://"+fx.issue(visit.Beacon).Host(sentinel.Control, zone), "", "GIF89a")
+	fx.expect(200, get, "http://"+fx.issue(visit.Beacon).Host(measure.Control, zone), "", "GIF89a")
 	if !fx.limiter.allow(netip.MustParsePrefix("192.0.3.0/24"), epoch) {
 		t.Error("another network was limited")
 	}
@@ -155,7 +152,7 @@ func TestQueriesArriveOverAWebSocket(t *testing.T) {
 	defer func() { _, _ = conn.Close(), response.Body.Close() }()
 	must(t, conn.SetReadDeadline(time.Now().Add(time.Minute)))
 	for i, source := range []string{"192.0.2.53", "192.0.2.54"} {
-		fx.bus.Log(&event.Query{Time: epoch, Source: netip.MustParseAddr(source), Visit: id, Type: dns.TypeAAAA, IsTest: true, Test: sentinel.Bogus})
+		fx.bus.Log(&event.Query{Time: epoch, Source: netip.MustParseAddr(source), Visit: id, Type: dns.TypeAAAA, IsTest: true, Test: measure.Bogus})
 		var got publicQuery
 		must(t, conn.ReadJSON(&got))
 		if got.Resolver != i+1 || got.Address.String() != "192.0.2.0/24" || got.Type != "AAAA" || got.Test != "bogus" {

@@ -9,9 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -30,26 +29,13 @@ var errTestName = errors.New("a test name gets no handshake")
 
 // testName is one of a visit's names.
 type testName struct {
-	id   visit.ID
-	test sentinel.Test
-	// algorithm takes the place of test if isAlgorithm is set.
-	algorithm   algotest.Name
-	isAlgorithm bool
+	id     visit.ID
+	lookup measure.Lookup
 }
 
 func (s *Server) parseTestName(host string) (testName, bool) {
-	if id, test, ok := visit.ParseHost(host, s.cfg.Zone); ok {
-		return testName{id: id, test: test}, true
-	}
-	id, name, ok := algotest.ParseHost(host, s.cfg.Zone)
-	return testName{id: id, algorithm: name, isAlgorithm: true}, ok
-}
-
-func (n testName) witness(now time.Time, overTLS bool) event.Event {
-	if n.isAlgorithm {
-		return &event.AlgorithmWitness{Time: now, Visit: n.id, Name: n.algorithm}
-	}
-	return &event.Witness{Time: now, Visit: n.id, Test: n.test, TLS: overTLS}
+	id, lookup, ok := visit.ParseHost(host, s.cfg.Zone)
+	return testName{id, lookup}, ok
 }
 
 // sighting is what became of a connection for a test name.
@@ -78,7 +64,7 @@ func (s *Server) witness(ctx context.Context, name testName, scheme string) (res
 		// can put into the stream.
 		return repeated
 	}
-	if err := s.store(ctx, name.witness(now, scheme == "https")); err != nil {
+	if err := s.store(ctx, &event.Witness{Time: now, Visit: name.id, Lookup: name.lookup, TLS: scheme == "https"}); err != nil {
 		s.logFault("witness-lost", err)
 		return lost
 	}

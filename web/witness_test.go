@@ -13,8 +13,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
@@ -27,17 +27,17 @@ func TestOnlyGenuineLiveNamesAreWitnessed(t *testing.T) {
 	id := fx.issue(visit.Beacon)
 
 	for status, bad := range map[int]visit.ID{404: fx.invent(), 410: old} {
-		fx.expect(status, get, "http://"+bad.Host(sentinel.Bogus, zone), "")
-		if fx.hello(t.Context(), bad.Host(sentinel.Bogus, zone)) == nil {
+		fx.expect(status, get, "http://"+bad.Host(measure.Bogus, zone), "")
+		if fx.hello(t.Context(), bad.Host(measure.Bogus, zone)) == nil {
 			t.Error("a test name got a handshake")
 		}
 	}
 	// A request on a connection that was made for another name.
-	fx.expect(421, get, "https://"+id.Host(sentinel.NotWatch, zone), "")
+	fx.expect(421, get, "https://"+id.Host(measure.NotWatch, zone), "")
 	must(t, fx.hello(t.Context(), zone))
 
 	for range 2 {
-		w := fx.expect(200, get, "http://"+strings.ToUpper(id.Host(sentinel.Control, zone))+".:8080/any", "")
+		w := fx.expect(200, get, "http://"+strings.ToUpper(id.Host(measure.Control, zone))+".:8080/any", "")
 		if image, err := gif.Decode(w.Body); err != nil || image.Bounds().Dx() != 1 {
 			t.Errorf("not a 1x1 GIF: %v", err)
 		}
@@ -45,10 +45,13 @@ func TestOnlyGenuineLiveNamesAreWitnessed(t *testing.T) {
 			t.Errorf("headers = %v", h)
 		}
 	}
-	if fx.hello(t.Context(), id.Host(sentinel.IsWatch, zone)) == nil {
+	if fx.hello(t.Context(), id.Host(measure.IsWatch, zone)) == nil {
 		t.Error("a test name got a handshake")
 	}
-	want := []*event.Witness{{Time: epoch, Visit: id, Test: sentinel.Control}, {Time: epoch, Visit: id, Test: sentinel.IsWatch, TLS: true}}
+	want := []*event.Witness{
+		{Time: epoch, Visit: id, Lookup: measure.Lookup{Test: measure.Control}},
+		{Time: epoch, Visit: id, Lookup: measure.Lookup{Test: measure.IsWatch}, TLS: true},
+	}
 	if diff := cmp.Diff(want, await[*event.Witness](fx, 2)); diff != "" {
 		t.Error(diff)
 	}
@@ -57,7 +60,7 @@ func TestOnlyGenuineLiveNamesAreWitnessed(t *testing.T) {
 func TestUnstoredWitnessIsLeftToTimeOut(t *testing.T) {
 	fx := start(t)
 	fx.down.Store(true)
-	host := fx.issue(visit.Beacon).Host(sentinel.Control, zone)
+	host := fx.issue(visit.Beacon).Host(measure.Control, zone)
 	for scheme, fetch := range map[string]func(context.Context) error{
 		"https": func(ctx context.Context) error { return fx.hello(ctx, host) },
 		"http": func(ctx context.Context) error {

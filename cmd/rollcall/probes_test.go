@@ -11,6 +11,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
@@ -79,10 +80,10 @@ func TestAProbesResultsReachThePagesOnceAcrossARestart(t *testing.T) {
 	p := joinFleet(t, dir, "https://"+at.HTTPS[0].String(), name)
 	conn := p.Connect(t, "https://"+at.HTTPS[0].String())
 	id := conn.Ask(1)[0]
-	if _, err := dns.Exchange(new(dns.Msg).SetQuestion(id.Host(sentinel.Control, p.Zone)+".", dns.TypeA), at.DNS[0].String()); err != nil {
+	if _, err := dns.Exchange(new(dns.Msg).SetQuestion(id.Host(measure.Control, p.Zone)+".", dns.TypeA), at.DNS[0].String()); err != nil {
 		t.Fatal(err)
 	}
-	broken := fleettest.Result(1, id, probeproto.Evidence{Outcomes: sentinel.Outcomes{sentinel.Failed}, ControlResolvedWithCD: true})
+	broken := fleettest.Result(1, id, probeproto.Evidence{Outcomes: sentinel.Outcomes{measure.Failed}, ControlResolvedWithCD: true})
 	broken.Resolvers[0].Diagnosis = "<img src=x>"
 	conn.Report(broken)
 	conn.Expect(probeproto.TypeAck)
@@ -90,7 +91,7 @@ func TestAProbesResultsReachThePagesOnceAcrossARestart(t *testing.T) {
 	stop()
 	at, _ = serve(t, dir)
 	conn = p.Connect(t, "https://"+at.HTTPS[0].String())
-	const r, f = sentinel.Resolved, sentinel.Failed
+	const r, f = measure.Resolved, measure.Failed
 	for _, result := range []probeproto.Result{broken, fleettest.Result(2, conn.Ask(1)[0], probeproto.Evidence{Outcomes: sentinel.Outcomes{r, f, f, f, r}})} {
 		conn.Report(result)
 		conn.Expect(probeproto.TypeAck)

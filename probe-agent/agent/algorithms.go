@@ -10,9 +10,8 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 )
 
@@ -25,38 +24,37 @@ const (
 	udpSize = 1232
 )
 
-type lookUp func(ctx context.Context, host string) sentinel.Outcome
+type lookUp func(ctx context.Context, host string) measure.Outcome
 
-// testAlgorithms adds every pair to each measurement that has a visit and a control.
+// testAlgorithms adds every optional test to each measurement that has a visit and a control.
 func (h thisHost) testAlgorithms(ctx context.Context, result *probeproto.Result, report check.Report, cfg check.Config) {
 	targets := slices.Concat(cfg.Resolvers, cfg.Upstreams)
 	var wg sync.WaitGroup
 	for i, m := range result.Measurements() {
-		if m.Visit.IsZero() || m.Outcomes[sentinel.Control] != sentinel.Resolved {
+		if m.Visit.IsZero() || m.Outcomes[measure.Control] != measure.Resolved {
 			continue
 		}
 		ask := h.askSystem
 		if m != result.System {
 			ask = h.askResolver(targets[i], addressType(report.Resolvers[i]))
 		}
-		wg.Go(func() { h.tryPairs(ctx, m, cfg.Zone, ask) })
+		wg.Go(func() { h.tryOptional(ctx, m, cfg.Zone, ask) })
 	}
 	wg.Wait()
 }
 
-func (h thisHost) tryPairs(ctx context.Context, m *probeproto.Measurement, zone string, ask lookUp) {
-	m.Algorithms = algotest.Outcomes{}
+func (h thisHost) tryOptional(ctx context.Context, m *probeproto.Measurement, zone string, ask lookUp) {
 	silences := 0
-	for name := range algotest.Name(algotest.Names) {
-		m.Algorithms[name] = sentinel.Timeout
-		if silences == maxSilences || h.limit != nil && h.limit.Wait(ctx) != nil {
-			continue
+	for _, l := range measure.Lookups(measure.Optional) {
+		outcome := measure.Timeout
+		if silences < maxSilences && (h.limit == nil || h.limit.Wait(ctx) == nil) {
+			bounded, cancel := context.WithTimeout(ctx, algorithmTimeout)
+			if outcome = ask(bounded, m.Visit.HostOf(l, zone)+"."); outcome == measure.Timeout {
+				silences++
+			}
+			cancel()
 		}
-		bounded, cancel := context.WithTimeout(ctx, algorithmTimeout)
-		if m.Algorithms[name] = ask(bounded, name.Host(m.Visit, zone)+"."); m.Algorithms[name] == sentinel.Timeout {
-			silences++
-		}
-		cancel()
+		m.Optional.Set(l, outcome)
 	}
 }
 
@@ -74,22 +72,22 @@ func (h thisHost) askResolver(target check.Target, qtype uint16) lookUp {
 	if send == nil {
 		send = check.NewTransport(nil)
 	}
-	return func(ctx context.Context, host string) sentinel.Outcome {
+	return func(ctx context.Context, host string) measure.Outcome {
 		reply, err := send(ctx, target, new(dns.Msg).SetQuestion(host, qtype).SetEdns0(udpSize, true))
 		switch {
 		case err != nil:
-			return sentinel.Timeout
+			return measure.Timeout
 		case reply.Rcode == dns.RcodeServerFailure:
-			return sentinel.Failed
+			return measure.Failed
 		case slices.ContainsFunc(reply.Answer, func(rr dns.RR) bool { return rr.Header().Rrtype == qtype }):
-			return sentinel.Resolved
+			return measure.Resolved
 		default:
-			return sentinel.Timeout
+			return measure.Timeout
 		}
 	}
 }
 
-func (h thisHost) askSystem(ctx context.Context, host string) sentinel.Outcome {
+func (h thisHost) askSystem(ctx context.Context, host string) measure.Outcome {
 	lookupHost := h.lookupHost
 	if lookupHost == nil {
 		lookupHost = net.DefaultResolver.LookupHost
@@ -98,10 +96,10 @@ func (h thisHost) askSystem(ctx context.Context, host string) sentinel.Outcome {
 	var netErr net.Error
 	switch {
 	case err == nil:
-		return sentinel.Resolved
+		return measure.Resolved
 	case ctx.Err() != nil || errors.As(err, &netErr) && netErr.Timeout():
-		return sentinel.Timeout
+		return measure.Timeout
 	default:
-		return sentinel.Failed
+		return measure.Failed
 	}
 }

@@ -7,9 +7,9 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 )
 
@@ -20,11 +20,12 @@ func TestAResolverThatFallsSilentIsNotAskedEveryName(t *testing.T) {
 		return nil, &net.DNSError{IsTimeout: true}
 	}}
 	m := probeproto.Measurement{Visit: issue(1)[0]}
-	h.tryPairs(t.Context(), &m, zone, h.askResolver(check.Target{}, dns.TypeA))
-	if asked != maxSilences || len(m.Algorithms) != algotest.Names {
-		t.Errorf("%d queries gave %v", asked, m.Algorithms)
+	h.tryOptional(t.Context(), &m, zone, h.askResolver(check.Target{}, dns.TypeA))
+	if asked != maxSilences || len(m.Optional) != algotest.Names {
+		t.Errorf("%d queries gave %v", asked, m.Optional)
 	}
-	for _, found := range m.Algorithms.Findings(sentinel.Resolved) {
+	m.Optional.Set(measure.Lookup{Test: measure.Control}, measure.Resolved)
+	for _, found := range algotest.Findings(m.Optional) {
 		if found.Result != algotest.Untested {
 			t.Errorf("got %+v", found)
 		}

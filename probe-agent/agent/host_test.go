@@ -13,6 +13,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -90,7 +91,7 @@ func TestAnUpstreamIsNoFallBack(t *testing.T) {
 }
 
 func TestARetiredKeyIsBadNewsOnlyOnceItIsOverdue(t *testing.T) {
-	yes, no := sentinel.Resolved, sentinel.Failed
+	yes, no := measure.Resolved, measure.Failed
 	campaign := visit.Campaign{Question: question, Due: time.Date(2027, 1, 27, 0, 0, 0, 0, time.UTC)}
 	campaign.Want = sentinel.Dropped
 	keeps := probeproto.Result{Question: campaign.Question, Set: probeproto.Evidence{Outcomes: sentinel.Outcomes{yes, no, no, yes, no}}}
@@ -103,7 +104,7 @@ func TestARetiredKeyIsBadNewsOnlyOnceItIsOverdue(t *testing.T) {
 }
 
 func TestAFarmIsNotReportedAsReady(t *testing.T) {
-	yes, no := sentinel.Resolved, sentinel.Failed
+	yes, no := measure.Resolved, measure.Failed
 	farm := sentinel.Evidence{Outcomes: sentinel.Outcomes{yes, no, no, yes, no}, Reported: true, Unsteady: true}
 	if got := evidence(farm).Decide(sentinel.Trusted).Verdict; got != sentinel.Inconsistent {
 		t.Errorf("got %s", got)

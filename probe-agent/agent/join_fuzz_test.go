@@ -8,8 +8,8 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -29,7 +29,7 @@ func FuzzJoinResponse(f *testing.F) {
 		if json.Unmarshal(body, &joined) != nil || m.accept(joined) != nil {
 			return
 		}
-		_, fits := dns.IsDomainName(visit.ID{}.Host(sentinel.NotWatch, m.Zone))
+		_, fits := dns.IsDomainName(visit.ID{}.Host(measure.NotWatch, m.Zone))
 		if !fits || m.Probe == "" || strings.ContainsFunc(m.Zone+m.Probe+m.Link, unicode.IsControl) {
 			t.Errorf("accepted %+v", m)
 		}

@@ -7,12 +7,12 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 )
 
 // judgeDenial lets a denial stand for "resolved" only if it came from the root.
 // Filters and stubs make up their own, to which no sentinel was applied.
-func (e *examiner) judgeDenial(x *exchange, t sentinel.Test) {
+func (e *examiner) judgeDenial(x *exchange, t measure.Test) {
 	switch {
 	case len(x.reply.Answer) > 0:
 		x.Status, x.Detail = rewritten, "a name that does not exist was given an answer"
@@ -20,7 +20,7 @@ func (e *examiner) judgeDenial(x *exchange, t sentinel.Test) {
 		x.Status, x.Detail = rewritten, "the denial lacks the root’s SOA record, so it did not come from the root"
 	case e.lacksSignatures(x, e.root, x.reply.Ns):
 		x.Status, x.Detail = rewritten, "the root’s keys came with signatures, but this denial has none, so it did not come from the root"
-	case t == sentinel.Control:
+	case t == measure.Control:
 		e.verifyControl(x, e.root, x.reply.Ns)
 		x.Verified = x.Verified && e.deniesTopLabel(x)
 	}
@@ -55,21 +55,21 @@ func (e *examiner) deniesTopLabel(x *exchange) bool {
 }
 
 // judgeAddress checks that an answer is the test zone's own.
-func (e *examiner) judgeAddress(x *exchange, t sentinel.Test) {
+func (e *examiner) judgeAddress(x *exchange, t measure.Test) {
 	addresses := addressesIn(x.reply.Answer)
 	switch {
 	case len(addresses) == 0:
 		x.Status, x.Detail = rewritten, "a name that every test zone has was given no address, so it is filtered or the zone is wrong"
 	case slices.ContainsFunc(addresses, isNullAddress):
 		x.Status, x.Detail = rewritten, "it was given the null address, as filters do"
-	case t == sentinel.Control && e.lacksSignatures(x, e.zone, x.reply.Answer):
+	case t == measure.Control && e.lacksSignatures(x, e.zone, x.reply.Answer):
 		x.Status, x.Detail = rewritten, "the zone’s keys came with signatures, but this answer has none"
-	case t == sentinel.Control:
+	case t == measure.Control:
 		e.addresses = addresses
 		e.verifyControl(x, e.zone, x.reply.Answer)
 	case !overlap(addresses, e.addresses):
 		x.Status, x.Detail = rewritten, "it was given "+addresses[0]+", which is not the test zone’s address"
-	case t == sentinel.Bogus:
+	case t == measure.Bogus:
 		if sound, _ := e.zone.verify(x.reply.Answer); len(sound) > 0 {
 			x.Status, x.Detail = otherError, "its signature is good, so the zone is not a Rollcall test zone"
 		}

@@ -34,7 +34,7 @@ const (
 // resolver's address would.
 const SystemAddress = "system"
 
-// Names holds a host name for each [sentinel.Test].
+// Names holds a host name for each [measure.Test].
 type Names [len(sentinel.Tests)]string
 
 // Config says what to test. Only Resolvers or System must be set.

@@ -13,6 +13,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
@@ -200,7 +201,7 @@ func TestAVisitsNamesAndTheSystem(t *testing.T) {
 	}
 	cfg := Config{Zone: testZone, Question: &q, System: true, Names: map[string]Names{"127.0.0.0": names, SystemAddress: names}}
 	cfg.LookupHost = func(_ context.Context, host string) ([]string, error) {
-		if host == names[sentinel.Control]+"." || host == names[sentinel.NotWatch]+"." {
+		if host == names[measure.Control]+"." || host == names[measure.NotWatch]+"." {
 			return []string{"192.0.2.1"}, nil
 		}
 		return nil, errors.New("server misbehaving")
@@ -214,7 +215,7 @@ func TestAVisitsNamesAndTheSystem(t *testing.T) {
 			t.Errorf("%s is not the visit's", query.Name)
 		}
 	}
-	names[sentinel.Bogus] = "bogus.not" + testZone
+	names[measure.Bogus] = "bogus.not" + testZone
 	cfg.Names[SystemAddress] = names
 	if _, err := Run(t.Context(), cfg); err == nil {
 		t.Error("a name outside the zone was accepted")

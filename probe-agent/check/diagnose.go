@@ -9,6 +9,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
@@ -96,7 +97,7 @@ func (e *examiner) whyUntested() []Finding {
 	}
 	outcomes := e.tallies.evidence().Outcomes
 	for _, t := range sentinel.Tests {
-		if outcomes[t] == sentinel.Resolved || outcomes[t] == sentinel.Failed && t != sentinel.Control {
+		if outcomes[t] == measure.Resolved || outcomes[t] == measure.Failed && t != measure.Control {
 			continue
 		}
 		if x := e.first(t, rewritten, refused, otherError, servfail, unreachable, timeout); x != nil {
@@ -126,7 +127,7 @@ func (e *examiner) whyUnsteady() []Finding {
 	for _, test := range sentinel.Tests {
 		switch t := e.tallies[test]; {
 		case !t.unsteady():
-		case test == sentinel.Bogus && e.cfg.Zone == "":
+		case test == measure.Bogus && e.cfg.Zone == "":
 			changes = append(changes, fmt.Sprintf("AD was set in %d of %d", e.sawAD, e.sawAD+e.missedAD))
 		default:
 			changes = append(changes, fmt.Sprintf("%s failed in %d of %d", test, t.failed, t.failed+t.resolved))
@@ -139,7 +140,7 @@ func (e *examiner) whyUnsteady() []Finding {
 }
 
 // first returns the first query for a test that ended in one of some ways.
-func (e *examiner) first(t sentinel.Test, statuses ...string) *exchange {
+func (e *examiner) first(t measure.Test, statuses ...string) *exchange {
 	for _, x := range e.log {
 		if x.Test == t.String() && slices.Contains(statuses, x.Status) {
 			return x

@@ -6,6 +6,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
@@ -45,8 +46,8 @@ func (e *examiner) examine(ctx context.Context, q sentinel.Question) Resolver {
 	for range e.cfg.Repeats {
 		e.round(ctx)
 	}
-	if control := e.tallies[sentinel.Control]; control.failed > 0 {
-		e.withCD = e.test(ctx, sentinel.Control, true)
+	if control := e.tallies[measure.Control]; control.failed > 0 {
+		e.withCD = e.test(ctx, measure.Control, true)
 		if control.resolved == 0 {
 			keys := e.ask(ctx, request{test: "root", name: ".", qtype: dns.TypeDNSKEY})
 			e.keysValidate = keys.Status == resolved && keys.AD
@@ -68,7 +69,7 @@ func (e *examiner) examine(ctx context.Context, q sentinel.Question) Resolver {
 // round asks each test once. Without a control, the others would mean nothing.
 func (e *examiner) round(ctx context.Context) {
 	for _, t := range sentinel.Tests {
-		if t == sentinel.Bogus && e.cfg.Zone == "" {
+		if t == measure.Bogus && e.cfg.Zone == "" {
 			continue
 		}
 		var x *exchange
@@ -77,7 +78,7 @@ func (e *examiner) round(ctx context.Context) {
 			e.tallies[t].add(x.Status)
 		}
 		switch {
-		case t != sentinel.Control:
+		case t != measure.Control:
 		case x == nil || x.Status != resolved:
 			return
 		case x.AD:
@@ -88,23 +89,23 @@ func (e *examiner) round(ctx context.Context) {
 	}
 }
 
-func (e *examiner) test(ctx context.Context, t sentinel.Test, cd bool) *exchange {
+func (e *examiner) test(ctx context.Context, t measure.Test, cd bool) *exchange {
 	keys := e.zone
 	if e.cfg.Zone == "" {
 		keys = e.root
 	}
 	x := e.ask(ctx, request{
 		test: t.String(), name: e.cfg.name(e.target.String(), e.question, t), qtype: e.qtype, cd: cd,
-		verified: t == sentinel.Control && len(keys.signatures) > 0,
+		verified: t == measure.Control && len(keys.signatures) > 0,
 	})
-	if t == sentinel.Control && !cd && x.Status == resolved && e.lacksSignatures(x, keys, slices.Concat(x.reply.Answer, x.reply.Ns)) {
+	if t == measure.Control && !cd && x.Status == resolved && e.lacksSignatures(x, keys, slices.Concat(x.reply.Answer, x.reply.Ns)) {
 		e.signsOnlyWithCD = e.test(ctx, t, true).Status == resolved
 	}
 	switch {
 	case x.Status != resolved:
 	case e.cfg.Zone == "":
 		e.judgeDenial(x, t)
-	case t == sentinel.Control && e.qtype == dns.TypeA && x.reply.Rcode == dns.RcodeSuccess && len(x.reply.Answer) == 0:
+	case t == measure.Control && e.qtype == dns.TypeA && x.reply.Rcode == dns.RcodeSuccess && len(x.reply.Answer) == 0:
 		e.qtype = dns.TypeAAAA
 		return e.test(ctx, t, cd)
 	default:
@@ -132,11 +133,11 @@ func (e *examiner) inferBogus() {
 	if e.sentinelFired() {
 		bogus = tally{failed: 1}
 	}
-	e.tallies[sentinel.Bogus] = bogus
+	e.tallies[measure.Bogus] = bogus
 }
 
 func (e *examiner) sentinelFired() bool {
-	return e.tallies[sentinel.NotCurrent].failed+e.tallies[sentinel.IsWatch].failed+e.tallies[sentinel.NotWatch].failed > 0
+	return e.tallies[measure.NotCurrent].failed+e.tallies[measure.IsWatch].failed+e.tallies[measure.NotWatch].failed > 0
 }
 
 func (e *examiner) evidence() sentinel.Evidence {

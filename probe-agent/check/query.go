@@ -11,6 +11,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
@@ -126,14 +127,14 @@ func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 
 
 // name returns a test's name for a resolver. A made-up one is new each time, so
 // that no cache in front of a farm can answer for it.
-func (cfg *Config) name(address string, q sentinel.Question, t sentinel.Test) string {
+func (cfg *Config) name(address string, q sentinel.Question, t measure.Test) string {
 	names, given := cfg.Names[address]
 	switch {
 	case given:
 		return dns.Fqdn(names[t])
 	case cfg.Zone == "":
 		return unique(q.Label(t))
-	case t == sentinel.Bogus:
+	case t == measure.Bogus:
 		return unique(q.Label(t)) + "x." + cfg.Zone + "."
 	default:
 		return unique(q.Label(t)) + "v." + cfg.Zone + "."

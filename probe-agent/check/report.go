@@ -44,7 +44,7 @@ type Resolver struct {
 
 // Query is one question and what became of it.
 type Query struct {
-	// Test is a [sentinel.Test]'s name, or "keys" or "root" for a supporting query.
+	// Test is a [measure.Test]'s name, or "keys" or "root" for a supporting query.
 	Test string `json:"test"`
 	Name string `json:"name"`
 	Type string `json:"type"`

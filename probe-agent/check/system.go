@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
@@ -19,7 +20,7 @@ func (cfg *Config) examineSystem(ctx context.Context, q sentinel.Question) *Reso
 	var control []string
 	for _, t := range sentinel.Tests {
 		query, addresses := cfg.lookUp(ctx, t, cfg.name(SystemAddress, q, t))
-		if t == sentinel.Control {
+		if t == measure.Control {
 			control = addresses
 		}
 		if query.Status == resolved && (!overlap(addresses, control) || slices.ContainsFunc(addresses, isNullAddress)) {
@@ -27,7 +28,7 @@ func (cfg *Config) examineSystem(ctx context.Context, q sentinel.Question) *Reso
 		}
 		counts[t].add(query.Status)
 		r.Queries = append(r.Queries, query)
-		if counts[sentinel.Control].resolved == 0 {
+		if counts[measure.Control].resolved == 0 {
 			break
 		}
 	}
@@ -36,7 +37,7 @@ func (cfg *Config) examineSystem(ctx context.Context, q sentinel.Question) *Reso
 	return r
 }
 
-func (cfg *Config) lookUp(ctx context.Context, t sentinel.Test, name string) (Query, []string) {
+func (cfg *Config) lookUp(ctx context.Context, t measure.Test, name string) (Query, []string) {
 	query := Query{Test: t.String(), Name: name, Type: "A", Status: timeout}
 	if cfg.Limit.Wait(ctx) != nil {
 		return query, nil

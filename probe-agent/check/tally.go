@@ -1,6 +1,9 @@
 package check
 
-import "github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+import (
+	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+)
 
 // tally counts what became of one test's repeats. Only SERVFAIL is a failure: a
 // refusal or a rewritten answer is spoilt, and says nothing of any key.
@@ -32,9 +35,9 @@ func (ts tallies) evidence() sentinel.Evidence {
 	for _, test := range sentinel.Tests {
 		switch t := ts[test]; {
 		case t.resolved > 0:
-			e.Outcomes[test] = sentinel.Resolved
-		case t.fails(), test == sentinel.Control && t.spoilt > 0:
-			e.Outcomes[test] = sentinel.Failed
+			e.Outcomes[test] = measure.Resolved
+		case t.fails(), test == measure.Control && t.spoilt > 0:
+			e.Outcomes[test] = measure.Failed
 		}
 		e.Unsteady = e.Unsteady || ts[test].unsteady()
 	}
@@ -48,14 +51,14 @@ func asStub(examiners []*examiner) sentinel.Evidence {
 	var set tallies
 	var withCD bool
 	for _, e := range examiners {
-		control := e.tallies[sentinel.Control]
+		control := e.tallies[measure.Control]
 		if control.resolved > 0 {
 			working = append(working, e)
 			continue
 		}
-		set[sentinel.Control].failed += control.failed + control.spoilt
+		set[measure.Control].failed += control.failed + control.spoilt
 		withCD = withCD || e.evidence().ControlResolvedWithCD
-		if len(working) == 0 && e.first(sentinel.Control, rewritten) != nil {
+		if len(working) == 0 && e.first(measure.Control, rewritten) != nil {
 			break // the stub takes that for an answer, and asks no further
 		}
 	}
@@ -71,7 +74,7 @@ func asStub(examiners []*examiner) sentinel.Evidence {
 
 // firstToResolve returns the tally of the resolver that settles a test. The test
 // has failed only if it failed at them all.
-func firstToResolve(working []*examiner, test sentinel.Test) tally {
+func firstToResolve(working []*examiner, test measure.Test) tally {
 	settled := tally{failed: 1}
 	for _, e := range working {
 		switch t := e.tallies[test]; {

@@ -841,6 +841,10 @@ components:
         reason: {type: string}
         outcomes: {$ref: "#/components/schemas/Outcomes"}
         resolvers: {type: array, items: {$ref: "#/components/schemas/VisitResolver"}}
+        observations:
+          description: "The outcome of every lookup that the visit reported, by the name it was issued under. A test that was not asked is absent."
+          type: object
+          additionalProperties: {$ref: "#/components/schemas/Outcome"}
         algorithms: {type: array, items: {$ref: "#/components/schemas/Finding"}}
     VisitResolver:
       type: object

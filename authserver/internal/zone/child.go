@@ -12,8 +12,8 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
-	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
 // standIns complete a bogus wildcard where the deployment lacks a family, so
@@ -33,7 +33,7 @@ func (z *Zone) delegate() {
 
 func (z *Zone) signChild(c zonekeys.Child) (*signedzone.Zone, error) {
 	origin := c.Key.DNSKEY.Hdr.Name
-	valid, bogus := "*."+visit.ValidBranch+"."+origin, "*."+visit.BogusBranch+"."+origin
+	valid, bogus := "*."+measure.ValidBranch+"."+origin, "*."+measure.BogusBranch+"."+origin
 	apex := z.nodes[z.cfg.Origin].records
 	addresses := slices.Concat(apex[dns.TypeA], apex[dns.TypeAAAA])
 	cfg := signedzone.Config{

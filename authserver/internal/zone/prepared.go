@@ -6,7 +6,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 )
 
 const (
@@ -112,7 +112,7 @@ func appendPointer(msg []byte, to int) []byte {
 // to answer have one source.
 func (z *Zone) prepare() error {
 	z.prepared = map[string]*branchAnswers{}
-	for _, branch := range []string{visit.ValidBranch, visit.BogusBranch} {
+	for _, branch := range []string{measure.ValidBranch, measure.BogusBranch} {
 		cover, err := z.newCoverTemplate(branch)
 		if err != nil {
 			return err

@@ -13,7 +13,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
-	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/platform/hostaddr"
 )
 
@@ -119,7 +119,7 @@ func (z *Zone) fill() {
 	for _, key := range z.cfg.Keys {
 		z.add(key.DNSKEY)
 	}
-	validWildcard, bogusWildcard := "*."+visit.ValidBranch+"."+origin, "*."+visit.BogusBranch+"."+origin
+	validWildcard, bogusWildcard := "*."+measure.ValidBranch+"."+origin, "*."+measure.BogusBranch+"."+origin
 	for _, addr := range hostaddr.Distinct(z.cfg.Web) {
 		for _, name := range []string{origin, validWildcard, bogusWildcard} {
 			z.add(address(name, addr, shortTTL))
@@ -127,7 +127,7 @@ func (z *Zone) fill() {
 	}
 	z.nodes[bogusWildcard].bogus = true
 	z.valid.records, z.bogus.records = z.nodes[validWildcard].records, z.nodes[bogusWildcard].records
-	z.nodes[visit.ValidBranch+"."+origin], z.nodes[visit.BogusBranch+"."+origin] = &node{}, &node{}
+	z.nodes[measure.ValidBranch+"."+origin], z.nodes[measure.BogusBranch+"."+origin] = &node{}, &node{}
 }
 
 func (z *Zone) add(records ...dns.RR) {
@@ -148,14 +148,14 @@ func (z *Zone) find(name string) (n *node, nextCloser string) {
 		return n, ""
 	}
 	branch, label := Split(name, z.cfg.Origin)
-	if branch != visit.ValidBranch && branch != visit.BogusBranch {
+	if branch != measure.ValidBranch && branch != measure.BogusBranch {
 		return z.fixed(branch, label), ""
 	}
 	if hasNeighbours(label) {
 		parent := branch + "." + z.cfg.Origin
 		return z.nodes["*."+parent], label + "." + parent
 	}
-	if branch == visit.BogusBranch {
+	if branch == measure.BogusBranch {
 		return z.bogus, ""
 	}
 	return z.valid, ""

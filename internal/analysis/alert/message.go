@@ -43,7 +43,7 @@ type message struct {
 }
 
 // messages lists every condition that holds, the most urgent first.
-func (w *Watcher) messages(f *figures) (list []message) {
+func (w *Watcher) messages(f *snapshot) (list []message) {
 	about := func(kind string, asn uint32, detail any) message {
 		return message{
 			Version: messageVersion, Kind: kind, Zone: w.cfg.Zone, ASN: asn, Name: w.cfg.Atlas.Name(asn),

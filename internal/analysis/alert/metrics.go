@@ -12,7 +12,7 @@ import (
 // metrics serves the last round's figures, so that a scrape costs no query and
 // sees one round whole. No label names a network: there are too many.
 type metrics struct {
-	latest atomic.Pointer[figures]
+	latest atomic.Pointer[snapshot]
 	sent   *prometheus.CounterVec
 	failed prometheus.Counter
 

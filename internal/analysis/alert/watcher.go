@@ -105,8 +105,8 @@ func (w *Watcher) Run(ctx context.Context) error {
 	}
 }
 
-// figures is what one round saw.
-type figures struct {
+// snapshot is what one round saw.
+type snapshot struct {
 	at time.Time
 	// overall is nil between campaigns.
 	overall  *estimate.Estimate
@@ -129,8 +129,8 @@ func (w *Watcher) round(ctx context.Context) error {
 	return w.announce(ctx, w.messages(f))
 }
 
-func (w *Watcher) look(ctx context.Context) (f *figures, err error) {
-	f = &figures{at: w.cfg.Now().UTC()}
+func (w *Watcher) look(ctx context.Context) (f *snapshot, err error) {
+	f = &snapshot{at: w.cfg.Now().UTC()}
 	// A network goes dark just as the campaign changes, so this spans them.
 	f.dark, err = estimate.Dark(ctx, func(ctx context.Context, periods []figures.Period) ([]figures.Cell, error) {
 		return w.cfg.Store.Cells(ctx, figures.Filter{AnyQuestion: true, Periods: periods})

@@ -1,5 +1,5 @@
-// Package algotest lists the active tests of algorithm support, names their
-// hosts, and decides what each one shows.
+// Package algotest describes the child zones that test algorithm support, and
+// decides what the two catalogue tests in each one show.
 package algotest
 
 import (

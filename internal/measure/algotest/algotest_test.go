@@ -1,12 +1,11 @@
 package algotest
 
 import (
-	"encoding/json"
-	"maps"
-	"strings"
+	"slices"
 	"testing"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
@@ -23,38 +22,38 @@ func someVisit(t testing.TB) visit.ID {
 }
 
 func TestJudge(t *testing.T) {
-	const r, f = sentinel.Resolved, sentinel.Failed
-	definite := map[[3]sentinel.Outcome]Result{{r, r, f}: Validates, {r, r, r}: Unsigned, {r, f, f}: Fails}
-	for i := range sentinel.Outcome(27) {
-		o := [3]sentinel.Outcome{i / 9, i / 3 % 3, i % 3}
+	const r, f = measure.Resolved, measure.Failed
+	definite := map[[3]measure.Outcome]Result{{r, r, f}: Validates, {r, r, r}: Unsigned, {r, f, f}: Fails}
+	for i := range measure.Outcome(27) {
+		o := [3]measure.Outcome{i / 9, i / 3 % 3, i % 3}
 		if got := Judge(o[0], o[1], o[2]); got != definite[o] {
 			t.Errorf("%v: got %s, want %s", o, got, definite[o])
 		}
 	}
 }
 
-func TestNamesRoundTrip(t *testing.T) {
-	id, all := someVisit(t), Outcomes{}
+func TestEachNameIsARowOfTheCatalogue(t *testing.T) {
+	id := someVisit(t)
 	for name := range Name(Names) {
-		all[name] = sentinel.Failed
-		if gotID, got, ok := ParseHost(strings.ToUpper(name.Host(id, zone))+".", zone); !ok || gotID != id || got != name {
-			t.Errorf("%s came back as %s, %v", name, got, ok)
+		branch := map[bool]string{false: ".v.", true: ".x."}[name.IsBogus()]
+		if got, want := name.Host(id, zone), id.String()+branch+name.Test().String()+"."+zone; got != want {
+			t.Errorf("%s is at %s, want %s", name, got, want)
 		}
-	}
-	var back Outcomes
-	text, _ := json.Marshal(all)
-	if err := json.Unmarshal(text, &back); err != nil || !maps.Equal(all, back) || !strings.Contains(string(text), `"nsec3-bogus":"failed"`) {
-		t.Errorf("%s came back as %v, %v", text, back, err)
+		var back Name
+		if err := back.UnmarshalText([]byte(name.Lookup().String())); err != nil || back != name {
+			t.Errorf("%s came back as %s, %v", name, back, err)
+		}
 	}
 }
 
-func FuzzParseHost(f *testing.F) {
-	for _, rest := range []string{".x.alg8." + zone, ".y.alg8." + zone, ".v.alg9." + zone, ".v.alg8.other.lab", ".v." + zone} {
-		f.Add(someVisit(f).String() + rest)
+func TestOnlyTestsThatWereTriedHaveFindings(t *testing.T) {
+	var obs measure.Observations
+	obs.Set(measure.Lookup{Test: measure.Control}, measure.Resolved)
+	obs.Set(Ed448.Valid().Lookup(), measure.Resolved)
+	obs.Set(NSEC3.Valid().Lookup(), measure.Resolved)
+	obs.Set(NSEC3.Bogus().Lookup(), measure.Failed)
+	want := []Finding{{Ed448, measure.Resolved, measure.Timeout, Untested}, {NSEC3, measure.Resolved, measure.Failed, Validates}}
+	if got := Findings(obs); !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
 	}
-	f.Fuzz(func(t *testing.T, host string) {
-		if id, name, ok := ParseHost(host, zone); ok && name.Host(id, zone) != strings.ToLower(strings.TrimSuffix(host, ".")) {
-			t.Errorf("%q was taken for %q", host, name.Host(id, zone))
-		}
-	})
 }

@@ -2,12 +2,13 @@ package algotest
 
 import (
 	"fmt"
-	"strings"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
-// Name is one half of a test's pair. Its number is stored.
+// Name is one half of a test's pair, and stands for a row of the catalogue.
+// Release 0.1's events hold its number.
 type Name uint8
 
 // Names is how many names there are. They are numbered from 0.
@@ -28,13 +29,29 @@ func (n Name) Test() Test { return Test(n / 2) }
 // IsBogus reports whether a validator must refuse the name.
 func (n Name) IsBogus() bool { return n%2 == 1 }
 
-// String returns what the API calls the name, such as "alg15-bogus".
+// String returns what the catalogue calls the name, such as "alg15-bogus".
 func (n Name) String() string {
 	if n.IsBogus() {
 		return n.Test().String() + "-bogus"
 	}
 	return n.Test().String() + "-valid"
 }
+
+var rows = func() (rows [Names]measure.Test) {
+	for n := range Name(Names) {
+		var ok bool
+		if rows[n], ok = measure.Find(n.String()); !ok {
+			panic("algotest: the catalogue has no test " + n.String())
+		}
+	}
+	return rows
+}()
+
+// Lookup returns the first attempt at the name's row in the catalogue.
+func (n Name) Lookup() measure.Lookup { return measure.Lookup{Test: rows[n]} }
+
+// Host returns "<id>.<branch>.<test>.<zone>", without a final dot.
+func (n Name) Host(id visit.ID, zone string) string { return id.HostOf(n.Lookup(), zone) }
 
 // MarshalText implements [encoding.TextMarshaler].
 func (n Name) MarshalText() ([]byte, error) { return []byte(n.String()), nil }
@@ -48,33 +65,4 @@ func (n *Name) UnmarshalText(text []byte) error {
 		}
 	}
 	return fmt.Errorf("unknown algorithm test name %.40q: use a name that the visit was given, such as %s", text, Ed25519.Valid())
-}
-
-// Host returns "<id>.<branch>.<test>.<zone>", without a final dot.
-func (n Name) Host(id visit.ID, zone string) string {
-	branch := visit.ValidBranch
-	if n.IsBogus() {
-		branch = visit.BogusBranch
-	}
-	return id.String() + "." + branch + "." + n.Test().String() + "." + strings.TrimSuffix(zone, ".")
-}
-
-// ParseHost is the inverse of [Name.Host], in any case and with or without a
-// final dot. It does not check the id's MAC.
-func ParseHost(host, zone string) (visit.ID, Name, bool) {
-	label, rest, _ := strings.Cut(strings.ToLower(strings.TrimSuffix(host, ".")), ".")
-	branch, rest, _ := strings.Cut(rest, ".")
-	child, rest, _ := strings.Cut(rest, ".")
-	t, ok := Find(child)
-	if !ok || branch != visit.ValidBranch && branch != visit.BogusBranch || !strings.EqualFold(rest, strings.TrimSuffix(zone, ".")) {
-		return visit.ID{}, 0, false
-	}
-	id, err := visit.ParseID(label)
-	if err != nil {
-		return visit.ID{}, 0, false
-	}
-	if branch == visit.BogusBranch {
-		return id, t.Bogus(), true
-	}
-	return id, t.Valid(), true
 }

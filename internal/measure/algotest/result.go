@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 )
 
 // Result is what a test shows of a visitor's resolvers.
@@ -40,15 +40,15 @@ func (r *Result) UnmarshalText(text []byte) error {
 }
 
 // Judge decides a test from the visit's control and the outcomes of its pair.
-func Judge(control, valid, bogus sentinel.Outcome) Result {
+func Judge(control, valid, bogus measure.Outcome) Result {
 	switch {
-	case control != sentinel.Resolved:
+	case control != measure.Resolved:
 		return Untested
-	case valid == sentinel.Resolved && bogus == sentinel.Failed:
+	case valid == measure.Resolved && bogus == measure.Failed:
 		return Validates
-	case valid == sentinel.Resolved && bogus == sentinel.Resolved:
+	case valid == measure.Resolved && bogus == measure.Resolved:
 		return Unsigned
-	case valid == sentinel.Failed && bogus == sentinel.Failed:
+	case valid == measure.Failed && bogus == measure.Failed:
 		return Fails
 	default:
 		// A time-out, or a bogus name that outdid the valid one: a fetch was lost.
@@ -56,23 +56,21 @@ func Judge(control, valid, bogus sentinel.Outcome) Result {
 	}
 }
 
-// Outcomes holds what became of each name that was tried.
-type Outcomes map[Name]sentinel.Outcome
-
 // Finding is one visit's result for one test.
 type Finding struct {
-	Test   Test             `json:"test"`
-	Valid  sentinel.Outcome `json:"valid"`
-	Bogus  sentinel.Outcome `json:"bogus"`
-	Result Result           `json:"result"`
+	Test   Test            `json:"test"`
+	Valid  measure.Outcome `json:"valid"`
+	Bogus  measure.Outcome `json:"bogus"`
+	Result Result          `json:"result"`
 }
 
 // Findings judges each test of which a name was tried, in order.
-func (o Outcomes) Findings(control sentinel.Outcome) []Finding {
+func Findings(obs measure.Observations) []Finding {
+	control, _ := obs.Get(measure.Lookup{Test: measure.Control})
 	var findings []Finding
 	for _, t := range Tests {
-		valid, triedValid := o[t.Valid()]
-		bogus, triedBogus := o[t.Bogus()]
+		valid, triedValid := obs.Get(t.Valid().Lookup())
+		bogus, triedBogus := obs.Get(t.Bogus().Lookup())
 		if triedValid || triedBogus {
 			findings = append(findings, Finding{Test: t, Valid: valid, Bogus: bogus, Result: Judge(control, valid, bogus)})
 		}

@@ -12,7 +12,7 @@ import (
 const (
 	magic = "RCEV"
 	// Version is the batch format that this code writes, and the newest it reads.
-	Version = 1
+	Version = 2
 
 	headerLen = len(magic) + 1
 )
@@ -22,16 +22,19 @@ type kind uint8
 const (
 	kindQuery kind = iota + 1
 	kindIssue
-	kindWitness
-	kindReport
+	kindV1Witness
+	kindV1Report
 	kindProbeResult
 	kindDropped
-	kindAlgorithmWitness
-	kindAlgorithmReport
+	kindV1AlgorithmWitness
+	kindV1AlgorithmReport
+	kindWitness
+	kindReport
 )
 
-// ErrNewer means that a later release wrote the batch. It is not damaged, and
-// must be kept for code that can read it.
+// ErrNewer means that the batch has a format, a kind of event, a test or an
+// outcome that only a later release knows. It is not damaged, and must be kept
+// for code that can read it.
 var ErrNewer = errors.New("the batch was written by a newer release of Rollcall")
 
 // Append adds e to a batch, which is empty or came from Append.
@@ -83,10 +86,14 @@ func (r *reader) event(k kind) Event {
 		return r.probeResult()
 	case kindDropped:
 		return r.dropped()
-	case kindAlgorithmWitness:
-		return r.algorithmWitness()
-	case kindAlgorithmReport:
-		return r.algorithmReport()
+	case kindV1Witness:
+		return r.v1Witness()
+	case kindV1Report:
+		return r.v1Report()
+	case kindV1AlgorithmWitness:
+		return r.v1AlgorithmWitness()
+	case kindV1AlgorithmReport:
+		return r.v1AlgorithmReport()
 	default:
 		r.fail(fmt.Errorf("%w: it has kind %d", ErrNewer, k))
 		return nil

@@ -10,12 +10,12 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
-// Event is a [*Query], [*Issue], [*Witness], [*Report], [*AlgorithmWitness],
-// [*AlgorithmReport], [*ProbeResult] or [*Dropped].
+// Event is a [*Query], [*Issue], [*Witness], [*Report], [*ProbeResult] or
+// [*Dropped].
 type Event interface {
 	kind() kind
 	appendTo(b []byte) []byte
@@ -77,9 +77,10 @@ type Query struct {
 	// Visit is zero unless the name lies at or under a genuine, live id.
 	Visit visit.ID
 	// IsTest is true for an A or AAAA query for one of Visit's tests, and Test
-	// then says which.
-	IsTest bool
-	Test   sentinel.Test
+	// and Attempt then say which.
+	IsTest  bool
+	Test    measure.Test
+	Attempt uint8
 
 	EDNS, DO, CD bool
 	UDPSize      uint16
@@ -112,19 +113,20 @@ type Issue struct {
 // Witness says that a connection arrived for a test's name, which therefore
 // resolved.
 type Witness struct {
-	Time  time.Time
-	Visit visit.ID
-	Test  sentinel.Test
+	Time   time.Time
+	Visit  visit.ID
+	Lookup measure.Lookup
 	// TLS is true for a ClientHello and false for a Host header.
 	TLS bool
 }
 
-// Report is what a client says it saw. Only a visit's first report counts.
+// Report is what a client says it saw. Only a visit's first report of each
+// [measure.Part] counts.
 type Report struct {
-	Time     time.Time
-	Visit    visit.ID
-	Place    Place
-	Outcomes sentinel.Outcomes
+	Time         time.Time
+	Visit        visit.ID
+	Place        Place
+	Observations measure.Observations
 }
 
 // The longest prefixes that do not identify a visitor.

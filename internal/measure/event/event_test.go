@@ -7,7 +7,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
@@ -19,17 +21,19 @@ func samples() []Event {
 	return []Event{
 		&Query{
 			ID: 1 << 60, Time: at, Source: netip.MustParseAddr("192.0.2.53"), Transport: TCP, Name: "a.lab.", Type: 28, Rcode: 23,
-			Visit: id, IsTest: true, Test: sentinel.NotWatch, EDNS: true, DO: true, CD: true, UDPSize: 1232,
+			Visit: id, IsTest: true, Test: measure.NotWatch, EDNS: true, DO: true, CD: true, UDPSize: 1232,
 			ClientSubnet: netip.MustParsePrefix("198.51.100.0/24"),
 			DAU:          []uint8{8, 13}, DHU: []uint8{2}, N3U: []uint8{1}, KeyTags: [][]uint16{{20326, 38696}, {1}}, Malformed: 1,
 		},
 		&Query{Time: at},
 		&Dropped{ID: 1 << 50, Time: at, Node: "edge-1", Events: 1 << 40},
 		&Issue{Time: at, Visit: id, Place: place},
-		&Witness{Time: at, Visit: id, Test: sentinel.Bogus, TLS: true},
-		&Report{Time: at, Visit: id, Place: place, Outcomes: sentinel.Outcomes{1, 2, 0, 1, 2}},
-		&AlgorithmWitness{Time: at, Visit: id, Name: algotest.NSEC3.Bogus()},
-		&AlgorithmReport{Time: at, Visit: id, Outcomes: algotest.Outcomes{0: 1, 19: 2}},
+		&Witness{Time: at, Visit: id, Lookup: measure.Lookup{Test: measure.Bogus}, TLS: true},
+		&Report{Time: at, Visit: id, Place: place, Observations: sentinel.Outcomes{1, 2, 0, 1, 2}.Observations()},
+		&Witness{Time: at, Visit: id, Lookup: algotest.NSEC3.Bogus().Lookup()},
+		&Report{Time: at, Visit: id, Observations: measure.Observations{
+			{Lookup: algotest.Name(0).Lookup(), Outcome: measure.Resolved}, {Lookup: algotest.Name(19).Lookup(), Outcome: measure.Failed},
+		}},
 	}
 }
 
@@ -62,6 +66,23 @@ func TestNewerBatchIsToldFromADamagedOne(t *testing.T) {
 		batch[offset] = 200
 		if _, err := Decode(batch); !errors.Is(err, ErrNewer) {
 			t.Errorf("byte %d: %v", offset, err)
+		}
+	}
+}
+
+func TestUnknownTestsAndOutcomesAreNewer(t *testing.T) {
+	const later = 200
+	for name, e := range map[string]Event{
+		"a query's test":     &Query{IsTest: true, Test: later},
+		"a witness's test":   &Witness{Lookup: measure.Lookup{Test: later}},
+		"a report's test":    &Report{Observations: measure.Observations{{Lookup: measure.Lookup{Test: later}}}},
+		"a report's outcome": &Report{Observations: measure.Observations{{Outcome: later}}},
+		"a probe's test": &ProbeResult{Result: probeproto.Result{
+			System: &probeproto.Measurement{Optional: measure.Observations{{Lookup: measure.Lookup{Test: later}}}},
+		}},
+	} {
+		if _, err := Decode(Append(encode(samples()), e)); !errors.Is(err, ErrNewer) {
+			t.Errorf("%s: got %v, want ErrNewer", name, err)
 		}
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -57,8 +57,21 @@ func (r *reader) enum(what string, last uint8) uint8 {
 	return v
 }
 
-func (r *reader) test() sentinel.Test {
-	return sentinel.Test(r.enum("test", uint8(len(sentinel.Tests)-1)))
+func (r *reader) test() measure.Test { return known[measure.Test](r, "test") }
+
+func (r *reader) outcome() measure.Outcome { return known[measure.Outcome](r, "outcome") }
+
+// known reads a number from a list to which later releases may add.
+func known[T interface {
+	~uint8
+	Known() bool
+}](r *reader, what string) T {
+	v := T(r.uint8())
+	if !v.Known() {
+		r.fail(fmt.Errorf("%w: it has %s %d", ErrNewer, what, uint8(v)))
+		return 0
+	}
+	return v
 }
 
 func (r *reader) visit() (id visit.ID) {

@@ -2,8 +2,11 @@ package event
 
 import (
 	"encoding/json"
+	"errors"
+	"fmt"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 )
 
@@ -32,7 +35,11 @@ func (p *ProbeResult) appendTo(b []byte) []byte {
 func (r *reader) probeResult() *ProbeResult {
 	p := &ProbeResult{Received: r.time(), Probe: string(r.counted()), Place: r.place()}
 	measured := r.time()
-	r.fail(json.Unmarshal(r.counted(), &p.Result))
+	err := json.Unmarshal(r.counted(), &p.Result)
+	if errors.Is(err, measure.ErrUnknown) {
+		err = fmt.Errorf("%w: %w", ErrNewer, err)
+	}
+	r.fail(err)
 	p.Result.Measured = measured
 	return p
 }

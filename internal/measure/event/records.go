@@ -2,8 +2,9 @@ package event
 
 import (
 	"encoding/binary"
+	"slices"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 )
 
 // Each record's writer stands beside its reader. Both are the stored format.
@@ -41,7 +42,7 @@ func (q *Query) appendTo(b []byte) []byte {
 			b = binary.BigEndian.AppendUint16(b, tag)
 		}
 	}
-	return append(b, q.Malformed)
+	return append(b, q.Malformed, q.Attempt)
 }
 
 func (r *reader) query() *Query {
@@ -66,6 +67,9 @@ func (r *reader) query() *Query {
 		q.KeyTags = append(q.KeyTags, tags)
 	}
 	q.Malformed = r.uint8()
+	if len(r.b) > 0 { // format 1 ends here
+		q.Attempt = r.uint8()
+	}
 	return q
 }
 
@@ -83,30 +87,37 @@ func (*Witness) kind() kind { return kindWitness }
 
 func (w *Witness) appendTo(b []byte) []byte {
 	b = append(appendTime(b, w.Time), w.Visit[:]...)
-	return append(b, byte(w.Test), bit(w.TLS, 1))
+	return append(appendLookup(b, w.Lookup), bit(w.TLS, 1))
 }
 
 func (r *reader) witness() *Witness {
-	return &Witness{Time: r.time(), Visit: r.visit(), Test: r.test(), TLS: r.uint8() != 0}
+	return &Witness{Time: r.time(), Visit: r.visit(), Lookup: r.lookup(), TLS: r.uint8() != 0}
 }
 
 func (*Report) kind() kind { return kindReport }
 
 func (p *Report) appendTo(b []byte) []byte {
 	b = appendPlace(append(appendTime(b, p.Time), p.Visit[:]...), p.Place)
-	for _, outcome := range p.Outcomes {
-		b = append(b, byte(outcome))
+	b = binary.AppendUvarint(b, uint64(len(p.Observations)))
+	for _, o := range p.Observations {
+		b = append(appendLookup(b, o.Lookup), byte(o.Outcome))
 	}
 	return b
 }
 
 func (r *reader) report() *Report {
 	p := &Report{Time: r.time(), Visit: r.visit(), Place: r.place()}
-	for i := range p.Outcomes {
-		p.Outcomes[i] = sentinel.Outcome(r.enum("outcome", uint8(sentinel.Failed)))
+	n := r.count()
+	p.Observations = slices.Grow(p.Observations, n)
+	for range n {
+		p.Observations.Set(r.lookup(), r.outcome())
 	}
 	return p
 }
+
+func appendLookup(b []byte, l measure.Lookup) []byte { return append(b, byte(l.Test), l.Attempt) }
+
+func (r *reader) lookup() measure.Lookup { return measure.Lookup{Test: r.test(), Attempt: r.uint8()} }
 
 func appendPlace(b []byte, p Place) []byte {
 	b = binary.BigEndian.AppendUint32(appendPrefix(b, p.Prefix), p.ASN)

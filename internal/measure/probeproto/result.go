@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
@@ -63,13 +63,14 @@ type Measurement struct {
 	Queries []Query `json:"queries,omitempty"`
 	// Diagnosis names the cause of a failure, where the answers show one.
 	Diagnosis string `json:"diagnosis,omitempty"`
-	// Algorithms needs a visit, and a control that resolved.
-	Algorithms algotest.Outcomes `json:"algorithms,omitempty"`
+	// Optional holds the catalogue's optional tests. They need a visit, and a
+	// control that resolved.
+	Optional measure.Observations `json:"algorithms,omitempty"`
 }
 
 // Query is one question and its answer.
 type Query struct {
-	// Test is a [sentinel.Test]'s name, or another word for a follow-up question.
+	// Test is a [measure.Test]'s name, or another word for a follow-up question.
 	Test string `json:"test"`
 	CD   bool   `json:"cd,omitempty"`
 	// Rcode is a mnemonic such as SERVFAIL, and empty when no answer came.
@@ -121,6 +122,11 @@ func (r *Result) Validate() error {
 }
 
 func (m *Measurement) validate() error {
+	for _, o := range m.Optional {
+		if o.Lookup.Part().Suite != measure.Optional {
+			return fmt.Errorf("%s is not an optional test", o.Lookup)
+		}
+	}
 	if len(m.Queries) > MaxQueries {
 		return fmt.Errorf("%d queries are over the limit of %d", len(m.Queries), MaxQueries)
 	}

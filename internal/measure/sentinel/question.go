@@ -1,6 +1,11 @@
 package sentinel
 
-import "strings"
+import (
+	"strconv"
+	"strings"
+
+	"github.com/rollcall-dns/rollcall/internal/measure"
+)
 
 // Want is what a campaign hopes resolvers have done with its watch key.
 type Want uint8
@@ -22,32 +27,6 @@ func (w Want) MarshalText() ([]byte, error) { return []byte(w.String()), nil }
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (w *Want) UnmarshalText(text []byte) error { return parseName(w, "want", wantNames, text) }
 
-// Test is one of the five names that a client tries to resolve. Its number is
-// stored, so the order is fixed.
-type Test uint8
-
-// The tests of RFC 8509 sections 3 and 4, with a control added.
-const (
-	Control Test = iota
-	Bogus
-	NotCurrent
-	IsWatch
-	NotWatch
-)
-
-// Tests lists every test, the control first.
-var Tests = [...]Test{Control, Bogus, NotCurrent, IsWatch, NotWatch}
-
-var testNames = []string{"control", "bogus", "not-current", "is-watch", "not-watch"}
-
-func (t Test) String() string { return nameOf(testNames, t) }
-
-// MarshalText implements [encoding.TextMarshaler].
-func (t Test) MarshalText() ([]byte, error) { return []byte(t.String()), nil }
-
-// UnmarshalText implements [encoding.TextUnmarshaler].
-func (t *Test) UnmarshalText(text []byte) error { return parseName(t, "test", testNames, text) }
-
 // Question is what resolvers are asked: with Current signing the root, have
 // they done with Watch what is wanted?
 type Question struct {
@@ -57,36 +36,45 @@ type Question struct {
 	Dialect Dialect `json:"dialect" yaml:"dialect"`
 }
 
-// Label returns the leftmost label of a test's name.
-func (q Question) Label(t Test) string {
-	if l, ok := q.sentinel(t); ok {
+// Label returns the leftmost label of a test's name. It is empty if the name
+// begins with the visit's id.
+func (q Question) Label(t measure.Test) string {
+	if l, ok := q.sentinel(t.Row()); ok {
 		return l.String()
 	}
-	return t.String()
+	return t.Row().Label
 }
 
-// Test returns the test that a leftmost label, in any case, stands for.
-func (q Question) Test(label string) (Test, bool) {
-	asked, isSentinel := ParseLabel(label)
+// Test returns the one of [Tests] that a leftmost label, in any case, stands for.
+func (q Question) Test(label string) (measure.Test, bool) {
 	for _, t := range Tests {
-		if l, ok := q.sentinel(t); ok && isSentinel && l == asked {
-			return t, true
-		} else if name := t.String(); !ok && len(label) == len(name) && strings.EqualFold(label, name) {
+		if q.IsLabel(t, label) {
 			return t, true
 		}
 	}
 	return 0, false
 }
 
-func (q Question) sentinel(t Test) (Label, bool) {
-	switch t {
-	case NotCurrent:
-		return Label{Dialect: q.Dialect, Tag: q.Current}, true
-	case IsWatch:
-		return Label{Dialect: q.Dialect, IsTA: true, Tag: q.Watch}, true
-	case NotWatch:
-		return Label{Dialect: q.Dialect, Tag: q.Watch}, true
-	default:
-		return Label{}, false
+// IsLabel reports whether a leftmost label, in any case, is that of a test.
+func (q Question) IsLabel(t measure.Test, label string) bool {
+	want, isSentinel := q.sentinel(t.Row())
+	if !isSentinel {
+		rest, ok := cutPrefixFold(label, t.Row().Label)
+		return ok && rest == ""
 	}
+	asked, ok := ParseLabel(label)
+	return ok && asked == want
+}
+
+// Shows tells a visitor what a test is for.
+func (q Question) Shows(t measure.Test) string {
+	return strings.ReplaceAll(t.Row().Shows, "{watch}", strconv.Itoa(int(q.Watch)))
+}
+
+func (q Question) sentinel(row *measure.Row) (Label, bool) {
+	l := Label{Dialect: q.Dialect, IsTA: row.Sentinel.IsTA, Tag: q.Watch}
+	if row.Sentinel.Key == measure.CurrentKey {
+		l.Tag = q.Current
+	}
+	return l, row.Sentinel.Key != measure.NoKey
 }

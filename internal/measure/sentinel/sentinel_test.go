@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"strings"
 	"testing"
+
+	"github.com/rollcall-dns/rollcall/internal/measure"
 )
 
 func TestParseLabel(t *testing.T) {
@@ -107,7 +109,7 @@ func TestDecideOnEveryCombination(t *testing.T) {
 		var o Outcomes
 		letters := ""
 		for i := range o {
-			o[i], n = Outcome(n%3), n/3
+			o[i], n = measure.Outcome(n%3), n/3
 			letters += "TRF"[o[i] : o[i]+1]
 		}
 		for _, want := range []Want{Trusted, Dropped} {

@@ -1,6 +1,10 @@
 package sentinel
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/rollcall-dns/rollcall/internal/measure"
+)
 
 // Class is a resolver behaviour type of RFC 8509 section 3.
 type Class string
@@ -83,24 +87,24 @@ func Decide(e Evidence, want Want) Result {
 	switch {
 	case !e.Reported:
 		return Result{Verdict: Untested, Reason: NoReport}
-	case o[Control] == Failed && e.ControlResolvedWithCD:
+	case o[measure.Control] == measure.Failed && e.ControlResolvedWithCD:
 		return Result{Verdict: Broken, Class: Other}
-	case o[Control] == Failed:
+	case o[measure.Control] == measure.Failed:
 		return Result{Verdict: Untested, Reason: ControlFailed}
 	case e.Unsteady:
 		return Result{Verdict: Inconsistent, Class: Other}
-	case slices.Contains(o[:], Timeout):
+	case slices.Contains(o[:], measure.Timeout):
 		// Even where the other tests would settle it: keeping only the verdicts
 		// that need few answers would bias every rate towards them.
 		return Result{Verdict: Untested, Reason: TimedOut}
 	}
 
 	r := Result{Class: classify(o)}
-	someTrust, someDoNot := o[IsWatch] == Resolved, o[NotWatch] == Resolved
+	someTrust, someDoNot := o[measure.IsWatch] == measure.Resolved, o[measure.NotWatch] == measure.Resolved
 	switch {
-	case o[Bogus] == Resolved:
+	case o[measure.Bogus] == measure.Resolved:
 		r.Verdict = Unaffected
-	case o[NotCurrent] == Resolved:
+	case o[measure.NotCurrent] == measure.Resolved:
 		r.Verdict = Undetermined
 	case !someTrust && !someDoNot:
 		r.Verdict = Inconsistent
@@ -114,14 +118,14 @@ func Decide(e Evidence, want Want) Result {
 
 // classify is the table of RFC 8509 section 3.
 func classify(o Outcomes) Class {
-	switch [...]Outcome{o[IsWatch], o[NotWatch], o[Bogus]} {
-	case [...]Outcome{Resolved, Failed, Failed}:
+	switch [...]measure.Outcome{o[measure.IsWatch], o[measure.NotWatch], o[measure.Bogus]} {
+	case [...]measure.Outcome{measure.Resolved, measure.Failed, measure.Failed}:
 		return Vnew
-	case [...]Outcome{Failed, Resolved, Failed}:
+	case [...]measure.Outcome{measure.Failed, measure.Resolved, measure.Failed}:
 		return Vold
-	case [...]Outcome{Resolved, Resolved, Failed}:
+	case [...]measure.Outcome{measure.Resolved, measure.Resolved, measure.Failed}:
 		return Vind
-	case [...]Outcome{Resolved, Resolved, Resolved}:
+	case [...]measure.Outcome{measure.Resolved, measure.Resolved, measure.Resolved}:
 		return NonV
 	default:
 		return Other

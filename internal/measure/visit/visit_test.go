@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
@@ -75,18 +76,19 @@ func FuzzParseID(f *testing.F) {
 
 func TestHosts(t *testing.T) {
 	id := issuer(t, 1).Issue(now, question, Beacon)
-	if got, want := id.Host(sentinel.Bogus, "z.lab."), fmt.Sprintf("bogus.%s.x.z.lab", id); got != want {
+	if got, want := id.Host(measure.Bogus, "z.lab."), fmt.Sprintf("bogus.%s.x.z.lab", id); got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
-	for _, test := range sentinel.Tests {
+	for test := range measure.Tests() {
 		host := strings.ToUpper(id.Host(test, "z.lab")) + "."
-		if gotID, gotTest, ok := ParseHost(host, "z.lab."); !ok || gotID != id || gotTest != test {
+		if gotID, gotTest, ok := ParseHost(host, "z.lab."); !ok || gotID != id || gotTest != (measure.Lookup{Test: test}) {
 			t.Errorf("ParseHost(%s) = %v, %v, %v", host, gotID, gotTest, ok)
 		}
 	}
 	for _, format := range []string{
 		"bogus.%s.v.z.lab", "control.%s.x.z.lab", "%s.v.z.lab", "a.control.%s.v.z.lab", "control.%s.v.other.lab",
 		"root-key-sentinel-is-ta-20326.%s.v.z.lab", "kskroll-sentinel-is-ta-0001.%s.v.z.lab",
+		"%s.y.alg8.z.lab", "%s.v.alg9.z.lab", "control.%s.v.alg8.z.lab", "control.%s-0.v.z.lab", "control.%s-200.v.z.lab",
 	} {
 		if _, test, ok := ParseHost(fmt.Sprintf(format, id), "z.lab"); ok {
 			t.Errorf("%s was taken for %v", format, test)

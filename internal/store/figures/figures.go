@@ -1,4 +1,4 @@
-// Package figures defines the figures that the collector's store computes and
+// Package figures defines the figures that the store computes and
 // the web role shows. It lets the two meet without importing each other.
 package figures
 
@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -100,7 +101,10 @@ type Signals struct {
 // Visit is all that is stored about one visit.
 type Visit struct {
 	ID visit.ID
-	// Evidence joins the first report with the witnesses that count.
+	// Observations joins the first reports with the witnesses that count.
+	Observations measure.Observations
+	// Evidence is the part of them that decides the Result. Before the report it
+	// has the witnesses alone.
 	Evidence sentinel.Evidence
 	Result   sentinel.Result
 	// Resolvers has one entry for each address that asked for the visit's names,
@@ -117,8 +121,8 @@ type Resolver struct {
 	Queries uint64
 	// DO is true if any of its queries asked for signatures.
 	DO bool
-	// Tests lists the tests that it asked an address for.
-	Tests []sentinel.Test
+	// Tests lists those of [sentinel.Tests] that it asked an address for.
+	Tests []measure.Test
 }
 
 // LabResolver is a simulated resolver that a reader may run the test through.

@@ -169,21 +169,5 @@ func Summary(v sentinel.Verdict, q sentinel.Question) string {
 	}
 }
 
-// Purpose says what a test's name shows.
-func Purpose(t sentinel.Test, q sentinel.Question) string {
-	switch t {
-	case sentinel.Bogus:
-		return "Has a broken signature: fails if you validate"
-	case sentinel.NotCurrent:
-		return "Fails if your resolver knows the sentinel"
-	case sentinel.IsWatch:
-		return fmt.Sprintf("Fails if key %d is not trusted", q.Watch)
-	case sentinel.NotWatch:
-		return fmt.Sprintf("Fails if key %d is trusted", q.Watch)
-	default:
-		return "Correctly signed: should always resolve"
-	}
-}
-
 // Date writes a day so that it reads the same in every country.
 func Date(t time.Time) string { return t.UTC().Format("2 January 2006") }

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
@@ -53,7 +54,7 @@ func TestWhoIsToldToAct(t *testing.T) {
 }
 
 func TestDigFollowsTheDialect(t *testing.T) {
-	got := Dig(sentinel.Question{Watch: 38696, Dialect: sentinel.Draft}, "rollcall.lab.")[sentinel.IsWatch]
+	got := Dig(sentinel.Question{Watch: 38696, Dialect: sentinel.Draft}, "rollcall.lab.")[measure.IsWatch]
 	if want := "dig kskroll-sentinel-is-ta-9728.rollcall.lab. A"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
@@ -86,10 +87,10 @@ func (e *exam) validation(ctx context.Context, validator *resolver.Resolver) []F
 	if e.webAddresses()[0].Is6() {
 		qtype = dns.TypeAAAA
 	}
-	resolve := func(test sentinel.Test) resolver.Result {
+	resolve := func(test measure.Test) resolver.Result {
 		return validator.Resolve(ctx, dns.Fqdn(e.id.Host(test, e.Settings.Zone)), qtype)
 	}
-	control := resolve(sentinel.Control)
+	control := resolve(measure.Control)
 	var fault Finding
 	switch got := addresses(control.Answer); {
 	case control.Security != resolver.Secure:
@@ -100,7 +101,7 @@ func (e *exam) validation(ctx context.Context, validator *resolver.Resolver) []F
 			mend("Mend the delegation first. If it passes, restart the dns role with this folder's settings and secrets.")
 	default:
 		good := finding("control", OK, "A visit's control name validates from the root.")
-		if bogus := resolve(sentinel.Bogus); bogus.Security != resolver.Bogus {
+		if bogus := resolve(measure.Bogus); bogus.Security != resolver.Bogus {
 			return []Finding{good, finding("bogus", Failed, "A visit's bogus name is %s, and must fail validation. %s", bogus.Security, bogus.Reason).
 				mend("Let resolvers reach the dns role itself, with nothing between that signs or filters its answers.")}
 		}

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
@@ -67,7 +67,7 @@ func (e *exam) fetch(ctx context.Context, addr netip.Addr) (*http.Response, stri
 	if err != nil {
 		return nil, "", err
 	}
-	request.Host = e.id.Host(sentinel.Control, e.Settings.Zone)
+	request.Host = e.id.Host(measure.Control, e.Settings.Zone)
 	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
 	if err != nil {
 		return nil, "", err
@@ -110,7 +110,7 @@ func endedByRollcall(err error) bool {
 }
 
 func (e *exam) secureWitness(ctx context.Context, addr netip.Addr) Finding {
-	switch _, err := handshake(ctx, addr, e.id.Host(sentinel.Control, e.Settings.Zone)); {
+	switch _, err := handshake(ctx, addr, e.id.Host(measure.Control, e.Settings.Zone)); {
 	case endedByRollcall(err):
 		return finding("witness-https", OK, "A test name's handshake is ended on port 443, as the witness does.")
 	case err == nil:

@@ -11,6 +11,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -91,7 +92,7 @@ func (l *lab) Probes(from netip.Addr) []time.Time {
 func (l *lab) Names() (good, bogus string) {
 	id := l.issuer.Issue(time.Now(), sentinel.Question{}, visit.Probe)
 	under := func(branch string) string { return fmt.Sprintf("%s.%s.%s.", id, branch, testZone) }
-	return under(visit.ValidBranch), under(visit.BogusBranch)
+	return under(measure.ValidBranch), under(measure.BogusBranch)
 }
 
 func (l *lab) Source(good string) netip.Addr {

@@ -1,0 +1,58 @@
+// Package measure is the catalogue of tests, and the observations that clients
+// make of them. A test is one name to look up. Everything else that handles
+// tests, from the API to the tables, takes them from here.
+package measure
+
+import "slices"
+
+// The tests of RFC 8509 sections 3 and 4, with a control added.
+const (
+	Control Test = iota
+	Bogus
+	NotCurrent
+	IsWatch
+	NotWatch
+)
+
+// catalogue lists every test. A test's position is its number, which is stored,
+// so new rows go last.
+var catalogue = slices.Concat(
+	[]Row{
+		Control: {
+			Name: "control", Label: "control", Branch: ValidBranch,
+			Shows: "Correctly signed: should always resolve",
+		},
+		Bogus: {
+			Name: "bogus", Label: "bogus", Branch: BogusBranch,
+			Shows: "Has a broken signature: fails if you validate",
+		},
+		NotCurrent: {
+			Name: "not-current", Sentinel: Sentinel{Key: CurrentKey}, Branch: ValidBranch,
+			Shows: "Fails if your resolver knows the sentinel",
+		},
+		IsWatch: {
+			Name: "is-watch", Sentinel: Sentinel{Key: WatchKey, IsTA: true}, Branch: ValidBranch,
+			Shows: "Fails if key {watch} is not trusted",
+		},
+		NotWatch: {
+			Name: "not-watch", Sentinel: Sentinel{Key: WatchKey}, Branch: ValidBranch,
+			Shows: "Fails if key {watch} is trusted",
+		},
+	},
+	pair("alg8"), pair("alg10"), pair("alg13"), pair("alg14"), pair("alg15"), pair("alg16"),
+	pair("ds1"), pair("ds2"), pair("ds4"), pair("nsec3"),
+)
+
+// pair returns the two tests of an algorithm test's child zone.
+func pair(child string) []Row {
+	return []Row{
+		{
+			Name: child + "-valid", Suite: Optional, Group: child, Branch: ValidBranch, Child: child,
+			Shows: "Correctly signed in the zone " + child + ": should always resolve",
+		},
+		{
+			Name: child + "-bogus", Suite: Optional, Group: child, Branch: BogusBranch, Child: child,
+			Shows: "Has a broken signature in the zone " + child + ": fails if you validate that zone",
+		},
+	}
+}
