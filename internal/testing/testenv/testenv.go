@@ -3,6 +3,7 @@
 package testenv
 
 import (
+	"cmp"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -18,6 +19,15 @@ func Missing(t testing.TB, format string, args ...any) {
 		t.Fatalf(format, args...)
 	}
 	t.Skipf(format, args...)
+}
+
+// Slow leaves a test out of "make test", which passes -short. "make test-all"
+// and CI run it. The reason says what takes the time.
+func Slow(t testing.TB, reason string) {
+	t.Helper()
+	if testing.Short() {
+		t.Skipf("slow, so only make test-all runs it: %s", reason)
+	}
 }
 
 // Program returns the path of a program that the test needs.
@@ -39,13 +49,23 @@ func Root() string {
 	return filepath.Join(filepath.Dir(file), "..", "..", "..")
 }
 
-// Data returns a path among other projects' test files, which are kept beside
+// dataVariable names the folder that holds other projects' test files.
+const dataVariable = "ROLLCALL_TESTDATA"
+
+// Data returns a path among other projects' test files, which are kept outside
 // the repository because their licences are not ours.
 func Data(t testing.TB, elem ...string) string {
 	t.Helper()
-	path := filepath.Join(Root(), "..", "shared", "testdata", filepath.Join(elem...))
+	folder := cmp.Or(os.Getenv(dataVariable), filepath.Join("..", "shared", "testdata"))
+	if !filepath.IsAbs(folder) {
+		// Each package's tests run in a different working directory.
+		folder = filepath.Join(Root(), folder)
+	}
+	name := filepath.Join(elem...)
+	path := filepath.Join(folder, name)
 	if _, err := os.Stat(path); err != nil {
-		Missing(t, "outside test data is missing: %v", err)
+		Missing(t, "outside test data is missing: set %s to a folder that holds %s (see docs/reference/testing.md): %v",
+			dataVariable, name, err)
 	}
 	return path
 }
