@@ -10,6 +10,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
@@ -35,7 +36,7 @@ func TestRepliesComeFromTheAddressAsked(t *testing.T) {
 			f := newFixture(t)
 			addr := netip.AddrPortFrom(netip.MustParseAddr(c.ask), f.serve(c.listen).Port())
 			for _, network := range []string{"udp", "tcp"} {
-				reply, _, err := (&dns.Client{Net: network, Timeout: patience}).Exchange(query(origin, dns.TypeSOA), addr.String())
+				reply, err := dnsclient.Client{Timeout: patience}.ExchangeOver(t.Context(), query(origin, dns.TypeSOA), network, addr.String())
 				must(t, err)
 				if q := f.last(); len(reply.Answer) != 2 || !strings.EqualFold(q.Transport.String(), network) || q.Source.Is4() != addr.Addr().Is4() {
 					t.Errorf("%s: logged %+v and answered\n%v", network, q, reply)

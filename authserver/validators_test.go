@@ -14,6 +14,7 @@ import (
 	"github.com/miekg/dns"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -151,7 +152,7 @@ func startUnbound(t *testing.T, f *fixture) func(name string, qtype uint16) resu
 	return func(name string, qtype uint16) result {
 		var reply *dns.Msg
 		testenv.Eventually(t, func() (err error) {
-			reply, _, err = (&dns.Client{Net: "tcp", Timeout: 20 * time.Second}).Exchange(query(name, qtype), free.addr.String())
+			reply, err = dnsclient.Client{Timeout: 20 * time.Second}.ExchangeOver(t.Context(), query(name, qtype), dnsclient.TCP, free.addr.String())
 			return err
 		})
 		switch {

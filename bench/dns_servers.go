@@ -16,6 +16,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 )
@@ -37,7 +38,7 @@ func startDNSServer(ctx context.Context, e env, port, program string, args ...st
 	}
 	query := new(dns.Msg).SetQuestion("control.ready.v."+dnsZone, dns.TypeA).SetEdns0(dns.DefaultMsgSize, true)
 	if err := p.await(func() error {
-		reply, err := dns.ExchangeContext(ctx, query, net.JoinHostPort("127.0.0.1", port))
+		reply, err := dnsclient.Client{Timeout: 2 * time.Second}.Exchange(ctx, query, net.JoinHostPort("127.0.0.1", port))
 		if err == nil && (len(reply.Answer) != 2 || reply.Answer[1].Header().Rrtype != dns.TypeRRSIG) {
 			err = fmt.Errorf("the answer is not signed:\n%v", reply)
 		}

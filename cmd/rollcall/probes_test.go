@@ -11,6 +11,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
@@ -80,7 +81,7 @@ func TestAProbesResultsReachThePagesOnceAcrossARestart(t *testing.T) {
 	p := joinFleet(t, dir, "https://"+at.HTTPS[0].String(), name)
 	conn := p.Connect(t, "https://"+at.HTTPS[0].String())
 	id := conn.Ask(1)[0]
-	if _, err := dns.Exchange(new(dns.Msg).SetQuestion(id.Host(measure.Control, p.Zone)+".", dns.TypeA), at.DNS[0].String()); err != nil {
+	if _, err := (dnsclient.Client{}).Exchange(t.Context(), new(dns.Msg).SetQuestion(id.Host(measure.Control, p.Zone)+".", dns.TypeA), at.DNS[0].String()); err != nil {
 		t.Fatal(err)
 	}
 	broken := fleettest.Result(1, id, probeproto.Evidence{Outcomes: sentinel.Outcomes{measure.Failed}, ControlResolvedWithCD: true})

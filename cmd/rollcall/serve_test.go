@@ -17,6 +17,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -79,7 +80,7 @@ func oneVisit(t *testing.T, webNode, dnsNode node.Addresses) {
 	if err := call(webNode, "POST", "/api/v1/visits", "", &issued); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := dns.Exchange(new(dns.Msg).SetQuestion(issued.Tests[0].Host+".", dns.TypeA), dnsNode.DNS[0].String()); err != nil {
+	if _, err := (dnsclient.Client{}).Exchange(t.Context(), new(dns.Msg).SetQuestion(issued.Tests[0].Host+".", dns.TypeA), dnsNode.DNS[0].String()); err != nil {
 		t.Fatal(err)
 	}
 	const report = `{"outcomes":{"control":"resolved","bogus":"failed","not-current":"failed","is-watch":"resolved","not-watch":"failed"}}`

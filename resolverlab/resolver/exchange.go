@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 )
 
 // udpSize fits in one packet on any IPv6 path, so replies are not fragmented.
@@ -148,22 +150,8 @@ func (t *task) send(query dns.Msg, network string, server netip.AddrPort) (*dns.
 	if err != nil {
 		return nil, err
 	}
-	if reply == nil || !isReplyTo(reply, &query) {
+	if reply == nil || !dnsclient.IsReplyTo(reply, &query) {
 		return nil, errors.New("the reply does not match the query")
 	}
 	return reply, nil
-}
-
-// isReplyTo follows RFC 5452 section 9.1. A reply may omit the question only if
-// nothing in it will be believed.
-func isReplyTo(reply, query *dns.Msg) bool {
-	if !reply.Response || reply.Id != query.Id || reply.Opcode != query.Opcode {
-		return false
-	}
-	if len(reply.Question) != 1 {
-		believed := []int{dns.RcodeSuccess, dns.RcodeNameError, dns.RcodeYXDomain}
-		return reply.Truncated || !slices.Contains(believed, reply.Rcode)
-	}
-	got, want := reply.Question[0], query.Question[0]
-	return got.Qtype == want.Qtype && got.Qclass == want.Qclass && dns.CanonicalName(got.Name) == dns.CanonicalName(want.Name)
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 )
@@ -46,8 +47,7 @@ func serveOnLoopback(t *testing.T, r *resolver.Resolver, allow []netip.Prefix) s
 }
 
 func askOver(network, addr, query string) *dns.Msg {
-	reply, _, err := (&dns.Client{Net: network, Timeout: 30 * time.Second}).Exchange(newQuery(query), addr)
-	return must(reply, err)
+	return must(dnsclient.Client{Timeout: 30 * time.Second}.ExchangeOver(context.Background(), newQuery(query), network, addr))
 }
 
 func TestRealSockets(t *testing.T) {

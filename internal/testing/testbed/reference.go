@@ -1,11 +1,13 @@
 package testbed
 
 import (
+	"context"
 	"os/exec"
 	"testing"
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 )
 
@@ -27,6 +29,6 @@ func (b *Bed) StartReference(t testing.TB, anchors []dnssec.Key, args ...string)
 func (r *Resolver) ping() error {
 	query := new(dns.Msg).SetQuestion("localhost.", dns.TypeA)
 	query.RecursionDesired = false
-	_, _, err := (&dns.Client{Timeout: pingTimeout}).Exchange(query, r.AddrPort())
+	_, err := dnsclient.Client{Timeout: pingTimeout, ReportBadReplies: true}.Exchange(context.Background(), query, r.AddrPort())
 	return err
 }

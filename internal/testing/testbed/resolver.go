@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"context"
 	"embed"
 	"fmt"
 	"net/netip"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
@@ -135,7 +137,7 @@ func (r *Resolver) AddrPort() string { return netip.AddrPortFrom(r.Address, 53).
 func (r *Resolver) Query(t testing.TB, name string, qtype uint16) *dns.Msg {
 	t.Helper()
 	query := new(dns.Msg).SetQuestion(dns.Fqdn(name), qtype).SetEdns0(dns.DefaultMsgSize, true)
-	reply, _, err := (&dns.Client{Timeout: queryTimeout}).Exchange(query, r.AddrPort())
+	reply, err := dnsclient.Client{Timeout: queryTimeout}.ExchangeOver(context.Background(), query, dnsclient.UDP, r.AddrPort())
 	check(t, err)
 	return reply
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
@@ -224,9 +225,9 @@ func (e *exam) ask(ctx context.Context, network string, addr netip.Addr, qtype u
 	const udpSize, tries = 1232, 2 // one lost packet is no fault
 	query := new(dns.Msg).SetQuestion(e.zone, qtype).SetEdns0(udpSize, true)
 	query.RecursionDesired = false
-	client := dns.Client{Net: network, Timeout: e.Timeout / tries}
+	client := dnsclient.Client{Timeout: e.Timeout / tries}
 	for try := 1; ; try++ {
-		reply, _, err := client.ExchangeContext(ctx, query, netip.AddrPortFrom(addr, e.Resolver.Port).String())
+		reply, err := client.ExchangeOver(ctx, query, network, netip.AddrPortFrom(addr, e.Resolver.Port).String())
 		if err == nil || try == tries || ctx.Err() != nil {
 			return reply, err
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
@@ -104,18 +105,11 @@ func (l *lab) Source(good string) netip.Addr {
 }
 
 func (l *lab) Exchange(ctx context.Context, query *dns.Msg, resolver netip.AddrPort) *dns.Msg {
-	deadline, _ := ctx.Deadline()
-	for _, network := range []string{"udp", "tcp"} {
-		// Without a time-out of its own the client gives up after 2 s, whatever ctx allows.
-		reply, _, err := (&dns.Client{Net: network, Timeout: time.Until(deadline)}).ExchangeContext(ctx, query, resolver.String())
-		if err != nil {
-			return nil
-		}
-		if !reply.Truncated {
-			return reply
-		}
+	reply, err := dnsclient.Client{}.Exchange(ctx, query, resolver.String())
+	if err != nil || reply.Truncated {
+		return nil
 	}
-	return nil
+	return reply
 }
 
 // sources notes who asked the test zone about each visit.
