@@ -131,5 +131,21 @@ func IsReplyTo(reply, query *dns.Msg) bool {
 		return reply.Truncated || !slices.Contains(believed, reply.Rcode)
 	}
 	got, want := reply.Question[0], query.Question[0]
-	return got.Qtype == want.Qtype && got.Qclass == want.Qclass && dns.CanonicalName(got.Name) == dns.CanonicalName(want.Name)
+	return got.Qtype == want.Qtype && got.Qclass == want.Qclass && sameName(got.Name, want.Name)
+}
+
+// sameName allows for case, and for the many ways to write one octet, such as @, \@ and \064.
+func sameName(a, b string) bool {
+	return dns.CanonicalName(a) == dns.CanonicalName(b) || respelled(a) == respelled(b)
+}
+
+// respelled returns a name in lower case, as it reads after a trip over the wire.
+func respelled(name string) string {
+	wire := make([]byte, 256)
+	if _, err := dns.PackDomainName(name, wire, 0, nil, false); err == nil {
+		if unpacked, _, err := dns.UnpackDomainName(wire, 0); err == nil {
+			name = unpacked
+		}
+	}
+	return dns.CanonicalName(name)
 }

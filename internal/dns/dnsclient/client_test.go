@@ -127,6 +127,19 @@ func TestBadReplyBeforeTheGoodOne(t *testing.T) {
 	}
 }
 
+func TestAnySpellingOfTheNameMatchesItsReply(t *testing.T) {
+	server := serve(t, func(w dns.ResponseWriter, query *dns.Msg) {
+		query.Question[0].Name = strings.ToUpper(query.Question[0].Name)
+		_ = w.WriteMsg(answer(query, "good"))
+	})
+	for _, name := range []string{"a@b.example.", `\042a.example.`, `\119ww.example.`, `a\.\255.example.`} {
+		query := new(dns.Msg).SetQuestion(name, dns.TypeTXT)
+		if got := outcome(dnsclient.Client{Timeout: patience}.Exchange(t.Context(), query, server)); got != "good" {
+			t.Errorf("%s: got %q", name, got)
+		}
+	}
+}
+
 func TestSilenceEndsByTimeoutOrCancellation(t *testing.T) {
 	silent := serve(t, func(dns.ResponseWriter, *dns.Msg) {})
 	for _, network := range []string{dnsclient.UDP, dnsclient.TCP} {
