@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 )
 
 // Query asks about a name in the zone.
@@ -53,7 +55,7 @@ func (z *Zone) affirm(reply *dns.Msg, q Query, n *node, rrtype uint16, nextClose
 		}
 	}
 	if !q.DO && q.Type != dns.TypeRRSIG && rrtype != dns.TypeNSEC {
-		reply.Answer = renamed(q.Asked, n.records[rrtype])
+		reply.Answer = dnssec.Renamed(q.Asked, n.records[rrtype])
 		return nil
 	}
 	set, err := z.lookup(q, n, rrtype)
@@ -61,9 +63,9 @@ func (z *Zone) affirm(reply *dns.Msg, q Query, n *node, rrtype uint16, nextClose
 		return err
 	}
 	if q.Type == dns.TypeRRSIG {
-		reply.Answer = renamed(q.Asked, set.sigs)
+		reply.Answer = dnssec.Renamed(q.Asked, set.sigs)
 	} else {
-		reply.Answer = renamed(q.Asked, set.appendTo(nil, q.DO))
+		reply.Answer = dnssec.Renamed(q.Asked, set.appendTo(nil, q.DO))
 	}
 	return z.cover(reply, q, nextCloser)
 }
@@ -119,7 +121,7 @@ func (z *Zone) signAt(d demand, name string, n *node, rrtype uint16) (rrset, err
 		}
 		return z.sign(d, nsec(name, next, n))
 	}
-	set, err := z.sign(d, renamed(name, n.records[rrtype])...)
+	set, err := z.sign(d, dnssec.Renamed(name, n.records[rrtype])...)
 	if err == nil && n.isBogus(rrtype) {
 		return set.broken()
 	}

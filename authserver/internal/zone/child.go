@@ -37,8 +37,8 @@ func (z *Zone) signChild(c zonekeys.Child) (*signedzone.Zone, error) {
 	apex := z.nodes[z.cfg.Origin].records
 	addresses := slices.Concat(apex[dns.TypeA], apex[dns.TypeAAAA])
 	cfg := signedzone.Config{
-		Records: slices.Concat(renamed(origin, apex[dns.TypeSOA]), renamed(origin, apex[dns.TypeNS]),
-			renamed(valid, addresses), renamed(bogus, addresses)),
+		Records: slices.Concat(dnssec.Renamed(origin, apex[dns.TypeSOA]), dnssec.Renamed(origin, apex[dns.TypeNS]),
+			dnssec.Renamed(valid, addresses), dnssec.Renamed(bogus, addresses)),
 		KeySigners: []dnssec.Key{c.Key}, KeyTTL: longTTL,
 		Inception: z.signed.Add(-backdating), Expiration: z.signed.Add(validity),
 		Break: func(name string, rrtype uint16) bool { return name == bogus && z.bogus.isBogus(rrtype) },

@@ -7,6 +7,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 )
 
@@ -40,8 +41,9 @@ func (z *Zone) newCoverTemplate(branch string) (*coverTemplate, error) {
 		return nil, err
 	}
 	t := &coverTemplate{zone: z, parent: owner[1+owner[0]:], nsecHead: rest[:fixedLen-2], bitmap: rest[fixedLen+len(owner):]}
+	inception, expiration := z.validityPeriod()
 	for _, key := range z.signingKeys(sample.Header()) {
-		sig := z.unsigned(key, sample.Header())
+		sig := dnssec.NewRRSIG(key.DNSKEY, sample.Header(), inception, expiration)
 		_, rest, err := packRecord(sig)
 		if err != nil {
 			return nil, err

@@ -2,12 +2,11 @@ package zone
 
 import (
 	"encoding/base64"
-	"fmt"
-	"strings"
 	"time"
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 )
 
@@ -26,17 +25,12 @@ const (
 type rrset struct{ records, sigs []dns.RR }
 
 func (z *Zone) sign(d demand, records ...dns.RR) (rrset, error) {
-	set, h := rrset{records: records}, records[0].Header()
-	if strings.HasPrefix(h.Name, "*") && !strings.HasPrefix(h.Name, "*.") {
-		// Escaped, or miekg/dns would sign a label such as "*a" as a wildcard.
-		for _, rr := range records {
-			rr.Header().Name = `\042` + rr.Header().Name[1:]
-		}
-	}
-	for _, key := range z.signingKeys(h) {
-		sig := z.unsigned(key, h)
-		if err := sig.Sign(z.signer(key, d), records); err != nil {
-			return rrset{}, fmt.Errorf("signing %s %s: %w", h.Name, dns.Type(h.Rrtype), err)
+	set := rrset{records: records}
+	inception, expiration := z.validityPeriod()
+	for _, key := range z.signingKeys(records[0].Header()) {
+		sig, err := dnssec.Key{DNSKEY: key.DNSKEY, Private: z.signer(key, d)}.Sign(records, inception, expiration)
+		if err != nil {
+			return rrset{}, err
 		}
 		set.sigs = append(set.sigs, sig)
 	}
@@ -53,19 +47,8 @@ func (z *Zone) signingKeys(h *dns.RR_Header) (keys []zonekeys.Key) {
 	return keys
 }
 
-// unsigned returns an RRset's RRSIG, all but the signature.
-func (z *Zone) unsigned(key zonekeys.Key, h *dns.RR_Header) *dns.RRSIG {
-	return &dns.RRSIG{
-		Hdr:         header(h.Name, dns.TypeRRSIG, h.Ttl),
-		TypeCovered: h.Rrtype,
-		Algorithm:   key.DNSKEY.Algorithm,
-		Labels:      uint8(dns.CountLabel(h.Name)),
-		OrigTtl:     h.Ttl,
-		Inception:   uint32(z.signed.Add(-backdating).Unix()),
-		Expiration:  uint32(z.signed.Add(validity).Unix()),
-		KeyTag:      key.DNSKEY.KeyTag(),
-		SignerName:  z.cfg.Origin,
-	}
+func (z *Zone) validityPeriod() (inception, expiration time.Time) {
+	return z.signed.Add(-backdating), z.signed.Add(validity)
 }
 
 // broken returns the set with signatures that are well formed and in date, but
@@ -83,14 +66,4 @@ func (s rrset) broken() (rrset, error) {
 		out.sigs = append(out.sigs, &sig)
 	}
 	return out, nil
-}
-
-// renamed returns copies of records under another owner.
-func renamed(owner string, records []dns.RR) []dns.RR {
-	out := make([]dns.RR, len(records))
-	for i, rr := range records {
-		out[i] = dns.Copy(rr)
-		out[i].Header().Name = owner
-	}
-	return out
 }

@@ -119,3 +119,16 @@ func TestCompare(t *testing.T) {
 		t.Error("two spellings of one name differ")
 	}
 }
+
+func TestOnlyALoneAsteriskIsAWildcard(t *testing.T) {
+	for _, algorithm := range []uint8{dns.ECDSAP256SHA256, dns.ED448} {
+		key := must(Generate(seeded(), "example", algorithm, ZSK))
+		for owner, labels := range map[string]uint8{"*.example.": 1, "*a.example.": 2} {
+			rrset := mx(owner, "1 a.example.")
+			sig := must(key.Sign(rrset, epoch, epoch))
+			if err := Verify(sig, key.DNSKEY, rrset); err != nil || sig.Labels != labels || sig.Hdr.Name != owner {
+				t.Errorf("algorithm %d, %s: %v, %v", algorithm, owner, sig, err)
+			}
+		}
+	}
+}

@@ -27,27 +27,53 @@ func (k Key) Sign(rrset []dns.RR, inception, expiration time.Time) (*dns.RRSIG, 
 		return nil, errors.New("signing: the records are not one RRset")
 	}
 	h := rrset[0].Header()
-	sig := &dns.RRSIG{
-		Hdr:         dns.RR_Header{Name: h.Name, Rrtype: dns.TypeRRSIG, Class: h.Class, Ttl: h.Ttl},
-		TypeCovered: h.Rrtype,
-		Algorithm:   k.DNSKEY.Algorithm,
-		Labels:      uint8(dns.CountLabel(strings.TrimPrefix(h.Name, "*."))),
-		OrigTtl:     h.Ttl,
-		Inception:   Serial(inception),
-		Expiration:  Serial(expiration),
-		KeyTag:      k.Tag(),
-		SignerName:  k.DNSKEY.Hdr.Name,
-	}
+	sig := NewRRSIG(k.DNSKEY, h, inception, expiration)
 	var err error
 	if private, ok := k.Private.(ed448.PrivateKey); ok {
 		err = signEd448(sig, private, rrset)
 	} else {
-		err = sig.Sign(deterministic{k.Private}, rrset)
+		err = sig.Sign(deterministic{k.Private}, escapeAsterisk(rrset))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("signing %s %s: %w", h.Name, dns.Type(h.Rrtype), err)
 	}
+	sig.Hdr.Name = h.Name // without the escape
 	return sig, nil
+}
+
+// NewRRSIG returns the RRSIG that a key makes for the RRset with this header,
+// complete but for the signature (RFC 4034 section 3.1).
+func NewRRSIG(key *dns.DNSKEY, h *dns.RR_Header, inception, expiration time.Time) *dns.RRSIG {
+	return &dns.RRSIG{
+		Hdr:         dns.RR_Header{Name: h.Name, Rrtype: dns.TypeRRSIG, Class: h.Class, Ttl: h.Ttl},
+		TypeCovered: h.Rrtype,
+		Algorithm:   key.Algorithm,
+		Labels:      uint8(dns.CountLabel(strings.TrimPrefix(h.Name, "*."))),
+		OrigTtl:     h.Ttl,
+		Inception:   Serial(inception),
+		Expiration:  Serial(expiration),
+		KeyTag:      key.KeyTag(),
+		SignerName:  key.Hdr.Name,
+	}
+}
+
+// escapeAsterisk keeps miekg/dns from signing a label such as "*a" as a wildcard.
+func escapeAsterisk(rrset []dns.RR) []dns.RR {
+	owner := rrset[0].Header().Name
+	if !strings.HasPrefix(owner, "*") || strings.HasPrefix(owner, "*.") {
+		return rrset
+	}
+	return Renamed(`\042`+owner[1:], rrset)
+}
+
+// Renamed returns copies of records under another owner.
+func Renamed(owner string, records []dns.RR) []dns.RR {
+	out := make([]dns.RR, len(records))
+	for i, rr := range records {
+		out[i] = dns.Copy(rr)
+		out[i].Header().Name = owner
+	}
+	return out
 }
 
 // deterministic withholds randomness, so that ECDSA follows RFC 6979.
@@ -110,16 +136,15 @@ func SignedData(sig *dns.RRSIG, rrset []dns.RR) ([]byte, error) {
 	if labels := dns.SplitDomainName(owner); len(labels) > int(sig.Labels) {
 		owner = dns.Fqdn("*." + strings.Join(labels[len(labels)-int(sig.Labels):], "."))
 	}
-	records := make([]dns.RR, len(rrset))
-	for i, rr := range rrset {
-		records[i] = dns.Copy(rr)
-		records[i].Header().Name, records[i].Header().Ttl = owner, sig.OrigTtl
+	records := Renamed(owner, rrset)
+	for _, rr := range records {
+		rr.Header().Ttl = sig.OrigTtl
 	}
 	// The library does not export its canonical form, but hands it unhashed to an
 	// Ed25519 signer. Only two fields at fixed offsets then need putting right.
 	standIn, signer := *sig, &recorder{}
 	standIn.Algorithm, standIn.KeyTag = dns.ED25519, 1
-	if err := standIn.Sign(signer, records); err != nil {
+	if err := standIn.Sign(signer, escapeAsterisk(records)); err != nil {
 		return nil, err
 	}
 	const algorithmOffset, keyTagOffset = 2, 16 // RFC 4034 section 3.1
