@@ -138,16 +138,15 @@ stub-zone:
 // no server but f.
 func startUnbound(t *testing.T, f *fixture) func(name string, qtype uint16) result {
 	t.Helper()
-	cmd := exec.CommandContext(t.Context(), testenv.Program(t, "unbound"), "-d", "-c", "unbound.conf")
+	cmd := exec.Command(testenv.Program(t, "unbound"), "-d", "-c", "unbound.conf")
 	zonePort := f.serve("127.0.0.1:0").Port()
 	free, err := bind(netip.MustParseAddrPort("127.0.0.1:0"), "4")
 	must(t, err)
 	closeAll([]socket{free})
-	cmd.Dir, cmd.Stderr = t.TempDir(), t.Output()
+	cmd.Dir = t.TempDir()
 	conf := fmt.Appendf(nil, unboundConf, free.addr.Port(), f.cfg.Keys.DS()[0], origin, zonePort)
 	must(t, os.WriteFile(filepath.Join(cmd.Dir, "unbound.conf"), conf, 0o600))
-	must(t, cmd.Start())
-	t.Cleanup(func() { _ = cmd.Wait() })
+	testenv.Start(t, cmd)
 
 	return func(name string, qtype uint16) result {
 		var reply *dns.Msg

@@ -53,7 +53,7 @@ func startDNSServer(ctx context.Context, e env, port, program string, args ...st
 func (s *dnsServer) answer(ctx context.Context, file queryFile, perfArgs ...string) (perfResult, error) {
 	result, err := dnsperf(ctx, s.port, file, perfArgs...)
 	if err == nil && result.noError != file.queries {
-		err = fmt.Errorf("%s gave NOERROR to %d of %d queries", s.cmd.Path, result.noError, file.queries)
+		err = fmt.Errorf("%s gave NOERROR to %d of %d queries", s.process, result.noError, file.queries)
 	}
 	return result, err
 }

@@ -5,7 +5,6 @@ package testenv
 import (
 	"cmp"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
 	"testing"
@@ -28,19 +27,6 @@ func Slow(t testing.TB, reason string) {
 	if testing.Short() {
 		t.Skipf("slow, so only make test-all runs it: %s", reason)
 	}
-}
-
-// Program returns the path of a program that the test needs.
-func Program(t testing.TB, name string) string {
-	t.Helper()
-	// Debian keeps daemons in a folder that is not on an ordinary user's PATH.
-	for _, candidate := range []string{name, "/usr/sbin/" + name} {
-		if path, err := exec.LookPath(candidate); err == nil {
-			return path
-		}
-	}
-	Missing(t, "%s is not installed", name)
-	return ""
 }
 
 // Root returns the top folder of the repository.

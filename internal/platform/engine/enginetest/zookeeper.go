@@ -33,15 +33,9 @@ func zooKeeper(t testing.TB) netip.AddrPort {
 	}
 	cmd := exec.Command(testenv.Program(t, "java"), "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData", "-Xmx256m",
 		"-cp", zooKeeperJar, "org.apache.zookeeper.server.ZooKeeperServerMain", settings)
-	cmd.Stderr = t.Output()
-	if err := cmd.Start(); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() {
-		_ = cmd.Process.Kill() // fails only if it has ended already
-		_ = cmd.Wait()         // reports the kill
-	})
-	testenv.Eventually(t, func() error { return serving(addr) })
+	server := testenv.Start(t, cmd)
+	t.Cleanup(server.Kill) // it holds nothing worth a gentle stop
+	server.Await(t, func() error { return serving(addr) })
 	return addr
 }
 
