@@ -32,11 +32,12 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 mkdir -p "$work/out" "$DIST"
 
-# build NAME OS ARCH leaves the program in $work/OS-ARCH.
+# build NAME OS ARCH leaves the program and its dependencies' licence notices in $work/OS-ARCH.
 build() {
 	# shellcheck disable=SC2086 # BUILDFLAGS is a list of words
 	GOOS=$2 GOARCH=$3 go build ${BUILDFLAGS-} -o "$work/$2-$3/" \
 		-ldflags "-s -w -X $(go list -m)/internal/ui/cli.version=v$version" "./cmd/$1"
+	GOOS=$2 GOARCH=$3 GOFLAGS="$(go env GOFLAGS) ${BUILDFLAGS-}" deployments/notices.sh "./cmd/$1" >"$work/$2-$3/$1.notices"
 }
 
 # completions NAME asks this machine's build, as the scripts are alike on every platform.
@@ -62,6 +63,7 @@ archive() {
 	local root=$work/$base
 	mkdir "$root"
 	cp "$work/$2-$3/$1$(GOOS=$2 GOARCH=$3 go env GOEXE)" "$root"
+	cp "$work/$2-$3/$1.notices" "$root/THIRD-PARTY-NOTICES"
 	copy_manual "$root"
 	cp -R "$work/completions/$1" "$root/completions"
 	if [[ $2 == linux ]]; then
@@ -94,6 +96,7 @@ deb() {
 	install -Dm644 "$work/completions/$name/$name.bash" "$root/usr/share/bash-completion/completions/$name"
 	install -Dm644 "$work/completions/$name/$name.zsh" "$root/usr/share/zsh/vendor-completions/_$name"
 	install -Dm644 "$work/completions/$name/$name.fish" "$root/usr/share/fish/vendor_completions.d/$name.fish"
+	install -Dm644 "$work/linux-$2/$name.notices" "$root/usr/share/doc/$name/THIRD-PARTY-NOTICES"
 	copy_manual "$root/usr/share/doc/$name"
 	printf '%s (%s) unstable; urgency=medium\n\n  * Release %s.\n\n -- %s  %s\n' "$name" "$deb_version" "$version" \
 		"$MAINTAINER" "$(date -Rud "@$SOURCE_DATE_EPOCH")" | gzip -9n >"$root/usr/share/doc/$name/changelog.gz"
@@ -119,7 +122,7 @@ for platform in $PLATFORMS; do
 	os=${platform%/*} arch=${platform#*/}
 	names=(rollcall-probe)
 	case $platform in
-	linux/amd64 | linux/arm64) names+=(rollcall) ;; # where there is an engine
+	linux/amd64 | linux/arm64) names+=(rollcall) ;; # where embedded ClickHouse is available
 	esac
 	for name in "${names[@]}"; do
 		build "$name" "$os" "$arch"

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"debug/buildinfo"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -54,6 +55,7 @@ func TestInstallDeb(t *testing.T) {
 			for _, holder := range []string{filepath.Join(dist, base), filepath.Join(root, "usr/share/doc", name)} {
 				_, err := os.Stat(filepath.Join(holder, "docs/reference/settings.md"))
 				check(t, err)
+				wantNotices(t, filepath.Join(holder, "THIRD-PARTY-NOTICES"), filepath.Join(dist, base, name))
 			}
 			wantInstalledVersion(t, filepath.Join(dist, base, name))
 			wantInstalledVersion(t, filepath.Join(root, "usr/bin", name))
@@ -80,6 +82,27 @@ func TestInstallDeb(t *testing.T) {
 		user.demo(t)
 		user.serve(t, "/var/lib/rollcall", "53", "80", start[1:]...)
 	})
+}
+
+// wantNotices compares a file of licence notices with the modules that the linker recorded in a program.
+func wantNotices(t *testing.T, path, program string) {
+	t.Helper()
+	notices, err := os.ReadFile(path)
+	check(t, err)
+	info, err := buildinfo.ReadFile(program)
+	check(t, err)
+	want := []string{"Go " + strings.TrimPrefix(info.GoVersion, "go")}
+	for _, module := range info.Deps {
+		want = append(want, module.Path+" "+module.Version)
+	}
+	slices.Sort(want)
+	var got []string
+	for _, heading := range regexp.MustCompile(`(?m)^======== ([^(\n]+): `).FindAllSubmatch(notices, -1) {
+		got = append(got, string(heading[1]))
+	}
+	if got = slices.Compact(got); !slices.Equal(got, want) {
+		t.Errorf("%s has notices for %q, want %q", path, got, want)
+	}
 }
 
 func TestInstallFromGit(t *testing.T) {
