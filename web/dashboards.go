@@ -92,7 +92,7 @@ func (s *Server) compute(r *http.Request, view viewer) (dashboard.Request, dashb
 	request.Path, request.Data = r.URL.EscapedPath(), dataPath(r.URL.EscapedPath())
 	request.Operator = r.Context().Value(operatorKey{}) != nil
 	// Links to pages pick up other sites' parameters on their way.
-	if err == nil && forPrograms(r) {
+	if err == nil && wantsJSON(r) {
 		err = request.Stray()
 	}
 	var v dashboard.View

@@ -113,7 +113,7 @@ func TestANetworksNameStaysText(t *testing.T) {
 
 func TestPagesGiveTheirAnswer(t *testing.T) {
 	fx := start(t, placed, public)
-	fx.expect(200, get, "/", "", "4.2% to 15.9% of users", "another 11.7% have", "42,000 to 159,000 users", "Weighted", "only once in an interval")
+	fx.expect(200, get, "/", "", "4.2% to 15.9% of users", "another 11.7% use resolvers whose", "42,000 to 159,000 users", "Weighted", "count once a day")
 	fx.expect(200, get, "/countries", "", "1 country has resolvers that are not ready", "Namibia")
 	fx.expect(200, get, "/networks/AS64500", "", "rndc managed-keys status", "/networks/AS64500?campaign=ksk-2024")
 	fx.expect(200, get, "/algorithms", "", "would lose validation for 5.0% of validating users", "75.0%", "DAU 13 ECDSAP256SHA256", "as a share of resolvers")
@@ -172,7 +172,7 @@ func (partAtlas) Population() *population.Table {
 }
 
 func TestVisitsWithoutWeightAreOwnedUpTo(t *testing.T) {
-	start(t, placed, func(c *Config) { c.Atlas = partAtlas{} }).expect(200, get, "/", "", "the population lacks their networks: 9,991")
+	start(t, placed, func(c *Config) { c.Atlas = partAtlas{} }).expect(200, get, "/", "", "does not list their networks: 9,991")
 }
 
 func TestBrokenProbesAreNotLeftToTheSmallPrint(t *testing.T) {
@@ -257,7 +257,7 @@ func (s cutOff) Cells(_ context.Context, f figures.Filter) (cells []figures.Cell
 func TestANetworkThatStaysDarkIsNotCalledWell(t *testing.T) {
 	fx := start(t, placed, public, wholeRoll, func(c *Config) { c.Store = cutOff{at: c.Campaigns[0].From} })
 	fx.elapsed.Store(int64(60 * 24 * time.Hour))
-	w := fx.expect(200, get, "/dark", "", "1 network went dark after the last roll</h1>", "leaves this list within five weeks")
+	w := fx.expect(200, get, "/dark", "", "1 network went dark after the last rollover</h1>", "leaves this list within five weeks")
 	if strings.Contains(w.Body.String(), "AS0") {
 		t.Errorf("a place with no known network is given a number: %s", w.Body)
 	}

@@ -43,7 +43,7 @@ func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
 	if ref.status == http.StatusTooManyRequests || ref.status == http.StatusServiceUnavailable {
 		w.Header().Set("Retry-After", "1")
 	}
-	if forPrograms(r) {
+	if wantsJSON(r) {
 		err = writeJSON(w, ref.status, ref)
 	} else {
 		err = s.site.render(w, ref.status, "error", page{Title: http.StatusText(ref.status), Zone: s.cfg.Zone, Data: ref})

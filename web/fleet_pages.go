@@ -67,8 +67,8 @@ func (s *Server) showResult(r figures.ProbeResult) shownResult {
 	return shown
 }
 
-// askedNote says what the run-now button did, on the page that it led to.
-func askedNote(r *http.Request) string {
+// runNowNote says what the run-now button did, on the page that it led to.
+func runNowNote(r *http.Request) string {
 	switch n, err := strconv.ParseUint(r.URL.Query().Get("asked"), 10, 32); {
 	case err != nil:
 		return ""
@@ -93,7 +93,7 @@ func (s *Server) fleetPage(w http.ResponseWriter, r *http.Request) error {
 		Note                        string
 	}{
 		Online: list.States[fleet.Online], Offline: list.States[fleet.Offline], Gone: list.States[fleet.Revoked] + list.States[fleet.Left],
-		Page: list.Page, Pages: list.Pages, Previous: list.Page - 1, Next: (list.Page + 1) % (list.Pages + 1), Note: askedNote(r),
+		Page: list.Page, Pages: list.Pages, Previous: list.Page - 1, Next: (list.Page + 1) % (list.Pages + 1), Note: runNowNote(r),
 	}
 	for _, p := range list.Probes {
 		data.Probes = append(data.Probes, s.showProbe(p))
@@ -112,7 +112,7 @@ func (s *Server) probePage(find probeFinder) handler {
 			Operator bool
 			Note     string
 			Fixes    []advice.Fix
-		}{shownProbe: s.showProbe(probe), Operator: r.PathValue("secret") == "", Note: askedNote(r)}
+		}{shownProbe: s.showProbe(probe), Operator: r.PathValue("secret") == "", Note: runNowNote(r)}
 		var verdict sentinel.Verdict
 		if latest := data.Latest; latest != nil {
 			verdict = latest.Verdict

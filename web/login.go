@@ -47,7 +47,7 @@ func (s *Server) operatorOnly(handle handler) handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		w.Header().Set("X-Robots-Tag", "noindex")
 		if s.cfg.OperatorPassword == "" {
-			return refuse(http.StatusForbidden, "no-login", "this server has no operator_password in its secrets.yaml, so the operator's pages are shut")
+			return refuse(http.StatusForbidden, "no-login", "this server has no operator_password in its secrets.yaml, so the operator's pages are disabled")
 		}
 		// Before the challenge, so that no browser is led to send a password in clear.
 		if err := requirePrivacy(r); err != nil {

@@ -37,7 +37,7 @@ func TestOpenAPIListsTheRealRoutes(t *testing.T) {
 		}
 	}
 	for _, route := range fx.routeList() {
-		if forPrograms(httptest.NewRequestWithContext(t.Context(), get, route.path, nil)) && route.path != "/beacon.js" {
+		if wantsJSON(httptest.NewRequestWithContext(t.Context(), get, route.path, nil)) && route.path != "/beacon.js" {
 			served[route.method+" "+route.path] = route.access == operator
 		}
 	}

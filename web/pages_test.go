@@ -64,7 +64,7 @@ func TestKeepingARetiringKeyIsNormalUntilDue(t *testing.T) {
 	fx.expect(200, get, "/", "", "That is normal", "tone-normal")
 	fx.elapsed.Store(int64(incoming.Due.Sub(epoch)))
 	fx.expect(200, get, "/", "", "not kept up to date", "tone-not-ready")
-	fx.expect(200, get, early, "", "as expected", "tone-normal", "blind spot", "dig root-key-sentinel-is-ta-38696.rollcall.lab. A")
+	fx.expect(200, get, early, "", "as expected", "tone-normal", "What this test can miss", "dig root-key-sentinel-is-ta-38696.rollcall.lab. A")
 	fx.expect(200, get, "/check/"+fx.issue(visit.Check).String(), "", "tone-not-ready", "rndc managed-keys status")
 }
 

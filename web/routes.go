@@ -153,8 +153,8 @@ func (s *Server) readyz(w http.ResponseWriter, r *http.Request) error {
 	return healthz(w, r)
 }
 
-// forPrograms reports whether errors should be JSON rather than a page.
-func forPrograms(r *http.Request) bool {
+// wantsJSON reports whether errors should be JSON rather than a page.
+func wantsJSON(r *http.Request) bool {
 	path := r.URL.Path
 	return strings.HasPrefix(path, "/api/") || path == "/healthz" || path == "/readyz" || path == "/beacon.js"
 }

@@ -16,11 +16,11 @@ import (
 )
 
 func wholeRoll(c *Config) {
-	roll := epoch.AddDate(0, 0, -10)
+	rollover := epoch.AddDate(0, 0, -10)
 	c.Store = fixedStore{readiness: someVisits(), outcomes: &sentinel.Outcomes{yes, no, no, yes, no}}
 	c.Campaigns = visit.Campaigns{
-		{Name: "old & gone", Question: sentinel.Question{Current: 38696, Watch: 20326, Want: sentinel.Dropped}, From: roll, Due: roll.AddDate(0, 0, 30)},
-		{Name: "new", Question: incoming.Question, From: roll.AddDate(0, 0, -30), Until: roll, Due: roll},
+		{Name: "old & gone", Question: sentinel.Question{Current: 38696, Watch: 20326, Want: sentinel.Dropped}, From: rollover, Due: rollover.AddDate(0, 0, 30)},
+		{Name: "new", Question: incoming.Question, From: rollover.AddDate(0, 0, -30), Until: rollover, Due: rollover},
 	}
 }
 
@@ -31,7 +31,7 @@ func TestTimelineCoversTheRollOrOneCampaign(t *testing.T) {
 	fx.expect(200, get, "/api/v1/readiness?campaign=new", "", `"name":"new"`)
 	fx.expect(200, get, "/api/v1/readiness?until=2026-08-22T12:00", "", `"name":"new"`)
 	fx.expect(200, get, "/api/v1/readiness?until=2026-08-22T12:01", "", `"name":"old \u0026 gone"`)
-	// The day of the roll is two buckets, cut at noon.
+	// The day of the rollover is two buckets, cut at noon.
 	fx.expect(200, get, "/api/v1/timeline", "", `"step":"1d"`, `{"campaign":"old \u0026 gone","start":"2026-08-22T12:00:00Z"`)
 	if w := fx.expect(200, get, "/api/v1/timeline?campaign=new&step=7d", "", `"end":"2026-08-22T12:00:00Z"`); strings.Contains(w.Body.String(), "gone") {
 		t.Errorf("another campaign is shown: %s", w.Body)
@@ -140,20 +140,20 @@ func TestTheDaysAfterARoll(t *testing.T) {
 		c.Store = cutOffStore{fixedStore{readiness: someVisits()}, c.Campaigns[0].From}
 	})
 	const warning = "Key 38696 started to sign on 22 August 2026, 12:00 UTC"
-	fx.expect(200, get, "/", "", warning, `href="/dark">who has gone dark`, `href="/?campaign=new">who was not ready`, "Keeps old key")
+	fx.expect(200, get, "/", "", warning, `href="/dark">which networks have gone dark`, `href="/?campaign=new">who was not ready`, "Keeps old key")
 
 	// The network has no visit in this campaign, and yet its link must show some.
 	page := fx.expect(200, get, "/dark", "", "1 network has gone dark").Body.String()
 	links := regexp.MustCompile(`href="(/networks/AS64500[^"]*)"`).FindAllStringSubmatch(page, -1)
 	if len(links) != 2 {
-		t.Errorf("links now and after the roll: %q", links)
+		t.Errorf("links now and after the rollover: %q", links)
 	}
 	for _, link := range links {
 		fx.expect(200, get, html.UnescapeString(link[1]), "", "were not ready")
 	}
 
 	if strings.Contains(fx.do(get, "/?campaign=new", "").Body.String(), warning) {
-		t.Error("the campaign before the roll warns of it")
+		t.Error("the campaign before the rollover warns of it")
 	}
 	fx.elapsed.Store(int64(30 * 24 * time.Hour))
 	if strings.Contains(fx.do(get, "/", "").Body.String(), warning) {

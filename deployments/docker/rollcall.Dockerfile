@@ -1,6 +1,6 @@
 # From the top of the checkout:
 #   docker build -f deployments/docker/rollcall.Dockerfile -t rollcall .
-# With --target slim the image has no engine, and needs clickhouse.url.
+# With --target slim the image has no embedded ClickHouse, and needs clickhouse.url.
 
 FROM golang:1.26-bookworm AS build
 WORKDIR /src

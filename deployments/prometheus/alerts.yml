@@ -19,20 +19,20 @@ groups:
         expr: increase(rollcall_bus_dropped_events_total[10m]) > 0
         labels: {severity: critical}
         annotations:
-          summary: Events are being lost, as NATS does not take them. Check NATS and its disk.
+          summary: Events are being lost because NATS does not accept them. Check NATS and its disk.
       - alert: RollcallWitnessesLost
         expr: |
           increase(rollcall_web_witnesses_total{result="lost"}[10m]) > 0
           or (rollcall_web_witnesses_total{result="lost"} > 0 unless rollcall_web_witnesses_total{result="lost"} offset 10m)
         labels: {severity: critical}
         annotations:
-          summary: Witnesses cannot be stored, so visits go untested. Check NATS.
+          summary: Connections for test names cannot be recorded, so visits end as untested. Check NATS.
       - alert: RollcallPublishRetries
         expr: rate(rollcall_bus_publish_retries_total[5m]) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: Batches keep waiting to be sent. Check the path to NATS.
+          summary: Batches of events cannot be sent. Check the network path to NATS.
       - alert: RollcallCollectorFailing
         expr: rate(rollcall_collector_failures_total[5m]) > 0
         for: 10m
@@ -44,7 +44,7 @@ groups:
         for: 10m
         labels: {severity: critical}
         annotations:
-          summary: Events enter NATS, but none is stored. No collector runs, or each waits for ClickHouse.
+          summary: Events enter NATS, but none is stored. Either no collector is running, or all are waiting for ClickHouse.
       - alert: RollcallBatchSetAside
         expr: |
           increase(rollcall_collector_batches_total{result!="stored"}[10m]) > 0
@@ -57,13 +57,13 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: Events take over a minute to reach the figures.
+          summary: Events take over a minute to reach the dashboards.
       - alert: RollcallNoReports
         expr: sum(increase(rollcall_web_visits_total[15m])) > 100 unless sum(increase(rollcall_web_reports_total[15m])) > 0
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: Visits are handed out, but none reports.
+          summary: Visits are being started, but none reports a result.
       - alert: RollcallDNSRateLimited
         expr: rate(rollcall_dns_rate_limited_total{action="drop"}[5m]) > 1
         for: 15m
@@ -92,4 +92,4 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: A network is surely past alerts.not_ready_percent. See the dashboard.
+          summary: The lower confidence bound of a network's not-ready share is above alerts.not_ready_percent. See the dashboard.

@@ -42,7 +42,7 @@ tests:
         alertname: RollcallEventsDropped
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: "Events are being lost, as NATS does not take them. Check NATS and its disk."}
+            exp_annotations: {summary: "Events are being lost because NATS does not accept them. Check NATS and its disk."}
   - interval: 1m
     input_series:
       - {series: 'rollcall_web_witnesses_total{result="lost"}', values: 7x40}
@@ -56,7 +56,7 @@ tests:
         alertname: RollcallWitnessesLost
         exp_alerts:
           - exp_labels: {severity: critical, result: lost}
-            exp_annotations: {summary: "Witnesses cannot be stored, so visits go untested. Check NATS."}
+            exp_annotations: {summary: "Connections for test names cannot be recorded, so visits end as untested. Check NATS."}
   - interval: 1m
     input_series:
       - {series: 'rollcall_bus_publish_retries_total', values: 0x24 3x15}
@@ -70,7 +70,7 @@ tests:
         alertname: RollcallPublishRetries
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: "Batches keep waiting to be sent. Check the path to NATS."}
+            exp_annotations: {summary: "Batches of events cannot be sent. Check the network path to NATS."}
   - interval: 1m
     input_series:
       - {series: 'rollcall_collector_failures_total{step="write"}', values: 0x24 3x15}
@@ -100,7 +100,7 @@ tests:
         alertname: RollcallNothingStored
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: "Events enter NATS, but none is stored. No collector runs, or each waits for ClickHouse."}
+            exp_annotations: {summary: "Events enter NATS, but none is stored. Either no collector is running, or all are waiting for ClickHouse."}
   - interval: 1m
     input_series:
       - {series: 'rollcall_collector_batches_total{result="newer"}', values: 1x40}
@@ -130,7 +130,7 @@ tests:
         alertname: RollcallFiguresLate
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: "Events take over a minute to reach the figures."}
+            exp_annotations: {summary: "Events take over a minute to reach the dashboards."}
   - interval: 1m
     input_series:
       - {series: 'rollcall_web_visits_total', values: 0+50x40}
@@ -146,7 +146,7 @@ tests:
         alertname: RollcallNoReports
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: "Visits are handed out, but none reports."}
+            exp_annotations: {summary: "Visits are being started, but none reports a result."}
   - interval: 1m
     input_series:
       - {series: 'rollcall_dns_rate_limited_total{action="drop"}', values: 0+6x40}
@@ -216,4 +216,4 @@ tests:
         alertname: RollcallNetworksNotReady
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: "A network is surely past alerts.not_ready_percent. See the dashboard."}
+            exp_annotations: {summary: "The lower confidence bound of a network's not-ready share is above alerts.not_ready_percent. See the dashboard."}

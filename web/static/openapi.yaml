@@ -1,10 +1,10 @@
 openapi: "3.0.3"
-info: {title: Rollcall, version: "1", description: Who is ready for a DNSSEC root key rollover. Answers may gain fields.}
+info: {title: Rollcall, version: "1", description: Which resolvers are ready for a root KSK rollover. A visit is one test of the resolvers of one client. Responses may gain fields.}
 paths:
   /api/v1/overview:
     get:
       operationId: overview
-      summary: "The answer, for the latest visits unless from is given."
+      summary: "The share of users who are not ready. It covers the latest visits, unless from is given."
       parameters:
         - {$ref: "#/components/parameters/campaign"}
         - {$ref: "#/components/parameters/from"}
@@ -24,7 +24,7 @@ paths:
   /api/v1/live:
     get:
       operationId: live
-      summary: Sends the overview's raw counts whenever they change.
+      summary: Sends the overview's raw counts whenever they change and at least about every 30 s.
       parameters:
         - {$ref: "#/components/parameters/campaign"}
         - {$ref: "#/components/parameters/from"}
@@ -78,7 +78,7 @@ paths:
   /api/v1/algorithms:
     get:
       operationId: signals
-      summary: RFC 6975 signals. Only from and until narrow them.
+      summary: Counts of RFC 6975 algorithm signals. Only the from and until filters apply.
       parameters:
         - {$ref: "#/components/parameters/campaign"}
         - {$ref: "#/components/parameters/from"}
@@ -97,7 +97,7 @@ paths:
   /api/v1/algorithms/support:
     get:
       operationId: algorithms
-      summary: Measured and signalled support. Needs the login unless the dashboards are public.
+      summary: Measured and signalled support for signing algorithms. Needs the login unless the dashboards are public.
       parameters:
         - {$ref: "#/components/parameters/campaign"}
         - {$ref: "#/components/parameters/from"}
@@ -229,7 +229,7 @@ paths:
   "/api/v1/resolvers/{group}":
     get:
       operationId: addresses
-      summary: "Whole addresses in an AS, or else in an address's /24 or /48."
+      summary: "Full resolver addresses in an AS, or else in an address's /24 or /48."
       parameters:
         - {name: group, in: path, required: true, schema: {type: string}}
         - {$ref: "#/components/parameters/campaign"}
@@ -252,7 +252,7 @@ paths:
   /api/v1/dark:
     get:
       operationId: dark
-      summary: "Networks that have gone dark, now and after each roll. Needs the login unless the dashboards are public."
+      summary: "Networks that have gone dark, now and after each KSK rollover. Needs the login unless the dashboards are public."
       parameters:
         - {$ref: "#/components/parameters/campaign"}
         - {$ref: "#/components/parameters/from"}
@@ -306,7 +306,7 @@ paths:
   "/api/v1/visits/{id}/report":
     post:
       operationId: report
-      summary: Takes a visit's outcomes.
+      summary: Reports the outcomes of a visit's lookups.
       parameters: [{name: id, in: path, required: true, schema: {type: string}}]
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}}
       responses: {"204": {description: Stored}, default: {$ref: "#/components/responses/Error"}}
@@ -314,6 +314,7 @@ paths:
     get:
       operationId: queries
       summary: Sends a visit's DNS queries as they arrive.
+      description: "The visit must be unexpired, and its source must be check. Queries that arrive after the WebSocket opens are sent one to a message, for up to two minutes or 1,000 queries."
       parameters: [{name: id, in: path, required: true, schema: {type: string}}]
       responses:
         "101": {description: A WebSocket, content: {application/json: {schema: {$ref: "#/components/schemas/Query"}}}}
@@ -321,7 +322,7 @@ paths:
   /api/v1/probes/join:
     post:
       operationId: join
-      summary: Trades an invitation for a place in the fleet.
+      summary: Enrols a probe that has an invitation token.
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Join"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Joined"}}}}
@@ -381,7 +382,7 @@ paths:
   /readyz:
     get:
       operationId: ready
-      summary: "200 if it can do its work."
+      summary: "200 if the process can do the work of its roles, and otherwise 503."
       responses: {"200": {description: OK, content: {text/plain: {}}}, default: {$ref: "#/components/responses/Error"}}
 components:
   securitySchemes:
@@ -423,14 +424,14 @@ components:
     step:
       name: step
       in: query
-      description: The length of a bucket. With a country or a network it is 1h or longer.
+      description: "The length of a bucket. A step under a day is refused if it could make over 2,000 buckets. The default is the shortest step that makes at most 130 buckets, and either averages 250 visits in each or makes at most 24. With a country or a network, times are widened to whole hours and the step is 1h or longer."
       schema: {type: string, enum: ["5m", "15m", "1h", "6h", "1d", "3d", "7d", "14d", "28d"]}
     q: {name: q, in: query, description: Part of a name or code., schema: {type: string}}
     sort: {name: sort, in: query, description: "A column, with \"-\" in front for the largest first.", schema: {type: string}}
-    page: {name: page, in: query, description: From 1., schema: {type: integer}}
+    page: {name: page, in: query, description: The page number. The first is 1 and each has 50 rows., schema: {type: integer}}
   responses:
     Error:
-      description: A refusal. A bad parameter is a 400 that names it.
+      description: An error. A bad parameter gives a 400 that names the parameter.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
   schemas:
     Verdict: {type: string, enum: [ready, not-ready, unaffected, undetermined, inconsistent, untested, broken]}
@@ -462,22 +463,22 @@ components:
         due: {type: string, format: date-time}
     Window:
       type: object
-      description: The half-open time that is counted, which is that of the filter widened to whole hours. latest is true if it was chosen so as to describe the present.
+      description: The period that is counted, without its end. It is the filter's period, widened to whole hours. latest is true if the server chose it to cover the latest visits.
       required: [latest]
       properties: {from: {type: string, format: date-time}, until: {type: string, format: date-time}, latest: {type: boolean}}
     Share:
       type: object
-      description: "A part from 0 to 1, its 95% interval, and the size of its sample. With no sample the interval is 0 to 1. In an estimate or a dark network the sample is of votes, one for each prefix and day, and the interval counts each prefix once."
+      description: "A proportion from 0 to 1, its 95% confidence interval, and the size of its sample. With no sample the interval is 0 to 1. In an estimate or a dark network the sample counts votes: all visits from one /24 or /48 in one day are one vote. The interval counts each prefix once."
       required: [value, low, high, sample]
       properties: {value: {type: number}, low: {type: number}, high: {type: number}, sample: {type: number}}
     Range:
       type: object
-      description: proven is not-ready. possible adds undetermined and inconsistent.
+      description: proven is the share of not-ready visits. possible adds the undetermined and inconsistent ones.
       required: [proven, possible]
       properties: {proven: {$ref: "#/components/schemas/Share"}, possible: {$ref: "#/components/schemas/Share"}}
     Estimate:
       type: object
-      description: "visits, tested and counts are raw. Shares are of users if weighted is true."
+      description: "visits, tested and counts are never weighted. Shares are of users if weighted is true."
       required: [visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk]
       properties:
         visits: {type: integer}
@@ -543,6 +544,7 @@ components:
         visits: {type: integer}
         verdicts: {type: object, additionalProperties: {type: integer}}
     Readiness:
+      description: "Unweighted counts. visits counts those that were reported. untested is by reason, and its no-report visits are not in visits."
       type: object
       required: [campaign, visits, verdicts, classes, mixed, untested]
       properties:
@@ -554,6 +556,7 @@ components:
         mixed: {type: integer}
         untested: {type: object, additionalProperties: {type: integer}}
     Timeline:
+      description: "Unweighted counts in buckets of one step. Buckets are aligned to the Unix epoch, and are cut where a campaign starts or ends. Empty ones are left out."
       type: object
       required: [step, campaigns, buckets]
       properties:
@@ -621,7 +624,7 @@ components:
       properties: {software: {type: string}, inspect: {type: string}, steps: {type: string}}
     ResolverRow:
       type: object
-      description: Raw figures. tested and the shares are of the visits that it alone served.
+      description: Unweighted figures. tested and the shares count only the visits that no other row served.
       required: [name, asn, country, address, other, served, alone, tested, not_ready, validating]
       properties:
         name: {type: string}
@@ -660,7 +663,7 @@ components:
         rolls: {type: array, items: {$ref: "#/components/schemas/Outage"}}
     Outage:
       type: object
-      description: "If judged is 0, an empty list says nothing."
+      description: "judged counts the networks with enough traffic to show a total loss. If it is 0, an empty list does not rule out an outage."
       required: [at, judged, networks]
       properties:
         at: {type: string, format: date-time}
@@ -712,6 +715,7 @@ components:
         signalling: {type: integer}
         signals: {$ref: "#/components/schemas/Codes"}
     Signals:
+      description: "Queries by EDNS, DO and RFC 6975 signal. by_resolver counts their source addresses."
       type: object
       required: [queries, with_opt, with_do, signalling, malformed, signals, by_resolver]
       properties:
@@ -826,6 +830,7 @@ components:
       properties: {name: {type: string}, host: {type: string}, algorithm: {type: string}}
     Report: {type: object, required: [outcomes], properties: {outcomes: {$ref: "#/components/schemas/Outcomes"}}}
     Visit:
+      description: "id, issued, source and question come from the id itself. reported is false until the report is in the database. outcomes is the report, corrected by the connections that the server saw. class is empty for an untested visit. reason is then no-report, control-failed or timeout, and is otherwise empty."
       type: object
       required: [id, issued, source, question, reported, class, verdict, outcomes, resolvers]
       properties:
@@ -847,6 +852,7 @@ components:
           additionalProperties: {$ref: "#/components/schemas/Outcome"}
         algorithms: {type: array, items: {$ref: "#/components/schemas/Finding"}}
     VisitResolver:
+      description: "One source address of the visit's queries. address is truncated to its /24 or /48."
       type: object
       required: [address, queries, do, tests]
       properties:
@@ -863,6 +869,7 @@ components:
         bogus: {$ref: "#/components/schemas/Outcome"}
         result: {type: string, enum: [validates, unsigned, fails, untested]}
     Query:
+      description: "resolver numbers the visit's resolvers, since two can share a /24 or /48."
       type: object
       required: [time, resolver, address, name, type, transport, do, cd]
       properties:
@@ -908,6 +915,7 @@ components:
       required: [asked]
       properties: {simulated: {type: boolean}, asked: {type: array, items: {type: string}}}
     Probe:
+      description: "results has the latest to arrive first."
       type: object
       required: [id, name, version, os, public_key, invitation, joined, state, results]
       properties:
@@ -925,6 +933,7 @@ components:
         state: {type: string, enum: [online, offline, revoked, left]}
         results: {type: array, items: {$ref: "#/components/schemas/ProbeResult"}}
     ProbeResult:
+      description: "id and sequence are the probe's own, and trigger says why it ran. measured is by the probe's clock, clamped to the years 1970 to 2106, and received is by the server's. network is the /24 or /48 that it was sent from. The server decides the verdict, for the host's resolvers as a set."
       type: object
       required: [id, sequence, measured, received, trigger, question, network, class, verdict, outcomes, resolvers]
       properties:
@@ -943,6 +952,7 @@ components:
         resolvers: {type: array, items: {$ref: "#/components/schemas/Measurement"}}
         system: {$ref: "#/components/schemas/Measurement"}
     Measurement:
+      description: "The result of one resolver, or of the system's own resolution. address is as configured, or its /24 or /48 if it is a public address of the probe's host. egress lists the full addresses from which its queries reached the test zone. /api/v1/fleet has egress for the latest result only, and no queries."
       type: object
       required: [class, verdict, outcomes]
       properties:

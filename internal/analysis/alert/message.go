@@ -27,7 +27,7 @@ type message struct {
 	Zone  string    `json:"zone"`
 	Since time.Time `json:"since"`
 	// Text is what chat services show. It leaves out the network's name, which
-	// is a stranger's text that they would read as markup.
+	// comes from an outside file and could be read as markup.
 	Text    string `json:"text"`
 	ASN     uint32 `json:"asn"`
 	Name    string `json:"name"`

@@ -26,20 +26,20 @@ func newMetrics(registerer prometheus.Registerer) *metrics {
 	}
 	m := &metrics{
 		sent: promauto.With(registerer).NewCounterVec(prometheus.CounterOpts{
-			Name: "rollcall_alerts_sent_total", Help: "Alerts that the webhook took.",
+			Name: "rollcall_alerts_sent_total", Help: "Alerts that the webhook accepted.",
 		}, []string{"kind"}),
 		failed: promauto.With(registerer).NewCounter(prometheus.CounterOpts{
 			Name: "rollcall_alerts_failed_total", Help: "Deliveries that failed, and were left for a later round.",
 		}),
 		updated:   gauge("estimate_timestamp_seconds", "When the estimates were last made."),
 		dark:      gauge("networks_dark", "Networks whose visits or validation have fallen sharply."),
-		judged:    gauge("networks_judged", "Networks with enough traffic to be seen going dark."),
-		notReady:  gauge("networks_not_ready", "Networks whose not-ready share is surely above the threshold."),
+		judged:    gauge("networks_judged", "Networks with enough traffic for a total loss of visits to show."),
+		notReady:  gauge("networks_not_ready", "Networks whose not-ready share has a lower confidence bound above the threshold."),
 		visits:    gauge("estimate_visits", "Visits behind the estimates.", "campaign", "want", "verdict"),
 		share:     gauge("estimate_share", "Shares from 0 to 1, and their 95% intervals.", "campaign", "want", "of", "bound"),
 		users:     gauge("population_users", "Users in the population file."),
 		unsampled: gauge("population_unsampled_users", "Users in networks with no sample."),
-		atRisk:    gauge("users_at_risk", "Users in sampled networks who would lose DNS at the roll.", "campaign", "bound"),
+		atRisk:    gauge("users_at_risk", "Users in sampled networks who would lose DNS at the KSK rollover.", "campaign", "bound"),
 	}
 	m.sent.WithLabelValues(kindDark) // from zero, or increase() would miss the first
 	m.sent.WithLabelValues(kindNotReady)

@@ -118,7 +118,7 @@ type snapshot struct {
 func (w *Watcher) round(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, roundTimeout)
 	defer cancel()
-	f, err := w.look(ctx)
+	f, err := w.takeSnapshot(ctx)
 	if err != nil {
 		return err
 	}
@@ -129,7 +129,7 @@ func (w *Watcher) round(ctx context.Context) error {
 	return w.announce(ctx, w.messages(f))
 }
 
-func (w *Watcher) look(ctx context.Context) (f *snapshot, err error) {
+func (w *Watcher) takeSnapshot(ctx context.Context) (f *snapshot, err error) {
 	f = &snapshot{at: w.cfg.Now().UTC()}
 	// A network goes dark just as the campaign changes, so this spans them.
 	f.dark, err = estimate.Dark(ctx, func(ctx context.Context, periods []figures.Period) ([]figures.Cell, error) {
@@ -173,19 +173,19 @@ func (w *Watcher) announce(ctx context.Context, messages []message) error {
 	for _, m := range messages {
 		err := once(ctx, bucket, m.key, w.cfg.Now, func(since time.Time) error {
 			if len(failures) >= maxFailures {
-				return errPutOff
+				return errPostponed
 			}
 			m.ID, m.Since = fmt.Sprintf("%s.%d", m.key, since.Unix()), since
 			return w.deliver(ctx, m)
 		})
-		if err != nil && !errors.Is(err, errPutOff) && len(failures) < maxFailures {
+		if err != nil && !errors.Is(err, errPostponed) && len(failures) < maxFailures {
 			failures = append(failures, fmt.Errorf("alert %s: %w", m.key, err))
 		}
 	}
 	return errors.Join(failures...)
 }
 
-var errPutOff = errors.New("left for the next round")
+var errPostponed = errors.New("left for the next round")
 
 func (w *Watcher) deliver(ctx context.Context, m message) error {
 	if err := w.webhook.send(ctx, m); err != nil {

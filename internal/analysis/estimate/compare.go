@@ -38,7 +38,7 @@ type trend struct {
 type comparison struct {
 	// candidates are the known networks that have a baseline.
 	candidates []*trend
-	// visits and votes are the sums over networks that moved with the crowd.
+	// visits and votes are the sums over networks that changed about as the median one did.
 	visits, votes change
 	tests         float64
 }
@@ -58,8 +58,8 @@ func compare(now, before []figures.Cell, windows int) *comparison {
 		}
 	}
 	c := &comparison{
-		visits: crowd(all, func(t *trend) change { return t.visits }),
-		votes:  crowd(all, func(t *trend) change { return t.votes }),
+		visits: typicalChange(all, func(t *trend) change { return t.visits }),
+		votes:  typicalChange(all, func(t *trend) change { return t.votes }),
 	}
 	for _, t := range all {
 		if t.key != (key{}) && t.visits.before >= PublicMinimum {
@@ -81,9 +81,9 @@ func validatingShare(t figures.Tally) Share {
 	return s.stratum(validating).share()
 }
 
-// crowd sums the networks that changed about as the median one did, so that a
+// typicalChange sums the networks that changed about as the median one did, so that a
 // large network that floods or fails does not set the others' expectation.
-func crowd(trends []*trend, of func(*trend) change) (total change) {
+func typicalChange(trends []*trend, of func(*trend) change) (total change) {
 	var changes []change
 	var weight float64
 	for _, t := range trends {
@@ -110,14 +110,14 @@ func crowd(trends []*trend, of func(*trend) change) (total change) {
 	return total
 }
 
-func (c change) expected(crowd change) float64 {
-	if crowd.before == 0 {
+func (c change) expected(typical change) float64 {
+	if typical.before == 0 {
 		return 0
 	}
-	return c.before * crowd.now / crowd.before
+	return c.before * typical.now / typical.before
 }
 
-func (c change) fell(crowd change) bool { return c.now < sharp*c.expected(crowd) }
+func (c change) fell(typical change) bool { return c.now < sharp*c.expected(typical) }
 
 // chance returns the p-value of a sign, or 1 if the fall is not sharp.
 func (c *comparison) chance(t *trend, sign Sign) float64 {
@@ -156,12 +156,12 @@ func (c *comparison) fellToo(n DarkNetwork) bool {
 	})
 }
 
-// couldShow reports whether the network would be listed if all its visits stopped.
-func (c *comparison) couldShow(t *trend) bool {
+// canShowTotalLoss reports whether the network would be listed if all its visits stopped.
+func (c *comparison) canShowTotalLoss(t *trend) bool {
 	return c.tests*fisher(change{before: t.votes.before}, c.votes) <= falseAlarm
 }
 
-func (c *comparison) plainlyWell(t *trend) bool {
+func (c *comparison) clearlyHealthy(t *trend) bool {
 	return t.votes.now >= max(plenty, drift*t.votes.expected(c.votes)) && t.validating.now >= drift*t.validating.expected(t.votes)
 }
 

@@ -15,7 +15,7 @@ const (
 	week = 7 * day
 	// baselineDays is whole weeks, so that each day of the week counts the same.
 	baselineDays = 28
-	// settling is left out after a roll: caches hide a stale anchor for a while.
+	// settling is left out after a rollover: caches hide a stale anchor for a while.
 	settling = day
 	// falseAlarm bounds the chance that one call lists any healthy network.
 	falseAlarm = 0.01
@@ -87,26 +87,26 @@ func Dark(ctx context.Context, cells CellsFunc, at time.Time) (Darkness, error) 
 	return s.run(ctx, at)
 }
 
-// DarkAfter returns the networks that went dark in the week after a roll, or as
-// much of it as has passed by now, against their traffic before the roll.
-func DarkAfter(ctx context.Context, cells CellsFunc, roll, now time.Time) (Darkness, error) {
-	roll, now = roll.UTC().Truncate(time.Hour), now.UTC().Truncate(time.Hour)
+// DarkAfter returns the networks that went dark in the week after a rollover, or as
+// much of it as has passed by now, against their traffic before the rollover.
+func DarkAfter(ctx context.Context, cells CellsFunc, rollover, now time.Time) (Darkness, error) {
+	rollover, now = rollover.UTC().Truncate(time.Hour), now.UTC().Truncate(time.Hour)
 	s := search{cells: cells}
-	from := roll.Add(settling)
+	from := rollover.Add(settling)
 	for _, length := range rollWindows {
 		if length = min(length, now.Sub(from).Truncate(day)); length > 0 {
 			s.windows = append(s.windows, figures.Period{From: from, Until: from.Add(length)})
 		}
 	}
-	if len(s.windows) == 0 { // the roll is under way
+	if len(s.windows) == 0 { // the rollover is under way
 		for _, length := range recentWindows {
-			if length = min(length, day, now.Sub(roll)); length > 0 {
+			if length = min(length, day, now.Sub(rollover)); length > 0 {
 				s.windows = append(s.windows, figures.Period{From: now.Add(-length), Until: now})
 			}
 		}
 	}
 	s.windows = slices.Compact(s.windows)
-	return s.run(ctx, roll)
+	return s.run(ctx, rollover)
 }
 
 // A search tries windows in turn, the shortest first.
@@ -132,10 +132,10 @@ func (s search) run(ctx context.Context, limit time.Time) (Darkness, error) {
 			}
 		}
 		for _, n := range c.candidates {
-			if c.couldShow(n) {
+			if c.canShowTotalLoss(n) {
 				judged[n.key] = true
 			}
-			if s.skipRecovered && c.plainlyWell(n) {
+			if s.skipRecovered && c.clearlyHealthy(n) {
 				settled[n.key] = true
 			}
 		}

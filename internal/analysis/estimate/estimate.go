@@ -126,7 +126,7 @@ func newDesign(cells []figures.Cell, networks []population.Network) (d design) {
 	if len(networks) == 0 {
 		return d
 	}
-	keyOf := grain(cells)
+	keyOf := stratumKey(cells)
 	var all []sampledNetwork // a list, so that sums come out the same each time
 	index := make(map[key]int, len(networks))
 	for _, n := range networks {
@@ -154,9 +154,9 @@ func newDesign(cells []figures.Cell, networks []population.Network) (d design) {
 	return d
 }
 
-// grain matches by AS alone, or by country alone, where the address databases
+// stratumKey matches by AS alone, or by country alone, where the address databases
 // give nothing else.
-func grain(cells []figures.Cell) func(asn uint32, country string) key {
+func stratumKey(cells []figures.Cell) func(asn uint32, country string) key {
 	hasASN := slices.ContainsFunc(cells, func(c figures.Cell) bool { return c.ASN != 0 })
 	hasCountry := slices.ContainsFunc(cells, func(c figures.Cell) bool { return c.Country != "" })
 	return func(asn uint32, country string) (k key) {

@@ -66,13 +66,13 @@ func TestFlatFileIsReloaded(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	after := func(looks int, want string, complaints int) {
+	after := func(looks int, want string, logged int) {
 		t.Helper()
 		for range looks {
 			m.Refresh()
 		}
-		if got := where(m, "10.0.0.1"); got != want || strings.Count(log.String(), "ERROR") != complaints {
-			t.Fatalf("got %q, want %q and %d complaints in:\n%s", got, want, complaints, &log)
+		if got := where(m, "10.0.0.1"); got != want || strings.Count(log.String(), "ERROR") != logged {
+			t.Fatalf("got %q, want %q and %d logged errors in:\n%s", got, want, logged, &log)
 		}
 	}
 	after(2, "65536 NA Welwitschia", 0)

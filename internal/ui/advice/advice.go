@@ -12,8 +12,9 @@ import (
 
 // BlindSpot must be shown wherever a verdict is explained.
 const BlindSpot = "A validating forwarder that lacks the sentinel, such as dnsmasq in a home router, " +
-	"shows the keys of the resolver behind it. It can read “ready” while its own trust anchor is stale, " +
-	"so check a forwarder’s anchor yourself."
+	"shows the trust anchors of its upstream resolver. It can read “ready” while its own trust anchor is stale, " +
+	"so check a forwarder’s trust anchor yourself. The test can also miss one stale resolver among several " +
+	"that share an address, and it takes a validator without ECDSA for one that does not validate."
 
 // Explanation is a result in plain words.
 type Explanation struct {
@@ -56,7 +57,7 @@ func explain(r sentinel.Result, c visit.Campaign, at time.Time) Explanation {
 		return Explanation{
 			Headline: "Your resolver does not say which keys it trusts",
 			Meaning: "Your resolvers validate DNSSEC, but at least one does not answer the root key sentinel (RFC 8509), " +
-				"so its keys cannot be seen from outside.",
+				"so its trust anchors cannot be seen from outside.",
 			Action:   "If you run the resolver, look at its trust anchors yourself. If not, send this result to whoever does.",
 			NeedsFix: true,
 		}
@@ -64,8 +65,8 @@ func explain(r sentinel.Result, c visit.Campaign, at time.Time) Explanation {
 		return Explanation{
 			Headline: "Your resolver’s answers contradict each other",
 			Meaning: fmt.Sprintf("The answers about key %d fit no resolver that follows RFC 8509. "+
-				"A lost packet, a filter or a pool of unlike resolvers behind one address can cause this.", c.Watch),
-			Action: "Run the test again. If the result stays, test each resolver by itself with dig.",
+				"A lost packet, a filter or a pool of differently configured resolvers behind one address can cause this.", c.Watch),
+			Action: "Run the test again. If the result is the same, test each resolver by itself with dig.",
 		}
 	case sentinel.Broken:
 		return Explanation{
@@ -113,7 +114,7 @@ func notReady(c visit.Campaign, at time.Time) Explanation {
 	case c.Want == sentinel.Dropped:
 		return Explanation{
 			Headline: "Your resolver still trusts the old root key",
-			Meaning:  kept + " But it should have gone by " + Date(c.Due) + ", so the anchors are probably not kept up to date.",
+			Meaning:  kept + " But it should have been removed by " + Date(c.Due) + ", so the trust anchors are probably not kept up to date.",
 			Action:   "If you run the resolver, remove the old key and turn on automatic updates. If not, send this result to whoever does.",
 			NeedsFix: true,
 		}
@@ -131,10 +132,10 @@ func untested(reason sentinel.Reason) Explanation {
 	e := Explanation{Headline: "The test could not finish", Action: "Run the test again."}
 	switch reason {
 	case sentinel.ControlFailed:
-		e.Meaning = "The control name, which should always work, could not be reached. That says nothing about your resolver’s keys."
+		e.Meaning = "The control name, which should always work, could not be reached. That says nothing about your resolver’s trust anchors."
 		e.Action = "Check your connection, allow this site in any content blocker or DNS filter, and run the test again."
 	case sentinel.TimedOut:
-		e.Meaning = "At least one name took too long, and a slow failure cannot be told from a lost packet."
+		e.Meaning = "At least one name took too long, and a slow failure looks the same as a lost packet."
 	default:
 		e.Headline = "There is no result for this test"
 		e.Meaning = "No report is stored for it. It may still be on its way, have been cut short, or be older than this server keeps."
@@ -159,7 +160,7 @@ func Summary(v sentinel.Verdict, q sentinel.Question) string {
 	case sentinel.Unaffected:
 		return "Has a resolver that does not validate"
 	case sentinel.Undetermined:
-		return "Validates, but does not reveal its keys"
+		return "Validates, but does not reveal its trust anchors"
 	case sentinel.Inconsistent:
 		return "Gave answers that contradict each other"
 	case sentinel.Broken:

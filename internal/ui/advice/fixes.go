@@ -18,7 +18,7 @@ type Fix struct {
 	Steps   string
 }
 
-// Goal says what a resolver's trust anchors should come to.
+// Goal says what a resolver's trust anchors should be.
 func Goal(q sentinel.Question) string {
 	switch {
 	case q.Current == q.Watch:
@@ -43,7 +43,7 @@ func Fixes(q sentinel.Question) []Fix {
 			"Update Knot Resolver and the package that holds its root keys (dns-root-data on Debian), then restart it. " +
 				"With a writable file, trust_anchors.add_file follows later changes by itself."},
 		{"PowerDNS Recursor", "rec_control get-tas",
-			"It does not follow RFC 5011: its anchors are built in or configured. Upgrade it, correct any anchors in its settings, and restart it."},
+			"It does not follow RFC 5011: its trust anchors are built in or configured. Upgrade it, correct any trust anchors in its settings, and restart it."},
 		{"dnsmasq", "grep -r trust-anchor /etc/dnsmasq.conf /etc/dnsmasq.d /usr/share/dnsmasq*",
 			"It does not follow RFC 5011. Update the package (and dns-root-data on Debian) or the router’s firmware, " +
 				"or correct the trust-anchor lines, then restart it."},

@@ -27,7 +27,7 @@ const (
 )
 
 // ErrTooFew refuses to single out a place whose visitors could be told apart.
-var ErrTooFew = fmt.Errorf("a place with fewer than %d visits is shown only to the operator; try a longer time", estimate.PublicMinimum)
+var ErrTooFew = fmt.Errorf("a place with fewer than %d visits is shown only to the operator; try a longer period", estimate.PublicMinimum)
 
 // View is the figures of one page. It is also their JSON.
 type View interface {
@@ -64,17 +64,17 @@ type Config struct {
 // Board makes the views.
 type Board struct {
 	cfg Config
-	// roll is the campaigns in order of time.
-	roll  visit.Campaigns
-	reads *memo.Group
+	// campaigns are in order of time.
+	campaigns visit.Campaigns
+	reads     *memo.Group
 }
 
 // New returns a board for at least one campaign.
 func New(cfg Config) *Board {
 	return &Board{
-		cfg:   cfg,
-		roll:  slices.SortedFunc(slices.Values(cfg.Campaigns), func(a, b visit.Campaign) int { return a.From.Compare(b.From) }),
-		reads: memo.New(memo.Config{Keep: keepReads, Timeout: readTimeout, Parallel: parallelReads}),
+		cfg:       cfg,
+		campaigns: slices.SortedFunc(slices.Values(cfg.Campaigns), func(a, b visit.Campaign) int { return a.From.Compare(b.From) }),
+		reads:     memo.New(memo.Config{Keep: keepReads, Timeout: readTimeout, Parallel: parallelReads}),
 	}
 }
 

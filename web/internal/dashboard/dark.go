@@ -13,10 +13,10 @@ import (
 )
 
 // aftermath covers a window and its baseline, so it is how long a network that a
-// roll has cut off stays in the present list.
+// rollover has cut off stays in the present list.
 const aftermath = 35 * day
 
-// Dark is the networks that have gone dark, now and after each roll.
+// Dark is the networks that have gone dark, now and after each rollover.
 type Dark struct {
 	Scope   `json:"-"`
 	Present Outage `json:"now"`
@@ -27,7 +27,7 @@ type Dark struct {
 // Outage is the networks that were dark at a time, or in the week after it.
 type Outage struct {
 	At time.Time `json:"at"`
-	// Key started to sign at that time, if it is a roll.
+	// Key started to sign at that time, if it is a rollover.
 	Key uint16 `json:"key,omitempty"`
 	// Judged counts the networks, in every place, with enough traffic to tell.
 	Judged   uint64    `json:"judged"`
@@ -41,7 +41,7 @@ type Outage struct {
 // DarkRow is the evidence against one network.
 type DarkRow struct {
 	Name string `json:"name"`
-	// When is "now", or the date of the roll.
+	// When is "now", or the date of the rollover.
 	When string `json:"when"`
 	estimate.DarkNetwork
 	Page string `json:"-"`
@@ -50,13 +50,13 @@ type DarkRow struct {
 // Sheets implements [View].
 func (d Dark) Sheets() []table.Sheet {
 	rows := slices.Clone(d.Present.Networks)
-	for _, roll := range d.Rolls {
-		rows = append(rows, roll.Networks...)
+	for _, rollover := range d.Rolls {
+		rows = append(rows, rollover.Networks...)
 	}
 	return []table.Sheet{table.NewSheet("dark", rows)}
 }
 
-// Dark takes "until" as the present. The campaign and "from" select rolls.
+// Dark takes "until" as the present. The campaign and "from" select rollovers.
 func (b *Board) Dark(ctx context.Context, r Request) (Dark, error) {
 	d := Dark{Scope: b.frame(r, "Gone dark", "dark"), Rolls: []Outage{}}
 	at := earlier(d.Now, r.Until)
@@ -69,41 +69,41 @@ func (b *Board) Dark(ctx context.Context, r Request) (Dark, error) {
 		return d, err
 	}
 	present := Outage{At: at, campaign: r.Query.Get("campaign"), before: at}
-	if roll, ok := b.recentRoll(at); ok {
-		present.campaign, present.before = roll.campaign, roll.before
+	if rollover, ok := b.recentRollover(at); ok {
+		present.campaign, present.before = rollover.campaign, rollover.before
 	}
 	d.Present = b.outage(r, present, "now", found)
-	for _, roll := range slices.Backward(b.rolls()) {
-		if roll.At.After(at) || roll.At.Before(r.From) || r.Query.Has("campaign") && r.Campaign.Watch != roll.Key && r.Campaign.Current != roll.Key {
+	for _, rollover := range slices.Backward(b.rollovers()) {
+		if rollover.At.After(at) || rollover.At.Before(r.From) || r.Query.Has("campaign") && r.Campaign.Watch != rollover.Key && r.Campaign.Current != rollover.Key {
 			continue
 		}
-		if found, err = estimate.DarkAfter(ctx, cells, roll.At, at); err != nil {
+		if found, err = estimate.DarkAfter(ctx, cells, rollover.At, at); err != nil {
 			return d, err
 		}
-		d.Rolls = append(d.Rolls, b.outage(r, roll, roll.At.UTC().Format(time.DateOnly), found))
+		d.Rolls = append(d.Rolls, b.outage(r, rollover, rollover.At.UTC().Format(time.DateOnly), found))
 	}
 	return d, nil
 }
 
-// rolls returns when each key starts to sign: as a campaign asks about it no
+// rollovers returns when each key starts to sign: as a campaign asks about it no
 // longer, or as the next names it the current one.
-func (b *Board) rolls() (rolls []Outage) {
-	for i, c := range b.roll {
+func (b *Board) rollovers() (rollovers []Outage) {
+	for i, c := range b.campaigns {
 		switch {
-		case i+1 < len(b.roll) && b.roll[i+1].Current != c.Current:
-			rolls = append(rolls, Outage{At: b.roll[i+1].From, Key: b.roll[i+1].Current, campaign: c.Name, before: b.roll[i+1].From})
-		case i+1 == len(b.roll) && c.Want == sentinel.Trusted && !c.Until.IsZero():
-			rolls = append(rolls, Outage{At: c.Until, Key: c.Watch, campaign: c.Name, before: c.Until})
+		case i+1 < len(b.campaigns) && b.campaigns[i+1].Current != c.Current:
+			rollovers = append(rollovers, Outage{At: b.campaigns[i+1].From, Key: b.campaigns[i+1].Current, campaign: c.Name, before: b.campaigns[i+1].From})
+		case i+1 == len(b.campaigns) && c.Want == sentinel.Trusted && !c.Until.IsZero():
+			rollovers = append(rollovers, Outage{At: c.Until, Key: c.Watch, campaign: c.Name, before: c.Until})
 		}
 	}
-	return rolls
+	return rollovers
 }
 
-// recentRoll returns the latest roll whose aftermath includes a time.
-func (b *Board) recentRoll(at time.Time) (Outage, bool) {
-	for _, roll := range slices.Backward(b.rolls()) {
-		if !roll.At.After(at) {
-			return roll, at.Sub(roll.At) < aftermath
+// recentRollover returns the latest rollover whose aftermath includes a time.
+func (b *Board) recentRollover(at time.Time) (Outage, bool) {
+	for _, rollover := range slices.Backward(b.rollovers()) {
+		if !rollover.At.After(at) {
+			return rollover, at.Sub(rollover.At) < aftermath
 		}
 	}
 	return Outage{}, false

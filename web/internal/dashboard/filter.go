@@ -61,7 +61,7 @@ func (b *Board) Parse(rawQuery string, pathValue func(name string) string) (Requ
 		}
 	}
 	r := Request{Query: query}
-	r.Campaigns = b.roll
+	r.Campaigns = b.campaigns
 	if group := pathValue("group"); group != "" {
 		var ok bool
 		if addr, err := netip.ParseAddr(group); err == nil {
@@ -78,12 +78,12 @@ func (b *Board) Parse(rawQuery string, pathValue func(name string) string) (Requ
 		if !query.Has(name) {
 			continue
 		}
-		if want := r.set(name, query.Get(name), b.roll); want != "" {
+		if want := r.set(name, query.Get(name), b.campaigns); want != "" {
 			return r, table.BadParameter{Name: name, Value: query.Get(name), Want: want}
 		}
 	}
 	if !query.Has("campaign") {
-		r.Campaign = shownCampaign(b.roll, b.cfg.Now(), r.Until)
+		r.Campaign = shownCampaign(b.campaigns, b.cfg.Now(), r.Until)
 	}
 	return r, nil
 }
@@ -103,14 +103,14 @@ func (r Request) Stray() error {
 var countryCode = regexp.MustCompile(`^[A-Za-z]{2}$`)
 
 // set applies one filter, or says what its value should have been.
-func (r *Request) set(name, value string, roll visit.Campaigns) (want string) {
+func (r *Request) set(name, value string, campaigns visit.Campaigns) (want string) {
 	const aTime = "a date or a time such as 2026-10-11 or 2026-10-11T16:00, from 1971 to 2099"
 	var ok bool
 	switch name {
 	case "campaign":
-		r.Campaign, ok = roll.Named(value)
+		r.Campaign, ok = campaigns.Named(value)
 		var names []string
-		for _, c := range roll {
+		for _, c := range campaigns {
 			names = append(names, c.Name)
 		}
 		want = "one of " + strings.Join(names, ", ")
@@ -220,9 +220,9 @@ func (r Request) Link(path string, changes ...any) string {
 // shownCampaign returns the campaign that is running, or else the last one to
 // have run, or else the first that will. It passes over those that start too late
 // to have a visit before until, if that is set.
-func shownCampaign(roll visit.Campaigns, now, until time.Time) visit.Campaign {
-	shown := roll[0]
-	for _, c := range roll[1:] {
+func shownCampaign(campaigns visit.Campaigns, now, until time.Time) visit.Campaign {
+	shown := campaigns[0]
+	for _, c := range campaigns[1:] {
 		if !c.From.After(now) && (until.IsZero() || c.From.Before(until)) {
 			shown = c
 		}

@@ -85,7 +85,7 @@ func (o Overview) Sheets() []table.Sheet {
 	return append(o.Summary.Sheets(), table.NewSheet("call_first", o.Call))
 }
 
-// Overview answers whether the key can be rolled.
+// Overview answers whether the rollover can go ahead.
 func (b *Board) Overview(ctx context.Context, r Request) (Overview, error) {
 	summary, err := b.summary(ctx, r, "overview")
 	o := Overview{Summary: summary, Call: []PlaceRow{}}

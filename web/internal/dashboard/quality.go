@@ -55,14 +55,14 @@ var reasons = []struct {
 	note   string
 }{
 	{sentinel.NoReport, "The visitor left, or the test is still running"},
-	{sentinel.ControlFailed, "A name that must resolve did not, as with a blocker"},
+	{sentinel.ControlFailed, "The control name did not resolve, for example because of a content blocker"},
 	{sentinel.TimedOut, "A test got no answer in time"},
 }
 
 var classNotes = map[sentinel.Class]string{
 	sentinel.Vnew:  "Trusts the watched key",
-	sentinel.Vold:  "Does not trust it",
-	sentinel.Vind:  "No sentinel, or a mixed set",
+	sentinel.Vold:  "Does not trust the watched key",
+	sentinel.Vind:  "Lacks the sentinel, or the resolvers disagree",
 	sentinel.NonV:  "Does not validate",
 	sentinel.Other: "Fits no class",
 }

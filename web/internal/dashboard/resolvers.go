@@ -20,7 +20,7 @@ type ResolverRow struct {
 	Other   bool         `json:"other"`
 	Served  uint64       `json:"served"`
 	// Alone counts the visits that no other row sent a query for. Only those can
-	// be laid at its door, so Tested and the shares are of them.
+	// be attributed to it, so Tested and the shares are of them.
 	Alone      map[sentinel.Verdict]uint64 `json:"alone"`
 	Tested     uint64                      `json:"tested"`
 	NotReady   estimate.Range              `json:"not_ready"`

@@ -59,7 +59,7 @@ func (s Scope) Tone(v sentinel.Verdict) string {
 // Incoming names the latest campaign about an incoming key, if any.
 func (b *Board) Incoming() (name string) {
 	now := b.cfg.Now()
-	for _, c := range b.roll {
+	for _, c := range b.campaigns {
 		if c.Want == sentinel.Trusted && (name == "" || !c.From.After(now)) {
 			name = c.Name
 		}
@@ -86,8 +86,8 @@ func (b *Board) frame(r Request, title, section string) Scope {
 	}
 	last := earlier(s.Now, r.period().Until)
 	s.Past = last.Before(s.Now)
-	if roll, ok := b.recentRoll(last); ok && roll.Key == r.Campaign.Current {
-		s.Rolled = roll.At
+	if rollover, ok := b.recentRollover(last); ok && rollover.Key == r.Campaign.Current {
+		s.Rolled = rollover.At
 	}
 	s.Normal = r.Campaign.NotReadyIsNormal(s.Now) || s.Past && r.Campaign.NotReadyIsNormal(last.Add(-time.Second))
 	return s

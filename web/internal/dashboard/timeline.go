@@ -50,7 +50,7 @@ type timeline struct {
 	step      namedStep
 	campaigns visit.Campaigns
 	buckets   []campaignBucket
-	// ahead is true if the axis may run on to the roll's last date.
+	// ahead is true if the axis may run on to the rollover's last date.
 	ahead bool
 	// finest is the shortest step that the store can count.
 	finest time.Duration
@@ -142,7 +142,7 @@ func (b *Board) buckets(ctx context.Context, f figures.Filter, step time.Duratio
 // timeline covers the campaign that the request names, or else all. It reads by
 // the day first, which is cheap and shows how much there is.
 func (b *Board) timeline(ctx context.Context, r Request) (timeline, error) {
-	campaigns := b.roll
+	campaigns := b.campaigns
 	if r.Query.Has("campaign") {
 		campaigns = visit.Campaigns{r.Campaign}
 	}

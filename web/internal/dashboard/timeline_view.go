@@ -37,7 +37,7 @@ func (b *Board) Timeline(ctx context.Context, r Request) (Timeline, error) {
 
 func (t timeline) chart(simulated bool) chart.Shares {
 	c := chart.Shares{
-		Frame:  chart.Frame{Title: "Verdicts over time", Marks: rollDates(t.campaigns)},
+		Frame:  chart.Frame{Title: "Verdicts over time", Marks: rolloverDates(t.campaigns)},
 		Series: chart.VerdictSeries(), Total: "Tested visits",
 	}
 	c.From, c.Until = t.axis(simulated)
@@ -50,8 +50,8 @@ func (t timeline) chart(simulated bool) chart.Shares {
 	return c
 }
 
-// rollDates returns what campaigns in order of time say about the roll.
-func rollDates(campaigns visit.Campaigns) (marks []chart.Mark) {
+// rolloverDates returns what campaigns in order of time say about the rollover.
+func rolloverDates(campaigns visit.Campaigns) (marks []chart.Mark) {
 	for i, c := range campaigns {
 		label := fmt.Sprintf("Asking who trusts key %d", c.Watch)
 		if c.Want == sentinel.Dropped {

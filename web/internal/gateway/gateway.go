@@ -24,9 +24,9 @@ const (
 	// DefaultMaxConnections leaves a process descriptors for its visitors, and
 	// keeps the list of a node's probes within one NATS message.
 	DefaultMaxConnections = 20_000
-	// maxStrangers bounds the connections from one network that have yet to prove
+	// maxUnauthenticated bounds the connections from one network that have yet to prove
 	// who they are, so that one network cannot take every place.
-	maxStrangers = 64
+	maxUnauthenticated = 64
 )
 
 // Config is what a [Gateway] needs. Every field but Metrics is required.
@@ -54,11 +54,11 @@ type Gateway struct {
 	// helloTimeout and silence are here for tests to shorten.
 	helloTimeout, silence time.Duration
 
-	mu        sync.Mutex
-	closed    bool
-	open      map[*session]struct{}
-	members   map[string]*session
-	strangers map[netip.Prefix]int
+	mu              sync.Mutex
+	closed          bool
+	open            map[*session]struct{}
+	members         map[string]*session
+	unauthenticated map[netip.Prefix]int
 }
 
 // New returns a gateway that takes no orders until [Gateway.Run].
@@ -69,14 +69,14 @@ func New(cfg Config) (*Gateway, error) {
 	}
 	return &Gateway{
 		cfg: cfg, metrics: m, helloTimeout: helloTimeout, silence: probeproto.Silence,
-		open: map[*session]struct{}{}, members: map[string]*session{}, strangers: map[netip.Prefix]int{},
+		open: map[*session]struct{}{}, members: map[string]*session{}, unauthenticated: map[netip.Prefix]int{},
 	}, nil
 }
 
 // Run carries out the operator's orders until ctx ends, and then closes every
 // connection. A result that was not acknowledged will come again.
 func (g *Gateway) Run(ctx context.Context) error {
-	stop, err := g.cfg.Fleet.Obey(g.carryOut)
+	stop, err := g.cfg.Fleet.Obey(g.sendOrder)
 	if err != nil {
 		return err
 	}
@@ -96,19 +96,19 @@ func (g *Gateway) Run(ctx context.Context) error {
 // the HTTP server holds for the request.
 func (g *Gateway) Take(conn *websocket.Conn, from event.Place) {
 	s := newSession(g, conn, from)
-	if no := g.enter(s); no != nil {
+	if no := g.register(s); no != nil {
 		s.refuse(no)
 		s.close()
 		return
 	}
 	go func() {
 		defer g.sessions.Done()
-		defer g.exit(s)
+		defer g.unregister(s)
 		s.serve(context.Background())
 	}()
 }
 
-func (g *Gateway) enter(s *session) *probeproto.Refusal {
+func (g *Gateway) register(s *session) *probeproto.Refusal {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	switch {
@@ -116,11 +116,11 @@ func (g *Gateway) enter(s *session) *probeproto.Refusal {
 		return refusal(probeproto.Unavailable, "the server is stopping")
 	case len(g.open) >= g.cfg.MaxConnections:
 		return refusal(probeproto.Unavailable, "the server holds its limit of %d probes", g.cfg.MaxConnections)
-	case g.strangers[s.from.Prefix] >= maxStrangers:
-		return refusal(probeproto.Flood, "%d connections from your network have yet to say hello", maxStrangers)
+	case g.unauthenticated[s.from.Prefix] >= maxUnauthenticated:
+		return refusal(probeproto.Flood, "%d connections from your network have yet to say hello", maxUnauthenticated)
 	}
 	g.open[s] = struct{}{}
-	g.strangers[s.from.Prefix]++
+	g.unauthenticated[s.from.Prefix]++
 	g.sessions.Add(1)
 	return nil
 }
@@ -130,34 +130,34 @@ func (g *Gateway) enter(s *session) *probeproto.Refusal {
 func (g *Gateway) admit(s *session, probe string) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.forgetStranger(s)
+	g.forgetUnauthenticated(s)
 	if old := g.members[probe]; old != nil {
-		go old.dismiss(refusal(probeproto.Unavailable, "a newer connection with this probe's key has taken its place"))
+		go old.disconnect(refusal(probeproto.Unavailable, "a newer connection with this probe's key has taken its place"))
 	}
 	s.probe, g.members[probe] = probe, s
 	g.metrics.connected.Set(float64(len(g.members)))
 }
 
-func (g *Gateway) exit(s *session) {
+func (g *Gateway) unregister(s *session) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	delete(g.open, s)
 	if s.probe == "" {
-		g.forgetStranger(s)
+		g.forgetUnauthenticated(s)
 	} else if g.members[s.probe] == s {
 		delete(g.members, s.probe)
 	}
 	g.metrics.connected.Set(float64(len(g.members)))
 }
 
-func (g *Gateway) forgetStranger(s *session) {
-	if g.strangers[s.from.Prefix]--; g.strangers[s.from.Prefix] == 0 {
-		delete(g.strangers, s.from.Prefix)
+func (g *Gateway) forgetUnauthenticated(s *session) {
+	if g.unauthenticated[s.from.Prefix]--; g.unauthenticated[s.from.Prefix] == 0 {
+		delete(g.unauthenticated, s.from.Prefix)
 	}
 }
 
-// carryOut writes to each probe apart, so that a slow one holds up no other.
-func (g *Gateway) carryOut(o fleet.Order) (reached []string) {
+// sendOrder writes to each probe apart, so that a slow one holds up no other.
+func (g *Gateway) sendOrder(o fleet.Order) (reached []string) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if len(o.Probes) == 0 && o.Action != fleet.Dismiss {
@@ -173,7 +173,7 @@ func (g *Gateway) carryOut(o fleet.Order) (reached []string) {
 		case fleet.Run:
 			go s.send(probeproto.Message{Type: probeproto.TypeRun})
 		case fleet.Dismiss:
-			go s.dismiss(g.explain(fleet.ErrRevoked))
+			go s.disconnect(g.explain(fleet.ErrRevoked))
 		default: // a later release's
 			continue
 		}

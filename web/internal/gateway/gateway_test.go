@@ -44,8 +44,8 @@ func awaitEmpty(t *testing.T, g *Gateway) {
 	testenv.Eventually(t, func() error {
 		g.mu.Lock()
 		defer g.mu.Unlock()
-		if len(g.open)+len(g.members)+len(g.strangers) > 0 {
-			return fmt.Errorf("it still holds %v, %v and %v", g.open, g.members, g.strangers)
+		if len(g.open)+len(g.members)+len(g.unauthenticated) > 0 {
+			return fmt.Errorf("it still holds %v, %v and %v", g.open, g.members, g.unauthenticated)
 		}
 		return nil
 	})

@@ -46,7 +46,7 @@ func newSession(g *Gateway, conn *websocket.Conn, from event.Place) *session {
 		if err := s.spendFrame(); err != nil {
 			return err
 		}
-		// Pings must not keep a stranger's connection open.
+		// Pings must not keep an unauthenticated connection open.
 		if s.probe != "" {
 			_ = conn.SetReadDeadline(time.Now().Add(g.silence))
 		}
@@ -110,8 +110,8 @@ func (s *session) refuse(no *probeproto.Refusal) {
 	s.send(probeproto.Refuse(no.Code, no.Reason))
 }
 
-// dismiss ends the session from outside its goroutine.
-func (s *session) dismiss(no *probeproto.Refusal) {
+// disconnect ends the session from outside its goroutine.
+func (s *session) disconnect(no *probeproto.Refusal) {
 	s.refuse(no)
 	s.hangUp()
 }

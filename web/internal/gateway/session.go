@@ -14,7 +14,7 @@ import (
 const (
 	// helloTimeout is ample for one signature on a slow board over a slow line.
 	helloTimeout = 15 * time.Second
-	// maxHello is several times the largest honest hello, and all that a stranger
+	// maxHello is several times the largest honest hello, and all that an unknown client
 	// can make the server hold.
 	maxHello = 4 << 10
 )
@@ -104,13 +104,13 @@ func (s *session) answer(ctx context.Context, frame []byte) (left bool, _ error)
 		s.refuse(no)
 		return false, nil
 	}
-	// The order to dismiss a revoked probe can be lost; its record cannot.
+	// The order to disconnect a revoked probe can be lost; its record cannot.
 	probe, err := s.g.cfg.Fleet.Probe(ctx, s.probe)
 	if err == nil {
 		err = probe.Gone()
 	}
 	if err == nil {
-		err = s.act(ctx, m)
+		err = s.handle(ctx, m)
 	}
 	if err != nil {
 		return false, s.g.explain(err)
@@ -118,7 +118,7 @@ func (s *session) answer(ctx context.Context, frame []byte) (left bool, _ error)
 	return m.Type == probeproto.TypeLeave, nil
 }
 
-func (s *session) act(ctx context.Context, m probeproto.Message) error {
+func (s *session) handle(ctx context.Context, m probeproto.Message) error {
 	switch m.Type {
 	case probeproto.TypeAsk:
 		s.issue(m.Count)

@@ -78,15 +78,15 @@ func flatten(d *json.Decoder, name string, emit func(name, value string)) {
 		}
 		_, _ = d.Token()
 	case string:
-		emit(name, defuse(token))
+		emit(name, escapeFormulas(token))
 	default:
 		emit(name, fmt.Sprint(token))
 	}
 }
 
-// defuse puts an apostrophe before whatever a spreadsheet would run. One that
+// escapeFormulas puts an apostrophe before whatever a spreadsheet would run. One that
 // splits at semicolons or tabs starts a cell after each of those too.
-func defuse(text string) string {
+func escapeFormulas(text string) string {
 	var out strings.Builder
 	starts := true
 	for _, r := range text {
