@@ -54,7 +54,7 @@ completions() {
 
 # copy_manual FOLDER sets the modes, which in a checkout follow its owner's umask.
 copy_manual() {
-	find README.md docs -type f -exec install -Dm644 {} "$1/{}" \;
+	find README.md CONTRIBUTING.md SECURITY.md docs -type f -exec install -Dm644 {} "$1/{}" \;
 }
 
 # archive NAME OS ARCH

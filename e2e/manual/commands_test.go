@@ -27,6 +27,7 @@ var newcomer = []step{
 		r.await("curl -sS "+r.printed(`http://127\.0\.0\.1:\d+`), "<h1")
 		r.stop()
 	}},
+	{types: "bin/rollcall check", prints: `\bready`},
 	{types: "bin/rollcall init", prints: `IN\s+DS`},
 	{types: "bin/rollcall serve", server: true, do: func(r *reader) {
 		dashboard := regexp.MustCompile(`http://127\.0\.0\.1:\d+/`).FindString(pages(r.t)["README.md"])

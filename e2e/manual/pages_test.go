@@ -24,7 +24,7 @@ func pages(t *testing.T) map[string]string {
 	t.Helper()
 	root := os.DirFS(testenv.Root())
 	texts := map[string]string{}
-	for _, pattern := range []string{"README.md", "docs/*.md", "docs/*/*.md"} {
+	for _, pattern := range []string{"README.md", "CONTRIBUTING.md", "SECURITY.md", "docs/*.md", "docs/*/*.md"} {
 		names, err := fs.Glob(root, pattern)
 		check(t, err)
 		for _, name := range names {
@@ -123,7 +123,7 @@ func TestTheREADMEsFirstScreenIsTheWayIn(t *testing.T) {
 			t.Errorf("wider than the screen: %s", line)
 		}
 	}
-	for _, want := range []string{"rollcall demo", "rollcall init", "rollcall serve", "make test", "(docs/deploy.md)"} {
+	for _, want := range []string{"KSK", "trust anchor", "rollcall demo", "rollcall init", "rollcall serve", "make test", "(docs/deploy.md)"} {
 		if !strings.Contains(strings.Join(lines, "\n"), want) {
 			t.Errorf("the first %d lines lack %q", height, want)
 		}

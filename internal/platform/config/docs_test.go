@@ -12,15 +12,26 @@ var update = flag.Bool("update", false, "rewrite the table in the manual")
 
 // The manual's table is made from the code, so that no default is typed twice.
 func TestManualListsEverySetting(t *testing.T) {
-	const path, header = "../../../docs/reference/settings.md", "| Setting | Default | Meaning |\n|---|---|---|\n"
+	const path, header = "../../../docs/reference/settings.md", "| Section | Settings and their defaults |\n|---|---|\n"
 	var want strings.Builder
 	defaults := Defaults()
+	var sections []string
+	settings := map[string][]string{}
 	for _, k := range defaults.Keys() {
-		value := k.String()
-		if value != "" {
-			value = "`" + value + "`"
+		section, entry := "top level", "`"+k.Name+"`"
+		if first, rest, nested := strings.Cut(k.Name, "."); nested {
+			section, entry = "`"+first+"`", "`"+rest+"`"
 		}
-		fmt.Fprintf(&want, "| `%s` | %s | %s |\n", k.Name, value, k.Doc)
+		if value := k.String(); value != "" {
+			entry += " (`" + value + "`)"
+		}
+		if settings[section] == nil {
+			sections = append(sections, section)
+		}
+		settings[section] = append(settings[section], entry)
+	}
+	for _, section := range sections {
+		fmt.Fprintf(&want, "| %s | %s |\n", section, strings.Join(settings[section], ", "))
 	}
 	page, err := os.ReadFile(path)
 	if err != nil {
