@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/anchorreport"
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
@@ -65,11 +66,11 @@ func TestAnchorsThatWereFoundNeedNotBeForTheRoot(t *testing.T) {
 	cmd, key := &cobra.Command{}, rootkeys.Latest()
 	cmd.SetOut(&out)
 	settings, other := savedAnchors(t, "cache-size=100"), savedAnchors(t, "example"+key.DS().String())
-	err := showAnchors(cmd, []string{settings, other}, key.Signs, true)
+	err := showAnchors(cmd, anchorreport.Found([]string{settings, other}, key.Signs))
 	if err != nil || strings.Contains(out.String(), settings) || !strings.Contains(out.String(), other) {
 		t.Error(err, out.String())
 	}
-	if err := showAnchors(cmd, []string{settings}, key.Signs, true); err == nil || !strings.Contains(err.Error(), "usual places") {
+	if err := showAnchors(cmd, anchorreport.Found([]string{settings}, key.Signs)); err == nil || !strings.Contains(err.Error(), "usual places") {
 		t.Error(err)
 	}
 }

@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
@@ -66,7 +64,7 @@ owner can read it. With - for FILE it goes to standard output.`,
 		if err != nil {
 			return fmt.Errorf("making the backup: %w", owner.Current().Explain(err))
 		}
-		outside := outsideTheFolder(folder, s)
+		outside := backup.NotIncluded(folder, s)
 		return cli.Print(cmd, map[string]any{"file": args[0], "zone": s.Zone, "not_included": outside}, func(out *cli.Text) {
 			out.Linef("Saved %s. The archive holds private keys: keep it as safe as the server.", folder)
 			for _, what := range outside {
@@ -75,30 +73,6 @@ owner can read it. With - for FILE it goes to standard output.`,
 		})
 	}
 	return cmd
-}
-
-// outsideTheFolder lists what a deployment needs and its archive lacks.
-func outsideTheFolder(folder config.Folder, s config.Settings) []string {
-	outside := []string{}
-	if s.NATS.URL != "" {
-		outside = append(outside, "the NATS servers of nats.url")
-	}
-	if s.ClickHouse.URL != "" {
-		outside = append(outside, "the database of clickhouse.url")
-	}
-	files := slices.Concat([]string{
-		s.Web.CertFile, s.Web.KeyFile, s.Web.ACME.RootFile,
-		s.NATS.CredentialsFile, s.NATS.CAFile, s.NATS.CertFile, s.NATS.KeyFile,
-		s.History.StateFile, s.History.RootHints, s.Places.PopulationFile,
-	}, s.History.Seed, s.Places.MMDBFiles)
-	dir, _ := filepath.Abs(string(folder)) // on failure, every absolute name is listed
-	for _, name := range files {
-		rel, err := filepath.Rel(dir, name)
-		if name != "" && !filepath.IsLocal(name) && (err != nil || !filepath.IsLocal(rel)) {
-			outside = append(outside, name)
-		}
-	}
-	return outside
 }
 
 func restoreCommand() *cobra.Command {

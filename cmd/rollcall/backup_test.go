@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
@@ -114,29 +113,6 @@ func TestAnArchiveGoesThroughAPipe(t *testing.T) {
 	}
 	if !maps.Equal(contents(t, from), contents(t, to)) {
 		t.Error("the restored folder differs")
-	}
-}
-
-func TestBackupListsEveryFileThatItLacks(t *testing.T) {
-	folder, s := config.Folder(t.TempDir()), config.Defaults()
-	for _, place := range []string{string(folder), "/elsewhere", ".."} {
-		want := []string{}
-		for _, key := range s.Keys() {
-			if !regexp.MustCompile(`(_files?|hints|seed)$`).MatchString(key.Name) {
-				continue
-			}
-			name := filepath.Join(place, key.Name)
-			if err := key.Set(name); err != nil {
-				t.Fatal(err)
-			}
-			if place != string(folder) {
-				want = append(want, name)
-			}
-		}
-		got := outsideTheFolder(folder, s)
-		if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
-			t.Errorf("got %q, want %q", got, want)
-		}
 	}
 }
 

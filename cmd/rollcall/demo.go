@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/demofolder"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab"
 )
@@ -74,7 +75,7 @@ func (d *demo) run(cmd *cobra.Command) (err error) {
 	}
 	defer func() { _ = listener.Close() }()
 	var release func()
-	if d.cfg.Dir, release, err = demoFolder(d.dir); err != nil {
+	if d.cfg.Dir, release, err = demofolder.Open(d.dir); err != nil {
 		return err
 	}
 	defer release()

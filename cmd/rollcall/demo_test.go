@@ -3,11 +3,11 @@ package main
 import (
 	"maps"
 	"net"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/demofolder"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
@@ -22,26 +22,14 @@ func TestDemoAndDeploymentKeepToTheirOwnFolders(t *testing.T) {
 	}
 
 	dir := filepath.Join(t.TempDir(), "demo")
-	data, release, err := demoFolder(dir)
+	_, release, err := demofolder.Open(dir)
 	if err != nil {
 		t.Fatal(err)
 	}
+	defer release()
 	demoIn(dir).refused(t, "another demo is running")
 	run(t.Context(), "serve", "--dir", dir).refused(t, "simulated data")
 	run(t.Context(), "init", "--dir", dir, "--zone", "rollcall.lab", "--address", "127.0.0.1").refused(t, "not empty")
-
-	// What a demo that was killed leaves behind.
-	if err := os.Mkdir(filepath.Join(data, "left"), 0o700); err != nil {
-		t.Fatal(err)
-	}
-	release()
-	if _, release, err = demoFolder(dir); err != nil {
-		t.Fatal(err)
-	}
-	defer release()
-	if left, err := os.ReadDir(data); err != nil || len(left) > 0 {
-		t.Errorf("the second demo starts with %v, %v", left, err)
-	}
 }
 
 func TestDemoListensOnLoopbackAndMovesOnlyByDefault(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 	"github.com/rollcall-dns/rollcall/authserver"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/doctor"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/node"
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/upstream"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
@@ -33,8 +34,8 @@ only warnings.`,
 		Args:    cobra.NoArgs,
 	}
 	d := deploymentFlags(cmd)
-	var upstream upstreamFlags
-	upstream.add(cmd)
+	var servers upstream.Servers
+	upstreamFlags(cmd, &servers)
 	timeout := cmd.Flags().Duration("timeout", doctorTimeout, "how long to wait for all the checks")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *timeout <= 0 {
@@ -45,7 +46,7 @@ only warnings.`,
 			return err
 		}
 		cfg.Timeout = *timeout
-		if err := upstream.apply(&cfg.Resolver); err != nil {
+		if err := servers.Apply(&cfg.Resolver); err != nil {
 			return err
 		}
 		findings, err := doctor.Examine(cmd.Context(), cfg)

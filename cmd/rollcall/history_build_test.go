@@ -11,6 +11,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonefile"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
@@ -29,7 +30,7 @@ func TestBuildFromTheRealRootKeysets(t *testing.T) {
 		if out, err := exec.CommandContext(t.Context(), testenv.Program(t, "named-checkzone"), "-i", "local", "history.lab", file).CombinedOutput(); err != nil {
 			t.Errorf("%s: named-checkzone: %v\n%s", form, err, out)
 		}
-		records, err := readZoneFile(file, ".")
+		records, err := zonefile.Read(file, ".")
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -2,16 +2,11 @@ package main
 
 import (
 	"cmp"
-	"fmt"
-	"os"
-	"path/filepath"
-	"strings"
 	"time"
 
-	"github.com/miekg/dns"
 	"github.com/spf13/cobra"
 
-	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/provider"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/resolverlab/history"
 )
@@ -40,50 +35,14 @@ func historyGenerateCommand() *cobra.Command {
 }
 
 func generateHistory(cmd *cobra.Command, cfg history.GenerateConfig, origin, dir string) error {
-	if err := checkDomainNames(cfg.Zone, origin); err != nil {
-		return err
-	}
 	cfg.End = cmp.Or(cfg.End, time.Now())
-	keys, keysets, err := history.Generate(cfg)
+	made, err := provider.Generate(cfg, origin, dir)
 	if err != nil {
 		return err
 	}
-	list, err := history.Build(cfg.Zone, origin, keysets)
-	if err != nil {
-		return err
-	}
-	anchor, past, keyset := filepath.Join(dir, "anchor.ds"), filepath.Join(dir, "history.zone"), filepath.Join(dir, "keyset.zone")
-	files := map[string][]dns.RR{anchor: {keys[0].DS()}, past: list, keyset: keysets[len(keysets)-1].Records(cfg.Zone)}
-	if err := createZoneFiles(dir, files); err != nil {
-		return err
-	}
-	first, last := keys[0].Tag(), keys[len(keys)-1].Tag()
-	report := map[string]any{"anchors": anchor, "history": past, "keyset": keyset, "first": first, "last": last}
-	return cli.Print(cmd, report, func(out *cli.Text) {
-		out.Linef("The history leads from key %d to key %d. To follow it:", first, last)
+	return cli.Print(cmd, made, func(out *cli.Text) {
+		out.Linef("The history leads from key %d to key %d. To follow it:", made.First, made.Last)
 		out.Linef("  rollcall history walk --zone %s --anchors %s --from %s --keyset %s --at %s",
-			cfg.Zone, cli.Word(anchor), cli.Word(past), cli.Word(keyset), cfg.End.UTC().Format(time.RFC3339))
+			cfg.Zone, cli.Word(made.Anchors), cli.Word(made.History), cli.Word(made.Keyset), cfg.End.UTC().Format(time.RFC3339))
 	})
-}
-
-// createZoneFiles writes nothing if any of the files is there.
-func createZoneFiles(dir string, files map[string][]dns.RR) error {
-	for path := range files {
-		if _, err := os.Lstat(path); err == nil {
-			return fmt.Errorf("%s exists: give --dir another folder", path)
-		}
-	}
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return err
-	}
-	for path, records := range files {
-		var text strings.Builder
-		for _, rr := range records {
-			text.WriteString(rr.String() + "\n")
-		}
-		if err := atomicfile.Create(path, []byte(text.String()), 0o644); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -57,7 +57,7 @@ hash of the token is kept, so it cannot be shown again.`,
 		if err != nil {
 			return err
 		}
-		url := siteURL(s)
+		url := s.SiteURL()
 		answer := struct {
 			fleet.Invitation
 			Token   string `json:"token"`
@@ -83,14 +83,6 @@ func parseLifetime(text string) (time.Duration, error) {
 		return 0, fmt.Errorf("--expires %q is not a length of time such as 30d or 12h", text)
 	}
 	return lifetime, nil
-}
-
-func siteURL(s config.Settings) string {
-	url := "https://" + strings.TrimSuffix(s.Zone, ".")
-	if port := s.Web.HTTPSPort; port != 443 && port != 0 {
-		url += ":" + strconv.Itoa(int(port))
-	}
-	return url
 }
 
 func probeCount(n int) string {
@@ -156,35 +148,6 @@ func printInvitations(out *cli.Text, invitations []fleet.Invitation) {
 	out.Table(rows)
 }
 
-// findProbes takes ids, and the names of members. Anyone can choose any name, so
-// an id wins and a shared name is refused.
-func findProbes(cmd *cobra.Command, r *fleet.Registry, words []string) (ids []string, _ error) {
-	probes, err := r.Probes(cmd.Context())
-	if err != nil {
-		return nil, err
-	}
-	for _, word := range words {
-		var found []string
-		for _, p := range probes {
-			if p.ID == word {
-				found = []string{p.ID}
-				break
-			} else if p.Name == word && word != "" && p.Gone() == nil {
-				found = append(found, p.ID)
-			}
-		}
-		switch len(found) {
-		case 0:
-			return nil, fmt.Errorf("no probe has the id or name %q: see 'rollcall probes list'", word)
-		case 1:
-			ids = append(ids, found[0])
-		default:
-			return nil, fmt.Errorf("several probes are named %q: give one of the ids %s", word, strings.Join(found, ", "))
-		}
-	}
-	return ids, nil
-}
-
 func probesRevokeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "revoke --dir D PROBE|INVITATION",
@@ -198,7 +161,7 @@ A probe's results are kept, and so are the probes that an invitation admitted.`,
 		ids, revoke := args, r.RevokeInvitation
 		if !strings.HasPrefix(args[0], fleet.InvitationMark) {
 			var err error
-			if ids, err = findProbes(cmd, r, args); err != nil {
+			if ids, err = r.Find(cmd.Context(), args); err != nil {
 				return err
 			}
 			revoke = r.Revoke
@@ -219,7 +182,7 @@ connected. It exits 1 if a named probe is not connected, or if none is.`,
 		Example: "  rollcall probes run --dir data",
 	}
 	return onFleet(cmd, func(r *fleet.Registry, _ config.Settings, args []string) error {
-		ids, err := findProbes(cmd, r, args)
+		ids, err := r.Find(cmd.Context(), args)
 		if err != nil {
 			return err
 		}

@@ -5,25 +5,19 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"os"
-	"path/filepath"
-	"slices"
-	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/anchorstore"
+	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/upstream"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
-	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
 )
-
-const auditFile = "audit.log"
 
 // resolverFlags is the command line of "rollcall resolver".
 type resolverFlags struct {
-	upstream     upstreamFlags
+	upstream     upstream.Servers
 	history      resolverHistoryFlags
 	listen       netip.AddrPort
 	allow        []netip.Prefix
@@ -46,7 +40,7 @@ RFC 5011 and writes each change of a key's state to audit.log there.`,
 		Args:    cobra.NoArgs,
 	}
 	f := &resolverFlags{}
-	f.upstream.add(cmd)
+	upstreamFlags(cmd, &f.upstream)
 	f.history.add(cmd)
 	flags := cmd.Flags()
 	flags.Var(cli.Endpoint(&f.listen, netip.MustParseAddrPort("127.0.0.1:53")), "listen", "where to answer, over UDP and TCP")
@@ -78,7 +72,7 @@ func (f *resolverFlags) run(cmd *cobra.Command) error {
 	log := newLogger(cmd, f.logLevel)
 	cfg := f.resolver
 	cfg.Log = log
-	if err := f.upstream.apply(&cfg); err != nil {
+	if err := f.upstream.Apply(&cfg); err != nil {
 		return err
 	}
 	if err := f.history.apply(&cfg, &f.store, f.state); err != nil {
@@ -91,7 +85,8 @@ func (f *resolverFlags) run(cmd *cobra.Command) error {
 	}
 	defer func() { _, _ = udp.Close(), tcp.Close() }()
 	if !f.noValidation {
-		store, closeStore, err := f.openStore(log)
+		f.store.Algorithms = cfg.Algorithms
+		store, closeStore, err := anchorstore.Open(f.store, f.anchors, f.state, log)
 		if err != nil {
 			return err
 		}
@@ -111,56 +106,6 @@ func (f *resolverFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	return r.Serve(cmd.Context(), udp, tcp, f.allow)
-}
-
-func (f *resolverFlags) openStore(log *slog.Logger) (store *trustanchor.Store, closeStore func(), err error) {
-	cfg := f.store
-	cfg.Algorithms, cfg.Audit = f.resolver.Algorithms, log
-	if cfg.Keys, err = readAnchors(f.anchors, time.Now()); err != nil {
-		return nil, nil, err
-	}
-	if f.state == "" {
-		store, err = trustanchor.Open(cfg)
-		return store, func() {}, err
-	}
-	audit, err := openAudit(f.state)
-	if err != nil {
-		return nil, nil, fmt.Errorf("the state folder cannot be used: %w", err)
-	}
-	cfg.Storage = trustanchor.Dir(f.state)
-	cfg.Audit = slog.New(slog.NewMultiHandler(log.Handler(), slog.NewJSONHandler(audit, nil)))
-	if store, err = trustanchor.Open(cfg); err != nil {
-		_ = audit.Close()
-		return nil, nil, err
-	}
-	return store, func() {
-		_ = store.Flush() // a failure is in the audit log
-		_ = audit.Close()
-	}, nil
-}
-
-func openAudit(dir string) (*os.File, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, err
-	}
-	return os.OpenFile(filepath.Join(dir, auditFile), os.O_WRONLY|os.O_APPEND|os.O_CREATE|os.O_SYNC, 0o644)
-}
-
-// readAnchors refuses files that trust nothing, which would turn validation off
-// without a word.
-func readAnchors(paths []string, at time.Time) ([]trustanchor.Key, error) {
-	var keys []trustanchor.Key
-	for _, path := range paths {
-		file, err := anchorfile.Read(path, at)
-		if err != nil {
-			return nil, err
-		}
-		keys = append(keys, file.Anchors()...)
-	}
-	if !slices.ContainsFunc(keys, trustanchor.Key.Trusted) {
-		return nil, fmt.Errorf("no key in %s is valid: 'rollcall anchors' shows why", strings.Join(paths, " or "))
-	}
-	return keys, nil
 }
 
 // listenDNS binds both transports. With port 0, UDP takes the port that TCP got.

@@ -9,6 +9,7 @@ import (
 	"github.com/miekg/dns"
 	"github.com/spf13/cobra"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/zonefile"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
 )
@@ -49,7 +50,7 @@ func (f *resolverHistoryFlags) apply(cfg *resolver.Config, store *trustanchor.Co
 		if !ok {
 			zone, name = ".", provider
 		}
-		if err := checkDomainNames(zone, name); err != nil {
+		if err := zonefile.CheckNames(zone, name); err != nil {
 			return fmt.Errorf("--history-provider: %w", err)
 		}
 		zone = dns.CanonicalName(zone)

@@ -35,7 +35,7 @@ Flags override ROLLCALL_* variables, which override the folder's rollcall.yaml.`
 		if err := errors.Join(user.MayWrite(string(folder)), user.Owns(folder.Path(config.NATSDir)), user.Owns(folder.Path(config.ClickHouseDir))); err != nil {
 			return err
 		}
-		tracker, err := settingsTracker(folder, s)
+		tracker, err := provider.TrackerFor(folder, s)
 		if err != nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rollcall-dns/rollcall/cmd/internal/hostanchors"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/ui/advice"
@@ -155,7 +156,7 @@ func (a answer) badMembers() (addresses []string) {
 // onlyClocks reports whether wrong clocks explain all the bad news, so that advice
 // about anchors would mislead.
 func (a answer) onlyClocks() bool {
-	return a.BadNews && !slices.ContainsFunc(a.Resolvers, func(m member) bool { return m.BadNews && !hasFinding(m.Resolver, "clock") })
+	return a.BadNews && !slices.ContainsFunc(a.Resolvers, func(m member) bool { return m.BadNews && !hostanchors.HasFinding(m.Resolver, "clock") })
 }
 
 func (a answer) printFixes(out *cli.Text) {

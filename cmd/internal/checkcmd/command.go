@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rollcall-dns/rollcall/cmd/internal/hostanchors"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
@@ -75,9 +76,9 @@ func (o *options) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	files, err := o.anchorFiles(slices.Concat(cfg.Resolvers, cfg.Upstreams))
+	files, err := hostanchors.Read(o.anchors, slices.Concat(cfg.Resolvers, cfg.Upstreams))
 	if err != nil {
-		return err
+		return fmt.Errorf("--anchors: %w", err)
 	}
 	report, err := check.Run(cmd.Context(), cfg)
 	if err != nil {
@@ -86,8 +87,7 @@ func (o *options) run(cmd *cobra.Command) error {
 	if !o.due.IsZero() {
 		report.Due = o.due
 	}
-	blameAnchors(files, &report)
-	report.Findings = append(report.Findings, judgeFiles(files, report)...)
+	files.Annotate(&report)
 	a := newAnswer(report, found)
 	if err := cli.Print(cmd, a, func(out *cli.Text) { a.print(out, o.verbose) }); err != nil {
 		return err

@@ -1,11 +1,8 @@
 package checkcmd
 
 import (
-	"io/fs"
-	"maps"
 	"strings"
 	"testing"
-	"testing/fstest"
 
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
@@ -29,22 +26,5 @@ func TestBadFlagsAreRefusedBeforeAnyQuery(t *testing.T) {
 		if exit := cli.Run(t.Context(), New(), args, &stdout, &stderr); exit != cli.ExitFailed || stdout.Len() > 0 || !strings.Contains(stderr.String(), want) {
 			t.Errorf("%s: exit %d, %q, %q; want %q", flags, exit, &stdout, &stderr, want)
 		}
-	}
-}
-
-func TestSettingsInUse(t *testing.T) {
-	process := func(line string) *fstest.MapFile {
-		return &fstest.MapFile{Data: []byte(strings.ReplaceAll(line+" ", " ", "\x00"))}
-	}
-	got := settingsInUse(fstest.MapFS{
-		"1/cmdline": process("/usr/sbin/dnsmasq -k --conf-file=/run/a.conf -C /dev/null"),
-		"2/cmdline": process("unbound -c b.conf"),
-		"2/cwd":     {Mode: fs.ModeSymlink, Data: []byte("/srv")},
-		"3/cmdline": process("sh -c /etc/other"),
-		"4/cmdline": process("named -c"),
-		"5/cmdline": {},
-	})
-	if want := map[string]string{"/run/a.conf": "dnsmasq", "/srv/b.conf": "unbound"}; !maps.Equal(got, want) {
-		t.Errorf("got %v, want %v", got, want)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonefile"
 )
 
 // Zone is a zone's data. It never changes, so it is safe for concurrent use.
@@ -32,13 +33,8 @@ type rrset struct{ records, sigs []dns.RR }
 // Parse reads records in zone-file syntax. Names are relative to origin, and the
 // TTL is an hour unless the text gives one.
 func Parse(origin, text string) ([]dns.RR, error) {
-	parser := dns.NewZoneParser(strings.NewReader(text), origin, "")
-	parser.SetDefaultTTL(3600)
-	var records []dns.RR
-	for rr, ok := parser.Next(); ok; rr, ok = parser.Next() {
-		records = append(records, rr)
-	}
-	if err := parser.Err(); err != nil {
+	records, err := zonefile.Parse(text, origin, "")
+	if err != nil {
 		return nil, fmt.Errorf("reading records of %s: %w", origin, err)
 	}
 	return records, nil

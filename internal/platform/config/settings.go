@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -167,6 +168,15 @@ func Defaults() Settings {
 		Alerts:     Alerts{NotReadyPercent: 20, WindowDays: 7},
 		History:    History{Zone: ".", Label: "history", StateFile: "history.json", Seed: []string{}, PollSeconds: 3600, Forward: []string{}},
 	}
+}
+
+// SiteURL returns the address of the deployment's web site.
+func (s *Settings) SiteURL() string {
+	url := "https://" + strings.TrimSuffix(s.Zone, ".")
+	if port := s.Web.HTTPSPort; port != 443 && port != 0 {
+		url += ":" + strconv.Itoa(int(port))
+	}
+	return url
 }
 
 // Runs reports whether a role is one of this process's.

@@ -8,6 +8,7 @@ import (
 	"crypto/subtle"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -113,6 +114,35 @@ func (r *Registry) Probes(ctx context.Context) ([]Probe, error) {
 	all, err := list[Probe](ctx, r, probePrefix)
 	slices.SortFunc(all, func(a, b Probe) int { return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID, b.ID)) })
 	return all, err
+}
+
+// Find returns the ids of probes given by id or by name. Anyone can choose any
+// name, so an id wins and a shared name is refused.
+func (r *Registry) Find(ctx context.Context, words []string) (ids []string, _ error) {
+	probes, err := r.Probes(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, word := range words {
+		var found []string
+		for _, p := range probes {
+			if p.ID == word {
+				found = []string{p.ID}
+				break
+			} else if p.Name == word && word != "" && p.Gone() == nil {
+				found = append(found, p.ID)
+			}
+		}
+		switch len(found) {
+		case 0:
+			return nil, fmt.Errorf("no probe has the id or name %q: see 'rollcall probes list'", word)
+		case 1:
+			ids = append(ids, found[0])
+		default:
+			return nil, fmt.Errorf("several probes are named %q: give one of the ids %s", word, strings.Join(found, ", "))
+		}
+	}
+	return ids, nil
 }
 
 func (r *Registry) change(ctx context.Context, id string, change func(*Probe) error) error {

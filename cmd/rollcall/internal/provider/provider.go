@@ -1,5 +1,5 @@
-// Package provider runs a trust history's tracker on the real network, clock
-// and disk, and tells the operator what it finds.
+// Package provider builds, tracks and writes out a zone's trust history, on the real
+// network, clock and disk, and tells the operator when the zone's keys change.
 package provider
 
 import (
@@ -25,9 +25,9 @@ const (
 	retryAfter = time.Minute
 )
 
-// Fetch returns a function that gets a zone's keyset without validation: the
+// fetcher returns a function that gets a zone's keyset without validation: the
 // last entry is the judge, and an upstream's anchor may be the stale one.
-func Fetch(cfg resolver.Config, zone string) (func(context.Context) (history.Keyset, error), error) {
+func fetcher(cfg resolver.Config, zone string) (func(context.Context) (history.Keyset, error), error) {
 	cfg.Anchors, cfg.ForwardCD = nil, true
 	if _, err := resolver.New(cfg); err != nil {
 		return nil, err

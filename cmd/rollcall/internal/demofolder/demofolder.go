@@ -1,4 +1,5 @@
-package main
+// Package demofolder keeps the demo's simulated data out of any other folder.
+package demofolder
 
 import (
 	"errors"
@@ -14,20 +15,20 @@ import (
 )
 
 const (
-	// demoMark is all of a demo folder's [config.DemoFile].
-	demoMark = "# This folder holds simulated data. Each 'rollcall demo' empties lab/.\nversion: 1\n"
-	// demoDataDir is the only part of the folder that is ever removed.
-	demoDataDir = "lab"
+	// marker is all of a demo folder's [config.DemoFile].
+	marker = "# This folder holds simulated data. Each 'rollcall demo' empties lab/.\nversion: 1\n"
+	// dataDir is the only part of the folder that is ever removed.
+	dataDir = "lab"
 )
 
-// demoFolder returns an empty folder inside dir for the lab's data, or "" to have
+// Open returns an empty folder inside dir for the lab's data, or "" to have
 // the lab use a temporary one. Call release when the lab has stopped.
-func demoFolder(dir string) (data string, release func(), err error) {
+func Open(dir string) (data string, release func(), err error) {
 	if dir == "" {
 		return "", func() {}, nil
 	}
 	folder := config.Folder(dir)
-	if err := claimForDemo(folder); err != nil {
+	if err := claim(folder); err != nil {
 		return "", nil, err
 	}
 	lock := flock.New(folder.Path("demo.lock"))
@@ -38,7 +39,7 @@ func demoFolder(dir string) (data string, release func(), err error) {
 	}
 	release = func() { _ = lock.Unlock() }
 	// A demo that was killed has left its data.
-	data = folder.Path(demoDataDir)
+	data = folder.Path(dataDir)
 	if err := errors.Join(os.RemoveAll(data), os.Mkdir(data, 0o700)); err != nil {
 		release()
 		return "", nil, err
@@ -46,8 +47,8 @@ func demoFolder(dir string) (data string, release func(), err error) {
 	return data, release, nil
 }
 
-// claimForDemo accepts a folder that is new, empty or an earlier demo's.
-func claimForDemo(folder config.Folder) error {
+// claim accepts a folder that is new, empty or an earlier demo's.
+func claim(folder config.Folder) error {
 	if err := os.MkdirAll(string(folder), 0o700); err != nil {
 		return fmt.Errorf("making the demo's folder: %w", err)
 	}
@@ -57,7 +58,7 @@ func claimForDemo(folder config.Folder) error {
 	}
 	entries = slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return e.Name() == "lost+found" })
 	if len(entries) == 0 {
-		return atomicfile.Create(folder.Path(config.DemoFile), []byte(demoMark), 0o644)
+		return atomicfile.Create(folder.Path(config.DemoFile), []byte(marker), 0o644)
 	}
 	if slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() == config.SettingsFile }) {
 		return fmt.Errorf("%s is a deployment's folder, and simulated data must not mix with real: choose another --dir", folder)
@@ -67,7 +68,7 @@ func claimForDemo(folder config.Folder) error {
 		return fmt.Errorf("%s is not empty and is not a demo's, so nothing was changed: choose a new folder", folder)
 	case err != nil:
 		return err
-	case string(mark) != demoMark:
+	case string(mark) != marker:
 		return fmt.Errorf("%s was edited or is from a newer release, so nothing was changed: choose a new folder", folder.Path(config.DemoFile))
 	}
 	return nil

@@ -1,4 +1,6 @@
-package checkcmd
+// Package hostanchors finds the trust anchor files on this host, and compares them
+// with the root's keys as a check of the host's resolvers saw them.
+package hostanchors
 
 import (
 	"errors"
@@ -29,14 +31,17 @@ type localFile struct {
 	err   error
 }
 
-// anchorFiles reads the files that were named. Failing that, it looks for some if
-// a resolver is on this host.
-func (o *options) anchorFiles(targets []check.Target) ([]localFile, error) {
-	var files []localFile
-	for _, path := range o.anchors {
+// Files are the trust anchor files that a check takes into account.
+type Files []localFile
+
+// Read reads the files that were named. Failing that, it looks for some if one of
+// the resolvers is on this host.
+func Read(named []string, targets []check.Target) (Files, error) {
+	var files Files
+	for _, path := range named {
 		file, err := anchorfile.Read(path, time.Now())
 		if err != nil {
-			return nil, fmt.Errorf("--anchors: %w", err)
+			return nil, err
 		}
 		files = append(files, localFile{File: file, named: true})
 	}
@@ -67,6 +72,13 @@ func isOnThisHost(t check.Target) bool {
 	})
 }
 
+// Annotate adds to a report what the files show: a stale trust anchor as the cause
+// of a failure, and warnings about the files themselves.
+func (files Files) Annotate(report *check.Report) {
+	diagnoseStaleAnchor(files, report)
+	report.Findings = append(report.Findings, judgeFiles(files, *report)...)
+}
+
 // judgeFiles compares files with the root as the resolvers gave it. It only ever
 // warns, since a file may be a leftover that nothing reads.
 func judgeFiles(files []localFile, report check.Report) []check.Finding {
@@ -86,13 +98,13 @@ func judgeFiles(files []localFile, report check.Report) []check.Finding {
 		}
 		findings = append(findings, check.Finding{Code: code, Text: fmt.Sprintf("%s %s. %s", f.Path, fault, use)})
 	}
-	return append(findings, clearAnchors(files, report)...)
+	return append(findings, suspectClock(files, report)...)
 }
 
-// clearAnchors points to the clock when a resolver is broken for no known reason,
+// suspectClock points to the clock when a resolver is broken for no known reason,
 // and every file known to be in use trusts the key that signs.
-func clearAnchors(files []localFile, report check.Report) []check.Finding {
-	if !slices.ContainsFunc(report.Resolvers, func(r check.Resolver) bool { return hasFinding(r, "unknown-cause") }) {
+func suspectClock(files []localFile, report check.Report) []check.Finding {
+	if !slices.ContainsFunc(report.Resolvers, func(r check.Resolver) bool { return HasFinding(r, "unknown-cause") }) {
 		return nil
 	}
 	var good []string
@@ -114,10 +126,10 @@ func inUse(files []localFile) []localFile {
 	return slices.DeleteFunc(slices.Clone(files), func(f localFile) bool { return len(f.rootAnchors()) == 0 || !f.named && f.user == "" })
 }
 
-// blameAnchors names the cause at a resolver that gave none, if no file known to be
+// diagnoseStaleAnchor names the cause at a resolver that gave none, if no file known to be
 // in use trusts the key that signs. Extended errors 6 and 10 cannot: Unbound gives
 // them for a wrong clock too.
-func blameAnchors(files []localFile, report *check.Report) {
+func diagnoseStaleAnchor(files []localFile, report *check.Report) {
 	files = inUse(files)
 	if len(files) == 0 || len(report.RootSigners) == 0 || slices.ContainsFunc(files, func(f localFile) bool { return f.trustsSigner(*report) }) {
 		return
@@ -129,7 +141,7 @@ func blameAnchors(files []localFile, report *check.Report) {
 	for i, r := range report.Resolvers {
 		target, _ := check.ParseTarget(r.Address) // it has been parsed before
 		usesFiles := isOnThisHost(target) || files[0].named && len(report.Resolvers) == 1
-		if usesFiles && hasFinding(r, "unknown-cause") && rejectsGoodRootKeys(r) {
+		if usesFiles && HasFinding(r, "unknown-cause") && rejectsGoodRootKeys(r) {
 			report.Resolvers[i].Findings = []check.Finding{{Code: "stale-anchor", Text: fmt.Sprintf(
 				"Its trust anchor is stale: it rejects the root’s keys, which reach it correctly signed by key %d, and that key is not trusted in %s.",
 				report.RootSigners[0].KeyTag(), strings.Join(paths, " or "))}}
@@ -149,7 +161,8 @@ func rejectsGoodRootKeys(r check.Resolver) bool {
 	return good && rejected
 }
 
-func hasFinding(r check.Resolver, code string) bool {
+// HasFinding reports whether a resolver has a finding with this code.
+func HasFinding(r check.Resolver, code string) bool {
 	return slices.ContainsFunc(r.Findings, func(f check.Finding) bool { return f.Code == code })
 }
 

@@ -1,4 +1,4 @@
-package checkcmd
+package hostanchors
 
 import (
 	"crypto/rand"
@@ -41,7 +41,7 @@ func TestFilesNameAStaleAnchorOnlyOnFullEvidence(t *testing.T) {
 			RootSigners: []*dns.DNSKEY{fresh.Keys[0].DNSKEY},
 			Resolvers:   []check.Resolver{{Address: c.address, Queries: c.queries, Findings: []check.Finding{{Code: "unknown-cause"}}}},
 		}
-		if blameAnchors(c.files, &report); !hasFinding(report.Resolvers[0], c.want) {
+		if diagnoseStaleAnchor(c.files, &report); !HasFinding(report.Resolvers[0], c.want) {
 			t.Errorf("%s: got %v, want %s", name, report.Resolvers[0].Findings, c.want)
 		}
 	}

@@ -1,4 +1,4 @@
-package checkcmd
+package hostanchors
 
 import (
 	"io/fs"
