@@ -1,0 +1,962 @@
+openapi: "3.0.3"
+info: {title: Rollcall, version: "1", description: Who is ready for a DNSSEC root key rollover. Answers may gain fields.}
+paths:
+  /api/v1/overview:
+    get:
+      operationId: overview
+      summary: "The answer, for the latest visits unless from is given."
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+        - {$ref: "#/components/parameters/step"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Overview"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/live:
+    get:
+      operationId: live
+      summary: Sends the overview's raw counts whenever they change.
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "101": {description: A WebSocket, content: {application/json: {schema: {$ref: "#/components/schemas/Live"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/readiness:
+    get:
+      operationId: readiness
+      summary: Raw counts for a whole campaign.
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Readiness"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/timeline:
+    get:
+      operationId: timeline
+      summary: "Raw counts over time, for every campaign unless one is named."
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+        - {$ref: "#/components/parameters/step"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Timeline"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/algorithms:
+    get:
+      operationId: signals
+      summary: RFC 6975 signals. Only from and until narrow them.
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Signals"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/algorithms/support:
+    get:
+      operationId: algorithms
+      summary: Measured and signalled support. Needs the login unless the dashboards are public.
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+        - {$ref: "#/components/parameters/step"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Algorithms"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/countries:
+    get:
+      operationId: countries
+      summary: Countries by users at risk. Needs the login unless the dashboards are public.
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/sort"}
+        - {$ref: "#/components/parameters/page"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Places"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  "/api/v1/countries/{country}":
+    get:
+      operationId: country
+      summary: One country and its networks. Needs the login unless the dashboards are public.
+      parameters:
+        - {name: country, in: path, required: true, schema: {type: string}}
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/sort"}
+        - {$ref: "#/components/parameters/page"}
+        - {$ref: "#/components/parameters/step"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Place"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/networks:
+    get:
+      operationId: networks
+      summary: Networks by users at risk. Needs the login unless the dashboards are public.
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/sort"}
+        - {$ref: "#/components/parameters/page"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Places"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  "/api/v1/networks/{network}":
+    get:
+      operationId: network
+      summary: "One network, its resolvers and the fix. Needs the login unless the dashboards are public."
+      parameters:
+        - {name: network, in: path, required: true, schema: {type: string}}
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/sort"}
+        - {$ref: "#/components/parameters/page"}
+        - {$ref: "#/components/parameters/step"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Place"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/resolvers:
+    get:
+      operationId: resolvers
+      summary: The networks that queries come from. Needs the login unless the dashboards are public.
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/sort"}
+        - {$ref: "#/components/parameters/page"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Resolvers"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  "/api/v1/resolvers/{group}":
+    get:
+      operationId: addresses
+      summary: "Whole addresses in an AS, or else in an address's /24 or /48."
+      parameters:
+        - {name: group, in: path, required: true, schema: {type: string}}
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/sort"}
+        - {$ref: "#/components/parameters/page"}
+      security: [{basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Resolvers"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/dark:
+    get:
+      operationId: dark
+      summary: "Networks that have gone dark, now and after each roll. Needs the login unless the dashboards are public."
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Dark"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/quality:
+    get:
+      operationId: quality
+      summary: "Untested visits, dropped events and lag. Needs the login unless the dashboards are public."
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Quality"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/visits:
+    post:
+      operationId: startVisit
+      summary: Starts a visit.
+      requestBody: {required: false, content: {application/json: {schema: {$ref: "#/components/schemas/NewVisit"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/IssuedVisit"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  "/api/v1/visits/{id}":
+    get:
+      operationId: visit
+      summary: A visit's result.
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Visit"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  "/api/v1/visits/{id}/report":
+    post:
+      operationId: report
+      summary: Takes a visit's outcomes.
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}}
+      responses: {"204": {description: Stored}, default: {$ref: "#/components/responses/Error"}}
+  "/api/v1/visits/{id}/queries":
+    get:
+      operationId: queries
+      summary: Sends a visit's DNS queries as they arrive.
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      responses:
+        "101": {description: A WebSocket, content: {application/json: {schema: {$ref: "#/components/schemas/Query"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/probes/join:
+    post:
+      operationId: join
+      summary: Trades an invitation for a place in the fleet.
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Join"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Joined"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/probes/connect:
+    get:
+      operationId: connect
+      summary: A probe's connection to the gateway.
+      responses: {"101": {description: A WebSocket}, default: {$ref: "#/components/responses/Error"}}
+  "/api/v1/probes/{id}/{secret}":
+    get:
+      operationId: ownProbe
+      summary: "One probe, for its volunteer."
+      parameters:
+        - {name: id, in: path, required: true, schema: {type: string}}
+        - {name: secret, in: path, required: true, schema: {type: string}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Probe"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/fleet:
+    get:
+      operationId: fleet
+      summary: The probes and their latest results.
+      parameters: [{$ref: "#/components/parameters/page"}]
+      security: [{basic: []}, {bearer: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Fleet"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  "/api/v1/fleet/{id}":
+    get:
+      operationId: probe
+      summary: One probe.
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      security: [{basic: []}, {bearer: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Probe"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  "/api/v1/fleet/{id}/run":
+    post:
+      operationId: run
+      summary: "Asks a probe, or \"all\", to test now."
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      security: [{basic: []}, {bearer: []}]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Asked"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/openapi.yaml:
+    get:
+      operationId: openapi
+      summary: This file.
+      responses: {"200": {description: OK, content: {application/yaml: {}}}, default: {$ref: "#/components/responses/Error"}}
+  /healthz:
+    get:
+      operationId: health
+      summary: "200 if the process is alive."
+      responses: {"200": {description: OK, content: {text/plain: {}}}, default: {$ref: "#/components/responses/Error"}}
+  /readyz:
+    get:
+      operationId: ready
+      summary: "200 if it can do its work."
+      responses: {"200": {description: OK, content: {text/plain: {}}}, default: {$ref: "#/components/responses/Error"}}
+components:
+  securitySchemes:
+    basic: {type: http, scheme: basic, description: The operator's password.}
+    bearer: {type: http, scheme: bearer, description: The operator's password.}
+  parameters:
+    campaign:
+      name: campaign
+      in: query
+      description: "A campaign's name. The default is the running one, or else the last to have run."
+      schema: {type: string}
+    from:
+      name: from
+      in: query
+      description: "A date, a time (UTC unless it names an offset), or \"start\" for the whole campaign."
+      schema: {type: string}
+    until: {name: until, in: query, description: "A date or a time, which is not included.", schema: {type: string}}
+    source:
+      name: source
+      in: query
+      description: The default is the beacon and the check page together.
+      schema: {type: string, enum: [beacon, check, probe]}
+    country:
+      name: country
+      in: query
+      description: A two-letter code. It needs the login unless the dashboards are public.
+      schema: {type: string}
+    network:
+      name: network
+      in: query
+      description: "An AS number, with or without \"AS\". It needs the login unless the dashboards are public."
+      schema: {type: string}
+    format:
+      name: format
+      in: query
+      description: "CSV has every row that matches, whatever the page."
+      schema: {type: string, enum: [json, csv]}
+    table: {name: table, in: query, description: Which table the CSV holds. The default is the first., schema: {type: string}}
+    step:
+      name: step
+      in: query
+      description: The length of a bucket. With a country or a network it is 1h or longer.
+      schema: {type: string, enum: ["5m", "15m", "1h", "6h", "1d", "3d", "7d", "14d", "28d"]}
+    q: {name: q, in: query, description: Part of a name or code., schema: {type: string}}
+    sort: {name: sort, in: query, description: "A column, with \"-\" in front for the largest first.", schema: {type: string}}
+    page: {name: page, in: query, description: From 1., schema: {type: integer}}
+  responses:
+    Error:
+      description: A refusal. A bad parameter is a 400 that names it.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+  schemas:
+    Verdict: {type: string, enum: [ready, not-ready, unaffected, undetermined, inconsistent, untested, broken]}
+    Outcome: {type: string, enum: [resolved, failed, timeout]}
+    Outcomes: {type: object, additionalProperties: {$ref: "#/components/schemas/Outcome"}}
+    Error:
+      type: object
+      required: [code, error]
+      properties: {simulated: {type: boolean}, code: {type: string}, error: {type: string}}
+    Question:
+      type: object
+      required: [current, watch, want, dialect]
+      properties:
+        current: {type: integer}
+        watch: {type: integer}
+        want: {type: string, enum: [trusted, dropped]}
+        dialect: {type: string}
+    Campaign:
+      type: object
+      required: [name, current, watch, want, dialect]
+      properties:
+        name: {type: string}
+        current: {type: integer}
+        watch: {type: integer}
+        want: {type: string, enum: [trusted, dropped]}
+        dialect: {type: string}
+        from: {type: string, format: date-time}
+        until: {type: string, format: date-time}
+        due: {type: string, format: date-time}
+    Window:
+      type: object
+      description: The half-open time that is counted, which is that of the filter widened to whole hours. latest is true if it was chosen so as to describe the present.
+      required: [latest]
+      properties: {from: {type: string, format: date-time}, until: {type: string, format: date-time}, latest: {type: boolean}}
+    Share:
+      type: object
+      description: "A part from 0 to 1, its 95% interval, and the size of its sample. With no sample the interval is 0 to 1. In an estimate or a dark network the sample is of votes, one for each prefix and day, and the interval counts each prefix once."
+      required: [value, low, high, sample]
+      properties: {value: {type: number}, low: {type: number}, high: {type: number}, sample: {type: number}}
+    Range:
+      type: object
+      description: proven is not-ready. possible adds undetermined and inconsistent.
+      required: [proven, possible]
+      properties: {proven: {$ref: "#/components/schemas/Share"}, possible: {$ref: "#/components/schemas/Share"}}
+    Estimate:
+      type: object
+      description: "visits, tested and counts are raw. Shares are of users if weighted is true."
+      required: [visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk]
+      properties:
+        visits: {type: integer}
+        tested: {type: integer}
+        counts: {type: object, additionalProperties: {type: integer}}
+        weighted: {type: boolean}
+        shares: {type: object, additionalProperties: {$ref: "#/components/schemas/Share"}}
+        not_ready: {$ref: "#/components/schemas/Range"}
+        validating: {$ref: "#/components/schemas/Share"}
+        users: {type: integer}
+        unsampled_users: {type: integer}
+        unlisted_visits: {type: integer}
+        users_at_risk: {$ref: "#/components/schemas/AtRisk"}
+    VerdictRow:
+      type: object
+      required: [verdict, visits, share]
+      properties:
+        verdict: {$ref: "#/components/schemas/Verdict"}
+        visits: {type: integer}
+        share: {$ref: "#/components/schemas/Share"}
+    PlaceRow:
+      type: object
+      description: A country or a network. other marks the row that holds those with fewer than 10 visits.
+      required: [name, asn, country, other, visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk]
+      properties:
+        name: {type: string}
+        asn: {type: integer}
+        country: {type: string}
+        other: {type: boolean}
+        visits: {type: integer}
+        tested: {type: integer}
+        counts: {type: object, additionalProperties: {type: integer}}
+        weighted: {type: boolean}
+        shares: {type: object, additionalProperties: {$ref: "#/components/schemas/Share"}}
+        not_ready: {$ref: "#/components/schemas/Range"}
+        validating: {$ref: "#/components/schemas/Share"}
+        users: {type: integer}
+        unsampled_users: {type: integer}
+        unlisted_visits: {type: integer}
+        users_at_risk: {$ref: "#/components/schemas/AtRisk"}
+    Overview:
+      type: object
+      required: [campaign, window, not_ready_is_normal, has_places, has_population, estimate, verdicts, timeline, call_first]
+      properties:
+        simulated: {type: boolean}
+        campaign: {$ref: "#/components/schemas/Campaign"}
+        window: {$ref: "#/components/schemas/Window"}
+        not_ready_is_normal: {type: boolean}
+        has_places: {type: boolean}
+        has_population: {type: boolean}
+        estimate: {$ref: "#/components/schemas/Estimate"}
+        verdicts: {type: array, items: {$ref: "#/components/schemas/VerdictRow"}}
+        timeline: {$ref: "#/components/schemas/Timeline"}
+        call_first: {type: array, items: {$ref: "#/components/schemas/PlaceRow"}}
+    Live:
+      type: object
+      required: [campaign, window, not_ready_is_normal, visits, verdicts]
+      properties:
+        simulated: {type: boolean}
+        campaign: {type: string}
+        window: {$ref: "#/components/schemas/Window"}
+        not_ready_is_normal: {type: boolean}
+        visits: {type: integer}
+        verdicts: {type: object, additionalProperties: {type: integer}}
+    Readiness:
+      type: object
+      required: [campaign, visits, verdicts, classes, mixed, untested]
+      properties:
+        simulated: {type: boolean}
+        campaign: {$ref: "#/components/schemas/Campaign"}
+        visits: {type: integer}
+        verdicts: {type: object, additionalProperties: {type: integer}}
+        classes: {type: object, additionalProperties: {type: integer}}
+        mixed: {type: integer}
+        untested: {type: object, additionalProperties: {type: integer}}
+    Timeline:
+      type: object
+      required: [step, campaigns, buckets]
+      properties:
+        simulated: {type: boolean}
+        step: {type: string}
+        campaigns: {type: array, items: {$ref: "#/components/schemas/Campaign"}}
+        buckets: {type: array, items: {$ref: "#/components/schemas/Bucket"}}
+    Bucket:
+      type: object
+      required: [campaign, start, end, visits, verdicts]
+      properties:
+        campaign: {type: string}
+        start: {type: string, format: date-time}
+        end: {type: string, format: date-time}
+        visits: {type: integer}
+        verdicts: {type: object, additionalProperties: {type: integer}}
+    Places:
+      type: object
+      required: [campaign, window, not_ready_is_normal, has_places, has_population, total, affected, sort, q, page, pages, matches, rows]
+      properties:
+        simulated: {type: boolean}
+        campaign: {$ref: "#/components/schemas/Campaign"}
+        window: {$ref: "#/components/schemas/Window"}
+        not_ready_is_normal: {type: boolean}
+        has_places: {type: boolean}
+        has_population: {type: boolean}
+        total: {$ref: "#/components/schemas/Estimate"}
+        affected: {type: integer}
+        sort: {type: string}
+        q: {type: string}
+        page: {type: integer}
+        pages: {type: integer}
+        matches: {type: integer}
+        rows: {type: array, items: {$ref: "#/components/schemas/PlaceRow"}}
+    Parts:
+      type: object
+      required: [sort, q, page, pages, matches, rows]
+      properties:
+        sort: {type: string}
+        q: {type: string}
+        page: {type: integer}
+        pages: {type: integer}
+        matches: {type: integer}
+        rows: {type: array, items: {$ref: "#/components/schemas/PlaceRow"}}
+    Place:
+      type: object
+      required: [campaign, window, not_ready_is_normal, has_places, has_population, estimate, verdicts, timeline, name, parts, resolvers, fixes]
+      properties:
+        simulated: {type: boolean}
+        campaign: {$ref: "#/components/schemas/Campaign"}
+        window: {$ref: "#/components/schemas/Window"}
+        not_ready_is_normal: {type: boolean}
+        has_places: {type: boolean}
+        has_population: {type: boolean}
+        estimate: {$ref: "#/components/schemas/Estimate"}
+        verdicts: {type: array, items: {$ref: "#/components/schemas/VerdictRow"}}
+        timeline: {$ref: "#/components/schemas/Timeline"}
+        name: {type: string}
+        parts: {$ref: "#/components/schemas/Parts"}
+        resolvers: {type: array, items: {$ref: "#/components/schemas/ResolverRow"}}
+        fixes: {type: array, items: {$ref: "#/components/schemas/Fix"}}
+    Fix:
+      type: object
+      required: [software, inspect, steps]
+      properties: {software: {type: string}, inspect: {type: string}, steps: {type: string}}
+    ResolverRow:
+      type: object
+      description: Raw figures. tested and the shares are of the visits that it alone served.
+      required: [name, asn, country, address, other, served, alone, tested, not_ready, validating]
+      properties:
+        name: {type: string}
+        asn: {type: integer}
+        country: {type: string}
+        address: {type: string}
+        other: {type: boolean}
+        served: {type: integer}
+        alone: {type: object, additionalProperties: {type: integer}}
+        tested: {type: integer}
+        not_ready: {$ref: "#/components/schemas/Range"}
+        validating: {$ref: "#/components/schemas/Share"}
+    Resolvers:
+      type: object
+      required: [campaign, window, not_ready_is_normal, has_places, has_population, sort, q, page, pages, matches, rows]
+      properties:
+        simulated: {type: boolean}
+        campaign: {$ref: "#/components/schemas/Campaign"}
+        window: {$ref: "#/components/schemas/Window"}
+        not_ready_is_normal: {type: boolean}
+        has_places: {type: boolean}
+        has_population: {type: boolean}
+        sort: {type: string}
+        q: {type: string}
+        page: {type: integer}
+        pages: {type: integer}
+        matches: {type: integer}
+        rows: {type: array, items: {$ref: "#/components/schemas/ResolverRow"}}
+        network: {type: string}
+    Dark:
+      type: object
+      required: [now, rolls]
+      properties:
+        simulated: {type: boolean}
+        now: {$ref: "#/components/schemas/Outage"}
+        rolls: {type: array, items: {$ref: "#/components/schemas/Outage"}}
+    Outage:
+      type: object
+      description: "If judged is 0, an empty list says nothing."
+      required: [at, judged, networks]
+      properties:
+        at: {type: string, format: date-time}
+        key: {type: integer}
+        judged: {type: integer}
+        networks: {type: array, items: {$ref: "#/components/schemas/DarkNetwork"}}
+    DarkNetwork:
+      type: object
+      required: [name, when, asn, country, sign, from, until, visits, expected, baseline, validating, validating_before, fall, chance]
+      properties:
+        name: {type: string}
+        when: {type: string}
+        asn: {type: integer}
+        country: {type: string}
+        sign: {type: string, enum: [visits, validation]}
+        from: {type: string, format: date-time}
+        until: {type: string, format: date-time}
+        visits: {type: integer}
+        expected: {type: number}
+        baseline: {type: integer}
+        validating: {$ref: "#/components/schemas/Share"}
+        validating_before: {$ref: "#/components/schemas/Share"}
+        fall: {type: number}
+        chance: {type: number}
+    Codes:
+      type: object
+      required: [dau, dhu, n3u]
+      properties:
+        dau: {type: object, additionalProperties: {type: integer}}
+        dhu: {type: object, additionalProperties: {type: integer}}
+        n3u: {type: object, additionalProperties: {type: integer}}
+    QuerySignals:
+      type: object
+      required: [queries, with_opt, with_do, signalling, malformed, signals]
+      properties:
+        queries: {type: integer}
+        with_opt: {type: integer}
+        with_do: {type: integer}
+        signalling: {type: integer}
+        malformed: {type: integer}
+        signals: {$ref: "#/components/schemas/Codes"}
+    ResolverSignals:
+      type: object
+      required: [resolvers, with_opt, with_do, signalling, signals]
+      properties:
+        resolvers: {type: integer}
+        with_opt: {type: integer}
+        with_do: {type: integer}
+        signalling: {type: integer}
+        signals: {$ref: "#/components/schemas/Codes"}
+    Signals:
+      type: object
+      required: [queries, with_opt, with_do, signalling, malformed, signals, by_resolver]
+      properties:
+        simulated: {type: boolean}
+        queries: {type: integer}
+        with_opt: {type: integer}
+        with_do: {type: integer}
+        signalling: {type: integer}
+        malformed: {type: integer}
+        signals: {$ref: "#/components/schemas/Codes"}
+        by_resolver: {$ref: "#/components/schemas/ResolverSignals"}
+    Algorithms:
+      type: object
+      required: [campaign, window, not_ready_is_normal, has_places, has_population, tests, signals, timeline]
+      properties:
+        simulated: {type: boolean}
+        campaign: {$ref: "#/components/schemas/Campaign"}
+        window: {$ref: "#/components/schemas/Window"}
+        not_ready_is_normal: {type: boolean}
+        has_places: {type: boolean}
+        has_population: {type: boolean}
+        tests: {type: array, items: {$ref: "#/components/schemas/Support"}}
+        signals: {type: array, items: {$ref: "#/components/schemas/SignalRow"}}
+        timeline: {$ref: "#/components/schemas/SignalTimeline"}
+    Support:
+      type: object
+      description: "signalled is a share of the resolvers that signal anything, and the others of validating visits. alg13 and ds2 are controls: a validator that lacks either is not counted as validating, so they cannot show its loss."
+      required: [title, test, all, validating, validates, unsigned, fails, lost, signalled]
+      properties:
+        title: {type: string}
+        test: {type: string}
+        all: {$ref: "#/components/schemas/Results"}
+        validating: {$ref: "#/components/schemas/Results"}
+        validates: {$ref: "#/components/schemas/Share"}
+        unsigned: {$ref: "#/components/schemas/Share"}
+        fails: {$ref: "#/components/schemas/Share"}
+        lost: {$ref: "#/components/schemas/Share"}
+        signalled: {$ref: "#/components/schemas/Share"}
+    Results:
+      type: object
+      required: [validates, unsigned, fails, untested]
+      properties: {validates: {type: integer}, unsigned: {type: integer}, fails: {type: integer}, untested: {type: integer}}
+    SignalRow:
+      type: object
+      required: [name, queries, query_share, resolvers, resolver_share]
+      properties:
+        name: {type: string}
+        queries: {type: integer}
+        query_share: {$ref: "#/components/schemas/Share"}
+        resolvers: {type: integer}
+        resolver_share: {$ref: "#/components/schemas/Share"}
+    SignalTimeline:
+      type: object
+      required: [step, buckets]
+      properties: {step: {type: string}, buckets: {type: array, items: {$ref: "#/components/schemas/SignalBucket"}}}
+    SignalBucket:
+      type: object
+      required: [start, by_query, by_resolver]
+      properties:
+        start: {type: string, format: date-time}
+        by_query: {$ref: "#/components/schemas/QuerySignals"}
+        by_resolver: {$ref: "#/components/schemas/ResolverSignals"}
+    Quality:
+      type: object
+      required: [campaign, window, not_ready_is_normal, has_places, has_population, started, untested, reasons, classes, mixed, pipeline, dropped]
+      properties:
+        simulated: {type: boolean}
+        campaign: {$ref: "#/components/schemas/Campaign"}
+        window: {$ref: "#/components/schemas/Window"}
+        not_ready_is_normal: {type: boolean}
+        has_places: {type: boolean}
+        has_population: {type: boolean}
+        started: {type: integer}
+        untested: {$ref: "#/components/schemas/Share"}
+        reasons: {type: array, items: {$ref: "#/components/schemas/Counted"}}
+        classes: {type: array, items: {$ref: "#/components/schemas/Counted"}}
+        mixed: {$ref: "#/components/schemas/Counted"}
+        pipeline: {$ref: "#/components/schemas/Pipeline"}
+        dropped: {type: array, items: {$ref: "#/components/schemas/Dropped"}}
+    Counted:
+      type: object
+      required: [name, count, share]
+      properties: {name: {type: string}, count: {type: integer}, share: {$ref: "#/components/schemas/Share"}}
+    Dropped:
+      type: object
+      required: [node, events, last]
+      properties: {node: {type: string}, events: {type: integer}, last: {type: string, format: date-time}}
+    Pipeline:
+      type: object
+      required: [lag_seconds, worst_lag_seconds, rollup_lag_seconds, dropped_events, damaged_batches, newer_batches]
+      properties:
+        measured: {type: string, format: date-time}
+        lag_seconds: {type: number}
+        worst_lag_seconds: {type: number}
+        rollup_lag_seconds: {type: number}
+        dropped_events: {type: integer}
+        damaged_batches: {type: integer}
+        newer_batches: {type: integer}
+    NewVisit: {type: object, properties: {source: {type: string, enum: [beacon, check]}, algorithms: {type: string}}}
+    IssuedVisit:
+      type: object
+      required: [id, tests, expires, ports]
+      properties:
+        simulated: {type: boolean}
+        id: {type: string}
+        tests: {type: array, items: {$ref: "#/components/schemas/Test"}}
+        expires: {type: string, format: date-time}
+        ports: {type: object, additionalProperties: {type: integer}}
+    Test:
+      type: object
+      required: [name, host]
+      properties: {name: {type: string}, host: {type: string}, algorithm: {type: string}}
+    Report: {type: object, required: [outcomes], properties: {outcomes: {$ref: "#/components/schemas/Outcomes"}}}
+    Visit:
+      type: object
+      required: [id, issued, source, question, reported, class, verdict, outcomes, resolvers]
+      properties:
+        simulated: {type: boolean}
+        id: {type: string}
+        issued: {type: string, format: date-time}
+        source: {type: string}
+        question: {$ref: "#/components/schemas/Question"}
+        reported: {type: boolean}
+        class: {type: string}
+        verdict: {$ref: "#/components/schemas/Verdict"}
+        mixed: {type: boolean}
+        reason: {type: string}
+        outcomes: {$ref: "#/components/schemas/Outcomes"}
+        resolvers: {type: array, items: {$ref: "#/components/schemas/VisitResolver"}}
+        algorithms: {type: array, items: {$ref: "#/components/schemas/Finding"}}
+    VisitResolver:
+      type: object
+      required: [address, queries, do, tests]
+      properties:
+        address: {type: string}
+        queries: {type: integer}
+        do: {type: boolean}
+        tests: {type: array, items: {type: string}}
+    Finding:
+      type: object
+      required: [test, valid, bogus, result]
+      properties:
+        test: {type: string}
+        valid: {$ref: "#/components/schemas/Outcome"}
+        bogus: {$ref: "#/components/schemas/Outcome"}
+        result: {type: string, enum: [validates, unsigned, fails, untested]}
+    Query:
+      type: object
+      required: [time, resolver, address, name, type, transport, do, cd]
+      properties:
+        time: {type: string, format: date-time}
+        resolver: {type: integer}
+        address: {type: string}
+        name: {type: string}
+        type: {type: string}
+        test: {type: string}
+        transport: {type: string}
+        do: {type: boolean}
+        cd: {type: boolean}
+    Join:
+      type: object
+      required: [v, token, public_key]
+      properties:
+        v: {type: integer}
+        token: {type: string}
+        public_key: {type: string}
+        name: {type: string}
+        os: {type: string}
+        version: {type: string}
+    Joined:
+      type: object
+      required: [v, probe, zone, link]
+      properties:
+        simulated: {type: boolean}
+        v: {type: integer}
+        probe: {type: string}
+        zone: {type: string}
+        link: {type: string}
+    Fleet:
+      type: object
+      required: [states, page, pages, probes]
+      properties:
+        simulated: {type: boolean}
+        states: {type: object, additionalProperties: {type: integer}}
+        page: {type: integer}
+        pages: {type: integer}
+        probes: {type: array, items: {$ref: "#/components/schemas/Probe"}}
+    Asked:
+      type: object
+      required: [asked]
+      properties: {simulated: {type: boolean}, asked: {type: array, items: {type: string}}}
+    Probe:
+      type: object
+      required: [id, name, version, os, public_key, invitation, joined, state, results]
+      properties:
+        simulated: {type: boolean}
+        id: {type: string}
+        name: {type: string}
+        version: {type: string}
+        os: {type: string}
+        public_key: {type: string}
+        invitation: {type: string}
+        joined: {type: string, format: date-time}
+        connected: {type: string, format: date-time}
+        revoked: {type: string, format: date-time}
+        left: {type: string, format: date-time}
+        state: {type: string, enum: [online, offline, revoked, left]}
+        results: {type: array, items: {$ref: "#/components/schemas/ProbeResult"}}
+    ProbeResult:
+      type: object
+      required: [id, sequence, measured, received, trigger, question, network, class, verdict, outcomes, resolvers]
+      properties:
+        id: {type: string}
+        sequence: {type: integer}
+        measured: {type: string, format: date-time}
+        received: {type: string, format: date-time}
+        trigger: {type: string}
+        question: {$ref: "#/components/schemas/Question"}
+        network: {type: string}
+        class: {type: string}
+        verdict: {$ref: "#/components/schemas/Verdict"}
+        mixed: {type: boolean}
+        reason: {type: string}
+        outcomes: {$ref: "#/components/schemas/Outcomes"}
+        resolvers: {type: array, items: {$ref: "#/components/schemas/Measurement"}}
+        system: {$ref: "#/components/schemas/Measurement"}
+    Measurement:
+      type: object
+      required: [class, verdict, outcomes]
+      properties:
+        address: {type: string}
+        egress: {type: array, items: {type: string}}
+        visit: {type: string}
+        class: {type: string}
+        verdict: {$ref: "#/components/schemas/Verdict"}
+        mixed: {type: boolean}
+        reason: {type: string}
+        outcomes: {$ref: "#/components/schemas/Outcomes"}
+        diagnosis: {type: string}
+        queries: {type: array, items: {$ref: "#/components/schemas/ProbeQuery"}}
+        algorithms: {type: array, items: {$ref: "#/components/schemas/Finding"}}
+    ProbeQuery: {type: object, description: "One DNS exchange, as the probe reported it.", additionalProperties: true}
+    AtRisk:
+      type: object
+      description: "The not-ready range as users. Null without a population, and for a retiring key."
+      required: [proven, possible, low, high]
+      nullable: true
+      properties: {proven: {type: integer}, possible: {type: integer}, low: {type: integer}, high: {type: integer}}
