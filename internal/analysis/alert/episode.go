@@ -13,9 +13,9 @@ import (
 const (
 	bucketName     = "rollcall_alerts"
 	episodeVersion = 1
-	// quiet is how long a condition must be absent to end its episode, so that a
-	// network on the edge does not fire again and again.
-	quiet = 48 * time.Hour
+	// episodeGap is how long a condition must be absent to end its episode, so that a
+	// network near the threshold does not fire again and again.
+	episodeGap = 48 * time.Hour
 	// renewal is how often an episode that goes on is written down.
 	renewal = time.Hour
 	// lease outlasts every attempt at one delivery. After it, another node takes
@@ -25,7 +25,7 @@ const (
 	settleTimeout = 3 * time.Second
 )
 
-// An episode is one spell of one condition in one network.
+// An episode is one unbroken period of one condition in one network.
 type episode struct {
 	Version int       `json:"version"`
 	Since   time.Time `json:"since"`
@@ -35,16 +35,16 @@ type episode struct {
 	Claimed time.Time `json:"claimed,omitzero"`
 }
 
-// once notes that a condition holds, and calls send unless its episode has been
+// sendOnce notes that a condition holds, and calls send unless its episode has been
 // sent or another node is sending it. Every write names the revision that it
 // replaces, so only one node wins.
-func once(ctx context.Context, bucket jetstream.KeyValue, key string, clock func() time.Time, send func(since time.Time) error) error {
+func sendOnce(ctx context.Context, bucket jetstream.KeyValue, key string, clock func() time.Time, send func(since time.Time) error) error {
 	e, revision, err := load(ctx, bucket, key)
 	if err != nil {
 		return err
 	}
 	now := clock().UTC()
-	if now.Sub(e.Seen) > quiet {
+	if now.Sub(e.Seen) > episodeGap {
 		e = episode{Version: episodeVersion, Since: now.Truncate(time.Second)}
 	}
 	if e.Sent && now.Sub(e.Seen) < renewal || !e.Sent && now.Sub(e.Claimed) < lease {

@@ -16,7 +16,7 @@ func TestANewerEpisodeIsRefused(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	err = once(t.Context(), bucket, "network", time.Now, func(time.Time) error { return nil })
+	err = sendOnce(t.Context(), bucket, "network", time.Now, func(time.Time) error { return nil })
 	if err == nil || !strings.Contains(err.Error(), "upgrade Rollcall") {
 		t.Errorf("got %v", err)
 	}

@@ -167,11 +167,11 @@ func (w *Watcher) announce(ctx context.Context, messages []message) error {
 	if err != nil {
 		return err
 	}
-	// A few failures show that the receiver is down; one may be its message's fault.
+	// Several failures show that the receiver is down. A single one may be caused by its message.
 	const maxFailures = 3
 	var failures []error
 	for _, m := range messages {
-		err := once(ctx, bucket, m.key, w.cfg.Now, func(since time.Time) error {
+		err := sendOnce(ctx, bucket, m.key, w.cfg.Now, func(since time.Time) error {
 			if len(failures) >= maxFailures {
 				return errPostponed
 			}

@@ -15,7 +15,7 @@ import (
 const (
 	// attemptTimeout is more than a chat service or a pager takes to answer.
 	attemptTimeout = 10 * time.Second
-	// attempts ride out a blip. A longer outage is left to later rounds.
+	// attempts covers a brief failure. A longer outage is left to later rounds.
 	attempts = 3
 	// firstPause doubles between attempts. Chat services allow a message a second.
 	firstPause = time.Second

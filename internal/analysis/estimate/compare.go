@@ -10,16 +10,16 @@ import (
 )
 
 const (
-	// sharp is the most that is left after a fall worth listing.
-	sharp = 0.5
-	// drift is what a healthy network may fall to. Tests are made against this
+	// sharpFall is the part of its expected count that a network must fall below to be listed.
+	sharpFall = 0.5
+	// healthyFall is what a healthy network may fall to. Tests are made against this
 	// and not against 1, as real traffic varies more than chance alone explains.
-	drift = 0.8
+	healthyFall = 0.8
 	// leastValidating keeps a network where hardly anybody validated from being
 	// listed when those few stop.
 	leastValidating = 0.1
-	// plenty is enough votes to say that a network is well.
-	plenty = 20
+	// recoveryVotes is enough votes to say that a network is well.
+	recoveryVotes = 20
 )
 
 // A change is one count, in a window and in its baseline.
@@ -103,7 +103,7 @@ func typicalChange(trends []*trend, of func(*trend) change) (total change) {
 	for _, c := range changes {
 		expected := median * c.before
 		noise := 3 * math.Sqrt((expected+1)*(1+median))
-		if c.now >= expected*sharp-noise && c.now <= expected/sharp+noise {
+		if c.now >= expected*sharpFall-noise && c.now <= expected/sharpFall+noise {
 			total = change{total.now + c.now, total.before + c.before}
 		}
 	}
@@ -117,7 +117,7 @@ func (c change) expected(typical change) float64 {
 	return c.before * typical.now / typical.before
 }
 
-func (c change) fell(typical change) bool { return c.now < sharp*c.expected(typical) }
+func (c change) fell(typical change) bool { return c.now < sharpFall*c.expected(typical) }
 
 // chance returns the p-value of a sign, or 1 if the fall is not sharp.
 func (c *comparison) chance(t *trend, sign Sign) float64 {
@@ -162,11 +162,11 @@ func (c *comparison) canShowTotalLoss(t *trend) bool {
 }
 
 func (c *comparison) clearlyHealthy(t *trend) bool {
-	return t.votes.now >= max(plenty, drift*t.votes.expected(c.votes)) && t.validating.now >= drift*t.validating.expected(t.votes)
+	return t.votes.now >= max(recoveryVotes, healthyFall*t.votes.expected(c.votes)) && t.validating.now >= healthyFall*t.validating.expected(t.votes)
 }
 
 // fisher is Fisher's exact test, one-sided: the chance of a count as low as
-// x.now if x had changed by [drift] times as much as the reference did.
+// x.now if x had changed by [healthyFall] times as much as the reference did.
 func fisher(x, reference change) float64 {
 	a, b := math.Round(x.now), math.Round(x.before)
 	c, d := math.Round(reference.now), math.Round(reference.before)
@@ -174,11 +174,11 @@ func fisher(x, reference change) float64 {
 	const negligible, overwhelming = 1e-12, 1e30
 	below, above := 1.0, 0.0
 	for i, term := 0.0, 1.0; i < min(a, d) && term > negligible*below && below < overwhelming; i++ {
-		term *= (a - i) * (d - i) / ((b + i + 1) * (c + i + 1) * drift)
+		term *= (a - i) * (d - i) / ((b + i + 1) * (c + i + 1) * healthyFall)
 		below += term
 	}
 	for i, term := 0.0, 1.0; i < min(b, c) && term > negligible*above && above < overwhelming; i++ {
-		term *= (b - i) * (c - i) * drift / ((a + i + 1) * (d + i + 1))
+		term *= (b - i) * (c - i) * healthyFall / ((a + i + 1) * (d + i + 1))
 		above += term
 	}
 	return below / (below + above)

@@ -15,8 +15,8 @@ const (
 	week = 7 * day
 	// baselineDays is whole weeks, so that each day of the week counts the same.
 	baselineDays = 28
-	// settling is left out after a rollover: caches hide a stale anchor for a while.
-	settling = day
+	// cacheDelay is left out after a rollover: caches hide a stale anchor for a while.
+	cacheDelay = day
 	// falseAlarm bounds the chance that one call lists any healthy network.
 	falseAlarm = 0.01
 )
@@ -77,7 +77,7 @@ type DarkNetwork struct {
 }
 
 // Dark returns the networks that are dark at a time, from the whole hours
-// before it. One that has plainly recovered is left out.
+// before it. One that has clearly recovered is left out.
 func Dark(ctx context.Context, cells CellsFunc, at time.Time) (Darkness, error) {
 	at = at.UTC().Truncate(time.Hour)
 	s := search{cells: cells, skipRecovered: true}
@@ -92,7 +92,7 @@ func Dark(ctx context.Context, cells CellsFunc, at time.Time) (Darkness, error) 
 func DarkAfter(ctx context.Context, cells CellsFunc, rollover, now time.Time) (Darkness, error) {
 	rollover, now = rollover.UTC().Truncate(time.Hour), now.UTC().Truncate(time.Hour)
 	s := search{cells: cells}
-	from := rollover.Add(settling)
+	from := rollover.Add(cacheDelay)
 	for _, length := range rollWindows {
 		if length = min(length, now.Sub(from).Truncate(day)); length > 0 {
 			s.windows = append(s.windows, figures.Period{From: from, Until: from.Add(length)})

@@ -140,8 +140,8 @@ func TestDarkSharesCountAReturningPrefixOnce(t *testing.T) {
 }
 
 func TestFisher(t *testing.T) {
-	// With both margins 2, the tables weigh 1, 4 drift and drift squared.
-	if got, want := fisher(change{1, 1}, change{1, 1}), (1+4*drift)/(1+4*drift+drift*drift); !near(got, want) {
+	// With both margins 2, the tables weigh 1, 4 healthyFall and healthyFall squared.
+	if got, want := fisher(change{1, 1}, change{1, 1}), (1+4*healthyFall)/(1+4*healthyFall+healthyFall*healthyFall); !near(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 	if low, high := fisher(change{1e5, 1e7}, change{1e8, 1e9}), fisher(change{1e7, 1e7}, change{1e8, 1e9}); !near(low, 0) || !near(high, 1) {

@@ -5,9 +5,9 @@ import "math"
 // z95 is the normal quantile of a two-sided 95% interval.
 const z95 = 1.959963984540054
 
-// selection is how far the unsampled networks as a whole are assumed to lie from
+// selectionBias is how far the unsampled networks as a whole are assumed to lie from
 // the sampled ones, in standard deviations between networks. No sample can tell.
-const selection = 0.25
+const selectionBias = 0.25
 
 // Share is a part of a whole, from 0 to 1, with its 95% interval. With no
 // sample the interval is 0 to 1.
@@ -77,7 +77,7 @@ func stratified(strata []stratum, unsampled gap) Share {
 	// and because whatever kept them out of the sample may bear on the answer.
 	everyone := users + unsampled.users
 	between := correlation * mean * (1 - mean)
-	imputing := between * (unsampled.squares + unsampled.users*unsampled.users*(squares+selection*selection)) / (everyone * everyone)
+	imputing := between * (unsampled.squares + unsampled.users*unsampled.users*(squares+selectionBias*selectionBias)) / (everyone * everyone)
 	return wilson(value, smoothed*(1-smoothed)/(sampling+imputing), votes)
 }
 

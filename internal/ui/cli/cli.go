@@ -1,4 +1,4 @@
-// Package cli gives every command the same manners: --json, signals, errors and
+// Package cli gives every command the same conventions: --json, signals, errors and
 // exit codes.
 package cli
 

@@ -40,7 +40,7 @@ func (s Support) Control() bool {
 	return s.Test == algotest.ECDSAP256 || s.Test == algotest.DigestSHA256
 }
 
-// Worst is the test with the surest loss, so that a few visits cannot lead the page.
+// Worst is the test whose loss has the highest lower bound, so that a few visits cannot lead the page.
 func (a Algorithms) Worst() Support {
 	return slices.MaxFunc(slices.DeleteFunc(slices.Clone(a.Tests), Support.Control), func(x, y Support) int {
 		return cmp.Or(cmp.Compare(x.Lost.Low, y.Lost.Low), cmp.Compare(x.Lost.Sample, y.Lost.Sample))

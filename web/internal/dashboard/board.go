@@ -19,9 +19,9 @@ import (
 const (
 	// readTimeout is how far behind a figure may be, so a slower one is no use.
 	readTimeout = 10 * time.Second
-	// keepReads bounds the load that readers cause, and leaves most of those ten
+	// readCacheTime bounds the load that readers cause, and leaves most of those ten
 	// seconds to the pipeline.
-	keepReads = time.Second
+	readCacheTime = time.Second
 	// parallelReads leaves the store connections for visits.
 	parallelReads = 4
 )
@@ -74,7 +74,7 @@ func New(cfg Config) *Board {
 	return &Board{
 		cfg:       cfg,
 		campaigns: slices.SortedFunc(slices.Values(cfg.Campaigns), func(a, b visit.Campaign) int { return a.From.Compare(b.From) }),
-		reads:     memo.New(memo.Config{Keep: keepReads, Timeout: readTimeout, Parallel: parallelReads}),
+		reads:     memo.New(memo.Config{Keep: readCacheTime, Timeout: readTimeout, Parallel: parallelReads}),
 	}
 }
 

@@ -14,8 +14,8 @@ import (
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
 
-// firstCalls is how many networks the overview names.
-const firstCalls = 5
+// callFirstRows is how many networks the overview names.
+const callFirstRows = 5
 
 // Summary is the answer for all that a request selects.
 type Summary struct {
@@ -95,7 +95,7 @@ func (b *Board) Overview(ctx context.Context, r Request) (Overview, error) {
 	o.Call = slices.DeleteFunc(b.placeRows(o.Scope, networks), func(p PlaceRow) bool {
 		return p.Page == "" || p.Counts[sentinel.NotReady] == 0
 	})
-	o.Call = o.Call[:min(firstCalls, len(o.Call))]
+	o.Call = o.Call[:min(callFirstRows, len(o.Call))]
 	return o, nil
 }
 
