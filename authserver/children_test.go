@@ -13,6 +13,7 @@ import (
 	"github.com/miekg/dns"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -76,14 +77,14 @@ func TestEachChildDependsOnWhatItTests(t *testing.T) {
 	var got []string
 	for _, test := range algotest.Tests {
 		cut := f.ask(query(test.String()+"."+origin, dns.TypeDS)).Answer
-		ds := only[*dns.DS](cut)
-		if sigs := only[*dns.RRSIG](cut); len(ds) != 1 || len(sigs) != 1 || sigs[0].SignerName != origin {
+		ds := dnsclient.RecordsOf[*dns.DS](cut)
+		if sigs := dnsclient.RecordsOf[*dns.RRSIG](cut); len(ds) != 1 || len(sigs) != 1 || sigs[0].SignerName != origin {
 			t.Fatalf("%s: the parent must give one DS, got %v", test, cut)
 		}
 		id := f.visit()
 		name := test.Valid().Host(id, origin) + "."
 		reply := f.ask(query(name, dns.TypeA))
-		sigs := only[*dns.RRSIG](reply.Answer)
+		sigs := dnsclient.RecordsOf[*dns.RRSIG](reply.Answer)
 		if len(sigs) != 1 || int(sigs[0].Labels) != dns.CountLabel(name)-1 || len(reply.Ns) != 2 {
 			t.Fatalf("%s: want a wildcard's answer with one proof, got %v", test, reply)
 		}
@@ -103,7 +104,7 @@ func TestChildrenFollowAClockThatJumps(t *testing.T) {
 	for _, jump := range []time.Duration{0, 400 * 24 * time.Hour, -30 * 24 * time.Hour} {
 		f.advance(jump)
 		for _, qtype := range []uint16{dns.TypeDS, dns.TypeDNSKEY} {
-			must(t, dnssec.CheckValidity(only[*dns.RRSIG](f.ask(query("alg16."+origin, qtype)).Answer)[0], f.now()))
+			must(t, dnssec.CheckValidity(dnsclient.RecordsOf[*dns.RRSIG](f.ask(query("alg16."+origin, qtype)).Answer)[0], f.now()))
 		}
 	}
 }

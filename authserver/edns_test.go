@@ -7,6 +7,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
@@ -97,7 +98,7 @@ func TestANYFindsAPublishedRecord(t *testing.T) {
 	must(t, err)
 	must(t, f.Publish([]dns.RR{txt}))
 	for _, m := range []*dns.Msg{query("note."+origin, dns.TypeANY), new(dns.Msg).SetQuestion("note."+origin, dns.TypeANY)} {
-		if reply := f.ask(m); len(only[*dns.TXT](reply.Answer)) != 1 {
+		if reply := f.ask(m); len(dnsclient.RecordsOf[*dns.TXT](reply.Answer)) != 1 {
 			t.Errorf("got\n%v", reply)
 		}
 	}

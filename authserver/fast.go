@@ -48,7 +48,7 @@ func (r *responder) reply(i int, packet []byte, from netip.Addr) []byte {
 }
 
 func (r *responder) replySafely(i int, packet []byte, from netip.Addr) []byte {
-	defer r.survive()
+	defer r.recoverPanic()
 	return r.reply(i, packet, from)
 }
 

@@ -175,15 +175,6 @@ func (f *fixture) serve(addr string) netip.AddrPort {
 	return f.Addrs()[0]
 }
 
-func only[T dns.RR](records []dns.RR) (out []T) {
-	for _, rr := range records {
-		if typed, ok := rr.(T); ok {
-			out = append(out, typed)
-		}
-	}
-	return out
-}
-
 // padded returns a name of size octets under suffix, whose first label ends in last.
 func padded(size int, last, suffix string) string {
 	for size-len(suffix)-1 > 64 {

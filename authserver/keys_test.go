@@ -9,6 +9,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
@@ -49,7 +50,7 @@ func TestEachStepOfAKeyRollValidatesWithItsNeighbours(t *testing.T) {
 			}
 		}
 		if maps.Equal(signing[0], signing[3]) {
-			t.Errorf("%s: the same keys sign after the roll", role)
+			t.Errorf("%s: the same keys sign after the rollover", role)
 		}
 	}
 }
@@ -60,7 +61,7 @@ func (f *fixture) keysAndSigners(queries ...*dns.Msg) (published, signers map[ui
 	f.t.Helper()
 	published, signers = map[uint16]bool{}, map[uint16]bool{}
 	byTag, keyQuery := map[uint16]*dns.DNSKEY{}, query(f.cfg.Zone, dns.TypeDNSKEY)
-	for _, key := range only[*dns.DNSKEY](f.ask(keyQuery).Answer) {
+	for _, key := range dnsclient.RecordsOf[*dns.DNSKEY](f.ask(keyQuery).Answer) {
 		published[key.KeyTag()], byTag[key.KeyTag()] = true, key
 	}
 	for _, m := range append(queries, keyQuery) {
@@ -69,7 +70,7 @@ func (f *fixture) keysAndSigners(queries ...*dns.Msg) (published, signers map[ui
 			reply = f.send(pack(f.t, m), client, event.TCP)
 		}
 		records := slices.Concat(reply.Answer, reply.Ns)
-		sigs := only[*dns.RRSIG](records)
+		sigs := dnsclient.RecordsOf[*dns.RRSIG](records)
 		if len(sigs) == 0 {
 			f.t.Fatalf("nothing is signed in\n%v", reply)
 		}

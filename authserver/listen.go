@@ -41,7 +41,7 @@ func (s *Server) Listen(addrs []netip.AddrPort) error {
 		sock, err := bind(addr, family(addr, addrs))
 		if err != nil {
 			closeAll(sockets)
-			return fmt.Errorf("listening for DNS on %s: %w%s", addr, err, advice(err))
+			return fmt.Errorf("listening for DNS on %s: %w%s", addr, err, listenAdvice(err))
 		}
 		sockets = append(sockets, sock)
 	}
@@ -83,7 +83,7 @@ func bind(addr netip.AddrPort, family string) (socket, error) {
 	}
 }
 
-func advice(err error) string {
+func listenAdvice(err error) string {
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE):
 		return "; stop the program that has the port (on 53, often systemd-resolved), or listen on another address or port"
@@ -137,8 +137,8 @@ func (s *Server) Serve(ctx context.Context) error {
 	return nil
 }
 
-// survive, deferred, keeps one packet from ending every role in the process.
-func (s *Server) survive() {
+// recoverPanic, deferred, keeps one packet from ending every role in the process.
+func (s *Server) recoverPanic() {
 	if cause := recover(); cause != nil {
 		s.metrics.crashes.Inc()
 		s.cfg.Log.Error("answering a query panicked", "cause", cause, "stack", string(debug.Stack()))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
@@ -46,11 +47,11 @@ func TestPublishedRecordsAreSignedAndReplaced(t *testing.T) {
 		t.Error("a large answer was not truncated over UDP")
 	}
 	reply := f.send(pack(t, keys), client, event.TCP)
-	sigs := only[*dns.RRSIG](reply.Answer)
+	sigs := dnsclient.RecordsOf[*dns.RRSIG](reply.Answer)
 	if len(reply.Answer) != 10 || len(sigs) != 2 || sigs[0].SignerName != origin || !sigs[0].ValidityPeriod(f.now()) || sigs[1].KeyTag != 19036 {
 		t.Fatalf("want 8 keys, our signature and then the given one, got %v", reply)
 	}
-	if !slices.ContainsFunc(only[*dns.DNSKEY](f.ask(query(origin, dns.TypeDNSKEY)).Answer), func(key *dns.DNSKEY) bool {
+	if !slices.ContainsFunc(dnsclient.RecordsOf[*dns.DNSKEY](f.ask(query(origin, dns.TypeDNSKEY)).Answer), func(key *dns.DNSKEY) bool {
 		return sigs[0].Verify(key, reply.Answer[:8]) == nil
 	}) {
 		t.Error("no key of the zone verifies our signature")

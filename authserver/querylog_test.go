@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -95,7 +96,7 @@ func TestBadIDsAreAnsweredButBelongToNoVisit(t *testing.T) {
 	invented[len(invented)-1]++
 	for id, counter := range map[visit.ID]prometheus.Counter{expired: f.metrics.expired, invented: f.metrics.invented} {
 		reply, q := f.ask(query(host(id, measure.Control), dns.TypeA)), f.last()
-		if len(only[*dns.A](reply.Answer)) != 1 || !q.Visit.IsZero() || q.IsTest || testutil.ToFloat64(counter) != 1 {
+		if len(dnsclient.RecordsOf[*dns.A](reply.Answer)) != 1 || !q.Visit.IsZero() || q.IsTest || testutil.ToFloat64(counter) != 1 {
 			t.Errorf("logged as %+v and answered\n%v", q, reply)
 		}
 	}

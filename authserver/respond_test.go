@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/rrl"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
@@ -86,7 +87,7 @@ func TestOnlyMissingNamesHaveNXNAME(t *testing.T) {
 	for name, want := range map[string]bool{"v." + origin: false, under: false, "no." + origin: true} {
 		for _, qtype := range []uint16{dns.TypeA, dns.TypeNS} {
 			reply := f.ask(query(name, qtype))
-			got := slices.ContainsFunc(only[*dns.NSEC](reply.Ns), func(n *dns.NSEC) bool { return slices.Contains(n.TypeBitMap, dns.TypeNXNAME) })
+			got := slices.ContainsFunc(dnsclient.RecordsOf[*dns.NSEC](reply.Ns), func(n *dns.NSEC) bool { return slices.Contains(n.TypeBitMap, dns.TypeNXNAME) })
 			if got != want || reply.Rcode != dns.RcodeSuccess || !reply.Authoritative || f.last().IsTest {
 				t.Errorf("want NOERROR, no test and NXNAME %v, got\n%v", want, reply)
 			}
@@ -115,7 +116,7 @@ func TestAVisitCostsTwoSignatures(t *testing.T) {
 }
 
 func TestANYGetsOneRRset(t *testing.T) {
-	if got := newFixture(t).ask(query(origin, dns.TypeANY)).Answer; len(got) != 2 || len(only[*dns.A](got)) != 1 {
+	if got := newFixture(t).ask(query(origin, dns.TypeANY)).Answer; len(got) != 2 || len(dnsclient.RecordsOf[*dns.A](got)) != 1 {
 		t.Errorf("want one address and its signature, got %v", got)
 	}
 }
@@ -128,7 +129,7 @@ func TestSignaturesFollowTheClock(t *testing.T) {
 		f.advance(jump)
 		for _, m := range []*dns.Msg{query(name, dns.TypeA), query(name, dns.TypeTXT), query(origin, dns.TypeDNSKEY), query("no."+origin, dns.TypeA)} {
 			reply := f.ask(m)
-			sigs := only[*dns.RRSIG](slices.Concat(reply.Answer, reply.Ns))
+			sigs := dnsclient.RecordsOf[*dns.RRSIG](slices.Concat(reply.Answer, reply.Ns))
 			if len(sigs) == 0 || slices.ContainsFunc(sigs, func(s *dns.RRSIG) bool {
 				return !s.ValidityPeriod(f.now().Add(-day)) || !s.ValidityPeriod(f.now().Add(6*day))
 			}) {

@@ -50,7 +50,7 @@ func (s *Server) serveConn(ctx context.Context, c *session, idle time.Duration) 
 			return
 		}
 		s.conns.touch(c)
-		reply := s.respondInTurn(c, packet)
+		reply := s.respondPaced(c, packet)
 		if reply == nil {
 			return
 		}
@@ -62,8 +62,8 @@ func (s *Server) serveConn(ctx context.Context, c *session, idle time.Duration) 
 	}
 }
 
-func (s *Server) respondInTurn(c *session, packet []byte) []byte {
-	defer s.survive()
+func (s *Server) respondPaced(c *session, packet []byte) []byte {
+	defer s.recoverPanic()
 	req, q := s.read(packet, c.from, event.TCP, s.cfg.Now())
 	if q == nil || !s.pace(q, c.ended) {
 		return nil

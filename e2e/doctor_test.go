@@ -196,13 +196,13 @@ var mistakes = []struct {
 		m.roles = "dns,nats"
 		m.occupy(t, 80).Start()
 		m.occupy(t, 443).StartTLS()
-	}, map[string]string{"witness-http": "failed: status 302", "witness-https": "failed: ends TLS", "certificate": "failed: refuse", "control": "ok"}},
+	}, map[string]string{"witness-http": "failed: status 302", "witness-https": "failed: terminates TLS", "certificate": "failed: refuse", "control": "ok"}},
 	{"the keys' roles swapped", func(t *testing.T, m *mistake) {
 		path := filepath.Join(m.dir, "rollcall.yaml")
 		text, err := os.ReadFile(path)
 		check(t, err)
 		check(t, os.WriteFile(path, []byte(strings.NewReplacer(" current: ", " watch: ", " watch: ", " current: ").Replace(string(text))), 0o600))
-	}, map[string]string{"campaign": "failed: to sign the root", "control": "ok"}},
+	}, map[string]string{"campaign": "failed: signs the root, but it does not", "control": "ok"}},
 }
 
 func TestDoctorNamesMistakes(t *testing.T) {

@@ -27,7 +27,7 @@ func joinCommand() *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&in.Token, "token", "", "the operator's invitation (default: $ROLLCALL_TOKEN)")
+	flags.StringVar(&in.Token, "token", "", "the token from the operator's invitation (default: $ROLLCALL_TOKEN)")
 	flags.StringVar(&in.Name, "name", "", "a name for the operator to know this probe by")
 	flags.StringVar(&in.Zone, "zone", "", "the test zone, if it is not the server's own name")
 	flags.StringVar(&caFile, "ca", "", "trust only the certificates in this PEM `file`, from now on")
@@ -85,7 +85,7 @@ func askToAgree(cmd *cobra.Command) error {
 func leaveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "leave",
-		Short:   "Tell the server, and erase this probe's key, consent and queue",
+		Short:   "Leave the server, and erase this probe's key, consent and queue",
 		Example: "  rollcall-probe leave",
 		Args:    cobra.NoArgs,
 	}

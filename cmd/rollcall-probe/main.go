@@ -20,8 +20,8 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "rollcall-probe",
 		Short: "Test this host's resolvers and report to a Rollcall server",
-		Long: `A probe tests whether this host's DNS resolvers are ready for a root key roll,
-and reports to the Rollcall server that invited it. It does not need root.
+		Long: `A probe tests whether this host's DNS resolvers are ready for a root KSK rollover,
+and reports to the Rollcall server that invited it. It needs no privileges.
 
 Every command exits 0 when all is well, 1 when it worked and the answer is bad
 news, and 2 when it could not do the job.`,

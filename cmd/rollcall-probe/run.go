@@ -15,12 +15,12 @@ import (
 func runCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run",
-		Short: "Test and report until stopped",
+		Short: "Test this host's resolvers and report, until stopped",
 		Example: `  rollcall-probe run
   rollcall-probe run --once --dry-run`,
 		Args: cobra.NoArgs,
 	}
-	once := cmd.Flags().Bool("once", false, "test once, deliver, and exit")
+	once := cmd.Flags().Bool("once", false, "test once, send the result, and exit")
 	dry := cmd.Flags().Bool("dry-run", false, "with --once: print the result, and do not contact the server")
 	return withProbe(cmd, func(probe *agent.Probe, _ []string) error {
 		switch {
@@ -93,6 +93,6 @@ func describeRound(out *cli.Text, last *agent.Summary) {
 	}
 	out.Table(rows)
 	if last.BadNews {
-		out.Linef(`"rollcall-probe check" says how to mend this.`)
+		out.Linef(`"rollcall-probe check" says how to fix this.`)
 	}
 }

@@ -19,8 +19,8 @@ func anchorsCommand() *cobra.Command {
 	var at time.Time
 	cmd := &cobra.Command{
 		Use:   "anchors [FILE...]",
-		Short: "Show a trust anchor file's keys, and whether it works with the root",
-		Long: `Show a trust anchor file's keys, whether it works with the root, and what to
+		Short: "Show the trust anchors in a file, and whether they work with the root",
+		Long: `Show the trust anchors in a file, whether they work with the root, and what to
 do if not. It reads IANA's XML, DS and DNSKEY lines, dig's output, and the files
 of Unbound, BIND, Knot Resolver, PowerDNS, dnsmasq and systemd-resolved.
 With no FILE it looks in the usual places. It sends no queries.
@@ -39,7 +39,7 @@ It exits 1 if a file will not work, and 2 if one cannot be read.`,
 			return showAnchors(cmd, anchorreport.Named(paths, at))
 		},
 	}
-	cli.TimeFlag(cmd, &at, "at", "judge by the root at this date or time instead of now")
+	cli.TimeFlag(cmd, &at, "at", "compare with the root's keys at this date or time instead of now")
 	return cmd
 }
 

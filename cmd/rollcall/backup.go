@@ -37,7 +37,7 @@ func backupCommand() *cobra.Command {
 		Use:   "backup --dir D FILE",
 		Short: "Save a deployment to an archive",
 		Long: `Save a deployment's folder to a new archive: settings, keys, secrets, certificate,
-the embedded database, and the embedded NATS server's streams and buckets.
+embedded ClickHouse, and the embedded NATS server's streams and buckets.
 
 The embedded servers must be stopped. The archive is not encrypted, and only its
 owner can read it. With - for FILE it goes to standard output.`,
@@ -78,7 +78,7 @@ owner can read it. With - for FILE it goes to standard output.`,
 func restoreCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "restore --dir D FILE",
-		Short: "Make a deployment's folder from an archive",
+		Short: "Restore a deployment from an archive",
 		Long: `Make a deployment's folder from an archive that "rollcall backup" wrote. The
 folder must be new or empty. Run it as the user that runs the server. With - for
 FILE the archive comes from standard input.`,

@@ -36,10 +36,10 @@ type demo struct {
 func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Watch a simulated root key roll on the real dashboard",
-		Long: `Start the whole platform and a lab internet on loopback, play the ksk-roll
-scenario while the dashboard fills, and keep serving until interrupted. It needs
-no root and no settings, and its data is marked as simulated.
+		Short: "Watch a simulated root KSK rollover on the real dashboard",
+		Long: `Start Rollcall and a simulated internet on loopback, and play the ksk-roll scenario
+while the dashboard fills. The dashboard stays up until you interrupt it. The demo
+needs no privileges and no settings, and its data is marked as simulated.
 
 With --json, standard output holds only what 'rollcall lab run' prints.`,
 		Example: "  rollcall demo\n  rollcall demo --exit --json",
@@ -100,7 +100,7 @@ func (d *demo) play(cmd *cobra.Command, l *lab.Lab, url string, served <-chan er
 	if cli.JSON(cmd) {
 		notices = cmd.ErrOrStderr()
 	}
-	_, _ = fmt.Fprintf(notices, "Playing a simulated root key roll. Watch it at\n\n    %s\n\n", url)
+	_, _ = fmt.Fprintf(notices, "Playing a simulated root KSK rollover. Watch it at\n\n    %s\n\n", url)
 	result, err := l.Run(cmd.Context())
 	if err != nil {
 		return interruption(cmd, err)

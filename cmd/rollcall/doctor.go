@@ -25,11 +25,13 @@ const doctorTimeout = 8 * time.Second
 func doctorCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor --dir D",
-		Short: "Check a deployment from outside, and say what to mend",
-		Long: `Walk from the root to a running deployment, and say what to mend: the delegation,
-each name server, validation, the campaign's keys, the clock, the witness, the
-certificate, NATS and ClickHouse. It exits 1 if a check fails, and 0 if there are
-only warnings.`,
+		Short: "Check a deployment from outside, and say what to fix",
+		Long: `Follow the delegations from the root to a running deployment, and say what to fix.
+It checks the delegation, each name server, DNSSEC validation, the root keys that
+the tests ask about, the clock, the certificate, NATS and ClickHouse. It also
+checks the witness, which is the web server's record of connections to test names.
+
+It exits 1 if a check fails, and 0 if there are only warnings.`,
 		Example: "  rollcall doctor --dir data",
 		Args:    cobra.NoArgs,
 	}
@@ -93,14 +95,14 @@ func printDoctor(cmd *cobra.Command, zone string, findings []doctor.Finding) err
 				detail = f.Subject + ": " + detail
 			}
 			out.Linef("%-8s %-14s %s", f.Status, f.Check, detail)
-			if f.Mend != "" {
-				out.Linef("%-8s %-14s %s", "", "  to mend", cli.Printable(f.Mend))
+			if f.Fix != "" {
+				out.Linef("%-8s %-14s %s", "", "  to fix", cli.Printable(f.Fix))
 			}
 		}
 		if healthy {
 			out.Linef("\nNo check failed. Open https://%s/check for a verdict.", zone)
 		} else {
-			out.Linef("\nMend the first failure first: later ones often follow from it.")
+			out.Linef("\nFix the first failure first: later ones often follow from it.")
 		}
 	})
 	if err == nil && !healthy {

@@ -7,7 +7,7 @@ import (
 )
 
 func historyCommand() *cobra.Command {
-	return cli.Group("history", "Recover a stale trust anchor from a zone's old keysets, or provide them",
+	return cli.Group("history", "Update a stale trust anchor from a zone's past keys, or publish them",
 		"  rollcall history walk --anchors root.key --provider history.example.org",
 		historyWalkCommand(),
 		historyBuildCommand(),

@@ -17,11 +17,13 @@ func historyBuildCommand() *cobra.Command {
 	var file provider.ZoneFile
 	cmd := &cobra.Command{
 		Use:   "build --zone Z --origin NAME KEYSET...",
-		Short: "Print a history zone made from saved keysets",
-		Long: `Print a TALINK history zone. Each KEYSET is a file with the zone's DNSKEY
-records and their RRSIGs at one time, such as the output of dig +dnssec. They
-may come in any order. One becomes an entry where the SEP keys change, and each
-must be signed by a SEP key of the entry before it.`,
+		Short: "Print a trust history zone made from saved DNSKEY sets",
+		Long: `Print a zone that publishes a trust history as a list of TALINK records. Each KEYSET
+is a file with the zone's DNSKEY records and their RRSIGs at one time, such as the
+output of dig +dnssec. The files may come in any order.
+
+A keyset becomes an entry of the list if its KSKs (SEP keys) have changed. Each
+entry must be signed by a KSK of the entry before it.`,
 		Example: `  rollcall history build --zone . --origin history.example.org keysets/*.zone`,
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			if err := file.Check(); err != nil {

@@ -14,20 +14,21 @@ import (
 func historyGenerateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "generate --origin NAME --dir FOLDER",
-		Short: "Make a back-dated history for tests",
-		Long: `Make up a zone's past, with new keys, and write three files in FOLDER: anchor.ds
-(the oldest key), history.zone (the list) and keyset.zone (the newest keyset).`,
+		Short: "Make up a trust history for tests",
+		Long: `Make up a zone's past rollovers with new keys, and write three files in FOLDER:
+anchor.ds (the oldest key, as a trust anchor), history.zone (the trust history) and
+keyset.zone (the newest DNSKEY set).`,
 		Example: "  rollcall history generate --origin history.test --rolls 5 --dir past",
 		Args:    cobra.NoArgs,
 	}
 	var cfg history.GenerateConfig
 	var origin, dir string
 	flags := cmd.Flags()
-	flags.StringVar(&cfg.Zone, "zone", ".", "the `zone` whose past it is")
-	flags.StringVar(&origin, "origin", "history.test", "the `name` to put the list under")
+	flags.StringVar(&cfg.Zone, "zone", ".", "the `zone` to make up a history for")
+	flags.StringVar(&origin, "origin", "history.test", "the `name` at which the history is published")
 	flags.StringVar(&dir, "dir", "", "the `folder` to write in")
-	flags.IntVar(&cfg.Rolls, "rolls", 3, "how often the key has changed")
-	flags.DurationVar(&cfg.Interval, "interval", 365*24*time.Hour, "the time between rolls")
+	flags.IntVar(&cfg.Rolls, "rolls", 3, "the number of KSK rollovers")
+	flags.DurationVar(&cfg.Interval, "interval", 365*24*time.Hour, "the time between rollovers")
 	cli.TimeFlag(cmd, &cfg.End, "at", "when the newest keyset was signed (default: now)")
 	_ = cmd.MarkFlagRequired("dir") // It fails only for a flag that does not exist.
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return generateHistory(cmd, cfg, origin, dir) }

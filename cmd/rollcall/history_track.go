@@ -27,13 +27,14 @@ func historyTrackCommand() *cobra.Command {
 	var f trackFlags
 	cmd := &cobra.Command{
 		Use:   "track --zone Z --state FILE [KEYSET...]",
-		Short: "Poll a zone's keys and keep their history",
-		Long: `Poll a zone's DNSKEY set, and append it to the history when its SEP keys have
-changed and the last entry vouches for it. The history starts from the KEYSET
-files, or else from the first answer, which is taken on trust. When the root's
-KSKs change, it prints the campaign to add.
+		Short: "Poll a zone's keys and keep their trust history",
+		Long: `Poll a zone's DNSKEY set, and keep its trust history. A set is appended when its
+KSKs (SEP keys) have changed and a KSK of the last entry has signed it. The history
+starts from the KEYSET files, or else from the first answer, which is not verified.
+When the root's KSKs change, it prints a campaign to add to rollcall.yaml, so that
+the tests ask about the new state.
 
-With --once it exits 2 if the keys cannot be fetched or nothing vouches for them.`,
+With --once it exits 2 if the keys cannot be fetched or verified.`,
 		Example: `  rollcall history track --zone . --state history.json keysets/*.zone
   rollcall history track --state history.json --once --origin history.example.org --write history.zone`,
 		RunE: func(cmd *cobra.Command, seed []string) error {

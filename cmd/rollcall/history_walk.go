@@ -18,11 +18,15 @@ import (
 func historyWalkCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "walk --zone ZONE --anchors FILE [--provider NAME | --from ZONEFILE --keyset FILE]",
-		Short: "Follow a trust history from a stale anchor to the zone's keys",
-		Long: `Follow a trust history back from a zone's keyset to an anchor in FILE, and explain
-each step. With neither --provider nor --from, the zone's apex is asked for its
-history. Exits 0 if the anchors are current or could be updated, and 1 if the walk
-fails or finds the trust point deleted. Only --write changes a file.`,
+		Short: "Update a stale trust anchor from a zone's trust history",
+		Long: `Update a stale trust anchor from a trust history, which lists a zone's past DNSKEY
+sets (keysets), each signed by a key of the one before. The walk goes back from the
+current keyset to a trust anchor in FILE, and explains each step. With neither
+--provider nor --from, it looks for the history at the zone's apex.
+
+It exits 0 if the trust anchors are current or could be updated. It exits 1 if the
+walk fails, or if the zone has withdrawn its trust anchors. Only --write changes a
+file.`,
 		Example: `  rollcall history walk --anchors root.key --provider history.example.org --write
   rollcall history walk --anchors root.key --from history.zone --keyset today.zone`,
 		Args: cobra.NoArgs,
@@ -30,14 +34,14 @@ fails or finds the trust point deleted. Only --write changes a file.`,
 	var cfg historywalk.Config
 	upstreamFlags(cmd, &cfg.Upstream)
 	flags := cmd.Flags()
-	flags.StringVar(&cfg.Lookup.Zone, "zone", ".", "the `zone` whose anchor is stale")
+	flags.StringVar(&cfg.Lookup.Zone, "zone", ".", "the `zone` whose trust anchor is stale")
 	flags.StringVar(&cfg.AnchorFile, "anchors", "", "a trust anchor `file`, in any format that 'rollcall anchors' reads")
-	flags.StringSliceVar(&cfg.Lookup.Providers, "provider", nil, "the `name` of a history; several are tried in turn")
+	flags.StringSliceVar(&cfg.Lookup.Providers, "provider", nil, "the domain `name` at which a history is published; several are tried in turn")
 	flags.StringVar(&cfg.HistoryFile, "from", "", "read the history from this zone `file`, and send no queries")
 	flags.StringArrayVar(&cfg.KeysetFiles, "keyset", nil, "with --from: a `file` of the zone's DNSKEY set and its RRSIGs")
-	cli.TimeFlag(cmd, &cfg.At, "at", "judge the zone's keyset at this time (default: now)")
-	flags.DurationVar(&cfg.Lookup.MaxKeyAge, "max-key-age", 0, "refuse an anchor held for longer, or that last signed longer ago, such as 17520h")
-	flags.BoolVar(&cfg.Write, "write", false, "save the recovered anchors in the --anchors file, keeping a copy of it")
+	cli.TimeFlag(cmd, &cfg.At, "at", "validate the zone's keyset at this time (default: now)")
+	flags.DurationVar(&cfg.Lookup.MaxKeyAge, "max-key-age", 0, "refuse a trust anchor that has been held, or has not signed, for longer than this, such as 17520h")
+	flags.BoolVar(&cfg.Write, "write", false, "save the recovered trust anchors in the --anchors file, keeping a copy of it")
 	flags.StringVar(&cfg.Output, "output", "", "with --write: save them in this `file` instead")
 	flags.StringVar(&cfg.Format, "format", "", "with --write: the `syntax`, one of "+strings.Join(anchorwrite.Formats(), ", ")+" (default: the file's own)")
 	_ = cmd.MarkFlagRequired("anchors") // It fails only for a flag that does not exist.
@@ -87,13 +91,13 @@ func printWalk(out *cli.Text, r historywalk.Report) {
 	case history.Current:
 		out.Linef("Current: the file validates the zone as it is, with %s. No file was changed.", tags)
 	case history.Deleted:
-		out.Paragraph("", "Deleted: "+cli.Printable(r.Reason)+". No file was changed. Confirm this with the zone's operator before you remove its anchors.")
+		out.Paragraph("", "Deleted: "+cli.Printable(r.Reason)+". No file was changed. Confirm this with the zone's operator before you remove its trust anchors.")
 	case history.Failed:
-		out.Paragraph("", "Failed: "+cli.Printable(r.Reason)+". No file was changed. Try another provider, or get the anchor from the zone's operator.")
+		out.Paragraph("", "Failed: "+cli.Printable(r.Reason)+". No file was changed. Try another provider, or get the trust anchor from the zone's operator.")
 	case history.Updated:
 		out.Linef("Updated: the history leads to %s.", tags)
 		if r.Written == "" {
-			out.Linef("No file was changed. --write saves these keys.")
+			out.Linef("No file was changed. --write saves these trust anchors.")
 		} else {
 			out.Linef("They are saved in %s. Restart the resolver to load them.", r.Written)
 		}

@@ -23,19 +23,21 @@ import (
 func initCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "init --dir D --zone Z --address IP...",
-		Short: "Make a deployment's keys, secrets and settings",
-		Long: `Make a deployment's folder: the zone's keys, secrets, settings, and the records
-to add to the parent zone. The folder must be new or empty.
+		Short: "Create a server's keys, secrets and settings",
+		Long: `Create the folder of a deployment, which is one installation of Rollcall. It holds
+the test zone's keys, the secrets, the settings, and the records to add to the
+parent zone. The folder must be new or empty.
 
-The campaign is the root's roll under way, unless --current-key and --watch-key
-name another.`,
+A campaign is the question that the tests ask about a root KSK. The first one is
+about the rollover now under way, unless --current-key and --watch-key name other
+keys.`,
 		Example: "  rollcall init --dir data --zone rollcall.example.org --address 192.0.2.1 --address 2001:db8::1",
 	}
 	d := deploymentFlags(cmd, "zone", "address", "listen", "tls", "acme-email", "acme-directory",
 		"cert-file", "key-file", "dns-port", "http-port", "https-port")
 	var asked visit.Campaign
 	cli.QuestionFlags(cmd, &asked.Question)
-	cli.TimeFlag(cmd, &asked.Due, "due", "when every resolver should have done what is wanted")
+	cli.TimeFlag(cmd, &asked.Due, "due", "when every resolver should have trusted or dropped --watch-key")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		folder, err := d.writableFolder()
@@ -139,7 +141,7 @@ func printInit(cmd *cobra.Command, folder config.Folder, s config.Settings, dele
 		}
 		out.Linef("2. Start the server:\n\n   rollcall serve --dir %s\n", cli.Word(folder))
 		out.Linef("The operator's pages, such as /fleet, take any user name and the\noperator_password in %s.\n", folder.Path(config.SecretsFile))
-		out.Linef("Once it runs, this says what is left to mend:\n\n   rollcall doctor --dir %s\n", cli.Word(folder))
+		out.Linef("Once it runs, this says what is left to fix:\n\n   rollcall doctor --dir %s\n", cli.Word(folder))
 		if s.Web.TLS == config.TLSACME {
 			out.Linef("The server will ask this CA for a certificate, and so accept its terms of service:\n   %s", s.Web.ACME.Directory)
 			return

@@ -7,7 +7,7 @@ import (
 )
 
 func labCommand() *cobra.Command {
-	return cli.Group("lab", "Roll a root of our own, and compare the verdicts with the truth",
+	return cli.Group("lab", "Simulate a root KSK rollover, to test Rollcall or a resolver",
 		"  rollcall lab list\n  rollcall lab run ksk-roll --report ksk-roll.html",
 		labListCommand(), labRunCommand(), labServeCommand(), labCertifyCommand(),
 	)

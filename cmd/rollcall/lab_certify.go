@@ -13,16 +13,18 @@ import (
 func labCertifyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "certify --resolver IP[:PORT]",
-		Short: "Take a resolver through a fast roll, and check RFC 5011 and RFC 8509",
-		Long: `Roll the root of a running 'rollcall lab serve', and check each behaviour of RFC 5011
-and RFC 8509 that a resolver's answers can show. The resolver must have been started
-with that lab's files. It takes a little over a minute, and exits 1 if a check fails.`,
+		Short: "Take a resolver through a fast rollover, and check RFC 5011 and RFC 8509",
+		Long: `Make a running 'rollcall lab serve' replace its root KSK, and check each behaviour
+of RFC 5011 and RFC 8509 that a resolver's answers can show. The resolver must have
+been started with that lab's files.
+
+It takes a little over a minute, and exits 1 if a check fails.`,
 		Example: "  rollcall lab certify --resolver 127.0.0.1:5301",
 		Args:    cobra.NoArgs,
 	}
 	var cfg lab.CertifyConfig
 	servedLabFlag(cmd, &cfg.Dir)
-	cmd.Flags().Var(cli.Endpoints(&cfg.Resolvers, 53), "resolver", "a resolver to certify; several go through one roll together")
+	cmd.Flags().Var(cli.Endpoints(&cfg.Resolvers, 53), "resolver", "a resolver to certify; several go through one rollover together")
 	_ = cmd.MarkFlagRequired("resolver")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if cfg.Dir, err = servedLabDir(cfg.Dir); err != nil {

@@ -41,7 +41,7 @@ func (l *labProgress) show(p lab.Progress) {
 		fmt.Fprintf(&out, "%s  root: %s\n", p.Event.At.Format(time.DateOnly), cli.Printable(p.Event.What))
 	}
 	total := max(p.Total, 1)
-	status := fmt.Sprintf("%s  %s of %s visits", p.Now.Format(time.DateOnly), grouped(p.Done), grouped(p.Total))
+	status := fmt.Sprintf("%s  %s of %s visits", p.Now.Format(time.DateOnly), formatCount(p.Done), formatCount(p.Total))
 	switch fifths := 5 * p.Done / total; {
 	case l.terminal && p.Done < total:
 		fmt.Fprintf(&out, "%s  [%-*s]", status, width, strings.Repeat("#", width*p.Done/total))
@@ -52,21 +52,21 @@ func (l *labProgress) show(p lab.Progress) {
 	_, _ = io.WriteString(l.w, out.String()) // progress is no reason to stop
 }
 
-func grouped(n int) string { return display.Count(uint64(n)) }
+func formatCount(n int) string { return display.Count(uint64(n)) }
 
 func printLabResult(cmd *cobra.Command, r *lab.Result) error {
 	return cli.Print(cmd, r, func(out *cli.Text) {
-		out.Linef("\n%s, seed %d: %s visits through %s resolvers\n", cli.Printable(r.Scenario), r.Seed, grouped(r.Visits), grouped(r.Resolvers))
+		out.Linef("\n%s, seed %d: %s visits through %s resolvers\n", cli.Printable(r.Scenario), r.Seed, formatCount(r.Visits), formatCount(r.Resolvers))
 		out.Table(confusionRows(r))
-		out.Linef("\nWrong: %s of %s definite verdicts (%s).", grouped(r.Wrong), grouped(r.Definite), display.Share(uint64(r.Wrong), uint64(r.Definite)))
+		out.Linef("\nWrong: %s of %s definite verdicts (%s).", formatCount(r.Wrong), formatCount(r.Definite), display.Share(uint64(r.Wrong), uint64(r.Definite)))
 		if r.TurnedAway > 0 {
-			out.Linef("Turned away: %s could not load the page, and made no visit.", grouped(r.TurnedAway))
+			out.Linef("Turned away: %s could not load the page, and made no visit.", formatCount(r.TurnedAway))
 		}
 		if r.Wrong > 0 {
 			rows := [][]string{{"population", "definite", "wrong", "rate"}}
 			for _, p := range r.Populations {
 				if p.Wrong > 0 {
-					rows = append(rows, []string{p.Name, grouped(p.Definite), grouped(p.Wrong), display.Share(uint64(p.Wrong), uint64(p.Definite))})
+					rows = append(rows, []string{p.Name, formatCount(p.Definite), formatCount(p.Wrong), display.Share(uint64(p.Wrong), uint64(p.Definite))})
 				}
 			}
 			out.Linef("")
@@ -89,7 +89,7 @@ func confusionRows(r *lab.Result) [][]string {
 	for _, verdict := range sentinel.Verdicts {
 		row := []string{string(verdict)}
 		for _, truth := range truths {
-			row = append(row, fmt.Sprintf(cell, grouped(r.Confusion[string(truth)][string(verdict)])))
+			row = append(row, fmt.Sprintf(cell, formatCount(r.Confusion[string(truth)][string(verdict)])))
 		}
 		rows = append(rows, row)
 	}
@@ -99,9 +99,9 @@ func confusionRows(r *lab.Result) [][]string {
 func printBreakage(out *cli.Text, b lab.Breakage) {
 	predicted := "nothing: no visit had asked about the new key"
 	if b.Sample > 0 {
-		predicted = fmt.Sprintf("%s to %s of visitors, from %s visits", display.Fraction(b.PredictedLow), display.Fraction(b.PredictedHigh), grouped(b.Sample))
+		predicted = fmt.Sprintf("%s to %s of visitors, from %s visits", display.Fraction(b.PredictedLow), display.Fraction(b.PredictedHigh), formatCount(b.Sample))
 	}
-	out.Linef("\nBreakage by the roll to %s on %s", cli.Printable(strings.Join(b.Keys, " and ")), b.At.Format(time.DateOnly))
+	out.Linef("\nBreakage by the rollover to %s on %s", cli.Printable(strings.Join(b.Keys, " and ")), b.At.Format(time.DateOnly))
 	out.Table([][]string{
 		{"predicted", predicted},
 		{"real", fmt.Sprintf("%s of visitors (%s of all users)", display.Fraction(b.Real), display.Fraction(b.RealUsers))},

@@ -43,12 +43,13 @@ func labRunCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run SCENARIO",
 		Short: "Play a scenario, and count the wrong verdicts",
-		Long: `Play a built-in scenario or a YAML file on a virtual clock, measure it with the
-real platform, and compare each verdict with what the resolvers really hold.
+		Long: `Play a built-in scenario or a YAML file on a virtual clock, and measure it with the
+real servers. Each visit tests one simulated client's resolvers. Its verdict is
+compared with the trust anchors that those resolvers really hold.
 
-It exits 1 if any definite verdict was wrong.`,
+It exits 1 if any definite verdict (ready, not-ready or unaffected) was wrong.`,
 		Example: `  rollcall lab run ksk-roll --report ksk-roll.html
-  rollcall lab run my-roll.yaml --seed 7 --visits 2000 --json`,
+  rollcall lab run my-rollover.yaml --seed 7 --visits 2000 --json`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) != 1 {
 				return errors.New("name one scenario: a YAML file, or one from 'rollcall lab list'")

@@ -17,20 +17,20 @@ import (
 func labServeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve [--dir D]",
-		Short: "Run the lab's root on real sockets, for your own resolver",
-		Long: `Serve a root, lab. and a signed test zone on loopback, and write root hints, an
-anchor, and settings with fast RFC 5011 timers for Unbound, BIND and Knot Resolver.
-The RFC 8145 and RFC 6975 signals that reach the root are logged.
+		Short: "Serve a test root zone for your own resolver to use",
+		Long: `Serve a test root zone, the TLD lab. and a signed test zone on loopback. It writes
+root hints, a trust anchor, and settings with fast RFC 5011 timers for Unbound, BIND
+and Knot Resolver. It logs the RFC 8145 and RFC 6975 signals that reach the root.
 
-Resolvers look for the root on port 53. To have that without root, run the lab and
-the resolver in a network namespace, as in the example.`,
+Resolvers look for the root on port 53. To use that port without privileges, run the
+lab and the resolver in a network namespace, as in the example.`,
 		Example: `  unshare -rn sh -c 'ip link set lo up && exec "$SHELL"'
   rollcall lab serve &`,
 		Args: cobra.NoArgs,
 	}
 	var cfg lab.ServeConfig
 	servedLabFlag(cmd, &cfg.Dir)
-	cmd.Flags().DurationVar(&cfg.HoldDown, "hold-down", 15*time.Second, "what stands for RFC 5011's 30 days")
+	cmd.Flags().DurationVar(&cfg.HoldDown, "hold-down", 15*time.Second, "the hold-down time, in place of RFC 5011's 30 days")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		defer outliveTerminal(cmd)()
 		if cfg.HoldDown == 0 { // which the lab would take for its default
@@ -71,12 +71,12 @@ func printLabSetup(out *cli.Text, setup lab.Setup, ownDir bool) {
 	for _, r := range setup.Resolvers {
 		out.Linef("\n%s, on %s\n  %s", r.Name, r.Address, r.Shell())
 	}
-	out.Linef("\nAny other needs a hold-down of %d s, a probe each second, and these files:", setup.HoldDownSeconds)
+	out.Linef("\nAny other needs a hold-down of %d s, a DNSKEY refresh each second, and these files:", setup.HoldDownSeconds)
 	out.Linef("  %s\n  %s", setup.RootHints, setup.Anchors)
 	certify := setup.Resolvers[0]
 	certify.Command = []string{"rollcall", "lab", "certify", "--resolver", certify.Address.String()}
 	if ownDir {
 		certify.Command = append(certify.Command, "--dir", setup.Dir)
 	}
-	out.Linef("\nThen take it through a roll:\n  %s\n", certify.Shell())
+	out.Linef("\nThen take it through a rollover:\n  %s\n", certify.Shell())
 }

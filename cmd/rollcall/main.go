@@ -1,4 +1,4 @@
-// Command rollcall measures which DNS resolvers are ready for a root key roll.
+// Command rollcall measures which DNS resolvers are ready for a root KSK rollover.
 package main
 
 import (
@@ -17,8 +17,13 @@ func main() {
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "rollcall",
-		Short: "Measure which DNS resolvers are ready for a root key roll",
-		Long: `Rollcall measures which DNS resolvers are ready for a root key roll.
+		Short: "Measure which DNS resolvers are ready for a root KSK rollover",
+		Long: `Rollcall measures which DNS resolvers are ready for a rollover of the root zone's
+key-signing key (KSK). A validating resolver that lacks the new KSK as a trust
+anchor stops resolving when that key starts to sign.
+
+To test your own resolvers, use "check" and "anchors". To measure other people's,
+set up a server with "init" and "serve". "demo" shows such a server at work.
 
 Every command exits 0 when all is well, 1 when it worked and the answer is bad
 news, and 2 when it could not do the job.`,

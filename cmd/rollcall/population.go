@@ -18,10 +18,11 @@ const largestShown = 10
 func populationCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "population FILE",
-		Short: "Check a file of users by network, and show what it holds",
-		Long: `Check a file of users by network, as places.population_file takes it, and
-show what it holds. It reads APNIC's JSON and CSV, and a CSV of AS, country and
-users. With --json it prints every network.
+		Short: "Check a file that gives the number of users in each network",
+		Long: `Check a file that gives the number of users in each network, and show what it holds.
+A deployment weights its estimates by such a file if places.population_file names
+one. The formats are APNIC's JSON and CSV, and a CSV of AS, country and users.
+With --json it prints every network.
 
 It exits 2, with the line and the cause, if the file cannot be used.`,
 		Example: "  rollcall population aspop.json",

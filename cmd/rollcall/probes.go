@@ -17,7 +17,7 @@ import (
 )
 
 func probesCommand() *cobra.Command {
-	return cli.Group("probes", "Invite, list, revoke and run volunteers' probes",
+	return cli.Group("probes", "Manage the probes with which volunteers test their resolvers",
 		"  rollcall probes invite --dir data\n  rollcall probes list --dir data",
 		probesInviteCommand(), probesListCommand(), probesRevokeCommand(), probesRunCommand())
 }
@@ -39,15 +39,16 @@ func probesInviteCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "invite --dir D",
 		Short: "Make an invitation, and print the command that joins with it",
-		Long: `Make an invitation, and print the command that a volunteer joins with. Only a
-hash of the token is kept, so it cannot be shown again.`,
+		Long: `Make an invitation, and print the command that a volunteer joins with. The volunteer
+runs rollcall-probe, which tests their resolvers on a schedule and reports to this
+server. Only a hash of the token is kept, so it cannot be shown again.`,
 		Example: `  rollcall probes invite --dir data
   rollcall probes invite --dir data --uses 50 --expires 30d --note "members' list"`,
 		Args: cobra.NoArgs,
 	}
-	expires := cmd.Flags().String("expires", "7d", "how long it lasts, as a `duration` such as 30d or 12h")
+	expires := cmd.Flags().String("expires", "7d", "how long the invitation lasts, as a `duration` such as 30d or 12h")
 	uses := cmd.Flags().Int("uses", 1, "how many probes may join with it")
-	note := cmd.Flags().String("note", "", "`text` to remember it by")
+	note := cmd.Flags().String("note", "", "`text` to show beside the invitation in the list")
 	return onFleet(cmd, func(r *fleet.Registry, s config.Settings, _ []string) error {
 		lifetime, err := parseLifetime(*expires)
 		if err != nil {
@@ -65,7 +66,7 @@ hash of the token is kept, so it cannot be shown again.`,
 			Command string `json:"command"`
 		}{invitation, token, url, "rollcall-probe join " + url + " --token " + token}
 		return cli.Print(cmd, answer, func(out *cli.Text) {
-			out.Linef("Invitation %s admits %s until %s.", invitation.ID, probeCount(*uses), minute(invitation.Expires))
+			out.Linef("Invitation %s admits %s until %s.", invitation.ID, probeCount(*uses), formatTime(invitation.Expires))
 			out.Linef("Give the volunteer this command. It cannot be shown again.\n\n   %s", answer.Command)
 			if s.Web.TLS == config.TLSSelfSigned {
 				out.Linef("\nA probe verifies the server's certificate. While that is self-signed, send\nthe volunteer %s too, and add --ca with its path.", s.Web.CertFile)
@@ -92,7 +93,7 @@ func probeCount(n int) string {
 	return strconv.Itoa(n) + " probes"
 }
 
-func minute(t time.Time) string {
+func formatTime(t time.Time) string {
 	if t.IsZero() {
 		return "never"
 	}
@@ -131,7 +132,7 @@ func printMembers(out *cli.Text, members []fleet.Member) {
 	}
 	rows := [][]string{{"PROBE", "STATE", "VERSION", "SYSTEM", "LAST CONNECTED", "NAME"}}
 	for _, m := range members {
-		rows = append(rows, []string{m.ID, string(m.State), m.Version, m.OS, minute(m.Connected), m.Name})
+		rows = append(rows, []string{m.ID, string(m.State), m.Version, m.OS, formatTime(m.Connected), m.Name})
 	}
 	out.Table(rows)
 }
@@ -142,7 +143,7 @@ func printInvitations(out *cli.Text, invitations []fleet.Invitation) {
 	}
 	rows := [][]string{{"INVITATION", "USED", "EXPIRES", "NOTE"}}
 	for _, i := range invitations {
-		rows = append(rows, []string{i.ID, fmt.Sprintf("%d of %d", len(i.Probes), i.Uses), minute(i.Expires), i.Note})
+		rows = append(rows, []string{i.ID, fmt.Sprintf("%d of %d", len(i.Probes), i.Uses), formatTime(i.Expires), i.Note})
 	}
 	out.Linef("")
 	out.Table(rows)
@@ -151,8 +152,8 @@ func printInvitations(out *cli.Text, invitations []fleet.Invitation) {
 func probesRevokeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "revoke --dir D PROBE|INVITATION",
-		Short: "Shut out a probe, or close an invitation",
-		Long: `Shut out a probe for good, by its id or name, or close an invitation by its id.
+		Short: "Revoke a probe, or close an invitation",
+		Long: `Revoke a probe permanently, by its id or name, or close an invitation by its id.
 A probe's results are kept, and so are the probes that an invitation admitted.`,
 		Example: "  rollcall probes revoke --dir data 5f0c2a9be1d47736",
 		Args:    cobra.ExactArgs(1),

@@ -22,20 +22,20 @@ type replacement struct {
 
 func replaceCommand() *cobra.Command {
 	keys := filepath.Join(config.KeysDir, zonekeys.File)
-	return cli.Group("replace", "Replace the zone's keys or the visit secret, with no outage",
+	return cli.Group("replace", "Replace the test zone's keys or the visit secret, with no outage",
 		"  rollcall replace zsk --dir data",
-		replacement{replace.ZSK, "Replace the zone-signing key", keys, [...]string{
+		replacement{replace.ZSK, "Replace the test zone's zone-signing key", keys, [...]string{
 			"A new key is published, and the old one still signs.",
 			"The new key signs, and the old one is still published.",
 			"The old key is gone.",
 		}}.command(),
-		replacement{replace.KSK, "Replace the key-signing key, and the DS in the parent zone", keys, [...]string{
+		replacement{replace.KSK, "Replace the test zone's key-signing key, and its DS in the parent", keys, [...]string{
 			"A new key is published, and the old one still signs. Add the new DS to the parent zone, and keep the old. " +
 				"The next step must also wait until the parent has served both for their whole TTL.",
 			"The new key signs, and the old one is still published. Keep both DS records in the parent zone.",
 			"The old key is gone. Remove its DS from the parent zone.",
 		}}.command(),
-		replacement{replace.VisitSecret, "Replace the secret that signs visit ids", config.SecretsFile, [...]string{
+		replacement{replace.VisitSecret, "Replace the secret that signs the ids in test names", config.SecretsFile, [...]string{
 			"A new secret is accepted, and the old one still signs.",
 			"The new secret signs, and the old one is still accepted.",
 			"The old secret is gone.",
@@ -50,14 +50,14 @@ func (r replacement) command() *cobra.Command {
 		Long: r.short + `.
 
 Each run takes the next of three steps, and says what to do and how long to wait.
-Running processes take up each step within seconds.`,
+Running processes apply each step within seconds.`,
 		Example: "  rollcall replace " + r.what + " --dir data\n  rollcall replace " + r.what + " --dir data --status",
 		Args:    cobra.NoArgs,
 	}
 	d := deploymentFlags(cmd)
 	cfg := replace.Config{What: r.what}
 	status := cmd.Flags().Bool("status", false, "only say how far the replacement has come")
-	cmd.Flags().BoolVar(&cfg.Early, "early", false, "take the step before its time, at the risk of failed visits")
+	cmd.Flags().BoolVar(&cfg.Early, "early", false, "take the step before it is safe, at the risk of failed visits")
 	if r.what == replace.KSK {
 		cmd.Flags().BoolVar(&cfg.DSPublished, "ds-published", false, "confirm that the parent has served the new DS for its whole TTL")
 	}

@@ -33,9 +33,10 @@ func resolverCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "resolver --listen IP:PORT --root-hints FILE --anchors FILE",
 		Short: "Run the reference validating resolver",
-		Long: `Run the reference resolver: iteration, DNSSEC validation and the root key
-sentinel. Its anchors are static unless --state gives it a folder, when it follows
-RFC 5011 and writes each change of a key's state to audit.log there.`,
+		Long: `Run the reference resolver. It iterates, validates DNSSEC and implements the root
+key sentinel (RFC 8509). Its trust anchors are static unless --state names a
+folder. With --state it updates them as RFC 5011 says, and logs each change of a
+key's state to audit.log in that folder.`,
 		Example: "  rollcall resolver --listen 127.0.0.1:5353 --root-hints root.hints --anchors root.key --state state",
 		Args:    cobra.NoArgs,
 	}
@@ -49,17 +50,17 @@ RFC 5011 and writes each change of a key's state to audit.log there.`,
 	flags.BoolVar(&f.noValidation, "no-validation", false, "do not validate")
 	flags.StringSliceVar(&f.resolver.Insecure, "insecure", nil, "do not validate at or below this `name` (RFC 7646)")
 	flags.StringVar(&f.state, "state", "", "follow RFC 5011, keeping state in this `folder`")
-	flags.StringSliceVar(&f.store.Static, "static", nil, "trust points to keep out of RFC 5011, by `zone`")
-	flags.DurationVar(&f.store.Timers.AddHoldDown, "add-hold-down", 0, "for a lab: replaces RFC 5011's 30 days")
-	flags.DurationVar(&f.store.Timers.RemoveHoldDown, "remove-hold-down", 0, "for a lab: replaces RFC 5011's 30 days")
-	flags.DurationVar(&f.store.Timers.MinInterval, "min-refresh", 0, "for a lab: replaces RFC 5011's hour between probes")
+	flags.StringSliceVar(&f.store.Static, "static", nil, "keep this `zone`'s trust anchors static, even with --state")
+	flags.DurationVar(&f.store.Timers.AddHoldDown, "add-hold-down", 0, "for tests: the wait before a new key is trusted (RFC 5011: 30 days)")
+	flags.DurationVar(&f.store.Timers.RemoveHoldDown, "remove-hold-down", 0, "for tests: the wait before a revoked key is forgotten (RFC 5011: 30 days)")
+	flags.DurationVar(&f.store.Timers.MinInterval, "min-refresh", 0, "for tests: the least time between DNSKEY refreshes (RFC 5011: 1 hour)")
 	flags.BoolVar(&f.resolver.ForwardCD, "forward-cd", false, "set CD on forwarded queries")
 	flags.Var(cli.Algorithms(&f.resolver.Algorithms), "algorithms", "validate only these signing algorithms, by number or name")
-	flags.BoolVar(&f.resolver.NoSentinel, "no-sentinel", false, "ignore the labels of RFC 8509")
+	flags.BoolVar(&f.resolver.NoSentinel, "no-sentinel", false, "ignore the root key sentinel (RFC 8509)")
 	flags.BoolVar(&f.resolver.DraftSentinel, "draft-sentinel", false, "act on the labels of the sentinel's draft -01")
-	flags.BoolVar(&f.resolver.NoMinimisation, "no-minimisation", false, "send whole names to every server (RFC 9156)")
+	flags.BoolVar(&f.resolver.NoMinimisation, "no-minimisation", false, "turn off QNAME minimisation (RFC 9156)")
 	flags.BoolVar(&f.resolver.NoAlgorithmSignals, "no-algorithm-signals", false, "send no DAU, DHU or N3U (RFC 6975)")
-	flags.BoolVar(&f.resolver.NoKeyTagSignals, "no-key-tag-signals", false, "send no key tags (RFC 8145)")
+	flags.BoolVar(&f.resolver.NoKeyTagSignals, "no-key-tag-signals", false, "do not signal trust anchors (RFC 8145)")
 	flags.TextVar(&f.logLevel, "log-level", slog.LevelInfo, "the `level` to log from: debug, info, warn or error")
 	cmd.MarkFlagsOneRequired("anchors", "no-validation")
 	cmd.MarkFlagsMutuallyExclusive("anchors", "no-validation")

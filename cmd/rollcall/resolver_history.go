@@ -25,9 +25,9 @@ type resolverHistoryFlags struct {
 func (f *resolverHistoryFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.mode, "history", "", "use trust history in this `mode`: fallback (when RFC 5011 has failed) or alone")
-	flags.StringSliceVar(&f.providers, "history-provider", nil, "a history of the root, or ZONE=`NAME` for another zone (default: the one at its apex)")
-	flags.BoolVar(&f.now, "history-now", false, "look the history up at the start, whether or not that is due")
-	flags.DurationVar(&f.settings.MaxKeyAge, "history-max-key-age", 0, "refuse an anchor held for longer, or that last signed longer ago")
+	flags.StringSliceVar(&f.providers, "history-provider", nil, "the `NAME` of the root's trust history, or ZONE=NAME for another zone's (default: the zone's apex)")
+	flags.BoolVar(&f.now, "history-now", false, "look up the trust history at start-up, even if no lookup is due")
+	flags.DurationVar(&f.settings.MaxKeyAge, "history-max-key-age", 0, "refuse a trust anchor that has been held, or has not signed, for longer than this")
 	flags.DurationVar(&f.settings.Retry, "history-retry", 0, "the least time between lookups (default 1h)")
 }
 

@@ -15,9 +15,11 @@ import (
 func serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve --dir D",
-		Short: "Run the test zone, the site and the pipeline",
-		Long: `Run a deployment until it is interrupted. One process runs every role unless
---roles names fewer; processes that share the folder find each other.
+		Short: "Run the name server, the web site and the collector",
+		Long: `Run a deployment until it is interrupted. It has four roles: dns serves the test
+zone, web serves the site, nats queues events, and collector stores them in
+ClickHouse. One process runs them all unless --roles names fewer. Processes that
+share the folder find each other.
 
 Flags override ROLLCALL_* variables, which override the folder's rollcall.yaml.`,
 		Example: `  rollcall serve --dir data

@@ -70,7 +70,7 @@ func (h thisHost) measure(ctx context.Context, pl plan) (probeproto.Result, erro
 	own, _ := net.InterfaceAddrs() // Without them no address is known to be this host's.
 	for _, r := range report.Resolvers {
 		m := measurement(r, visits[r.Address])
-		m.Address = cutOwn(m.Address, own)
+		m.Address = maskOwnAddress(m.Address, own)
 		result.Resolvers = append(result.Resolvers, m)
 	}
 	if report.System != nil {
@@ -81,9 +81,9 @@ func (h thisHost) measure(ctx context.Context, pl plan) (probeproto.Result, erro
 	return result, nil
 }
 
-// cutOwn keeps the host's own public address out of a result, by giving its /24 or
+// maskOwnAddress keeps the host's own public address out of a result, by giving its /24 or
 // /48, which is all that the server keeps of the connection's.
-func cutOwn(resolver string, own []net.Addr) string {
+func maskOwnAddress(resolver string, own []net.Addr) string {
 	target, _ := check.ParseTarget(resolver) // It has been parsed before.
 	address := target.Addr().WithZone("").Unmap()
 	isOwn := slices.ContainsFunc(own, func(a net.Addr) bool {

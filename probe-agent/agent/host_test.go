@@ -120,7 +120,7 @@ func TestTheHostsOwnPublicAddressIsCut(t *testing.T) {
 		"192.0.2.7": "192.0.2.0/24", "[2001:db8:1:2::7]:5353": "2001:db8:1::/48",
 		"192.0.2.53": "192.0.2.53", "10.0.0.7": "10.0.0.7", "127.0.0.1": "127.0.0.1",
 	} {
-		if got := cutOwn(resolver, own); got != want {
+		if got := maskOwnAddress(resolver, own); got != want {
 			t.Errorf("%s is sent as %s, want %s", resolver, got, want)
 		}
 	}

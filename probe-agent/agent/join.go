@@ -177,7 +177,7 @@ func (p *Probe) Leave(ctx context.Context) error {
 	if err := p.erase(); err != nil {
 		return err
 	}
-	if err != nil && !dismissed(err) {
+	if err != nil && !isRevokedOrUnknown(err) {
 		return fmt.Errorf("%w: %w", ErrNotTold, err)
 	}
 	return nil

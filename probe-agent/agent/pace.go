@@ -11,7 +11,7 @@ import (
 const (
 	queriesPerSecond = 20
 	// roundGap is the least time between rounds once roundBurst is used up. The
-	// burst lets an operator watch a resolver being mended.
+	// burst lets an operator watch a resolver being fixed.
 	roundGap   = probeproto.MinInterval
 	roundBurst = 6
 	// queueBytes holds about a month of hourly results for two resolvers.

@@ -84,8 +84,8 @@ func (p *Probe) Run(ctx context.Context) error {
 func (p *Probe) Once(ctx context.Context) error {
 	return p.work(ctx, func(r *runner) error {
 		away := r.connect(ctx)
-		if dismissed(away) {
-			return r.lost(away)
+		if isRevokedOrUnknown(away) {
+			return r.noteDisconnect(away)
 		}
 		if err := r.round(ctx, probeproto.Started); err != nil {
 			return err
@@ -96,7 +96,7 @@ func (p *Probe) Once(ctx context.Context) error {
 		if away == nil {
 			return nil
 		}
-		return cmp.Or(r.lost(away), fmt.Errorf("the result is queued for the next run, because the server did not take it: %w", away))
+		return cmp.Or(r.noteDisconnect(away), fmt.Errorf("the result is queued for the next run, because the server did not take it: %w", away))
 	})
 }
 
@@ -127,7 +127,7 @@ func (r *runner) loop(ctx context.Context) error {
 		if away == nil {
 			continue
 		}
-		if err := r.lost(away); err != nil {
+		if err := r.noteDisconnect(away); err != nil {
 			return err
 		}
 		wait := r.pace.backoff(r.failures)
@@ -206,12 +206,12 @@ func (r *runner) hangUp() {
 	r.remember()
 }
 
-// lost notes why the server is away, and returns an error if that is for good.
-func (r *runner) lost(cause error) error {
+// noteDisconnect notes why the server is away, and returns an error if that is for good.
+func (r *runner) noteDisconnect(cause error) error {
 	r.hangUp()
 	if problem := clip(cause.Error(), 2*probeproto.MaxText); problem != r.memory.Problem || r.memory.Connected {
 		r.memory.Connected, r.memory.Problem = false, problem
-		r.memory.Revoked = r.memory.Revoked || dismissed(cause)
+		r.memory.Revoked = r.memory.Revoked || isRevokedOrUnknown(cause)
 		r.remember()
 	}
 	if !r.memory.Revoked {
@@ -231,4 +231,6 @@ func refusedAs(err error, codes ...probeproto.Code) bool {
 	return ok && slices.Contains(codes, refusal.Code)
 }
 
-func dismissed(err error) bool { return refusedAs(err, probeproto.Revoked, probeproto.Unknown) }
+func isRevokedOrUnknown(err error) bool {
+	return refusedAs(err, probeproto.Revoked, probeproto.Unknown)
+}

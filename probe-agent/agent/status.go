@@ -35,7 +35,7 @@ type Summary struct {
 	Sequence uint64    `json:"sequence"`
 	Measured time.Time `json:"measured"`
 	Verdict  string    `json:"verdict"`
-	// BadNews is true if the volunteer has something to mend.
+	// BadNews is true if the volunteer has something to fix.
 	BadNews   bool              `json:"bad_news"`
 	Resolvers []ResolverSummary `json:"resolvers"`
 }

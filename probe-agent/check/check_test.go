@@ -127,7 +127,7 @@ func TestAClockBetweenTwoInceptionsIsNamed(t *testing.T) {
 
 func TestAnAnchorThatValidatesTheRootIsNotSuspected(t *testing.T) {
 	got := newRig().run(t, Config{}, on("control", always, withoutCD(rcode(dns.RcodeServerFailure)))).Resolvers[0]
-	if got.Verdict != sentinel.Broken || !strings.Contains(got.Findings[0].Text, "its anchor is good") {
+	if got.Verdict != sentinel.Broken || !strings.Contains(got.Findings[0].Text, "its trust anchor is good") {
 		t.Errorf("got %v %v", got.Result, got.Findings)
 	}
 }

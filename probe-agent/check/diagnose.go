@@ -21,7 +21,7 @@ func (e *examiner) diagnose(r sentinel.Result) []Finding {
 	case r.Verdict == sentinel.Untested:
 		return e.whyUntested()
 	case r.Verdict == sentinel.Inconsistent:
-		return e.whyUnsteady()
+		return e.whyInconsistent()
 	case r.Verdict == sentinel.Unaffected && e.cfg.Zone == "":
 		return []Finding{finding("ad-only", "This rests on the missing AD bit alone, which a forwarder may strip. "+
 			"A test zone would show for certain whether it validates.")}
@@ -62,14 +62,14 @@ func (e *examiner) whyBroken() Finding {
 			said, e.root.signers()[0].KeyTag())
 	}
 	if e.keysValidate && e.controlHasShorterPeriod(now) {
-		return finding("clock", "Its clock is probably wrong: it validates the root’s keys, so its anchor is good, "+
+		return finding("clock", "Its clock is probably wrong: it validates the root’s keys, so its trust anchor is good, "+
 			"but it rejects good signatures with a shorter validity period. Check its time.")
 	}
 	if len(signatures) == 0 {
 		return finding("no-signatures", "Even with CD set it returns no good signatures. Something upstream of it may strip or damage them.")
 	}
 	if e.keysValidate {
-		return finding("unknown-cause", "It validates the root’s keys, so its anchor is good, "+
+		return finding("unknown-cause", "It validates the root’s keys, so its trust anchor is good, "+
 			"but it rejects other good signatures and does not say why. Check its time and its log.")
 	}
 	return finding("unknown-cause", "Good signatures reach it, and it does not say why it rejects them. "+
@@ -101,13 +101,13 @@ func (e *examiner) whyUntested() []Finding {
 			continue
 		}
 		if x := e.first(t, rewritten, refused, otherError, servfail, unreachable, timeout); x != nil {
-			return []Finding{x.complaint()}
+			return []Finding{x.failureFinding()}
 		}
 	}
 	return nil
 }
 
-func (x *exchange) complaint() Finding {
+func (x *exchange) failureFinding() Finding {
 	switch x.Status {
 	case timeout:
 		return finding(x.Status, "It did not answer the %s query in time.", x.Test)
@@ -122,11 +122,11 @@ func (x *exchange) complaint() Finding {
 	}
 }
 
-func (e *examiner) whyUnsteady() []Finding {
+func (e *examiner) whyInconsistent() []Finding {
 	var changes []string
 	for _, test := range sentinel.Tests {
 		switch t := e.tallies[test]; {
-		case !t.unsteady():
+		case !t.inconsistent():
 		case test == measure.Bogus && e.cfg.Zone == "":
 			changes = append(changes, fmt.Sprintf("AD was set in %d of %d", e.sawAD, e.sawAD+e.missedAD))
 		default:
@@ -136,7 +136,7 @@ func (e *examiner) whyUnsteady() []Finding {
 	if changes == nil {
 		return nil
 	}
-	return []Finding{finding("unsteady", "Its answers change (%s). Unlike resolvers may share this address.", strings.Join(changes, ", "))}
+	return []Finding{finding("unsteady", "Its answers change (%s). Different resolvers may share this address.", strings.Join(changes, ", "))}
 }
 
 // first returns the first query for a test that ended in one of some ways.

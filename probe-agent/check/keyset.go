@@ -9,6 +9,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 )
 
@@ -28,10 +29,10 @@ func (e *examiner) fetchKeys(ctx context.Context, zone string) keyset {
 	if x.Status != resolved {
 		return keyset{}
 	}
-	set := keyset{keys: recordsOf[*dns.DNSKEY](rrset(x.reply.Answer, zone, dns.TypeDNSKEY)), signatures: map[*dns.DNSKEY]*dns.RRSIG{}}
+	set := keyset{keys: dnsclient.RecordsOf[*dns.DNSKEY](rrset(x.reply.Answer, zone, dns.TypeDNSKEY)), signatures: map[*dns.DNSKEY]*dns.RRSIG{}}
 	slices.SortFunc(set.keys, func(a, b *dns.DNSKEY) int { return cmp.Compare(a.KeyTag(), b.KeyTag()) })
 	for _, sig := range signaturesIn(x.reply.Answer) {
-		if key, _ := set.maker(sig, x.reply.Answer); key != nil && sig.TypeCovered == dns.TypeDNSKEY {
+		if key, _ := set.signingKey(sig, x.reply.Answer); key != nil && sig.TypeCovered == dns.TypeDNSKEY {
 			set.signatures[key] = sig
 		}
 	}
@@ -39,9 +40,9 @@ func (e *examiner) fetchKeys(ctx context.Context, zone string) keyset {
 	return set
 }
 
-// maker returns the key that made a signature over its RRset in a section. If
+// signingKey returns the key that made a signature over its RRset in a section. If
 // none did, known says whether the signature claims to be by one of them.
-func (s keyset) maker(sig *dns.RRSIG, section []dns.RR) (key *dns.DNSKEY, known bool) {
+func (s keyset) signingKey(sig *dns.RRSIG, section []dns.RR) (key *dns.DNSKEY, known bool) {
 	for _, key := range s.keys {
 		if key.KeyTag() == sig.KeyTag && key.Algorithm == sig.Algorithm && dnssec.Supported(key.Algorithm) {
 			known = true
@@ -76,7 +77,7 @@ func (s keyset) filter(keep func(*dns.DNSKEY) bool) []*dns.DNSKEY {
 func (s keyset) verify(section []dns.RR) (sound []*dns.RRSIG, forged bool) {
 	holds := map[dns.Question]bool{}
 	for _, sig := range signaturesIn(section) {
-		key, known := s.maker(sig, section)
+		key, known := s.signingKey(sig, section)
 		if covered := (dns.Question{Name: strings.ToLower(sig.Hdr.Name), Qtype: sig.TypeCovered}); known {
 			holds[covered] = holds[covered] || key != nil
 		}
@@ -93,7 +94,7 @@ func (s keyset) verify(section []dns.RR) (sound []*dns.RRSIG, forged bool) {
 }
 
 // bestKeyset picks the most telling of the resolvers' views of the root: caches
-// differ during a roll, and some forwarders strip signatures.
+// differ during a rollover, and some forwarders strip signatures.
 func bestKeyset(examiners []*examiner, now time.Time) keyset {
 	var best keyset
 	var newest time.Time
@@ -115,7 +116,7 @@ func isKSK(k *dns.DNSKEY) bool     { return k.Flags&dnssec.KSK == dnssec.KSK }
 func isRevoked(k *dns.DNSKEY) bool { return k.Flags&dns.REVOKE != 0 }
 
 func signaturesIn(section []dns.RR) []*dns.RRSIG {
-	sigs := recordsOf[*dns.RRSIG](section)
+	sigs := dnsclient.RecordsOf[*dns.RRSIG](section)
 	return sigs[:min(len(sigs), maxSignatures)]
 }
 

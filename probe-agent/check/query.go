@@ -10,6 +10,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
@@ -111,7 +112,7 @@ func (x *exchange) read(reply *dns.Msg) {
 		x.Status = refused
 	case reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError:
 		x.Status, x.Detail = otherError, "the reply is "+x.Rcode
-	case !reply.RecursionAvailable && reply.Rcode == dns.RcodeSuccess && len(reply.Answer) == 0 && len(recordsOf[*dns.NS](reply.Ns)) > 0:
+	case !reply.RecursionAvailable && reply.Rcode == dns.RcodeSuccess && len(reply.Answer) == 0 && len(dnsclient.RecordsOf[*dns.NS](reply.Ns)) > 0:
 		x.Status, x.Detail = otherError, "the reply is a referral, so this server does not resolve names"
 	default:
 		x.Status = resolved
@@ -143,13 +144,3 @@ func (cfg *Config) name(address string, q sentinel.Question, t measure.Test) str
 
 // unique puts a label above a random one. Stubs keep single labels to themselves.
 func unique(label string) string { return label + "." + strings.ToLower(rand.Text()[:16]) + "." }
-
-func recordsOf[T dns.RR](section []dns.RR) []T {
-	var found []T
-	for _, rr := range section {
-		if record, ok := rr.(T); ok {
-			found = append(found, record)
-		}
-	}
-	return found
-}

@@ -22,7 +22,7 @@ func (t *tally) add(status string) {
 	}
 }
 
-func (t tally) unsteady() bool { return t.resolved > 0 && t.failed > 0 }
+func (t tally) inconsistent() bool { return t.resolved > 0 && t.failed > 0 }
 
 // fails is false if any answer was spoilt: the member of a farm that gave it may
 // be the one that would not have failed.
@@ -39,7 +39,7 @@ func (ts tallies) evidence() sentinel.Evidence {
 		case t.fails(), test == measure.Control && t.spoilt > 0:
 			e.Outcomes[test] = measure.Failed
 		}
-		e.Unsteady = e.Unsteady || ts[test].unsteady()
+		e.Unsteady = e.Unsteady || ts[test].inconsistent()
 	}
 	return e
 }
@@ -78,11 +78,11 @@ func firstToResolve(working []*examiner, test measure.Test) tally {
 	settled := tally{failed: 1}
 	for _, e := range working {
 		switch t := e.tallies[test]; {
-		case t.unsteady():
+		case t.inconsistent():
 			settled = t
 		case t.resolved > 0:
 			return t
-		case !t.fails() && !settled.unsteady():
+		case !t.fails() && !settled.inconsistent():
 			settled = tally{}
 		}
 	}

@@ -17,7 +17,7 @@ import (
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
 )
 
-// absence is a resolver on a virtual clock, and a root that rolls twice while it is away.
+// absence is a resolver on a virtual clock, and a root with two rollovers while it is away.
 type absence struct {
 	*resolver.Resolver
 	t       *testing.T

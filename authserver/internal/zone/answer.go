@@ -45,10 +45,10 @@ func (z *Zone) Answer(reply *dns.Msg, q Query) error {
 	if q.Type == dns.TypeANY && rrtype == dns.TypeNSEC && !q.DO {
 		return z.deny(reply, q, n, nextCloser)
 	}
-	return z.affirm(reply, q, n, rrtype, nextCloser)
+	return z.answerWithData(reply, q, n, rrtype, nextCloser)
 }
 
-func (z *Zone) affirm(reply *dns.Msg, q Query, n *node, rrtype uint16, nextCloser string) error {
+func (z *Zone) answerWithData(reply *dns.Msg, q Query, n *node, rrtype uint16, nextCloser string) error {
 	if rrtype == dns.TypeNS {
 		for _, key := range z.glue {
 			reply.Extra = z.nodes[key.owner].signed[key.rrtype].appendTo(reply.Extra, q.DO)

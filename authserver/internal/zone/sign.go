@@ -1,7 +1,6 @@
 package zone
 
 import (
-	"encoding/base64"
 	"time"
 
 	"github.com/miekg/dns"
@@ -57,12 +56,9 @@ func (s rrset) broken() (rrset, error) {
 	out := rrset{records: s.records}
 	for _, rr := range s.sigs {
 		sig := *rr.(*dns.RRSIG)
-		raw, err := base64.StdEncoding.DecodeString(sig.Signature)
-		if err != nil {
+		if err := dnssec.Corrupt(&sig); err != nil {
 			return rrset{}, err
 		}
-		raw[len(raw)-1] ^= 1
-		sig.Signature = base64.StdEncoding.EncodeToString(raw)
 		out.sigs = append(out.sigs, &sig)
 	}
 	return out, nil

@@ -71,7 +71,7 @@ func (a answer) print(out *cli.Text, verbose bool) {
 	out.Linef("\n%s: %s.", a.Verdict, e.Headline)
 	out.Paragraph("  ", e.Meaning)
 	if bad := a.badMembers(); len(bad) > 0 && !a.isBad(a.Verdict) {
-		e.Action = "Mend " + strings.Join(bad, " and ") + ". Another resolver covers for now, but you have no fall-back."
+		e.Action = "Fix " + strings.Join(bad, " and ") + ". Another resolver covers for now, but you have no fall-back."
 		e.NeedsFix = true
 	}
 	if a.onlyClocks() {
@@ -154,7 +154,7 @@ func (a answer) badMembers() (addresses []string) {
 }
 
 // onlyClocks reports whether wrong clocks explain all the bad news, so that advice
-// about anchors would mislead.
+// about trust anchors would mislead.
 func (a answer) onlyClocks() bool {
 	return a.BadNews && !slices.ContainsFunc(a.Resolvers, func(m member) bool { return m.BadNews && !hostanchors.HasFinding(m.Resolver, "clock") })
 }

@@ -41,10 +41,12 @@ func New() *cobra.Command {
 	var o options
 	cmd := &cobra.Command{
 		Use:   "check",
-		Short: "Test whether this host's resolvers are ready for a root key roll",
-		Long: `Test whether resolvers are ready for a root key roll, each by itself and then as
-a set. With no flags it finds this host's resolvers and reads from the root which
-keys to ask about. It needs no server.
+		Short: "Test whether this host's resolvers are ready for a root KSK rollover",
+		Long: `Test whether resolvers are ready for a root KSK rollover. It uses the root key
+sentinel (RFC 8509) to learn which trust anchors each resolver has, and then judges
+them as a set, since a client falls back from one to the next. With no flags it
+finds this host's resolvers, and reads from the root which keys to ask about. It
+needs no Rollcall server.
 
 It exits 1 if any resolver is broken, inconsistent or not ready when it should
 be, 2 if the set could not be tested, and otherwise 0.`,
@@ -56,14 +58,14 @@ be, 2 if the set could not be tested, and otherwise 0.`,
 	}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&o.resolvers, "resolver", nil, "a `resolver` to test instead of this host's: IP[:PORT], tcp://IP[:PORT], tls://HOST[:PORT][#NAME] or an https:// URL")
-	flags.StringVar(&o.zone, "zone", "", "a Rollcall test `zone`, whose bogus name shows for certain who validates")
+	flags.StringVar(&o.zone, "zone", "", "a Rollcall test `zone`, whose badly signed name shows for certain which resolvers validate")
 	flags.StringVar(&o.ca, "ca", "", "a PEM `file` of certificates to trust for tls:// and https://, instead of the system's")
 	flags.StringArrayVar(&o.anchors, "anchors", nil, "a trust anchor `file` to compare with the root, instead of those found on this host")
-	flags.IntVar(&o.repeats, "repeats", 3, "how often to ask each test")
+	flags.IntVar(&o.repeats, "repeats", 3, "how many times to repeat each test")
 	flags.DurationVar(&o.timeout, "timeout", 3*time.Second, "how long to wait for an answer before the one retry")
 	flags.BoolVarP(&o.verbose, "verbose", "v", false, "show every query")
 	cli.QuestionFlags(cmd, &o.question)
-	cli.TimeFlag(cmd, &o.due, "due", "the date from which keeping a retiring key is bad news")
+	cli.TimeFlag(cmd, &o.due, "due", "the date by which resolvers should have dropped a retired trust anchor")
 	return cmd
 }
 

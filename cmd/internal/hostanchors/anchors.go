@@ -118,7 +118,7 @@ func suspectClock(files []localFile, report check.Report) []check.Finding {
 		return nil
 	}
 	return []check.Finding{{Code: "anchor-good", Text: fmt.Sprintf(
-		"The key that signs the root is trusted in %s. If that is where the broken resolver gets its anchors, suspect its clock.",
+		"The key that signs the root is trusted in %s. If that is where the broken resolver gets its trust anchors, suspect its clock.",
 		strings.Join(good, " and "))}}
 }
 

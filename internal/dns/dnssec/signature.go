@@ -92,6 +92,18 @@ func signEd448(sig *dns.RRSIG, private ed448.PrivateKey, rrset []dns.RR) error {
 	return nil
 }
 
+// Corrupt flips a bit where every algorithm's signature stays well-formed, so that
+// a validator fails on the arithmetic and not before it.
+func Corrupt(sig *dns.RRSIG) error {
+	raw, err := base64.StdEncoding.DecodeString(sig.Signature)
+	if err != nil {
+		return err
+	}
+	raw[len(raw)*3/4] ^= 1
+	sig.Signature = base64.StdEncoding.EncodeToString(raw)
+	return nil
+}
+
 // Verify checks that key made sig over rrset (RFC 4035 section 5.3). It looks
 // neither at the time, for which see [CheckValidity], nor at the REVOKE bit.
 func Verify(sig *dns.RRSIG, key *dns.DNSKEY, rrset []dns.RR) error {

@@ -16,7 +16,7 @@ const (
 	KSK2024 = 38696
 )
 
-// Campaign returns the campaign for the roll under way: KSK-2024 signs, and
+// Campaign returns the campaign for the rollover under way: KSK-2024 signs, and
 // KSK-2017 is to be dropped. It is due at the announced revocation, 2027-01-11,
 // plus the longest refresh of RFC 5011 section 2.3 and a day for caches.
 func Campaign() visit.Campaign {

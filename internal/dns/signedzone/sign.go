@@ -1,7 +1,6 @@
 package signedzone
 
 import (
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"slices"
@@ -150,23 +149,11 @@ func (z *Zone) signRRset(set *rrset, cfg Config) error {
 			return err
 		}
 		if cfg.Break != nil && cfg.Break(sig.Hdr.Name, sig.TypeCovered) {
-			if err := spoil(sig); err != nil {
+			if err := dnssec.Corrupt(sig); err != nil {
 				return err
 			}
 		}
 		set.sigs = append(set.sigs, sig)
 	}
-	return nil
-}
-
-// spoil flips a bit where every algorithm's signature stays well-formed, so that
-// a validator fails on the arithmetic and not before it.
-func spoil(sig *dns.RRSIG) error {
-	raw, err := base64.StdEncoding.DecodeString(sig.Signature)
-	if err != nil {
-		return err
-	}
-	raw[len(raw)*3/4] ^= 1
-	sig.Signature = base64.StdEncoding.EncodeToString(raw)
 	return nil
 }

@@ -71,7 +71,7 @@ type storedKey struct {
 	// Tag is there for people, and shows up a damaged private key.
 	Tag     uint16 `json:"tag"`
 	Private []byte `json:"private"`
-	// Since is when a roll last moved the key that it brings in.
+	// Since is when a rollover last moved the key that it brings in.
 	Since time.Time `json:"since,omitzero"`
 }
 

@@ -41,11 +41,11 @@ func write(path string, data []byte, perm fs.FileMode, publish func(from, to str
 	if err := publish(f.Name(), path); err != nil {
 		return err
 	}
-	return syncDir(dir)
+	return SyncDir(dir)
 }
 
-// syncDir makes the new name itself survive a power cut.
-func syncDir(dir string) error {
+// SyncDir makes the new names in a folder survive a power cut.
+func SyncDir(dir string) error {
 	if runtime.GOOS == "windows" {
 		return nil // a folder cannot be synced there
 	}

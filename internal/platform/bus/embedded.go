@@ -84,7 +84,7 @@ func StartServer(cfg ServerConfig) (*Server, error) {
 		s.Close()
 		return nil, fmt.Errorf("starting the embedded NATS server: %w", err)
 	}
-	s.reviver.Go(func() { s.revive(ctx, cfg) })
+	s.reviver.Go(func() { s.restartOnFailure(ctx, cfg) })
 	return s, nil
 }
 

@@ -31,8 +31,8 @@ type batch struct {
 	admitted   uint64
 }
 
-// worth is how many events are lost for good if the batch is.
-func (b batch) worth() uint64 { return uint64(b.events-b.admissions) + b.admitted }
+// eventsAtRisk is how many events are lost for good if the batch is.
+func (b batch) eventsAtRisk() uint64 { return uint64(b.events-b.admissions) + b.admitted }
 
 // logQueue holds logged events until JetStream has them.
 type logQueue struct {
@@ -168,7 +168,7 @@ func (q *logQueue) removeOldest(lost bool, admission func(dropped uint64) event.
 	q.bytes -= len(sent.data)
 	q.out += uint64(sent.events)
 	if lost {
-		q.dropped += sent.worth()
+		q.dropped += sent.eventsAtRisk()
 	} else if q.dropped > 0 {
 		q.open.admissions++
 		q.open.admitted += q.dropped
@@ -190,9 +190,9 @@ func (b *Bus) admitUnsent(ctx context.Context) error {
 func (q *logQueue) unsent() uint64 {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	n := q.dropped + q.open.worth()
+	n := q.dropped + q.open.eventsAtRisk()
 	for _, b := range q.sealed {
-		n += b.worth()
+		n += b.eventsAtRisk()
 	}
 	return n
 }

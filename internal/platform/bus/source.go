@@ -32,7 +32,7 @@ type reader struct {
 
 // Fetch implements [event.Source]. Every collector shares one consumer.
 func (b *Bus) Fetch(ctx context.Context, maxBytes int, wait time.Duration) ([]event.Delivery, error) {
-	consumer, err := b.nextTurn(ctx)
+	consumer, err := b.prepareFetch(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -72,8 +72,8 @@ func (b *Bus) Backlog(ctx context.Context) (uint64, error) {
 	return stream.CachedInfo().State.Msgs, nil
 }
 
-// nextTurn does what is due before a fetch, and returns the consumer to fetch from.
-func (b *Bus) nextTurn(ctx context.Context) (jetstream.Consumer, error) {
+// prepareFetch does what is due before a fetch, and returns the consumer to fetch from.
+func (b *Bus) prepareFetch(ctx context.Context) (jetstream.Consumer, error) {
 	b.readerMu.Lock()
 	defer b.readerMu.Unlock()
 	if b.reader == nil {

@@ -89,7 +89,7 @@ type pair struct {
 	mu                sync.Mutex
 	certInfo, keyInfo os.FileInfo
 	cert              *tls.Certificate
-	complaint         string // the last one logged, so that not every handshake repeats it
+	lastLogged        string // an error, so that not every handshake repeats it
 }
 
 // get looks at the files on every handshake: two stat calls cost little beside
@@ -99,9 +99,9 @@ func (p *pair) get(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 	defer p.mu.Unlock()
 	before := p.cert
 	if err := p.refresh(); err == nil {
-		p.complaint = ""
-	} else if err.Error() != p.complaint {
-		p.complaint = err.Error()
+		p.lastLogged = ""
+	} else if err.Error() != p.lastLogged {
+		p.lastLogged = err.Error()
 		p.log.Error("keeping the certificate as it was last read", "error", err)
 	}
 	if p.cert != before {

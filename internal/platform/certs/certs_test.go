@@ -72,6 +72,6 @@ func TestRenewal(t *testing.T) {
 	serves("new.lab")
 	serves("new.lab")
 	if lines := strings.Split(log.String(), "\n"); len(lines) != 3 || !strings.Contains(lines[0], "does not match") || !strings.Contains(lines[1], "again") {
-		t.Errorf("want one complaint and one new reading in:\n%s", &log)
+		t.Errorf("want one error and one new reading in:\n%s", &log)
 	}
 }

@@ -173,7 +173,7 @@ func (s *storage) Lock(ctx context.Context, name string) error {
 			return err
 		}
 		if err == nil && revision != 0 {
-			s.hold(kv, key, revision)
+			s.renewLock(kv, key, revision)
 			return nil
 		}
 		select {
@@ -184,9 +184,9 @@ func (s *storage) Lock(ctx context.Context, name string) error {
 	}
 }
 
-// hold renews a lock until it is released. Each write names the revision before
+// renewLock renews a lock until it is released. Each write names the revision before
 // it, so a node that was cut off cannot disturb the one that took over.
-func (s *storage) hold(kv jetstream.KeyValue, key string, revision uint64) {
+func (s *storage) renewLock(kv jetstream.KeyValue, key string, revision uint64) {
 	stop, done := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(done)

@@ -28,7 +28,7 @@ type Settings struct {
 	Addresses []netip.Addr `yaml:"addresses" doc:"public addresses of the zone's name servers"`
 	Listen    []netip.Addr `yaml:"listen" doc:"local addresses to listen on; none means all"`
 	Roles     []string     `yaml:"roles" doc:"what to run: dns, web, collector, nats"`
-	RateLimit int          `yaml:"rate_limit" doc:"DNS answers over UDP, and HTTP requests, a second for one network; 0 lifts every rate limit"`
+	RateLimit int          `yaml:"rate_limit" doc:"how many UDP answers and HTTP requests one network gets each second; 0 lifts every rate limit"`
 	LogLevel  slog.Level   `yaml:"log_level" doc:"debug, info, warn or error"`
 
 	DNS        DNS        `yaml:"dns"`
@@ -85,7 +85,7 @@ type NATS struct {
 
 // ClickHouse says which ClickHouse to use.
 type ClickHouse struct {
-	URL        string `yaml:"url" doc:"an outside server, as clickhouse://user:password@host:9000, or with a cluster several, as ...@host1:9000,host2:9000; empty means the embedded engine"`
+	URL        string `yaml:"url" doc:"an outside server, as clickhouse://user:password@host:9000, or with a cluster several, as ...@host1:9000,host2:9000; empty means embedded ClickHouse"`
 	Database   string `yaml:"database" doc:"the database, made if it is missing"`
 	Cluster    string `yaml:"cluster" doc:"the cluster in the servers' remote_servers to shard over; empty means a single server"`
 	Replicated bool   `yaml:"replicated" doc:"make the cluster's tables Replicated ones, which need Keeper"`
@@ -221,7 +221,7 @@ func (s *Settings) Validate() error {
 	errs = append(errs, s.NATS.validate())
 	need(s.NATS.StreamMiB > 0, "nats.stream_mib: it must be at least 1")
 	need(databaseName.MatchString(s.ClickHouse.Database), "clickhouse.database: %q may hold only letters, digits and _", s.ClickHouse.Database)
-	need(s.ClickHouse.Cluster == "" || s.ClickHouse.URL != "", "clickhouse.cluster: it needs clickhouse.url, as the embedded engine is a single server")
+	need(s.ClickHouse.Cluster == "" || s.ClickHouse.URL != "", "clickhouse.cluster: it needs clickhouse.url, as embedded ClickHouse is a single server")
 	need(!s.ClickHouse.Replicated || s.ClickHouse.Cluster != "", "clickhouse.replicated: it needs clickhouse.cluster")
 	period := func(name string, days int) {
 		need(days >= 1 && days <= maxRetentionDays, "retention.%s: %d is not from 1 to %d", name, days, maxRetentionDays)

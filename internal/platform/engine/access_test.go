@@ -58,10 +58,10 @@ func TestQueriesAreLimited(t *testing.T) {
 	}
 	refusal := <-ended
 	testenv.Eventually(t, func() error {
-		// The engine hangs up as it refuses, so a client that is still writing misses the reason.
+		// ClickHouse hangs up as it refuses, so a client that is still writing misses the reason.
 		if errors.Is(refusal, syscall.EPIPE) || errors.Is(refusal, syscall.ECONNRESET) {
 			refusal = conn.Exec(ctx, "SELECT 1")
-			return errors.New("the engine hangs up with no reason")
+			return errors.New("ClickHouse hangs up with no reason")
 		}
 		return nil
 	})

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 )
 
-// childArgument, as the first argument, makes our own binary the engine. The
+// childArgument, as the first argument, makes our own binary run ClickHouse. The
 // data lock, the library and the arguments of "clickhouse local" follow it.
 const childArgument = "--rollcall-engine-child"
 
@@ -15,7 +15,7 @@ const childArgument = "--rollcall-engine-child"
 var childAware atomic.Bool
 
 // RunChild must be the first call in main, and in TestMain, of any binary that
-// calls [Start]. In the engine's process it never returns; elsewhere it returns
+// calls [Start]. In ClickHouse's process it never returns; elsewhere it returns
 // at once.
 func RunChild() {
 	if len(os.Args) < 4 || os.Args[1] != childArgument {

@@ -9,7 +9,7 @@ import (
 	"runtime"
 )
 
-var errNoEngine = errors.New("there is no embedded ClickHouse engine for " + runtime.GOOS +
+var errNoEngine = errors.New("there is no embedded ClickHouse for " + runtime.GOOS +
 	": use an outside ClickHouse server with the setting clickhouse.url")
 
 func detach(*exec.Cmd, *os.File) error { return errNoEngine }

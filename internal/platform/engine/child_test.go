@@ -18,7 +18,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
-// startOwner runs an engine from another process, and returns what kills that process.
+// startOwner runs a server from another process, and returns what kills that process.
 func startOwner(t *testing.T, dir string) (kill func()) {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), os.Args[0])
@@ -71,7 +71,7 @@ func TestSignalsForTheParentLeaveTheEngineUp(t *testing.T) {
 	e := enginetest.Start(t)
 	pid := e.PID()
 	if group, err := syscall.Getpgid(pid); err != nil || group != pid {
-		t.Errorf("the engine is in process group %d (%v), want its own", group, err)
+		t.Errorf("ClickHouse is in process group %d (%v), want its own", group, err)
 	}
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP} {
 		if err := syscall.Kill(pid, signal); err != nil {
@@ -81,7 +81,7 @@ func TestSignalsForTheParentLeaveTheEngineUp(t *testing.T) {
 	// A cancelled start-up query would be noticed within a second.
 	run(t, open(t, e.Options()), "SELECT sleep(2)")
 	if e.PID() != pid {
-		t.Error("the engine was restarted")
+		t.Error("ClickHouse was restarted")
 	}
 }
 

@@ -27,14 +27,14 @@ const lifelineFD = 3
 const keyRepeat = 250 * time.Millisecond
 
 // detach gives the child its lifeline and a session of its own, out of reach of
-// the terminal's Ctrl-C: the parent needs the engine while it drains.
+// the terminal's Ctrl-C: the parent needs ClickHouse while it drains.
 func detach(cmd *exec.Cmd, lifeline *os.File) error {
 	cmd.ExtraFiles = []*os.File{lifeline}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	return nil
 }
 
-// exit skips the C library's exit handlers, which would run the engine's
+// exit skips the C library's exit handlers, which would run ClickHouse's
 // destructors under its live threads.
 func exit(code int) { syscall.Exit(code) }
 
@@ -56,7 +56,7 @@ func serve(lockPath, library string, args []string) error {
 	defer runtime.KeepAlive(lock)
 
 	if err := attachTerminal(); err != nil {
-		fmt.Fprintln(os.Stderr, "no pseudo-terminal, so a failed login or a reset connection will restart the engine:", err)
+		fmt.Fprintln(os.Stderr, "no pseudo-terminal, so a failed login or a reset connection will restart ClickHouse:", err)
 	} else {
 		args = append(args, "--interactive", "--disable_suggestion", "--history_file="+os.DevNull)
 	}

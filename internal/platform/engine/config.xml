@@ -12,7 +12,7 @@
 
   <!-- The host is shared with the other roles, and may be small. -->
   <max_server_memory_usage_to_ram_ratio>0.5</max_server_memory_usage_to_ram_ratio>
-  <!-- Or else the neighbours' memory counts against the engine's cap. -->
+  <!-- Or else the neighbours' memory counts against ClickHouse's cap. -->
   <memory_worker_use_cgroup>false</memory_worker_use_cgroup>
   <memory_worker_period_ms>1000</memory_worker_period_ms>
   <mark_cache_size>134217728</mark_cache_size>

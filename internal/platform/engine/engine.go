@@ -18,7 +18,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/platform/addrfile"
 )
 
-// ErrRunning means that a live process already runs an engine in the folder.
+// ErrRunning means that a live process already runs a server in the folder.
 var ErrRunning = errors.New("another process is running it")
 
 const (
@@ -32,18 +32,18 @@ const (
 	// orphanPatience covers the kernel taking down a large process.
 	orphanPatience = 30 * time.Second
 
-	// Restarts slow down from the first pause to the last, so that an engine that
+	// Restarts slow down from the first pause to the last, so that a server that
 	// cannot stay up does not take the host's CPU. A run as long as the last resets it.
 	firstPause = 100 * time.Millisecond
 	lastPause  = 10 * time.Second
 
-	// portAttempts allows for another program taking a picked port before the engine binds it.
+	// portAttempts allows for another program taking a picked port before ClickHouse binds it.
 	portAttempts = 3
 )
 
-// Config describes an engine.
+// Config describes a server.
 type Config struct {
-	Dir         string       // the engine's own folder, made if need be
+	Dir         string       // ClickHouse's own folder, made if need be
 	Library     string       // as [Install] returns it
 	Password    string       // of the user "rollcall"
 	Port        int          // on 127.0.0.1; 0 picks one
@@ -60,12 +60,12 @@ type Engine struct {
 	err     error // valid once closed
 }
 
-// Start returns once the engine answers queries. The context bounds only the
-// start: the engine runs until [Engine.Close] or the end of this process.
+// Start returns once ClickHouse answers queries. The context bounds only the
+// start: ClickHouse runs until [Engine.Close] or the end of this process.
 func Start(ctx context.Context, cfg Config) (_ *Engine, err error) {
 	defer func() {
 		if err != nil {
-			err = fmt.Errorf("starting the ClickHouse engine in %s: %w", cfg.Dir, err)
+			err = fmt.Errorf("starting embedded ClickHouse in %s: %w", cfg.Dir, err)
 		}
 	}()
 	if err := cfg.complete(); err != nil {
@@ -149,7 +149,7 @@ func firstLaunch(ctx context.Context, cfg Config) (*process, error) {
 	}
 }
 
-// supervise restarts the engine until ctx ends.
+// supervise restarts ClickHouse until ctx ends.
 func (e *Engine) supervise(ctx context.Context) {
 	for pause := firstPause; ; {
 		p, since := e.current.Load(), time.Now()
@@ -163,7 +163,7 @@ func (e *Engine) supervise(ctx context.Context) {
 		}
 		// Clients must not offer the password to whatever takes the port next.
 		for err := errors.Join(p.cause(), addrfile.Withdraw(e.cfg.Dir)); err != nil; pause = min(2*pause, lastPause) {
-			e.cfg.Log.Error("the ClickHouse engine is down", "err", err, "restart_in", pause)
+			e.cfg.Log.Error("embedded ClickHouse is down", "err", err, "restart_in", pause)
 			select {
 			case <-ctx.Done():
 				return
@@ -174,14 +174,14 @@ func (e *Engine) supervise(ctx context.Context) {
 			}
 		}
 		e.current.Store(p)
-		e.cfg.Log.Info("the ClickHouse engine is back", "pid", e.PID())
+		e.cfg.Log.Info("embedded ClickHouse is back", "pid", e.PID())
 	}
 }
 
-// PID returns the id of the engine's latest process.
+// PID returns the id of ClickHouse's latest process.
 func (e *Engine) PID() int { return e.current.Load().cmd.Process.Pid }
 
-// Close shuts the engine down and frees its folder. It may be called again.
+// Close shuts ClickHouse down and frees its folder. It may be called again.
 func (e *Engine) Close() error {
 	e.cancel()
 	<-e.closed

@@ -27,7 +27,7 @@ func TestMain(m *testing.M) {
 	enginetest.Main(m)
 }
 
-// own runs an engine and prints its PID, for a test that then kills this process.
+// own runs a server and prints its PID, for a test that then kills this process.
 func own(dir string) {
 	library, _ := engine.Installed()
 	e, err := engine.Start(context.Background(), engine.Config{Dir: dir, Library: library, Password: "secret"})
@@ -124,7 +124,7 @@ func TestCloseIsOrderly(t *testing.T) {
 	t.Parallel()
 	e := enginetest.Start(t)
 	conn := open(t, e.Options())
-	run(t, conn, "SELECT 1") // leaves an idle connection, which must not hold the engine up
+	run(t, conn, "SELECT 1") // leaves an idle connection, which must not hold ClickHouse up
 	status := filepath.Join(e.Config.Dir, "data", "status")
 	if _, err := os.Stat(status); err != nil {
 		t.Fatal(err)
@@ -167,7 +167,7 @@ func TestFailedConnectionsLeaveTheEngineUp(t *testing.T) {
 
 	run(t, open(t, e.Options()), "SELECT 1")
 	if e.PID() != pid {
-		t.Error("the engine was restarted")
+		t.Error("ClickHouse was restarted")
 	}
 }
 

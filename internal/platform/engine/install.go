@@ -22,7 +22,7 @@ import (
 // npmGrace bounds the wait for helpers of a cancelled npm that still hold its output.
 const npmGrace = 2 * time.Second
 
-// Install returns the path of the engine's library, fetching it first if need
+// Install returns the path of ClickHouse's library, fetching it first if need
 // be. It reports on progress, which may be nil, only when there is work to do.
 // It is safe to run twice at once, and to interrupt.
 func Install(ctx context.Context, progress io.Writer) (libPath string, err error) {
@@ -40,7 +40,7 @@ func Install(ctx context.Context, progress io.Writer) (libPath string, err error
 		return "", err
 	}
 	if err := r.install(ctx, path, newMeter(progress)); err != nil {
-		return "", fmt.Errorf("installing the ClickHouse engine: %w", err)
+		return "", fmt.Errorf("installing embedded ClickHouse: %w", err)
 	}
 	return path, nil
 }
@@ -56,7 +56,7 @@ func (r release) install(ctx context.Context, path string, m meter) error {
 	}
 	lock := flock.New(filepath.Join(dir, "install.lock"))
 	defer lock.Close()
-	if err := awaitTurn(ctx, lock, m); err != nil || isFile(path) {
+	if err := awaitLock(ctx, lock, m); err != nil || isFile(path) {
 		return err
 	}
 	work, err := freshWorkFolder(dir)
@@ -66,7 +66,7 @@ func (r release) install(ctx context.Context, path string, m meter) error {
 	defer func() { _ = os.RemoveAll(work) }() // or else the next installation does
 
 	var archive string
-	err = m.step("Fetching the ClickHouse engine "+Version+" (about 180 MB, once)", nil, func() (err error) {
+	err = m.step("Fetching embedded ClickHouse "+Version+" (about 180 MB, once)", nil, func() (err error) {
 		archive, err = r.fetch(ctx, npm, work)
 		return err
 	})
@@ -84,11 +84,11 @@ func (r release) install(ctx context.Context, path string, m meter) error {
 	return os.Rename(unpacked, path)
 }
 
-func awaitTurn(ctx context.Context, lock *flock.Flock, m meter) error {
+func awaitLock(ctx context.Context, lock *flock.Flock, m meter) error {
 	if ok, err := lock.TryLock(); ok || err != nil {
 		return err
 	}
-	return m.step("Waiting for another process that is installing the ClickHouse engine", nil, func() error {
+	return m.step("Waiting for another process that is installing embedded ClickHouse", nil, func() error {
 		_, err := lock.TryLockContext(ctx, pollInterval)
 		return err
 	})

@@ -18,8 +18,8 @@ const (
 	dialTimeout = 30 * time.Second
 )
 
-// Options connects to the engine that runs in dir, whichever process started
-// it. The address is looked up at every dial, so the engine may start later, or
+// Options connects to the server that runs in dir, whichever process started
+// it. The address is looked up at every dial, so ClickHouse may start later, or
 // move to another port.
 func Options(dir, password, database string) *clickhouse.Options {
 	return options(password, database, func() (netip.AddrPort, error) { return addrfile.Read(dir) })

@@ -22,7 +22,7 @@ var (
 	routine = regexp.MustCompile(`<Error> (executeQuery|TCPHandler|void DB::TCPHandler):|<Warning> BackgroundSchedulePool/(BgStrmSchPool:|\w+: Temporarily pause)`)
 )
 
-// output turns what the engine prints into log records, and keeps the last few
+// output turns what ClickHouse prints into log records, and keeps the last few
 // lines to explain an exit.
 type output struct {
 	log   *slog.Logger

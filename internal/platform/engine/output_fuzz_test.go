@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-// What is kept of the engine's output is bounded, and the same however the pipe cuts it.
+// What is kept of ClickHouse's output is bounded, and the same however the pipe cuts it.
 func FuzzOutput(f *testing.F) {
 	f.Add([]byte("one\n\n0. frame @ 0x1f\n<Error> TCPHandler: two\nthree\r\nfour\nfive\nsix"), uint8(2))
 	f.Add(append(slices.Repeat([]byte("x"), maxLine+1), '\n'), uint8(200))

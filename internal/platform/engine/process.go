@@ -38,7 +38,7 @@ var (
 	stopQuery string
 )
 
-// A process is one run of the engine.
+// A process is one run of ClickHouse.
 type process struct {
 	cmd      *exec.Cmd
 	address  netip.AddrPort
@@ -47,7 +47,7 @@ type process struct {
 	ended    chan struct{}
 }
 
-// launch starts the engine and publishes its address once it answers.
+// launch starts ClickHouse and publishes its address once it answers.
 func launch(ctx context.Context, cfg Config) (*process, error) {
 	address, err := freeAddress(cfg.Port)
 	if err != nil {
@@ -151,7 +151,7 @@ func (p *process) cause() error {
 	return fmt.Errorf("its process ended (%v)", p.cmd.ProcessState)
 }
 
-// stop shuts the engine down in order, and kills it if that takes too long.
+// stop shuts ClickHouse down in order, and kills it if that takes too long.
 func (p *process) stop() error {
 	p.output.quiet.Store(true)
 	ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
@@ -164,7 +164,7 @@ func (p *process) stop() error {
 		case <-p.ended:
 		case <-ctx.Done():
 			p.kill()
-			return fmt.Errorf("the ClickHouse engine did not stop within %v and was killed", stopTimeout)
+			return fmt.Errorf("embedded ClickHouse did not stop within %v and was killed", stopTimeout)
 		case <-time.After(stopRepeat):
 		}
 	}

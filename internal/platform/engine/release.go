@@ -7,7 +7,7 @@ import (
 	"runtime"
 )
 
-// Version is the release of the engine that [Install] fetches.
+// Version is the release of embedded ClickHouse that [Install] fetches.
 const Version = "26.7.3-stable.1"
 
 const (
@@ -18,7 +18,7 @@ const (
 		", or use an outside ClickHouse server with the setting clickhouse.url"
 )
 
-// A release is the npm package that holds the engine for one platform.
+// A release is the npm package that holds ClickHouse for one platform.
 type release struct {
 	name      string
 	integrity string // as "npm view NAME@VERSION dist.integrity" prints it; empty if not pinned
@@ -33,15 +33,15 @@ var releases = map[string]release{
 
 func (r release) spec() string { return r.name + "@" + Version }
 
-// releaseFor returns a release only if it can be verified: the engine is native
+// releaseFor returns a release only if it can be verified: ClickHouse is native
 // code that runs with all our rights.
 func releaseFor(platform string) (release, error) {
 	r, ok := releases[platform]
 	switch {
 	case !ok:
-		return r, fmt.Errorf("there is no embedded ClickHouse engine for %s: on Linux or macOS %s", platform, waysOut)
+		return r, fmt.Errorf("there is no embedded ClickHouse for %s: on Linux or macOS %s", platform, waysOut)
 	case r.integrity == "":
-		return r, fmt.Errorf("no digest of the ClickHouse engine is pinned for %s, so it is not fetched for you: "+
+		return r, fmt.Errorf("no digest of embedded ClickHouse is pinned for %s, so it is not fetched for you: "+
 			"run \"npm pack %s\", unpack the result and %s", platform, r.spec(), waysOut)
 	}
 	return r, nil
@@ -55,13 +55,13 @@ func libraryPath() (path string, chosen bool, err error) {
 	}
 	cache, err := os.UserCacheDir()
 	if err != nil {
-		return "", false, fmt.Errorf("finding a folder for the ClickHouse engine: %w: set HOME, %s", err, waysOut)
+		return "", false, fmt.Errorf("finding a folder for embedded ClickHouse: %w: set HOME, %s", err, waysOut)
 	}
 	folder := Version + "-" + runtime.GOOS + "-" + runtime.GOARCH
 	return filepath.Join(cache, "rollcall", "engine", folder, libraryName), false, nil
 }
 
-// Installed returns the path of the engine's library, if it is on this machine.
+// Installed returns the path of ClickHouse's library, if it is on this machine.
 func Installed() (string, bool) {
 	path, _, err := libraryPath()
 	if err != nil || !isFile(path) {

@@ -20,7 +20,7 @@ const (
 //go:embed config.xml users.xml
 var templates embed.FS
 
-// writeSettings writes the engine's own configuration files into its folder.
+// writeSettings writes ClickHouse's own configuration files into its folder.
 func writeSettings(cfg Config) error {
 	t, err := template.ParseFS(templates, "*.xml")
 	if err != nil {

@@ -10,7 +10,7 @@ import (
 	"testing"
 )
 
-// As when root copies a key file in, and chown comes only after the complaint.
+// As when root copies a key file in, and chown comes only after the error is logged.
 func TestAFileThatCouldNotBeOpenedIsTriedAgain(t *testing.T) {
 	path, denied := filepath.Join(t.TempDir(), "keys"), false
 	write := func(text string) {

@@ -14,10 +14,10 @@ import (
 // QuestionFlags adds the flags that say which root keys to ask about.
 func QuestionFlags(cmd *cobra.Command, q *sentinel.Question) {
 	flags := cmd.Flags()
-	flags.Var((*keyTag)(&q.Current), "current-key", "the key that signs the root")
-	flags.Var((*keyTag)(&q.Watch), "watch-key", "the key to ask about")
+	flags.Var((*keyTag)(&q.Current), "current-key", "the key tag of the KSK that signs the root")
+	flags.Var((*keyTag)(&q.Watch), "watch-key", "the key tag of the root KSK to ask about")
 	flags.TextVar(&q.Want, "want", q.Want, "the `state` wanted for --watch-key: trusted or dropped")
-	flags.TextVar(&q.Dialect, "dialect", q.Dialect, "the `labels` to send: rfc8509 or draft")
+	flags.TextVar(&q.Dialect, "dialect", q.Dialect, "the sentinel `labels` to send: rfc8509 or draft")
 	cmd.MarkFlagsRequiredTogether("current-key", "watch-key")
 }
 

@@ -62,7 +62,7 @@ func readAnchors(paths []string, at time.Time) ([]trustanchor.Key, error) {
 		keys = append(keys, file.Anchors()...)
 	}
 	if !slices.ContainsFunc(keys, trustanchor.Key.Trusted) {
-		return nil, fmt.Errorf("no key in %s is valid: 'rollcall anchors' shows why", strings.Join(paths, " or "))
+		return nil, fmt.Errorf("no trust anchor in %s is valid: 'rollcall anchors' shows why", strings.Join(paths, " or "))
 	}
 	return keys, nil
 }

@@ -51,7 +51,7 @@ func (c Change) render(old string) (string, error) {
 	case format == own && (own == asDnsmasq || own == asUnbound):
 		return c.editSettings(format, lines)
 	case c.holdsMore(old):
-		return "", fmt.Errorf("%s (%s) holds more than can be written back: --output saves the anchors in another file", c.File.Path, c.File.Format)
+		return "", fmt.Errorf("%s (%s) holds more than can be written back: --output saves the trust anchors in another file", c.File.Path, c.File.Format)
 	case format == "":
 		return "", fmt.Errorf("the format %s cannot be written: --format chooses another, and --output another file", c.File.Format)
 	}
@@ -99,7 +99,7 @@ func (c Change) editSettings(format string, lines []string) (string, error) {
 			continue
 		}
 		if k.Line > len(lines) || !isOneAnchor(lines[k.Line-1]) {
-			return "", fmt.Errorf("%s:%d: the anchor does not have a line to itself: --output saves the anchors in another file", c.File.Path, k.Line)
+			return "", fmt.Errorf("%s:%d: the trust anchor does not have a line to itself: --output saves the trust anchors in another file", c.File.Path, k.Line)
 		}
 		lines, fresh = slices.Replace(lines, k.Line-1, k.Line, fresh...), nil
 	}

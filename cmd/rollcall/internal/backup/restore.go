@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
@@ -61,7 +62,7 @@ func Restore(ctx context.Context, archive io.Reader, folder config.Folder) (Mani
 
 // moveUp moves the settings last, so that a folder with settings is a whole one.
 func moveUp(staging string, folder config.Folder) error {
-	defer syncDir(string(folder))
+	defer func() { _ = atomicfile.SyncDir(string(folder)) }() // not every file system allows it
 	entries, err := os.ReadDir(staging)
 	if err != nil {
 		return err

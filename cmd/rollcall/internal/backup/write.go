@@ -21,6 +21,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
 
@@ -43,7 +44,7 @@ func Write(ctx context.Context, folder config.Folder, out io.Writer, m Manifest)
 	if err != nil {
 		return err
 	}
-	release, err := hold(dir)
+	release, err := lockServers(dir)
 	defer release()
 	if err != nil {
 		return err
@@ -82,16 +83,9 @@ func WriteFile(ctx context.Context, folder config.Folder, file string, m Manifes
 		err = os.Rename(out.Name(), file)
 	}
 	if err == nil {
-		syncDir(parent)
+		_ = atomicfile.SyncDir(parent) // not every file system allows it
 	}
 	return err
-}
-
-// syncDir makes new names survive a power cut, where the file system allows it.
-func syncDir(dir string) {
-	if d, err := os.Open(dir); err == nil {
-		_, _ = d.Sync(), d.Close()
-	}
 }
 
 var errInterrupted = errors.New("it was interrupted, and nothing was kept")
@@ -125,9 +119,9 @@ func within(dir, name string) bool {
 	return err == nil && filepath.IsLocal(rel)
 }
 
-// hold takes the locks of the embedded servers. One that starts meanwhile
+// lockServers takes the locks of the embedded servers. One that starts meanwhile
 // stands by until they are released.
-func hold(dir string) (release func(), _ error) {
+func lockServers(dir string) (release func(), _ error) {
 	var held []*flock.Flock
 	release = func() {
 		for _, lock := range held {

@@ -28,14 +28,14 @@ func PrivateAddresses(s config.Settings) []netip.Addr {
 func (e *exam) publicAddresses(context.Context) (findings []Finding) {
 	for _, addr := range PrivateAddresses(e.Settings) {
 		findings = append(findings, finding("address", Warning, "It is private, so the internet cannot reach it.").
-			mend("Behind NAT, put the public address in addresses, and the private one in listen.").at(addr))
+			withFix("Behind NAT, put the public address in addresses, and the private one in listen.").at(addr))
 	}
 	return findings
 }
 
-// spell writes records on one line. Advice quotes them because the file that init
+// oneLine writes records on one line. Advice quotes them because the file that init
 // wrote does not follow later changes to the settings.
-func spell[T dns.RR](records []T) string {
+func oneLine[T dns.RR](records []T) string {
 	var texts []string
 	for _, rr := range records {
 		texts = append(texts, strings.Join(strings.Fields(rr.String()), " "))
@@ -48,7 +48,7 @@ func (e *exam) delegation(ctx context.Context) []Finding {
 	parent, referral, err := e.referral(ctx)
 	if err != nil {
 		return []Finding{
-			finding("ns", Failed, "The parent zone cannot be asked: %v", err).mend(
+			finding("ns", Failed, "The parent zone cannot be asked: %v", err).withFix(
 				"Check the zone's spelling, that its parent is served, and that this host may send to port 53."),
 			finding("glue", Skipped, "It needs the parent's answer."), finding("ds", Skipped, "It needs the parent's answer."),
 		}
@@ -56,14 +56,14 @@ func (e *exam) delegation(ctx context.Context) []Finding {
 	got, want := nameServers(slices.Concat(referral.Answer, referral.Ns), e.zone), nameServers(e.Delegation, e.zone)
 	if len(got) == 0 {
 		return []Finding{
-			finding("ns", Failed, "%s does not delegate %s", parent, e.zone).mend("Add to %s these records: %s", parent, spell(e.Delegation)),
+			finding("ns", Failed, "%s does not delegate %s", parent, e.zone).withFix("Add to %s these records: %s", parent, oneLine(e.Delegation)),
 			finding("glue", Skipped, "It needs the NS records."), finding("ds", Skipped, "It needs the NS records."),
 		}
 	}
 	ns := finding("ns", OK, "%s delegates to %s", parent, strings.Join(got, ", "))
 	if !slices.Equal(got, want) {
-		ns = finding("ns", Failed, "%s delegates to %s, and should to %s", parent, strings.Join(got, ", "), strings.Join(want, ", ")).
-			mend("Replace the zone's NS records in the parent with: %s", spell(only[*dns.NS](e.Delegation)))
+		ns = finding("ns", Failed, "%s delegates to %s, but should delegate to %s", parent, strings.Join(got, ", "), strings.Join(want, ", ")).
+			withFix("Replace the zone's NS records in the parent with: %s", oneLine(dnsclient.RecordsOf[*dns.NS](e.Delegation)))
 	}
 	return []Finding{ns, e.glue(referral), e.ds(parent, referral)}
 }
@@ -123,7 +123,7 @@ func (e *exam) glue(referral *dns.Msg) Finding {
 	got := addresses(slices.DeleteFunc(slices.Clone(referral.Extra), func(rr dns.RR) bool { return !dns.IsSubDomain(e.zone, rr.Header().Name) }))
 	if want := addresses(e.Delegation); !slices.Equal(got, want) {
 		return finding("glue", Failed, "The parent gives the addresses %v, and the settings say %v.", got, want).
-			mend("Correct the settings, or give the parent: %s", spell(slices.DeleteFunc(slices.Clone(e.Delegation), func(rr dns.RR) bool {
+			withFix("Correct the settings, or give the parent: %s", oneLine(slices.DeleteFunc(slices.Clone(e.Delegation), func(rr dns.RR) bool {
 				return len(addresses([]dns.RR{rr})) == 0
 			})))
 	}
@@ -131,24 +131,24 @@ func (e *exam) glue(referral *dns.Msg) Finding {
 }
 
 func (e *exam) ds(parent string, referral *dns.Msg) Finding {
-	got, ours := only[*dns.DS](referral.Ns), only[*dns.DS](e.Delegation)
+	got, ours := dnsclient.RecordsOf[*dns.DS](referral.Ns), dnsclient.RecordsOf[*dns.DS](e.Delegation)
 	missing, stray := without(ours, got), without(got, ours)
 	switch {
 	case len(got) == 0:
-		return finding("ds", Failed, "The parent has no DS, so nothing validates and every visitor reads unaffected.").
-			mend("Sign %s if it is not signed, and add: %s", parent, spell(ours))
+		return finding("ds", Failed, "The parent has no DS, so nothing validates and every visitor's verdict is unaffected.").
+			withFix("Sign %s if it is not signed, and add: %s", parent, oneLine(ours))
 	case len(missing) == len(ours):
 		return finding("ds", Failed, "The parent's DS, for key %d, matches no key of ours, so validating resolvers refuse the zone.", got[0].KeyTag).
-			mend("Replace it in %s with: %s", parent, spell(ours))
+			withFix("Replace it in %s with: %s", parent, oneLine(ours))
 	case slices.ContainsFunc(missing, e.signs):
 		return finding("ds", Failed, "The parent has no DS for key %d, which signs, so validating resolvers refuse the zone.", missing[0].KeyTag).
-			mend("Keep the other DS, and add to %s this record: %s", parent, spell(missing))
+			withFix("Keep the other DS, and add to %s this record: %s", parent, oneLine(missing))
 	case len(missing) > 0:
 		return finding("ds", Warning, "The key is being replaced, which needs a DS for both, and the parent has none for key %d.", missing[0].KeyTag).
-			mend("Before the next step, add to %s this record: %s", parent, spell(missing))
+			withFix("Before the next step, add to %s this record: %s", parent, oneLine(missing))
 	case len(stray) > 0:
 		return finding("ds", Warning, "The parent also has a DS for key %d, which is not ours.", stray[0].KeyTag).
-			mend("Remove from %s this record: %s", parent, spell(stray))
+			withFix("Remove from %s this record: %s", parent, oneLine(stray))
 	}
 	return finding("ds", OK, "The parent has a DS for each of our keys, and no other.")
 }
@@ -185,20 +185,20 @@ func (e *exam) nameServer(ctx context.Context, network string, addr netip.Addr) 
 	reply, err := e.ask(ctx, network, addr, dns.TypeDNSKEY)
 	if err != nil {
 		return finding(name, Failed, "No answer: %v", err).
-			mend("Run the dns role, and let %s port %d through to it.", strings.ToUpper(network), e.Resolver.Port)
+			withFix("Run the dns role, and let %s port %d through to it.", strings.ToUpper(network), e.Resolver.Port)
 	}
 	if reply.Truncated && reply.Authoritative {
-		return finding(name, OK, "It answers, and sends a large reply to TCP.")
+		return finding(name, OK, "It answers, and truncates a large reply so that it is fetched over TCP.")
 	}
-	for _, key := range only[*dns.DNSKEY](reply.Answer) {
-		for _, ds := range only[*dns.DS](e.Delegation) {
+	for _, key := range dnsclient.RecordsOf[*dns.DNSKEY](reply.Answer) {
+		for _, ds := range dnsclient.RecordsOf[*dns.DS](e.Delegation) {
 			if served := key.ToDS(ds.DigestType); served != nil && strings.EqualFold(served.Digest, ds.Digest) {
-				return e.sameKeys(name, only[*dns.DNSKEY](reply.Answer))
+				return e.sameKeys(name, dnsclient.RecordsOf[*dns.DNSKEY](reply.Answer))
 			}
 		}
 	}
 	return finding(name, Failed, "It answers %s, without this folder's key.", dns.RcodeToString[reply.Rcode]).
-		mend("Stop the other name server at this address, or give that node a copy of this folder's %s.", config.KeysDir)
+		withFix("Stop the other name server at this address, or give that node a copy of this folder's %s.", config.KeysDir)
 }
 
 // sameKeys finds a node that has missed a step of a replacement. It still
@@ -215,7 +215,7 @@ func (e *exam) sameKeys(name string, served []*dns.DNSKEY) Finding {
 	slices.Sort(want)
 	if !slices.Equal(got, want) {
 		return finding(name, Warning, "It serves the keys %v, and this folder has %v.", got, want).
-			mend("Before the next step of a replacement, give every node the newest %s/%s, and see that its log says it was read.", config.KeysDir, zonekeys.File)
+			withFix("Before the next step of a replacement, give every node the newest %s/%s, and see that its log says it was read.", config.KeysDir, zonekeys.File)
 	}
 	return finding(name, OK, "It serves the zone with our key.")
 }
@@ -235,7 +235,7 @@ func (e *exam) ask(ctx context.Context, network string, addr netip.Addr, qtype u
 }
 
 func nameServers(records []dns.RR, zone string) (hosts []string) {
-	for _, ns := range only[*dns.NS](records) {
+	for _, ns := range dnsclient.RecordsOf[*dns.NS](records) {
 		if strings.EqualFold(ns.Hdr.Name, zone) {
 			hosts = append(hosts, dns.CanonicalName(ns.Ns))
 		}

@@ -1,5 +1,5 @@
 // Package doctor looks at a deployment as the internet sees it, and says what
-// to mend.
+// to fix.
 package doctor
 
 import (
@@ -36,7 +36,7 @@ type Finding struct {
 	Subject string `json:"subject,omitempty"`
 	Status  Status `json:"status"`
 	Detail  string `json:"detail"`
-	Mend    string `json:"mend,omitempty"`
+	Fix     string `json:"mend,omitempty"`
 }
 
 // Config is what [Examine] needs.
@@ -97,8 +97,8 @@ func finding(name string, status Status, format string, args ...any) Finding {
 	return Finding{Check: name, Status: status, Detail: fmt.Sprintf(format, args...)}
 }
 
-func (f Finding) mend(format string, args ...any) Finding {
-	f.Mend = fmt.Sprintf(format, args...)
+func (f Finding) withFix(format string, args ...any) Finding {
+	f.Fix = fmt.Sprintf(format, args...)
 	return f
 }
 
@@ -109,7 +109,7 @@ func (f Finding) at(subject fmt.Stringer) Finding {
 
 func (e *exam) nats(ctx context.Context) []Finding {
 	if err := within(ctx, e.NATS); err != nil {
-		return []Finding{finding("nats", Failed, "Events cannot be stored: %v", err).mend(
+		return []Finding{finding("nats", Failed, "Events cannot be stored: %v", err).withFix(
 			"Run a process with the nats role on this folder, or correct the nats settings. A full stream needs a collector.")}
 	}
 	return []Finding{finding("nats", OK, "The stream has room for events.")}
@@ -117,7 +117,7 @@ func (e *exam) nats(ctx context.Context) []Finding {
 
 func (e *exam) clickHouse(ctx context.Context) []Finding {
 	if err := within(ctx, e.ClickHouse); err != nil {
-		return []Finding{finding("clickhouse", Failed, "Figures cannot be read: %v", err).mend(
+		return []Finding{finding("clickhouse", Failed, "Figures cannot be read: %v", err).withFix(
 			"Run a process with the collector role on this folder, or correct the clickhouse settings.")}
 	}
 	return []Finding{finding("clickhouse", OK, "It answers, and has this release's schema.")}
@@ -141,14 +141,4 @@ func within(ctx context.Context, reach func(context.Context) error) error {
 	case <-time.After(lastWord):
 		return errors.New("there was no answer in time")
 	}
-}
-
-// only returns the records of one type.
-func only[T dns.RR](records []dns.RR) (found []T) {
-	for _, rr := range records {
-		if typed, ok := rr.(T); ok {
-			found = append(found, typed)
-		}
-	}
-	return found
 }

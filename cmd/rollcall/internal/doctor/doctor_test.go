@@ -103,7 +103,7 @@ func TestDSRecordsWhileAKeyIsReplaced(t *testing.T) {
 	for _, c := range []struct {
 		ours, parents []dns.RR
 		want          Status
-		mend          string
+		fix           string
 	}{
 		{[]dns.RR{old, next}, []dns.RR{old}, Warning, "2 0 0 BB"},
 		{[]dns.RR{old, next}, []dns.RR{next, old}, OK, ""},
@@ -111,7 +111,7 @@ func TestDSRecordsWhileAKeyIsReplaced(t *testing.T) {
 		{[]dns.RR{next}, []dns.RR{old}, Failed, "2 0 0 BB"},
 	} {
 		e := &exam{Config: Config{Delegation: c.ours}}
-		if got := e.ds("lab.", &dns.Msg{Ns: c.parents}); got.Status != c.want || !strings.HasSuffix(got.Mend, c.mend) {
+		if got := e.ds("lab.", &dns.Msg{Ns: c.parents}); got.Status != c.want || !strings.HasSuffix(got.Fix, c.fix) {
 			t.Errorf("ours %v, the parent's %v: %+v", c.ours, c.parents, got)
 		}
 	}

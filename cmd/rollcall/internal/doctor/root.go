@@ -7,6 +7,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/measure"
@@ -25,11 +26,11 @@ type rootKeys struct {
 }
 
 func readRootKeys(records []dns.RR) (root rootKeys) {
-	for _, key := range only[*dns.DNSKEY](records) {
+	for _, key := range dnsclient.RecordsOf[*dns.DNSKEY](records) {
 		root.keys = append(root.keys, key)
 	}
-	for _, key := range only[*dns.DNSKEY](records) {
-		for _, sig := range only[*dns.RRSIG](records) {
+	for _, key := range dnsclient.RecordsOf[*dns.DNSKEY](records) {
+		for _, sig := range dnsclient.RecordsOf[*dns.RRSIG](records) {
 			if key.Flags&dns.REVOKE == 0 && dnssec.Verify(sig, key, root.keys) == nil {
 				root.signers, root.signatures = append(root.signers, key), append(root.signatures, sig)
 			}
@@ -41,7 +42,7 @@ func readRootKeys(records []dns.RR) (root rootKeys) {
 // tags returns the tags that key-signing keys have, or had before they were
 // revoked (RFC 5011 section 2.1).
 func tags(keys []dns.RR, revoked bool) (found []uint16) {
-	for _, key := range only[*dns.DNSKEY](keys) {
+	for _, key := range dnsclient.RecordsOf[*dns.DNSKEY](keys) {
 		if plain := *key; key.Flags&dns.SEP != 0 && (key.Flags&dns.REVOKE != 0) == revoked {
 			plain.Flags &^= dns.REVOKE
 			found = append(found, plain.KeyTag())
@@ -56,7 +57,7 @@ func (e *exam) fromTheRoot(ctx context.Context) []Finding {
 	root := readRootKeys(result.Answer)
 	validator, err := e.validator(root)
 	if len(root.signers) == 0 || err != nil {
-		findings := []Finding{finding("root", Failed, "The root gave no signed set of keys. %s", result.Reason).mend(
+		findings := []Finding{finding("root", Failed, "The root gave no signed set of keys. %s", result.Reason).withFix(
 			"Check --root-hints, and that this host may send to port 53 and nothing on the way strips DNSSEC records.")}
 		for _, name := range []string{"control", "bogus", "campaign", "clock"} {
 			findings = append(findings, finding(name, Skipped, "It needs the root's keys."))
@@ -95,15 +96,15 @@ func (e *exam) validation(ctx context.Context, validator *resolver.Resolver) []F
 	switch got := addresses(control.Answer); {
 	case control.Security != resolver.Secure:
 		fault = finding("control", Failed, "A visit's control name is %s: %s", control.Security, control.Reason).
-			mend("Mend the delegation and the name servers first. If they pass, see that every zone above is signed and has its DS.")
+			withFix("Fix the delegation and the name servers first. If they pass, see that every zone above is signed and has its DS.")
 	case !slices.Contains(got, e.webAddresses()[0]):
 		fault = finding("control", Failed, "A visit's control name gives %s and %v, without the web role's address.", dns.RcodeToString[control.Rcode], got).
-			mend("Mend the delegation first. If it passes, restart the dns role with this folder's settings and secrets.")
+			withFix("Fix the delegation first. If it passes, restart the dns role with this folder's settings and secrets.")
 	default:
 		good := finding("control", OK, "A visit's control name validates from the root.")
 		if bogus := resolve(measure.Bogus); bogus.Security != resolver.Bogus {
 			return []Finding{good, finding("bogus", Failed, "A visit's bogus name is %s, and must fail validation. %s", bogus.Security, bogus.Reason).
-				mend("Let resolvers reach the dns role itself, with nothing between that signs or filters its answers.")}
+				withFix("Let resolvers reach the dns role itself, with nothing between that signs or filters its answers.")}
 		}
 		return []Finding{good, finding("bogus", OK, "A visit's bogus name fails validation, as it must.")}
 	}
@@ -119,18 +120,18 @@ func (e *exam) campaign(root rootKeys) Finding {
 	case !running:
 		f = finding("campaign", Failed, "No campaign runs today, so no visit is issued.")
 	case !slices.Contains(signing, c.Current):
-		f = finding("campaign", Failed, "Campaign %s takes key %d to sign the root, and it does not.", c.Name, c.Current)
+		f = finding("campaign", Failed, "Campaign %s assumes that key %d signs the root, but it does not.", c.Name, c.Current)
 	case c.Want == sentinel.Trusted && !slices.Contains(published, c.Watch):
-		f = finding("campaign", Failed, "Campaign %s wants key %d trusted, and the root does not offer it.", c.Name, c.Watch)
+		f = finding("campaign", Failed, "Campaign %s wants key %d trusted, but the root does not publish it.", c.Name, c.Watch)
 	case !known && !slices.Contains(slices.Concat(published, tags(root.keys, true)), c.Watch):
 		f = finding("campaign", Warning, "Campaign %s wants key %d dropped, which is neither in the root nor known to have been.", c.Name, c.Watch)
 	default:
 		return finding("campaign", OK, "Campaign %s fits the root: key %d signs, and key %d is to be %s.", c.Name, c.Current, c.Watch, c.Want)
 	}
-	return f.mend("Correct campaigns in %s. The root publishes %v and is signed by %v.", config.SettingsFile, published, signing)
+	return f.withFix("Correct campaigns in %s. The root publishes %v and is signed by %v.", config.SettingsFile, published, signing)
 }
 
-const mendClock = "Keep this host and every node on time with NTP."
+const clockFix = "Keep this host and every node on time with NTP."
 
 // clock finds only an error of days, but needs no time server to be trusted.
 func (e *exam) clock(root rootKeys) Finding {
@@ -138,8 +139,8 @@ func (e *exam) clock(root rootKeys) Finding {
 	var err error
 	for _, sig := range root.signatures {
 		if err = dnssec.CheckValidity(sig, now); err == nil {
-			return finding("clock", OK, "This host's time is within the root's signature.")
+			return finding("clock", OK, "This host's time is within the validity period of the root's signature.")
 		}
 	}
-	return finding("clock", Failed, "This host says %s, which does not fit the root's signature: %v", now.UTC().Format(time.RFC3339), err).mend(mendClock)
+	return finding("clock", Failed, "This host says %s, which does not fit the root's signature: %v", now.UTC().Format(time.RFC3339), err).withFix(clockFix)
 }

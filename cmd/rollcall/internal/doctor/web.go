@@ -50,11 +50,11 @@ func (e *exam) plainWitness(ctx context.Context, addr netip.Addr) []Finding {
 	sent := e.Now()
 	response, body, err := e.fetch(ctx, addr) //nolint:bodyclose // fetch has read and closed it
 	if err != nil {
-		return []Finding{finding("witness-http", Failed, "No answer: %v", err).mend("Run the web role, and let TCP port 80 through to it.").at(addr)}
+		return []Finding{finding("witness-http", Failed, "No answer: %v", err).withFix("Run the web role, and let TCP port 80 through to it.").at(addr)}
 	}
 	if !strings.Contains(body, visit.ErrInvented.Error()) {
 		return []Finding{finding("witness-http", Failed, "Something other than the witness answers a test name, with status %d.", response.StatusCode).
-			mend("Send every name under %s on port 80 to the web role, with its Host header and no redirect.", e.Settings.Zone).at(addr)}
+			withFix("Send every name under %s on port 80 to the web role, with its Host header and no redirect.", e.Settings.Zone).at(addr)}
 	}
 	return []Finding{
 		finding("witness-http", OK, "A test name reaches the witness on port 80.").at(addr),
@@ -81,10 +81,10 @@ func (e *exam) fetch(ctx context.Context, addr netip.Addr) (*http.Response, stri
 func nodeClock(header string, sent, received time.Time) Finding {
 	date, err := http.ParseTime(header)
 	if err != nil {
-		return finding("clock", Warning, "The web node's answer has no date.").mend("Let the proxy pass the Date header on.")
+		return finding("clock", Warning, "The web node's answer has no date.").withFix("Let the proxy pass the Date header on.")
 	}
 	if skew := max(date.Sub(received), sent.Sub(date)-time.Second); skew > maxSkew {
-		return finding("clock", Failed, "The web node's clock and this host's are at least %s apart.", skew.Truncate(time.Second)).mend(mendClock)
+		return finding("clock", Failed, "The web node's clock and this host's are at least %s apart.", skew.Truncate(time.Second)).withFix(clockFix)
 	}
 	return finding("clock", OK, "The web node's clock agrees with this host's.")
 }
@@ -114,10 +114,10 @@ func (e *exam) secureWitness(ctx context.Context, addr netip.Addr) Finding {
 	case endedByRollcall(err):
 		return finding("witness-https", OK, "A test name's handshake is ended on port 443, as the witness does.")
 	case err == nil:
-		return finding("witness-https", Failed, "Something in front of the web role ends TLS, so the witness sees no test name.").
-			mend("Pass TCP port 443 through to the web role unopened.")
+		return finding("witness-https", Failed, "Something in front of the web role terminates TLS, so the witness sees no test name.").
+			withFix("Pass TCP port 443 through to the web role without terminating TLS.")
 	default:
-		return finding("witness-https", Failed, "The witness does not answer: %v", err).mend(
+		return finding("witness-https", Failed, "The witness does not answer: %v", err).withFix(
 			"Run the web role, and pass TCP port 443 through to it. A proxy in web.trusted_proxies must send the PROXY protocol, and no other may.")
 	}
 }
@@ -126,9 +126,9 @@ func (e *exam) certificate(ctx context.Context, addr netip.Addr) Finding {
 	chain, err := handshake(ctx, addr, e.Settings.Zone)
 	switch {
 	case endedByRollcall(err):
-		return finding("certificate", Failed, "The web role has no certificate yet.").mend("%s", e.mendCertificate())
+		return finding("certificate", Failed, "The web role has no certificate yet.").withFix("%s", e.certificateFix())
 	case err != nil:
-		return finding("certificate", Failed, "No handshake: %v", err).mend("Mend witness-https first.")
+		return finding("certificate", Failed, "No handshake: %v", err).withFix("Fix witness-https first.")
 	}
 	return e.judgeChain(chain, nil)
 }
@@ -152,10 +152,10 @@ func (e *exam) judgeChain(chain []*x509.Certificate, roots *x509.CertPool) Findi
 	default:
 		return finding("certificate", OK, "It is trusted for %s until %s.", e.Settings.Zone, until)
 	}
-	return f.mend("%s", e.mendCertificate())
+	return f.withFix("%s", e.certificateFix())
 }
 
-func (e *exam) mendCertificate() string {
+func (e *exam) certificateFix() string {
 	if e.Settings.Web.TLS == config.TLSACME {
 		return "The CA needs the delegation and port 80 to work. The web role's log has its reason; a restart tries again at once."
 	}

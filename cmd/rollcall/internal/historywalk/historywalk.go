@@ -54,7 +54,7 @@ func Run(ctx context.Context, c Config) (Report, error) {
 	}
 	cfg.Zone, cfg.Anchors, cfg.Now = dns.CanonicalName(cfg.Zone), file.Anchors(), func() time.Time { return at }
 	if !slices.ContainsFunc(cfg.Anchors, func(k trustanchor.Key) bool { return k.Zone == cfg.Zone && k.Trusted() }) {
-		return Report{}, fmt.Errorf("%s has no valid key for the zone %q: 'rollcall anchors' shows what it has", c.AnchorFile, cfg.Zone)
+		return Report{}, fmt.Errorf("%s has no valid trust anchor for the zone %q: 'rollcall anchors' shows what it has", c.AnchorFile, cfg.Zone)
 	}
 	if err := c.chooseSource(&cfg); err != nil {
 		return Report{}, err

@@ -25,7 +25,7 @@ type Config struct {
 	Folder   config.Folder
 	Settings config.Settings
 	Log      *slog.Logger
-	// Progress shows the engine being fetched.
+	// Progress shows embedded ClickHouse being fetched.
 	Progress io.Writer
 	// Started is called once every role runs.
 	Started func(Addresses) error
@@ -72,7 +72,7 @@ func Run(parent context.Context, cfg Config) error {
 		}
 	}()
 
-	// Ports are bound before the engine is fetched, so that a mistake shows at once.
+	// Ports are bound before ClickHouse is fetched, so that a mistake shows at once.
 	for _, step := range []func(context.Context) error{
 		n.readSecrets, n.openAtlas, n.startNATS, n.connectBus, n.openStore, n.bindDNS, n.bindWeb,
 		n.startMetrics, n.startCollector, n.startAlerts, n.startEdges,

@@ -28,7 +28,7 @@ func (n *node) startNATS(ctx context.Context) error {
 	if n.edge() == nil && (!n.Settings.Runs(config.RoleNATS) || n.Settings.NATS.URL != "") {
 		return nil
 	}
-	return n.own(ctx, "NATS", bus.ErrRunning, func(context.Context) (func(), error) {
+	return n.runOrStandBy(ctx, "NATS", bus.ErrRunning, func(context.Context) (func(), error) {
 		server, err := bus.StartServer(bus.ServerConfig{
 			Dir: n.Folder.Path(config.NATSDir), Password: n.secrets.NATSPassword, Log: n.roleLog(config.RoleNATS),
 		})
@@ -90,7 +90,7 @@ func (n *node) startCollector(ctx context.Context) error {
 		return nil
 	}
 	if n.Settings.ClickHouse.URL == "" {
-		if err := n.own(ctx, "ClickHouse", engine.ErrRunning, n.startEngine); err != nil {
+		if err := n.runOrStandBy(ctx, "ClickHouse", engine.ErrRunning, n.startEngine); err != nil {
 			return err
 		}
 	}
@@ -146,9 +146,9 @@ func (n *node) startEngine(ctx context.Context) (stop func(), err error) {
 	}, err
 }
 
-// own runs one of the folder's embedded servers. If start returns taken, another
+// runOrStandBy runs one of the folder's embedded servers. If start returns taken, another
 // process has it: this one uses that, and takes over when it goes.
-func (n *node) own(ctx context.Context, name string, taken error, start func(context.Context) (stop func(), err error)) error {
+func (n *node) runOrStandBy(ctx context.Context, name string, taken error, start func(context.Context) (stop func(), err error)) error {
 	stop, err := start(ctx)
 	if err == nil {
 		n.onStop(stop)

@@ -35,16 +35,16 @@ type Guard struct {
 // may do only what the manual asks for.
 func NewGuard(t testing.TB, servers ...netip.Addr) Guard {
 	t.Helper()
-	operator, system := sure(nkeys.CreateOperator()), sure(nkeys.CreateAccount())
-	account, user := sure(nkeys.CreateAccount()), sure(nkeys.CreateUser())
-	systemClaims, accountClaims := jwt.NewAccountClaims(sure(system.PublicKey())), jwt.NewAccountClaims(sure(account.PublicKey()))
+	operator, system := must(nkeys.CreateOperator()), must(nkeys.CreateAccount())
+	account, user := must(nkeys.CreateAccount()), must(nkeys.CreateUser())
+	systemClaims, accountClaims := jwt.NewAccountClaims(must(system.PublicKey())), jwt.NewAccountClaims(must(account.PublicKey()))
 	accountClaims.Limits.DiskStorage = jwt.NoLimit
-	userClaims := jwt.NewUserClaims(sure(user.PublicKey()))
+	userClaims := jwt.NewUserClaims(must(user.PublicKey()))
 	userClaims.Pub.Allow = jwt.StringList{"rollcall.>", "$JS.>", "$KV.>", "_INBOX.>"}
 	userClaims.Sub.Allow = userClaims.Pub.Allow
 
-	g := Guard{Seed: string(sure(user.Seed()))}
-	g.Access.CredentialsFile = tempFile(t, sure(jwt.FormatUserConfig(sure(userClaims.Encode(account)), []byte(g.Seed))))
+	g := Guard{Seed: string(must(user.Seed()))}
+	g.Access.CredentialsFile = tempFile(t, must(jwt.FormatUserConfig(must(userClaims.Encode(account)), []byte(g.Seed))))
 	g.Access.CertFile, g.Access.KeyFile = certificate(t, servers)
 	g.Access.CAFile = g.Access.CertFile
 	g.Config = fmt.Sprintf(`tls { cert_file: %[1]q, key_file: %[2]q, ca_file: %[1]q, verify: true, timeout: 30 }
@@ -53,21 +53,21 @@ func NewGuard(t testing.TB, servers ...netip.Addr) Guard {
 		system_account: %[4]q
 		resolver: MEMORY
 		resolver_preload { %[4]q: %[5]q, %[6]q: %[7]q }`,
-		g.Access.CertFile, g.Access.KeyFile, sure(jwt.NewOperatorClaims(sure(operator.PublicKey())).Encode(operator)),
-		systemClaims.Subject, sure(systemClaims.Encode(operator)), accountClaims.Subject, sure(accountClaims.Encode(operator)))
+		g.Access.CertFile, g.Access.KeyFile, must(jwt.NewOperatorClaims(must(operator.PublicKey())).Encode(operator)),
+		systemClaims.Subject, must(systemClaims.Encode(operator)), accountClaims.Subject, must(accountClaims.Encode(operator)))
 	return g
 }
 
 func certificate(t testing.TB, servers []netip.Addr) (certFile, keyFile string) {
 	t.Helper()
-	key := sure(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
+	key := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	c := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
 	for _, address := range servers {
 		c.IPAddresses = append(c.IPAddresses, address.AsSlice())
 	}
-	signed := sure(x509.CreateCertificate(rand.Reader, c, c, key.Public(), key))
+	signed := must(x509.CreateCertificate(rand.Reader, c, c, key.Public(), key))
 	return tempFile(t, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed})),
-		tempFile(t, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: sure(x509.MarshalPKCS8PrivateKey(key))}))
+		tempFile(t, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(key))}))
 }
 
 func tempFile(t testing.TB, data []byte) string {
@@ -79,8 +79,8 @@ func tempFile(t testing.TB, data []byte) string {
 	return path
 }
 
-// sure is for making keys and claims, which only a mistake here can fail.
-func sure[T any](v T, err error) T {
+// must is for making keys and claims, which only a mistake here can fail.
+func must[T any](v T, err error) T {
 	if err != nil {
 		panic(err)
 	}

@@ -144,8 +144,8 @@ func (s *Session) await(want probeproto.Type) (m probeproto.Message, err error) 
 func (s *Session) read() {
 	s.conn.SetReadLimit(probeproto.MaxFrame)
 	pong := s.conn.PingHandler()
-	s.conn.SetPongHandler(func(string) error { return s.heard() })
-	s.conn.SetPingHandler(func(data string) error { return errors.Join(s.heard(), pong(data)) })
+	s.conn.SetPongHandler(func(string) error { return s.noteActivity() })
+	s.conn.SetPingHandler(func(data string) error { return errors.Join(s.noteActivity(), pong(data)) })
 	for s.Err() == nil {
 		if err := s.readOne(); err != nil {
 			s.end(err)
@@ -153,7 +153,7 @@ func (s *Session) read() {
 	}
 }
 
-func (s *Session) heard() error {
+func (s *Session) noteActivity() error {
 	if !s.in.Allow() {
 		return ErrFlood
 	}
@@ -161,7 +161,7 @@ func (s *Session) heard() error {
 }
 
 func (s *Session) readOne() error {
-	if err := s.heard(); err != nil {
+	if err := s.noteActivity(); err != nil {
 		return err
 	}
 	_, frame, err := s.conn.ReadMessage()

@@ -141,7 +141,7 @@ func list(records []dns.RR) string {
 	return text.String()
 }
 
-// reason returns a message's Extended DNS Error, to follow a complaint.
+// reason returns a message's Extended DNS Error, to follow an error message.
 func reason(m *dns.Msg) string {
 	if opt := m.IsEdns0(); opt != nil {
 		for _, option := range opt.Option {

@@ -78,7 +78,7 @@ func parseRecord(line string) (dns.RR, error) {
 	return rr, nil
 }
 
-// repad mends the padding of base64 that was made up or damaged by hand.
+// repad fixes the padding of base64 that was made up or damaged by hand.
 func repad(text string) string {
 	text = strings.TrimRight(text, "=")
 	return text + strings.Repeat("=", -len(text)&3)

@@ -15,7 +15,7 @@ import (
 )
 
 // RollStep returns how many steps of [AdvanceRoll] the "ksk" or the "zsk" has
-// behind it, which is 0 between rolls, and when the last was taken.
+// behind it, which is 0 between rollovers, and when the last was taken.
 func (k *Keys) RollStep(role string) (step int, since time.Time) {
 	switch keys := k.stored.ofRole(role); {
 	case len(keys) < 2:
@@ -39,7 +39,7 @@ func AdvanceRoll(dir, name, role string, now time.Time) error {
 	file := keys.stored
 	pair := file.ofRole(role)
 	if len(pair) != 1 && len(pair) != 2 {
-		return fmt.Errorf("the zone has %d keys of role %q, and a roll needs one or two", len(pair), role)
+		return fmt.Errorf("the zone has %d keys of role %q, and a rollover needs one or two", len(pair), role)
 	}
 	switch step, _ := keys.RollStep(role); step {
 	case 0:

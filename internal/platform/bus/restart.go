@@ -17,9 +17,9 @@ const (
 	healthStrikes = 4
 )
 
-// revive restarts the server whenever it cannot store. After a failed write,
+// restartOnFailure restarts the server whenever it cannot store. After a failed write,
 // as on a full disk, JetStream refuses everything until it is started again.
-func (s *Server) revive(ctx context.Context, cfg ServerConfig) {
+func (s *Server) restartOnFailure(ctx context.Context, cfg ServerConfig) {
 	for running, strikes := true, 0; pause.For(ctx, healthInterval); {
 		if running {
 			health := s.nats.Healthz(&server.HealthzOptions{})
