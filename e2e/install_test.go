@@ -15,9 +15,11 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -215,7 +217,7 @@ func (u ordinaryUser) serve(t *testing.T, dir, dnsPort, httpPort string, args ..
 		})
 	}
 	server.Await(t, func() error {
-		reply, err := dns.Exchange(new(dns.Msg).SetQuestion("control."+zone+".", dns.TypeA), address+":"+dnsPort)
+		reply, err := dnsclient.Client{Timeout: 2 * time.Second}.Exchange(t.Context(), new(dns.Msg).SetQuestion("control."+zone+".", dns.TypeA), address+":"+dnsPort)
 		if err == nil && len(reply.Answer) == 0 {
 			err = fmt.Errorf("no answer: %v", reply)
 		}

@@ -20,6 +20,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 )
@@ -234,10 +235,10 @@ func (l *load) post(ctx context.Context, first int, path, body string, into any)
 }
 
 func (l *load) resolve(ctx context.Context, first int, host string) error {
-	query, client := l.queries.marked(host), dns.Client{Timeout: slowRequest}
+	query, client := l.queries.marked(host), dnsclient.Client{Timeout: slowRequest}
 	return inTurn(ctx, l.dns, first, func(node netip.Addr) error {
 		l.queries.sent.Add(1)
-		reply, _, err := client.ExchangeContext(ctx, query, netip.AddrPortFrom(node, 53).String())
+		reply, err := client.ExchangeOver(ctx, query, dnsclient.UDP, netip.AddrPortFrom(node, 53).String())
 		switch {
 		case err != nil:
 			return err

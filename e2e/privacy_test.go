@@ -22,6 +22,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
@@ -134,8 +135,8 @@ func (w world) doEverything(t *testing.T, server, visitor, resolver netip.Addr) 
 		subnet.Family = 2
 	}
 	query.IsEdns0().Option = []dns.EDNS0{subnet}
-	asker := dns.Client{Timeout: w.Client.Timeout, Dialer: &net.Dialer{LocalAddr: &net.UDPAddr{IP: resolver.AsSlice()}}}
-	_, _, err := asker.Exchange(query, netip.AddrPortFrom(server, 53).String())
+	asker := dnsclient.Client{Timeout: w.Client.Timeout, Source: resolver}
+	_, err := asker.Exchange(t.Context(), query, netip.AddrPortFrom(server, 53).String())
 	check(t, err)
 
 	exchangeHTTP(t, client, "GET", "http://"+v.Tests[0].Host+"/", "")

@@ -15,6 +15,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
@@ -57,7 +58,7 @@ func (p *provider) serve(t *testing.T, settings ...string) *testbed.Process {
 func (p *provider) awaitEnds(t *testing.T, server *testbed.Process, first, last string) {
 	t.Helper()
 	server.Await(t, func() error {
-		reply, err := dns.Exchange(new(dns.Msg).SetQuestion(providerName, dns.TypeTALINK), p.Address.String()+":53")
+		reply, err := dnsclient.Client{Timeout: 2 * time.Second}.Exchange(t.Context(), new(dns.Msg).SetQuestion(providerName, dns.TypeTALINK), p.Address.String()+":53")
 		if err == nil && !strings.Contains(reply.String(), first+"."+providerName+" "+last+"."+providerName) {
 			err = fmt.Errorf("the list is not %s to %s: %v", first, last, reply)
 		}
@@ -95,7 +96,7 @@ func (p *provider) withRootKeys(t *testing.T, r *testbed.Resolver, keys []dns.RR
 	t.Helper()
 	address := p.NewAddress(t)
 	testbed.ServeDNS(t, address, dns.HandlerFunc(func(w dns.ResponseWriter, query *dns.Msg) {
-		reply, _, err := (&dns.Client{Net: w.LocalAddr().Network(), Timeout: time.Minute}).Exchange(query, r.AddrPort())
+		reply, err := dnsclient.Client{Timeout: time.Minute}.ExchangeOver(t.Context(), query, w.LocalAddr().Network(), r.AddrPort())
 		if err != nil {
 			return
 		}
@@ -203,7 +204,7 @@ func TestRealRootHistoryThroughResolvers(t *testing.T) {
 			// No validator accepts an entry's keys, so a walk sets CD.
 			query := new(dns.Msg).SetQuestion("h2."+providerName, dns.TypeDNSKEY).SetEdns0(1232, true)
 			query.CheckingDisabled = true
-			reply, _, err := (&dns.Client{Net: "tcp", Timeout: time.Minute}).Exchange(query, r.AddrPort())
+			reply, err := dnsclient.Client{Timeout: time.Minute}.ExchangeOver(t.Context(), query, "tcp", r.AddrPort())
 			check(t, err)
 			if text := reply.String(); !strings.Contains(text, " 20326 . ") || !strings.Contains(text, " 19164 . ") {
 				t.Errorf("%s lost a historical signature: %s", software, text)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
@@ -58,7 +59,7 @@ var freshNames atomic.Int64
 // validates asks for a name that no cache holds.
 func validates(r *testbed.Resolver) error {
 	m := new(dns.Msg).SetQuestion(fmt.Sprintf("n%d.v.%s.", freshNames.Add(1), zone), dns.TypeA).SetEdns0(1232, true)
-	reply, _, err := (&dns.Client{Timeout: 30 * time.Second}).Exchange(m, r.AddrPort())
+	reply, err := dnsclient.Client{Timeout: 30 * time.Second}.ExchangeOver(context.Background(), m, dnsclient.UDP, r.AddrPort())
 	if err == nil && (!reply.AuthenticatedData || len(reply.Answer) == 0) {
 		err = fmt.Errorf("not validated: %v", reply)
 	}
@@ -93,7 +94,7 @@ func (w world) signing(t *testing.T) (keys int, ksk, zsk uint16) {
 	t.Helper()
 	ask := func(qtype uint16) (int, uint16) {
 		m := new(dns.Msg).SetQuestion(zone+".", qtype).SetEdns0(1232, true)
-		reply, _, err := (&dns.Client{Timeout: w.Client.Timeout}).Exchange(m, w.Address.String()+":53")
+		reply, err := dnsclient.Client{Timeout: w.Client.Timeout}.ExchangeOver(context.Background(), m, dnsclient.UDP, w.Address.String()+":53")
 		check(t, err)
 		n := len(reply.Answer) - 1
 		return n, reply.Answer[n].(*dns.RRSIG).KeyTag

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"os/exec"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
@@ -33,7 +35,7 @@ func (c sentinelCase) ask(t *testing.T, r *testbed.Resolver) string {
 	if strings.Contains(c.header, "do") {
 		query.SetEdns0(1232, true)
 	}
-	reply, _, err := (&dns.Client{Timeout: 20 * time.Second}).Exchange(query, r.AddrPort())
+	reply, err := dnsclient.Client{Timeout: 20 * time.Second}.ExchangeOver(context.Background(), query, dnsclient.UDP, r.AddrPort())
 	if err != nil {
 		t.Fatal(err)
 	}
