@@ -51,7 +51,7 @@ func synthesise(ctx context.Context, db database, from, until time.Time, visits 
 	for ; from.Before(until); from = from.Add(loadDays * day) {
 		s.From, s.Hours = from.Unix(), int64(math.Min(until.Sub(from).Hours(), loadDays*24))
 		for _, name := range []string{
-			"create cells", "prefix_counts", "resolver_counts", "address_counts", "queries", "query_counts", "visit_counts", "algorithm_counts",
+			"create cells", "prefix_counts", "resolver_counts", "address_counts", "queries", "query_counts", "visit_counts", "test_counts",
 		} {
 			if err := db.conn.Exec(ctx, statement(name, s)); err != nil {
 				return fmt.Errorf("making up %s: %w", name, err)

@@ -4,6 +4,9 @@ import (
 	"context"
 	"math/rand/v2"
 	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/store/incidents"
+	"github.com/rollcall-dns/rollcall/internal/store/rollup"
 )
 
 const (
@@ -12,7 +15,7 @@ const (
 	// maxRestFactor holds rebuilding to a tenth of the time, on one thread.
 	maxRestFactor = 9
 	// maxRest is one bucket's length. Beyond it a rest saves no rebuild of raw rows.
-	maxRest = baseSpan * time.Second
+	maxRest = rollup.FiveMinutes * time.Second
 	// restEvents is the size of bucket that earns one pass's length of rest. Below
 	// it a pass costs what its statements do, whatever the data.
 	restEvents = 10_000
@@ -46,29 +49,28 @@ func (c *Collector) keepFresh(ctx context.Context) {
 	}
 }
 
-// pass returns the most events that one of its buckets had, or 0 if it left a
-// backlog: resting would only let that grow.
+// pass rebuilds the stale buckets, and then one day of any back-fill. It returns
+// the most events that one of those buckets had, or 0 if it left a backlog:
+// resting would only let that grow.
 func (c *Collector) pass(ctx context.Context) (densest uint64, err error) {
 	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
 	defer cancel()
 	if err := c.store.Ping(ctx); err != nil {
 		return 0, err
 	}
-	stale, err := c.store.stale(ctx)
+	stale, err := c.store.Rollups.Stale(ctx)
 	if err != nil {
 		return 0, err
 	}
 	c.metrics.stale.Set(float64(len(stale)))
-	if len(stale) == 0 {
-		return 0, nil
+	if rest, err := c.store.Rollups.Refresh(ctx, stale); err != nil || len(rest) > 0 {
+		return 0, err
 	}
-	if n := fitting(stale, passEvents); n < len(stale) {
-		return 0, c.store.refresh(ctx, stale[:n])
+	days, err := c.store.Rollups.BackFill(ctx)
+	if err == nil {
+		c.metrics.backFill.Set(float64(days))
 	}
-	for _, b := range stale {
-		densest = max(densest, b.events)
-	}
-	return densest, c.store.refresh(ctx, stale)
+	return stale.Densest(), err
 }
 
 func restAfter(took time.Duration, densest uint64) time.Duration {
@@ -86,8 +88,8 @@ func (c *Collector) noteLag(ctx context.Context, lag time.Duration) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	sample := incident{kind: "lag", id: rand.Uint64(), time: c.store.now(), amount: uint64(c.worstLag.Microseconds())}
-	if c.store.insertIncidents(ctx, []incident{sample}) == nil {
+	sample := incidents.Incident{Kind: incidents.Lag, ID: rand.Uint64(), Time: c.store.Now(), Amount: uint64(c.worstLag.Microseconds())}
+	if incidents.Record(ctx, c.store.DB, sample) == nil {
 		c.worstLag, c.lagStored = 0, time.Now()
 	}
 }

@@ -1,5 +1,6 @@
-// Package collector keeps Rollcall's events in ClickHouse: it moves them there
-// from the stream, owns the schema, and reads figures back.
+// Package collector moves Rollcall's events from the stream into ClickHouse, and
+// acknowledges each batch once the figures include it. Its [Store] opens that
+// database and reads the figures back.
 package collector
 
 import (
@@ -17,6 +18,9 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/platform/pause"
+	"github.com/rollcall-dns/rollcall/internal/store"
+	"github.com/rollcall-dns/rollcall/internal/store/evidence"
+	"github.com/rollcall-dns/rollcall/internal/store/incidents"
 )
 
 const (
@@ -40,8 +44,8 @@ const (
 	progressInterval = time.Second
 	// retryPause is short, so that figures catch up soon after an outage.
 	retryPause = time.Second
-	// complaintInterval keeps an outage from flooding the log.
-	complaintInterval = 30 * time.Second
+	// logInterval keeps an outage from flooding the log.
+	logInterval = 30 * time.Second
 )
 
 // Config is what [New] needs.
@@ -60,7 +64,7 @@ type Config struct {
 // Collector moves events from a stream to a [Store]. Any number may share both.
 type Collector struct {
 	source  event.Source
-	store   *Store
+	store   *store.Store
 	log     *slog.Logger
 	metrics metrics
 	locate  func(netip.Addr) (uint32, string)
@@ -72,8 +76,8 @@ type Collector struct {
 	worstLag  time.Duration
 	lagStored time.Time
 
-	complainedMu sync.Mutex
-	complained   map[string]time.Time
+	loggedMu sync.Mutex
+	logged   map[string]time.Time
 }
 
 // New returns a collector that does nothing until [Collector.Run].
@@ -82,8 +86,8 @@ func New(cfg Config) *Collector {
 		cfg.Log = slog.New(slog.DiscardHandler)
 	}
 	return &Collector{
-		source: cfg.Source, store: cfg.Store, log: cfg.Log, locate: cfg.Locate,
-		metrics: newMetrics(cfg.Metrics), complained: map[string]time.Time{},
+		source: cfg.Source, store: cfg.Store.inner, log: cfg.Log, locate: cfg.Locate,
+		metrics: newMetrics(cfg.Metrics), logged: map[string]time.Time{},
 	}
 }
 
@@ -116,10 +120,10 @@ func (c *Collector) Run(ctx context.Context) error {
 		deliveries, fetchErr := c.source.Fetch(work, gatherBytes, wait)
 		size := sizeOf(deliveries)
 		c.behind.Store(size >= fullBytes)
-		store := func() error { return c.collect(work, ctx, deliveries) }
+		collect := func() error { return c.collect(work, ctx, deliveries) }
 		var err error
-		if size < fullBytes || draining || !second.TryGo(store) {
-			err = store()
+		if size < fullBytes || draining || !second.TryGo(collect) {
+			err = collect()
 		}
 		if errors.Is(err, ErrNewerSchema) {
 			return err
@@ -150,9 +154,15 @@ func sizeOf(deliveries []event.Delivery) (size int) {
 	return size
 }
 
-// collect stores some deliveries. It acknowledges them
-// only once the rollups have them too, so the stream is the record of which
-// buckets are out of date, and a crash at any point is mended by redelivery.
+// pending is what one write has to store.
+type pending struct {
+	evidence.Batch
+	incidents []incidents.Incident
+}
+
+// collect stores some deliveries. It acknowledges them only once the rollups have
+// them too, so the stream is the record of which buckets are out of date, and a
+// crash at any point is repaired by redelivery.
 func (c *Collector) collect(ctx, running context.Context, deliveries []event.Delivery) error {
 	r, decoded := c.decode(ctx, deliveries)
 	if len(decoded) == 0 && len(r.incidents) == 0 {
@@ -161,9 +171,6 @@ func (c *Collector) collect(ctx, running context.Context, deliveries []event.Del
 	if err := c.writeUntil(ctx, running, r, decoded); err != nil {
 		return err
 	}
-	c.metrics.events.WithLabelValues("queries").Add(float64(len(r.queries)))
-	c.metrics.events.WithLabelValues("visit_facts").Add(float64(len(r.facts)))
-	c.metrics.events.WithLabelValues("probe_results").Add(float64(len(r.probes)))
 	var worst time.Duration
 	for _, d := range decoded {
 		lag := time.Since(d.Published())
@@ -182,15 +189,15 @@ func (c *Collector) collect(ctx, running context.Context, deliveries []event.Del
 
 // decode returns the events of the deliveries that it can read, and those
 // deliveries.
-func (c *Collector) decode(ctx context.Context, deliveries []event.Delivery) (r rows, decoded []event.Delivery) {
-	r.locate = c.locate
+func (c *Collector) decode(ctx context.Context, deliveries []event.Delivery) (r pending, decoded []event.Delivery) {
+	r.Locate = c.locate
 	for _, d := range deliveries {
 		events, err := event.Decode(d.Batch())
 		if err != nil {
 			c.setAside(ctx, d, err, &r)
 			continue
 		}
-		r.add(events)
+		r.Events = append(r.Events, events...)
 		decoded = append(decoded, d)
 	}
 	return r, decoded
@@ -198,26 +205,26 @@ func (c *Collector) decode(ctx context.Context, deliveries []event.Delivery) (r 
 
 // setAside takes newer batches too, whose redeliveries would crowd out the rest.
 // The stream gives them back to a collector that can read them.
-func (c *Collector) setAside(ctx context.Context, d event.Delivery, cause error, r *rows) {
+func (c *Collector) setAside(ctx context.Context, d event.Delivery, cause error, r *pending) {
 	if err := d.SetAside(ctx, cause); err != nil {
 		c.failed("set_aside", "cannot set an unreadable batch aside; it will come again", err)
 		return
 	}
-	result, message := "damaged", "set a damaged batch aside"
+	result, message := incidents.Damaged, "set a damaged batch aside"
 	if errors.Is(cause, event.ErrNewer) {
-		result, message = "newer", "set a batch aside until this collector is upgraded"
+		result, message = incidents.Newer, "set a batch aside until this collector is upgraded"
 	}
 	c.metrics.batches.WithLabelValues(result).Inc()
-	c.complain(message, cause)
+	c.logThrottled(message, cause)
 	id := fnv.New64a()
 	_, _ = id.Write(d.Batch()) // never fails
-	r.incidents = append(r.incidents, incident{kind: result, id: id.Sum64(), time: c.store.now(), amount: 1})
+	r.incidents = append(r.incidents, incidents.Incident{Kind: result, ID: id.Sum64(), Time: c.store.Now(), Amount: 1})
 }
 
 // writeUntil tries to write until it succeeds, or fails once running has ended.
 // It holds the deliveries for the first try alone: the fault may be this host's,
 // and other collectors would go on storing reports whose witnesses wait here.
-func (c *Collector) writeUntil(ctx, running context.Context, r rows, deliveries []event.Delivery) error {
+func (c *Collector) writeUntil(ctx, running context.Context, r pending, deliveries []event.Delivery) error {
 	release := sync.OnceFunc(hold(deliveries))
 	for {
 		err := c.write(ctx, r)
@@ -232,14 +239,21 @@ func (c *Collector) writeUntil(ctx, running context.Context, r rows, deliveries 
 	}
 }
 
-func (c *Collector) write(ctx context.Context, r rows) error {
+func (c *Collector) write(ctx context.Context, r pending) error {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
 	// Another collector may migrate the database at any time.
 	if err := c.store.Ping(ctx); err != nil {
 		return err
 	}
-	return c.store.write(ctx, r)
+	if err := incidents.Record(ctx, c.store.DB, r.incidents...); err != nil {
+		return err
+	}
+	written, err := c.store.Write(ctx, r.Batch)
+	for table, rows := range written {
+		c.metrics.events.WithLabelValues(table).Add(float64(rows))
+	}
+	return err
 }
 
 // hold puts off the redelivery of batches until release is called.
@@ -266,14 +280,14 @@ func hold(deliveries []event.Delivery) (release func()) {
 
 func (c *Collector) failed(step, message string, err error) {
 	c.metrics.failures.WithLabelValues(step).Inc()
-	c.complain(message, err)
+	c.logThrottled(message, err)
 }
 
-func (c *Collector) complain(message string, err error) {
-	c.complainedMu.Lock()
-	defer c.complainedMu.Unlock()
-	if time.Since(c.complained[message]) >= complaintInterval {
-		c.complained[message] = time.Now()
+func (c *Collector) logThrottled(message string, err error) {
+	c.loggedMu.Lock()
+	defer c.loggedMu.Unlock()
+	if time.Since(c.logged[message]) >= logInterval {
+		c.logged[message] = time.Now()
 		c.log.Warn(message, "error", err)
 	}
 }

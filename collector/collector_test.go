@@ -5,9 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
+	"net/netip"
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/store/db"
+	"github.com/rollcall-dns/rollcall/internal/store/evidence"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/testutil"
@@ -46,17 +53,27 @@ func awaitCount(t *testing.T, counters *prometheus.CounterVec, label string) {
 }
 
 func TestTwoCollectorsTakeEveryEventTwice(t *testing.T) {
-	stream, s, m := bustest.New(t), migrated(t), newModel(2, 300)
+	stream, s, reference := bustest.New(t), migrated(t), migrated(t)
 	start(t, stream, s)
 	start(t, stream, s)
+	var events []event.Event
+	for i := range 300 {
+		r := readyVisit()
+		events = append(events, r, &event.Query{ID: uint64(i), Time: epoch, Visit: r.Visit, Source: netip.AddrFrom4([4]byte{192, 0, 2, byte(i % 4)})})
+		if i%3 == 0 {
+			events = append(events, &event.Witness{Time: epoch, Visit: r.Visit, Lookup: measure.Lookup{Test: measure.Bogus}})
+		}
+	}
+	must(reference.inner.Write(t.Context(), evidence.Batch{Events: events, Locate: locate}))
+	check(t, reference.CatchUp(t.Context()))
 	var batch []byte
-	for i, n := range m.Perm(2 * len(m.events)) {
-		if batch = event.Append(batch, m.events[n/2]); i%50 == 0 {
+	for i, n := range rand.New(rand.NewPCG(2, 0)).Perm(2 * len(events)) {
+		if batch = event.Append(batch, events[n/2]); i%50 == 0 {
 			check(t, stream.Publish(t.Context(), batch))
 			batch = nil
 		}
 	}
-	check(t, stream.Publish(t.Context(), event.Append(batch, m.events[0])))
+	check(t, stream.Publish(t.Context(), event.Append(batch, events[0])))
 	testenv.Eventually(t, func() error {
 		backlog, err := stream.Backlog(t.Context())
 		if err == nil && backlog > 0 {
@@ -71,7 +88,12 @@ func TestTwoCollectorsTakeEveryEventTwice(t *testing.T) {
 		}
 		return err
 	})
-	m.compare(t, s)
+	figuresOf := func(s *Store) []any {
+		ctx := t.Context()
+		return []any{must(s.Readiness(ctx, anyTime)), must(s.Algorithms(ctx, anyTime)), must(s.Cells(ctx, anyTime)), must(s.Resolvers(ctx, anyTime))}
+	}
+	same(t, "figures", figuresOf(s), figuresOf(reference))
+	same(t, "ready visits", must(s.Readiness(t.Context(), anyTime)).Verdicts[sentinel.Ready], 200)
 }
 
 func TestStoppingDrainsTheStream(t *testing.T) {
@@ -106,7 +128,7 @@ func (d watchedDelivery) SetAside(ctx context.Context, cause error) error {
 
 func (w *watched) Fetch(ctx context.Context, maxBytes int, wait time.Duration) ([]event.Delivery, error) {
 	deliveries, err := w.Source.Fetch(ctx, maxBytes, wait)
-	return column(deliveries, func(d event.Delivery) event.Delivery { return watchedDelivery{d, &w.ended} }), err
+	return db.Column(deliveries, func(d event.Delivery) event.Delivery { return watchedDelivery{d, &w.ended} }), err
 }
 
 func (w *watched) fate(batch []byte) string {
@@ -129,7 +151,7 @@ func TestUnreadableBatchesDoNotBlockTheRest(t *testing.T) {
 	stop()
 	awaitCount(t, c.metrics.batches, "damaged")
 	awaitCount(t, c.metrics.batches, "newer")
-	same(t, "fates", column([][]byte{damaged, newer, good}, source.fate), []string{"aside", "aside", "ack"})
+	same(t, "fates", db.Column([][]byte{damaged, newer, good}, source.fate), []string{"aside", "aside", "ack"})
 	q := must(s.Quality(t.Context(), anyTime))
 	same(t, "damaged and newer batches", []uint64{q.Damaged, q.Newer}, []uint64{1, 1})
 }
@@ -141,7 +163,9 @@ func TestNothingIsAcknowledgedBeforeTheRollup(t *testing.T) {
 	source := &watched{Source: stream}
 	c, stop := start(t, source, s)
 	awaitCount(t, c.metrics.failures, "write")
-	same(t, "facts", scalar[uint64](t, s, "SELECT count() FROM $db.visit_facts FINAL"), 1)
+	var facts uint64
+	check(t, s.inner.One(t.Context(), "SELECT count() FROM $db.visit_facts FINAL", nil, &facts))
+	same(t, "facts", facts, 1)
 	same(t, "fate while failing", source.fate(batch), "kept")
 
 	exec(t, s, "ATTACH TABLE $db.visit_counts")
@@ -167,7 +191,7 @@ func TestCollectorOutlastsAKilledEngine(t *testing.T) {
 
 func TestCollectorStopsAtANewerSchema(t *testing.T) {
 	stream, s, batch := bustest.New(t), migrated(t), event.Append(nil, readyVisit())
-	check(t, s.recordVersion(t.Context(), len(migrations)+1))
+	exec(t, s, "INSERT INTO $db.schema_migrations VALUES (1000, now())")
 	check(t, stream.Publish(t.Context(), batch))
 	source := &watched{Source: stream}
 	if err := New(Config{Source: source, Store: s}).Run(t.Context()); !errors.Is(err, ErrNewerSchema) {
@@ -184,4 +208,10 @@ func TestACollectorThatCannotStoreLeavesItsBatchesToAnother(t *testing.T) {
 	awaitCount(t, failing.metrics.failures, "write")
 	start(t, stream, s)
 	testenv.Eventually(t, hasVisits(t, s, 1))
+}
+
+func TestRestGrowsWithTheLoad(t *testing.T) {
+	same(t, "a quiet site", restAfter(time.Second, 500), minRest)
+	same(t, "a busy one", restAfter(20*time.Second, 10_000_000), 180*time.Second)
+	same(t, "a long pass", restAfter(time.Minute, 10_000_000), 5*time.Minute)
 }

@@ -11,6 +11,7 @@ type metrics struct {
 	failures   *prometheus.CounterVec
 	lag        prometheus.Histogram
 	stale      prometheus.Gauge
+	backFill   prometheus.Gauge
 	rebuilding prometheus.Counter
 }
 
@@ -32,6 +33,10 @@ func newMetrics(registerer prometheus.Registerer) metrics {
 		stale: with.NewGauge(prometheus.GaugeOpts{
 			Name: "rollcall_collector_stale_buckets",
 			Help: "Five-minute buckets that the breakdowns lacked events of, at the last look.",
+		}),
+		backFill: with.NewGauge(prometheus.GaugeOpts{
+			Name: "rollcall_collector_backfill_days",
+			Help: "Past days that an upgrade had yet to rebuild, at the last look.",
 		}),
 		rebuilding: with.NewCounter(prometheus.CounterOpts{
 			Name: "rollcall_collector_rollup_seconds_total",

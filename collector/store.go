@@ -2,17 +2,21 @@ package collector
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
-	"maps"
-	"slices"
-	"sync/atomic"
-	"text/template"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/rollcall-dns/rollcall/internal/store"
+	"github.com/rollcall-dns/rollcall/internal/store/schema"
+)
+
+var (
+	// ErrNewerSchema means that a later release has migrated the database.
+	ErrNewerSchema = schema.ErrNewer
+	// ErrLayout means that the database is spread over servers in another way than
+	// the settings say, or that the cluster cannot hold it.
+	ErrLayout = schema.ErrLayout
 )
 
 // StoreConfig is what [Open] needs.
@@ -34,94 +38,49 @@ type StoreConfig struct {
 	Log *slog.Logger
 }
 
+// Retention says how long data is kept after it was ingested. A zero field
+// takes its default.
+type Retention struct {
+	// Queries is for the query log, and all else that holds resolvers' whole
+	// addresses. The default is 30 days.
+	Queries time.Duration
+	// Visits is for each visit's own facts, and probes' results. The default is
+	// 400 days.
+	Visits time.Duration
+	// Rollups is for the counts that figures are read from. The default is 3,650
+	// days.
+	Rollups time.Duration
+}
+
 // Store is Rollcall's database in ClickHouse. It is safe for concurrent use.
-type Store struct {
-	conn      driver.Conn
-	database  string
-	sql       *template.Template
-	retention Retention
-	now       func() time.Time
-	log       *slog.Logger
-
-	cluster     cluster
-	onOneServer atomic.Bool // the database is known to have that layout
-}
-
-// sessionSettings are those that correctness rests on, whatever the server's
-// defaults are.
-var sessionSettings = clickhouse.Settings{
-	// An insert that has returned is on disk and visible, on every shard.
-	"async_insert":                  0,
-	"distributed_foreground_insert": 1,
-	// An event's second delivery may land in another partition than its first.
-	"do_not_merge_across_partitions_select_final": 0,
-}
+type Store struct{ inner *store.Store }
 
 // Open returns a store that connects when it is first used.
 func Open(cfg StoreConfig) (*Store, error) {
-	if cfg.Options == nil || cfg.Options.Auth.Database == "" {
-		return nil, errors.New("the ClickHouse settings name no database")
-	}
-	retention, err := cfg.Retention.resolve()
+	inner, err := store.Open(schema.Config{
+		Options: cfg.Options, Cluster: cfg.Cluster, Replicated: cfg.Replicated,
+		Retention: schema.Retention(cfg.Retention), Now: cfg.Now, Log: cfg.Log,
+	})
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{database: cfg.Options.Auth.Database, retention: retention, now: cfg.Now, log: cfg.Log}
-	if s.now == nil {
-		s.now = time.Now
-	}
-	if s.log == nil {
-		s.log = slog.New(slog.DiscardHandler)
-	}
-	if s.sql, err = parseSQL(s.database); err != nil {
-		return nil, err
-	}
-	options := *cfg.Options
-	// Statements name the database instead: it may not exist yet, and the
-	// embedded engine aborts when a handshake asks for one that does not.
-	options.Auth.Database = ""
-	options.Settings = clickhouse.Settings{}
-	maps.Copy(options.Settings, cfg.Options.Settings)
-	maps.Copy(options.Settings, sessionSettings)
-	if s.cluster, err = newCluster(cfg, &options); err != nil {
-		return nil, err
-	}
-	if s.conn, err = clickhouse.Open(&options); err != nil {
-		return nil, fmt.Errorf("opening ClickHouse: %w", err)
-	}
-	return s, nil
+	return &Store{inner}, nil
 }
 
 // Close ends the store's connections.
-func (s *Store) Close() error { return s.conn.Close() }
+func (s *Store) Close() error { return s.inner.Close() }
 
 // Ping returns nil if ClickHouse answers and has the schema that this code
 // uses.
-func (s *Store) Ping(ctx context.Context) error {
-	if err := s.checkLayout(ctx); err != nil {
-		return err
-	}
-	version, err := s.schemaVersion(ctx)
-	if err != nil {
-		return err
-	}
-	if version < len(migrations) {
-		return fmt.Errorf("ClickHouse database %q has schema %d and needs %d: a collector migrates it when it starts",
-			s.database, version, len(migrations))
-	}
-	return nil
-}
+func (s *Store) Ping(ctx context.Context) error { return s.inner.Ping(ctx) }
 
-// ClickHouse's error codes.
-const (
-	codeTableExists     = 57
-	codeUnknownTable    = 60
-	codeUnknownDatabase = 81
-	codeQuorumPending   = 286
-	codeNotInQuorum     = 289
-)
+// Migrate creates the database or brings it up to date, and applies the
+// retention. It takes no lock: every step can be repeated, so several processes
+// may run it at once, and one that was killed leaves nothing to clean up.
+func (s *Store) Migrate(ctx context.Context) error { return s.inner.Migrate(ctx) }
 
-func hasCode(err error, codes ...int32) bool {
-	var exception *clickhouse.Exception
-	return errors.As(err, &exception) && slices.Contains(codes, exception.Code)
-}
+// CatchUp brings the breakdowns by place and by resolver up to date with all
+// that was stored before the call, and finishes any back-fill that an upgrade
+// began. A running [Collector] does so by itself a little later: this is for
+// callers that must not read too early.
+func (s *Store) CatchUp(ctx context.Context) error { return s.inner.Rollups.CatchUp(ctx) }

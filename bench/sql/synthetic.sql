@@ -100,16 +100,16 @@ FROM
 GROUP BY span, bucket
 {{end}}
 
-{{define "algorithm_counts"}}
-INSERT INTO algorithm_counts (span, start, facts, groups)
-SELECT span, bucket, sum(visits), groupArray(('beacon', place, asn, five, '{{.Pairs}}', visits, visits))
+{{define "test_counts"}}
+INSERT INTO test_counts (span, start, facts, groups)
+SELECT span, bucket, sum(visits), groupArray(('beacon', place, asn, shown, '-----{{.Pairs}}', visits))
 FROM
 (
     {{- template "with" .}}
-    SELECT span, {{template "bucket"}}, country AS place, asn, outcomes AS five, sum(n) AS visits
+    SELECT span, {{template "bucket"}}, country AS place, asn, outcomes AS shown, sum(n) AS visits
     FROM (SELECT * FROM cells WHERE algorithms)
     ARRAY JOIN [1, 300, 86400] AS span
-    GROUP BY span, bucket, place, asn, five
+    GROUP BY span, bucket, place, asn, shown
 )
 GROUP BY span, bucket
 {{end}}

@@ -1,4 +1,3 @@
-SELECT visit, sum(facts)
-FROM (SELECT issued, visit, facts FROM visits UNION ALL SELECT issued, visit, facts FROM visit_algorithms)
+SELECT visit, facts + optional_facts
+FROM visits
 WHERE issued BETWEEN toDateTime(?, 'UTC') AND toDateTime(?, 'UTC')
-GROUP BY visit

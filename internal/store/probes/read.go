@@ -1,0 +1,89 @@
+package probes
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/db"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+	"github.com/rollcall-dns/rollcall/internal/store/queries"
+	"github.com/rollcall-dns/rollcall/internal/store/visits"
+)
+
+// Results returns the latest results to arrive from each probe, the newest
+// first.
+func Results(ctx context.Context, conn *db.DB, f figures.ProbeFilter) (map[string][]figures.ProbeResult, error) {
+	byProbe := map[string][]figures.ProbeResult{}
+	if len(f.Probes) == 0 {
+		return byProbe, nil
+	}
+	var traced []*figures.Measurement
+	err := conn.Each(ctx, statements.Get("results"), db.Args{"probes": f.Probes, "most": f.Results}, func(row db.Row) error {
+		probe, result, err := scanResult(row)
+		for _, m := range result.Measurements() {
+			if !m.Visit.IsZero() && len(byProbe[probe]) < f.Traced {
+				traced = append(traced, m)
+			}
+		}
+		byProbe[probe] = append(byProbe[probe], result)
+		return err
+	})
+	if err == nil {
+		err = trace(ctx, conn, traced)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("reading the probes' results: %w", err)
+	}
+	return byProbe, nil
+}
+
+func scanResult(row db.Row) (probe string, r figures.ProbeResult, err error) {
+	var (
+		want, dialect, letters, prefix             string
+		system                                     []bool
+		addresses, ids, outcomes, diagnoses, asked []string
+	)
+	err = row.Scan(&probe, &r.Sequence, &r.ID, &r.Measured, &r.Received, &r.Trigger,
+		&r.Question.Current, &r.Question.Watch, &want, &dialect, &letters, &prefix,
+		&system, &addresses, &ids, &outcomes, &diagnoses, &asked)
+	if err != nil {
+		return "", r, err
+	}
+	errs := []error{
+		r.Question.Want.UnmarshalText([]byte(want)),
+		r.Question.Dialect.UnmarshalText([]byte(dialect)),
+		r.Network.UnmarshalText([]byte(prefix)),
+	}
+	decide := func(letters string) (sentinel.Outcomes, sentinel.Result) {
+		evidence, err := visits.ParseEvidence(letters, true)
+		errs = append(errs, err)
+		return evidence.Outcomes, sentinel.Decide(evidence, r.Question.Want)
+	}
+	r.Outcomes, r.Result = decide(letters)
+	r.Resolvers = []figures.Measurement{}
+	for i := range system {
+		m := figures.Measurement{Address: addresses[i], Diagnosis: diagnoses[i]}
+		copy(m.Visit[:], ids[i])
+		m.Outcomes, m.Result = decide(outcomes[i])
+		errs = append(errs, json.Unmarshal([]byte(asked[i]), &m.Queries))
+		if system[i] {
+			r.System = &m
+		} else {
+			r.Resolvers = append(r.Resolvers, m)
+		}
+	}
+	return probe, r, errors.Join(errs...)
+}
+
+// trace fills in, from the query log, where each visit's queries came from.
+func trace(ctx context.Context, conn *db.DB, traced []*figures.Measurement) error {
+	egress, err := queries.Egress(ctx, conn, db.Column(traced, func(m *figures.Measurement) visit.ID { return m.Visit }))
+	for _, m := range traced {
+		m.Egress = egress[m.Visit]
+	}
+	return err
+}

@@ -1,0 +1,46 @@
+package visits
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/rollcall-dns/rollcall/internal/store/db"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+)
+
+// Cells splits the reported visits by network and country, in that order.
+func Cells(ctx context.Context, conn *db.DB, f figures.Filter) ([]figures.Cell, error) {
+	var cells []figures.Cell
+	s := SelectByPlace(placeCounts, f, 0, true).WithVerdicts()
+	err := conn.Each(ctx, statements.Render("cells", s), s.Args, func(row db.Row) error {
+		var (
+			c      figures.Cell
+			visits []uint64
+			votes  []float64
+			peak   float64
+			bits   uint16
+		)
+		if err := row.Scan(&c.ASN, &c.Country, &visits, &votes, &peak, &bits); err != nil {
+			return err
+		}
+		copy(c.Visits[:], visits)
+		copy(c.Votes[:], votes)
+		c.Prefixes = distinctPrefixes(bits, peak)
+		cells = append(cells, c)
+		return nil
+	})
+	if err != nil {
+		return nil, fmt.Errorf("reading visits by place: %w", err)
+	}
+	return cells, nil
+}
+
+// distinctPrefixes estimates by linear counting, from how many of 256 bits the
+// prefixes' hashes set. That stops at about 1,600. Beyond it, the votes that one
+// group had in one day are a lower bound, which errs towards a wide interval.
+func distinctPrefixes(bits uint16, peak float64) uint64 {
+	const size = 256
+	unset := max(size-float64(bits), 0.5)
+	return uint64(math.Round(max(size*math.Log(size/unset), peak)))
+}

@@ -1,0 +1,113 @@
+package visits
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+)
+
+// The database spells the outcomes of one attempt as a word, with a letter for
+// each test in the catalogue's order, such as RFFRF or -----RF. A word ends at the
+// last test that was asked. Views put "1:" before that of a first repeat, and so on.
+const (
+	// outcomeLetters spells each [measure.Outcome].
+	outcomeLetters = "TRF"
+	notAsked       = '-'
+	// failedButForCD takes the place of the control's F when the same query worked
+	// with CD set. It travels through the rollups like any other letter.
+	failedButForCD = 'C'
+	// resolvedButUnsteady takes the place of the control's R when the repeats of
+	// some test disagreed.
+	resolvedButUnsteady = 'U'
+)
+
+// formatPart returns the word for the observations of one attempt.
+func formatPart(part measure.Observations) string {
+	word := make([]byte, 0, 32)
+	for _, o := range part {
+		for len(word) < int(o.Lookup.Test) {
+			word = append(word, notAsked)
+		}
+		word = append(word, outcomeLetters[o.Outcome])
+	}
+	return string(word)
+}
+
+// parseWords reads a visit's observations. It passes over the tests that a later
+// release has added.
+func parseWords(words string) (obs measure.Observations, _ error) {
+	for word := range strings.FieldsSeq(words) {
+		var attempt uint64
+		if number, rest, repeated := strings.Cut(word, ":"); repeated {
+			var err error
+			if attempt, err = strconv.ParseUint(number, 10, 8); err != nil {
+				return nil, errUnknown(words)
+			}
+			word = rest
+		}
+		for i, letter := range []byte(word) {
+			if letter == notAsked || i > 0xff || !measure.Test(i).Known() {
+				continue
+			}
+			outcome := strings.IndexByte(outcomeLetters, plain(i, letter))
+			if outcome < 0 {
+				return nil, errUnknown(words)
+			}
+			obs.Set(measure.Lookup{Test: measure.Test(i), Attempt: uint8(attempt)}, measure.Outcome(outcome))
+		}
+	}
+	return obs, nil
+}
+
+// plain returns the letter that a probe's control stands for.
+func plain(test int, letter byte) byte {
+	switch {
+	case test == int(measure.Control) && letter == failedButForCD:
+		return outcomeLetters[measure.Failed]
+	case test == int(measure.Control) && letter == resolvedButUnsteady:
+		return outcomeLetters[measure.Resolved]
+	}
+	return letter
+}
+
+func errUnknown(letters string) error {
+	return fmt.Errorf("the database holds unknown outcomes %q", letters)
+}
+
+// FormatProbe returns the word for what a probe saw of the tests that decide a
+// verdict.
+func FormatProbe(e probeproto.Evidence) string {
+	return formatEvidence(sentinel.Evidence{Outcomes: e.Outcomes, ControlResolvedWithCD: e.ControlResolvedWithCD, Unsteady: e.Unsteady})
+}
+
+func formatEvidence(e sentinel.Evidence) string {
+	word := formatPart(e.Outcomes.Observations())
+	switch control := e.Outcomes[measure.Control]; {
+	case e.ControlResolvedWithCD && control == measure.Failed:
+		return string(failedButForCD) + word[1:]
+	case e.Unsteady && control == measure.Resolved:
+		return string(resolvedButUnsteady) + word[1:]
+	}
+	return word
+}
+
+// ParseEvidence reads the word for the tests that decide a verdict.
+func ParseEvidence(word string, reported bool) (sentinel.Evidence, error) {
+	e := sentinel.Evidence{Reported: reported}
+	if len(word) != len(e.Outcomes) {
+		return e, errUnknown(word)
+	}
+	for i := range e.Outcomes {
+		outcome := strings.IndexByte(outcomeLetters, plain(i, word[i]))
+		if outcome < 0 {
+			return sentinel.Evidence{Reported: reported}, errUnknown(word)
+		}
+		e.Outcomes[i] = measure.Outcome(outcome)
+	}
+	e.ControlResolvedWithCD, e.Unsteady = word[0] == failedButForCD, word[0] == resolvedButUnsteady
+	return e, nil
+}

@@ -1,0 +1,124 @@
+package visits
+
+import (
+	"context"
+	"slices"
+
+	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/store/db"
+	"github.com/rollcall-dns/rollcall/internal/store/schema"
+)
+
+// No SQL decides a verdict. Where a statement needs one, it looks it up in a table
+// of what [sentinel.Decide] gives for all the evidence that the database can spell.
+
+// decision is one row of that table.
+type decision struct {
+	want sentinel.Want
+	sentinel.Evidence
+	result sentinel.Result
+}
+
+func everyDecision() (all []decision) {
+	for _, e := range everyEvidence() {
+		for _, want := range []sentinel.Want{sentinel.Trusted, sentinel.Dropped} {
+			all = append(all, decision{want, e, sentinel.Decide(e, want)})
+		}
+	}
+	return all
+}
+
+func everyEvidence() (all []sentinel.Evidence) {
+	for _, outcomes := range everyOutcomes() {
+		all = append(all, sentinel.Evidence{Outcomes: outcomes}, sentinel.Evidence{Outcomes: outcomes, Reported: true})
+		if outcomes[measure.Control] == measure.Failed {
+			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, ControlResolvedWithCD: true})
+		}
+		if outcomes[measure.Control] == measure.Resolved {
+			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, Unsteady: true})
+		}
+	}
+	return all
+}
+
+func everyOutcomes() []sentinel.Outcomes {
+	all := []sentinel.Outcomes{{}}
+	for _, test := range sentinel.Tests {
+		for _, outcomes := range all {
+			for _, outcomes[test] = range []measure.Outcome{measure.Resolved, measure.Failed} {
+				all = append(all, outcomes)
+			}
+		}
+	}
+	return all
+}
+
+// decisions gives an operator's own SQL the same verdicts as the pages have.
+var decisions = schema.NewRows(
+	schema.Table{
+		Name: "decisions", Keep: schema.Forever, OrderBy: []string{"want", "reported", "outcomes"},
+		Comment: "Every combination of outcomes and what it means, filled in by Rollcall",
+	},
+	schema.Of("want", "LowCardinality(String)", func(d decision) string { return d.want.String() }),
+	schema.Of("reported", "Bool", func(d decision) bool { return d.Reported }),
+	schema.Of("outcomes", "String", func(d decision) string { return formatEvidence(d.Evidence) }),
+	schema.Of("verdict", "LowCardinality(String)", func(d decision) string { return string(d.result.Verdict) }),
+	schema.Of("class", "LowCardinality(String)", func(d decision) string { return string(d.result.Class) }),
+	schema.Of("mixed", "Bool", func(d decision) bool { return d.result.Mixed }),
+	schema.Of("reason", "LowCardinality(String)", func(d decision) string { return string(d.result.Reason) }),
+)
+
+func fillDecisions(ctx context.Context, server *db.DB) error {
+	return decisions.Insert(ctx, server, everyDecision())
+}
+
+// verdictTable serves the statements that would otherwise return a row for every
+// combination of outcomes.
+type verdictTable struct {
+	// evidence has the want and outcomes of each tested visit, and indexes has its
+	// verdict's place in [sentinel.Verdicts].
+	evidence []string
+	indexes  []int
+	// tested has those outcomes alone.
+	tested []string
+}
+
+var verdicts = tabulateVerdicts()
+
+func tabulateVerdicts() (t verdictTable) {
+	for _, d := range everyDecision() {
+		if d.result.Verdict == sentinel.Untested {
+			continue
+		}
+		word := formatEvidence(d.Evidence)
+		t.evidence, t.indexes = append(t.evidence, d.want.String()+word), append(t.indexes, indexOf(d.result.Verdict))
+		t.tested = append(t.tested, word)
+	}
+	t.tested = slices.Compact(t.tested)
+	return t
+}
+
+func indexOf(v sentinel.Verdict) int { return slices.Index(sentinel.Verdicts[:], v) }
+
+// WithVerdicts adds the parameters with which a query finds a verdict's index:
+// transform(concat(want, outcomes), @evidence, @verdicts, @untested). There are
+// @verdict_count of them.
+func (s Selection) WithVerdicts() Selection {
+	s.Args["evidence"], s.Args["verdicts"] = verdicts.evidence, verdicts.indexes
+	s.Args["untested"], s.Args["verdict_count"] = indexOf(sentinel.Untested), len(sentinel.Verdicts)
+	return s
+}
+
+// decide takes a want and outcomes as stored, the latter empty without a report.
+func decide(want, letters string) (sentinel.Result, error) {
+	wanted := sentinel.Trusted
+	if want == sentinel.Dropped.String() {
+		wanted = sentinel.Dropped
+	}
+	if letters == "" {
+		return sentinel.Decide(sentinel.Evidence{}, wanted), nil
+	}
+	evidence, err := ParseEvidence(letters, true)
+	return sentinel.Decide(evidence, wanted), err
+}
