@@ -201,6 +201,7 @@ func TestCollectorStopsAtANewerSchema(t *testing.T) {
 }
 
 func TestACollectorThatCannotStoreLeavesItsBatchesToAnother(t *testing.T) {
+	testenv.Slow(t, "it waits for a redelivery")
 	t.Parallel()
 	stream, s := bustest.New(t), migrated(t)
 	check(t, stream.Store(t.Context(), readyVisit()))

@@ -24,6 +24,7 @@ import (
 )
 
 func TestCluster(t *testing.T) {
+	testenv.Slow(t, "it starts and restarts two servers")
 	c := enginetest.Shards(t, 2)
 	s := opened(t, schema.Config{Options: c.Options(), Cluster: c.Name})
 	migrateAtOnce(t, schema.Config{Options: c.Options(), Cluster: c.Name})

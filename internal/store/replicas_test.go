@@ -17,6 +17,7 @@ import (
 // TestReplicas goes as far as the embedded engine can, whose replicated tables
 // stay read-only. The first shard has two replicas and the second has one.
 func TestReplicas(t *testing.T) {
+	testenv.Slow(t, "it starts ZooKeeper and three servers")
 	c := enginetest.Replicas(t, 2, 1)
 	var log strings.Builder
 	cfg := schema.Config{Options: c.Options(), Cluster: c.Name, Replicated: true}

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
+
 	"github.com/rollcall-dns/rollcall/internal/store/queries"
 	"github.com/rollcall-dns/rollcall/internal/store/visits"
 
@@ -122,6 +124,7 @@ func TestRedeliveryRepairsAWriteThatWasCutShort(t *testing.T) {
 }
 
 func TestWorkDoesNotGrowWithHistory(t *testing.T) {
+	testenv.Slow(t, "it writes 60,000 seconds of history")
 	s := migrated(t)
 	var history []event.Event
 	const seconds = 60_000

@@ -17,20 +17,19 @@ const (
 	headerLen = len(magic) + 1
 )
 
+// kind is the number that a record begins with. It is stored, so none is used twice.
 type kind uint8
 
-const (
-	kindQuery kind = iota + 1
-	kindIssue
-	kindV1Witness
-	kindV1Report
-	kindProbeResult
-	kindDropped
-	kindV1AlgorithmWitness
-	kindV1AlgorithmReport
-	kindWitness
-	kindReport
-)
+var readers [256]func(*reader) Event
+
+// register gives a kind of record its number and its reader, beside its writer.
+func register[E Event](k kind, read func(*reader) E) kind {
+	if readers[k] != nil {
+		panic(fmt.Sprintf("event: two kinds of record have the number %d", k))
+	}
+	readers[k] = func(r *reader) Event { return read(r) }
+	return k
+}
 
 // ErrNewer means that the batch has a format, a kind of event, a test or an
 // outcome that only a later release knows. It is not damaged, and must be kept
@@ -63,39 +62,16 @@ func Decode(batch []byte) ([]Event, error) {
 		k := kind(records.uint8())
 		body := reader{b: records.bytes(int(records.uint32()))}
 		body.fail(records.err)
-		e := body.event(k)
+		var e Event
+		if read := readers[k]; read != nil {
+			e = read(&body)
+		} else {
+			body.fail(fmt.Errorf("%w: it has kind %d", ErrNewer, k))
+		}
 		if body.err != nil {
 			return nil, fmt.Errorf("event %d of the batch: %w", len(events)+1, body.err)
 		}
 		events = append(events, e)
 	}
 	return events, nil
-}
-
-func (r *reader) event(k kind) Event {
-	switch k {
-	case kindQuery:
-		return r.query()
-	case kindIssue:
-		return r.issue()
-	case kindWitness:
-		return r.witness()
-	case kindReport:
-		return r.report()
-	case kindProbeResult:
-		return r.probeResult()
-	case kindDropped:
-		return r.dropped()
-	case kindV1Witness:
-		return r.v1Witness()
-	case kindV1Report:
-		return r.v1Report()
-	case kindV1AlgorithmWitness:
-		return r.v1AlgorithmWitness()
-	case kindV1AlgorithmReport:
-		return r.v1AlgorithmReport()
-	default:
-		r.fail(fmt.Errorf("%w: it has kind %d", ErrNewer, k))
-		return nil
-	}
 }

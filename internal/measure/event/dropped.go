@@ -14,6 +14,8 @@ type Dropped struct {
 	Events uint64
 }
 
+var kindDropped = register(6, (*reader).dropped)
+
 func (*Dropped) kind() kind { return kindDropped }
 
 func (d *Dropped) appendTo(b []byte) []byte {

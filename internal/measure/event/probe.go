@@ -20,6 +20,8 @@ type ProbeResult struct {
 	Result   probeproto.Result
 }
 
+var kindProbeResult = register(5, (*reader).probeResult)
+
 func (*ProbeResult) kind() kind { return kindProbeResult }
 
 // The result keeps the JSON that it came in: it is rare, and gains fields with

@@ -17,6 +17,8 @@ const (
 	flagCD
 )
 
+var kindQuery = register(1, (*reader).query)
+
 func (*Query) kind() kind { return kindQuery }
 
 func (q *Query) appendTo(b []byte) []byte {
@@ -73,6 +75,8 @@ func (r *reader) query() *Query {
 	return q
 }
 
+var kindIssue = register(2, (*reader).issue)
+
 func (*Issue) kind() kind { return kindIssue }
 
 func (i *Issue) appendTo(b []byte) []byte {
@@ -82,6 +86,8 @@ func (i *Issue) appendTo(b []byte) []byte {
 func (r *reader) issue() *Issue {
 	return &Issue{Time: r.time(), Visit: r.visit(), Place: r.place()}
 }
+
+var kindWitness = register(9, (*reader).witness)
 
 func (*Witness) kind() kind { return kindWitness }
 
@@ -93,6 +99,8 @@ func (w *Witness) appendTo(b []byte) []byte {
 func (r *reader) witness() *Witness {
 	return &Witness{Time: r.time(), Visit: r.visit(), Lookup: r.lookup(), TLS: r.uint8() != 0}
 }
+
+var kindReport = register(10, (*reader).report)
 
 func (*Report) kind() kind { return kindReport }
 

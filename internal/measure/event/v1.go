@@ -10,6 +10,12 @@ import (
 
 // Format 1, of release 0.1, had one witness and report for the sentinel's tests
 // and another of each for algorithm tests. All are read as first attempts.
+func init() {
+	register(3, (*reader).v1Witness)
+	register(4, (*reader).v1Report)
+	register(7, (*reader).v1AlgorithmWitness)
+	register(8, (*reader).v1AlgorithmReport)
+}
 
 func (r *reader) v1Witness() *Witness {
 	return &Witness{Time: r.time(), Visit: r.visit(), Lookup: measure.Lookup{Test: r.test()}, TLS: r.uint8() != 0}
