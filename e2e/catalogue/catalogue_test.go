@@ -155,7 +155,7 @@ func TestAMadeUpRepeatedTestIsStoredAndReadBack(t *testing.T) {
 			outcome, _ := obs.Get(measure.Lookup{Test: onRequest, Attempt: 1})
 			counted = append(counted, fmt.Sprint(n, " ", outcome))
 		}))
-		if got := fmt.Sprint(attempts, counted); got != "[0 1 2] [1 failed]" {
+		if got := fmt.Sprintf("%d %s", attempts, counted); got != "[0 1 2] [1 failed]" {
 			return fmt.Errorf("the attempts in the query log, and the counts in the rollup, are %s", got)
 		}
 		return nil
