@@ -4,8 +4,8 @@ import (
 	"net/netip"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/population"
-	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/fleet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
 )
 
 // atlas is a scenario's networks, in place of address databases and a
@@ -22,7 +22,7 @@ func newAtlas(s *scenario.Scenario) atlas {
 
 func (a atlas) Locate(addr netip.Addr) (asn uint32, country string) {
 	networks := a.table.Networks()
-	if i, ok := fleet.NetworkOf(addr.Unmap()); ok && i < len(networks) {
+	if i, ok := simnet.NetworkOf(addr.Unmap()); ok && i < len(networks) {
 		return networks[i].ASN, networks[i].Country
 	}
 	return 0, ""

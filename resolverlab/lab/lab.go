@@ -20,9 +20,9 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/rollcall-dns/rollcall/internal/platform/engine"
-	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/fleet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
 	"github.com/rollcall-dns/rollcall/web"
 )
 
@@ -66,9 +66,9 @@ type Lab struct {
 
 	// world is held by whoever moves the clock or sends DNS messages. They take
 	// turns in an order that the seed alone decides.
-	world sync.Mutex
-	root  *rootZone
-	fleet *fleet.Fleet
+	world    sync.Mutex
+	root     *rootZone
+	internet *simnet.Internet
 }
 
 // Start brings up the root, the resolvers and the platform, at the scenario's
@@ -113,7 +113,7 @@ func (l *Lab) connect() (err error) {
 	if err := l.root.Delegate(l.platform.Delegation); err != nil {
 		return err
 	}
-	l.fleet, err = fleet.New(fleet.Config{
+	l.internet, err = simnet.New(simnet.Config{
 		Scenario: l.spec, Seed: l.cfg.Seed, Now: l.clock.Now,
 		Root: l.root.Root, Keys: l.root.keys, Zone: l.platform.DNS, ZoneAddress: platform.Address,
 	})

@@ -168,7 +168,7 @@ func TestOnlyHistoryWakesASleeper(t *testing.T) {
 	l := start(t, "long-sleep", Config{Visits: 20})
 	finish(t, l)
 	facts := l.root.facts(l.spec.CampaignAt(l.spec.End))
-	for _, h := range l.fleet.Households {
+	for _, h := range l.internet.Households {
 		if state := facts.Of(h.Holdings()); (state == "broken") != (h.Group == "sleeper") || state != "broken" && state != "ready" {
 			t.Errorf("%s ends %s", h.Group, state)
 		}

@@ -57,7 +57,7 @@ func (l *Lab) Run(ctx context.Context) (*Result, error) {
 		return nil, errors.New("a lab runs only once")
 	}
 	r := &run{
-		Lab: l, crowd: visitor.NewCrowd(l.spec, l.fleet, l.cfg.Seed),
+		Lab: l, crowd: visitor.NewCrowd(l.spec, l.internet, l.cfg.Seed),
 		deliveries: make(chan *visitor.Visit, 16*webNodes), events: 1,
 	}
 	group, groupCtx := errgroup.WithContext(ctx)
@@ -206,7 +206,7 @@ func (r *run) visit(ctx context.Context, at time.Time) (*visitor.Visit, error) {
 // advance moves the clock to a time, stopping for all that is due on the way.
 func (r *run) advance(ctx context.Context, until time.Time) error {
 	for ctx.Err() == nil {
-		at, do := r.fleet.Due(), r.fleet.Step
+		at, do := r.internet.Due(), r.internet.Step
 		if i := slices.IndexFunc(r.rolls, func(roll *roll) bool { return roll.after == nil }); i >= 0 && r.rolls[i].settled().Before(at) {
 			at, do = r.rolls[i].settled(), func(ctx context.Context) error {
 				r.rolls[i].after = r.census(ctx)

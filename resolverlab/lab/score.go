@@ -34,8 +34,8 @@ func (r *roll) settled() time.Time { return r.At.Add(cacheLife) }
 
 // census has every household try to load the page, with no packet lost.
 func (r *run) census(ctx context.Context) []float64 {
-	online := make([]float64, len(r.fleet.Households))
-	for i, h := range r.fleet.Households {
+	online := make([]float64, len(r.internet.Households))
+	for i, h := range r.internet.Households {
 		online[i] = visitor.ChanceOfPage(ctx, h.Resolvers)
 	}
 	return online
@@ -43,7 +43,7 @@ func (r *run) census(ctx context.Context) []float64 {
 
 func (r *run) score(verdicts map[visit.ID]string) *Result {
 	result := &Result{
-		Scenario: r.spec.Name, Seed: r.cfg.Seed, Resolvers: r.fleet.Size(), TurnedAway: len(r.turnedAway),
+		Scenario: r.spec.Name, Seed: r.cfg.Seed, Resolvers: r.internet.Size(), TurnedAway: len(r.turnedAway),
 		Confusion: map[string]map[string]int{}, Populations: []Population{}, Breakage: []Breakage{}, Series: r.series(verdicts),
 	}
 	groups := map[string]Score{}
@@ -118,7 +118,7 @@ func (r *run) predict(b *Breakage, verdicts map[visit.ID]string) {
 func (r *run) countBroken(b *Breakage, roll *roll) {
 	networks := r.spec.Networks
 	online, lost := make([]float64, len(networks)), make([]float64, len(networks))
-	for i, h := range r.fleet.Households {
+	for i, h := range r.internet.Households {
 		online[h.Network] += h.Share * roll.before[i]
 		lost[h.Network] += h.Share * max(roll.before[i]-roll.after[i], 0)
 	}

@@ -18,7 +18,7 @@ type simulation struct{ *Lab }
 func (s simulation) Resolvers() []figures.LabResolver {
 	var list []figures.LabResolver
 	for _, kind := range s.spec.Resolvers {
-		if r := s.fleet.Example(kind.Name); r != nil {
+		if r := s.internet.Example(kind.Name); r != nil {
 			n := s.spec.Networks[r.Network]
 			where := fmt.Sprintf("In %s (AS%d, %s).", n.Name, n.ASN, n.Country)
 			list = append(list, figures.LabResolver{Name: kind.Name, Description: cmp.Or(kind.Description, kind.Name+".") + " " + where})
@@ -47,7 +47,7 @@ func (s simulation) Check(ctx context.Context, name string) (visit.ID, error) {
 func (s simulation) checkThrough(ctx context.Context, name string) (*visitor.Visit, error) {
 	s.world.Lock()
 	defer s.world.Unlock()
-	original := s.fleet.Example(name)
+	original := s.internet.Example(name)
 	if original == nil {
 		return nil, fmt.Errorf("the scenario has none of that name: %w", figures.ErrNotFound)
 	}

@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
-	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/fleet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
 )
 
 // TestAlgorithms adds every pair to a visit that stayed to report. It asks twins of
@@ -14,7 +14,7 @@ func (v *Visitor) TestAlgorithms(ctx context.Context, made *Visit) error {
 	if made.outcomes == nil {
 		return nil
 	}
-	twins := make([]*fleet.Resolver, len(v.resolvers))
+	twins := make([]*simnet.Resolver, len(v.resolvers))
 	for i, r := range v.resolvers {
 		var err error
 		if twins[i], err = r.Twin(); err != nil {

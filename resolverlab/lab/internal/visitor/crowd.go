@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/fleet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
 )
 
 const (
@@ -22,16 +22,16 @@ const (
 // Crowd decides when visitors come, and who they are.
 type Crowd struct {
 	scenario *scenario.Scenario
-	homes    []*fleet.Household
+	homes    []*simnet.Household
 	rand     *rand.Rand
 	// byHour holds, for each hour of the day in UTC, the running sum of the
 	// households' weights.
 	byHour [24][]float64
 }
 
-// NewCrowd returns the visitors of a fleet's households.
-func NewCrowd(s *scenario.Scenario, f *fleet.Fleet, seed uint64) *Crowd {
-	c := &Crowd{scenario: s, homes: f.Households, rand: rand.New(rand.NewPCG(seed, 2))}
+// NewCrowd returns the visitors of the lab's households.
+func NewCrowd(s *scenario.Scenario, internet *simnet.Internet, seed uint64) *Crowd {
+	c := &Crowd{scenario: s, homes: internet.Households, rand: rand.New(rand.NewPCG(seed, 2))}
 	offsets := map[string]float64{}
 	for _, country := range s.Countries {
 		offsets[country.Code] = country.UTCOffset
@@ -97,13 +97,13 @@ func (c *Crowd) Arrivals(n int) iter.Seq2[int, time.Time] {
 }
 
 // Draw returns somebody who might visit at that time.
-func (c *Crowd) Draw(at time.Time) (*Visitor, *fleet.Household) {
+func (c *Crowd) Draw(at time.Time) (*Visitor, *simnet.Household) {
 	sums := c.byHour[at.UTC().Hour()]
 	i, _ := slices.BinarySearch(sums, c.rand.Float64()*sums[len(sums)-1])
 	h := c.homes[i]
 	prefixes := min(c.scenario.Networks[h.Network].Users/usersPerPrefix+4, scenario.MaxPrefixes)
 	return &Visitor{
-		address:   fleet.Address(h.Network, c.rand.IntN(int(prefixes)), 1+c.rand.IntN(254), c.rand.Float64() < ipv6Share),
+		address:   simnet.Address(h.Network, c.rand.IntN(int(prefixes)), 1+c.rand.IntN(254), c.rand.Float64() < ipv6Share),
 		resolvers: h.Resolvers, habits: h.Habits, rand: rand.New(rand.NewPCG(c.rand.Uint64(), 0)),
 	}, h
 }

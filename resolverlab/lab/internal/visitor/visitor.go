@@ -11,9 +11,9 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/fleet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
 )
 
 // The defaults of glibc's stub.
@@ -25,14 +25,14 @@ const (
 // Visitor is one person's computer.
 type Visitor struct {
 	address   netip.Addr
-	resolvers []*fleet.Resolver
+	resolvers []*simnet.Resolver
 	habits    scenario.Habits
 	rand      *rand.Rand
 }
 
 // Careful returns a visitor who loses no packet, blocks nothing and stays.
-func Careful(resolvers ...*fleet.Resolver) *Visitor {
-	return &Visitor{address: fleet.Address(resolvers[0].Network, 0, 1, false), resolvers: resolvers, rand: rand.New(rand.NewPCG(0, 0))}
+func Careful(resolvers ...*simnet.Resolver) *Visitor {
+	return &Visitor{address: simnet.Address(resolvers[0].Network, 0, 1, false), resolvers: resolvers, rand: rand.New(rand.NewPCG(0, 0))}
 }
 
 func (v *Visitor) happens(probability float64) bool { return v.rand.Float64() < probability }
@@ -45,7 +45,7 @@ func (v *Visitor) LoadsPage(ctx context.Context) bool {
 
 // ChanceOfPage returns how likely a careful visitor is to load the page through
 // these resolvers. It asks each member of a farm, where one visitor would meet only one.
-func ChanceOfPage(ctx context.Context, resolvers []*fleet.Resolver) float64 {
+func ChanceOfPage(ctx context.Context, resolvers []*simnet.Resolver) float64 {
 	failure := 1.0
 	for _, r := range resolvers {
 		if failure *= chanceOfFailure(ctx, r); failure == 0 {
@@ -55,7 +55,7 @@ func ChanceOfPage(ctx context.Context, resolvers []*fleet.Resolver) float64 {
 	return 1 - failure
 }
 
-func chanceOfFailure(ctx context.Context, r *fleet.Resolver) float64 {
+func chanceOfFailure(ctx context.Context, r *simnet.Resolver) float64 {
 	members := r.Members()
 	if len(members) == 0 {
 		if Careful(r).LoadsPage(ctx) {

@@ -1,4 +1,4 @@
-package fleet
+package simnet
 
 import (
 	"context"
@@ -18,7 +18,7 @@ import (
 const (
 	// cacheSize holds the chain of trust and a few visits, whose names never recur.
 	cacheSize = 64
-	// probeSpread keeps a fleet from probing in step: it is the root's refresh time.
+	// probeSpread keeps resolvers from probing in step: it is the root's refresh time.
 	probeSpread = 24 * time.Hour
 )
 
@@ -30,7 +30,7 @@ type Resolver struct {
 	// Network is an index into the scenario's.
 	Network int
 
-	fleet    *Fleet
+	internet *Internet
 	kind     *scenario.Resolver
 	address  netip.Addr
 	rand     *rand.Rand
@@ -63,14 +63,14 @@ func (r *Resolver) Answer(ctx context.Context, query *dns.Msg) *dns.Msg {
 func (r *Resolver) Members() []*Resolver { return r.members }
 
 func (r *Resolver) offline() bool {
-	return r.kind.Offline != nil && r.kind.Offline.Holds(r.fleet.cfg.Now())
+	return r.kind.Offline != nil && r.kind.Offline.Holds(r.internet.cfg.Now())
 }
 
 // boot starts the resolver afresh, from its settings and what is on its disk.
 func (r *Resolver) boot() error {
 	var records []dns.RR
 	for _, name := range r.keys {
-		records = append(records, r.fleet.cfg.Keys[name])
+		records = append(records, r.internet.cfg.Keys[name])
 	}
 	keys, err := trustanchor.FromRecords(records...)
 	if err != nil {
@@ -83,27 +83,27 @@ func (r *Resolver) boot() error {
 }
 
 func (r *Resolver) start(keys []trustanchor.Key) (err error) {
-	f, kind := r.fleet, r.kind
+	in, kind := r.internet, r.kind
 	if len(keys) > 0 {
 		r.anchors, err = trustanchor.Open(trustanchor.Config{
-			Keys: keys, Storage: r.disk, Now: f.cfg.Now, Verify: f.verifier.verify, Algorithms: kind.Algorithms,
+			Keys: keys, Storage: r.disk, Now: in.cfg.Now, Verify: in.verifier.verify, Algorithms: kind.Algorithms,
 		})
 		if err != nil {
 			return err
 		}
 	}
 	cfg := resolver.Config{
-		Anchors: r.anchors, Verify: f.verifier.verify, Algorithms: kind.Algorithms,
+		Anchors: r.anchors, Verify: in.verifier.verify, Algorithms: kind.Algorithms,
 		NoSentinel:    kind.Sentinel == scenario.None || kind.Sentinel == scenario.Draft,
 		DraftSentinel: kind.Sentinel == scenario.Draft, NoAlgorithmSignals: !kind.Signals,
-		Transport: link{r}, CacheSize: cacheSize, Now: f.cfg.Now,
+		Transport: link{r}, CacheSize: cacheSize, Now: in.cfg.Now,
 		// Its own, so that how many queries it sends decides nothing else.
 		Rand: rand.NewPCG(r.rand.Uint64(), 0),
 	}
 	if r.upstream != nil {
 		cfg.Forward, cfg.ForwardCD = []netip.AddrPort{netip.AddrPortFrom(r.upstream.address, 53)}, kind.ForwardCD
 	} else {
-		cfg.RootHints = f.cfg.Root.Hints()
+		cfg.RootHints = in.cfg.Root.Hints()
 	}
 	if kind.History && r.disk != nil {
 		cfg.History = &resolver.History{}
@@ -171,9 +171,9 @@ func (r *Resolver) trusted() []trustanchor.Key {
 }
 
 // Twin returns a resolver with the same settings and trusted keys, which shares
-// no state with the fleet.
+// no state with the other resolvers.
 func (r *Resolver) Twin() (*Resolver, error) {
-	twin := &Resolver{Network: r.Network, fleet: r.fleet, kind: r.kind, address: r.address, rand: rand.New(rand.NewPCG(rand.Uint64(), 0))}
+	twin := &Resolver{Network: r.Network, internet: r.internet, kind: r.kind, address: r.address, rand: rand.New(rand.NewPCG(rand.Uint64(), 0))}
 	for _, member := range r.members {
 		m, err := member.Twin()
 		if err != nil {

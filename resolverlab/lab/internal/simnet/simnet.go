@@ -1,7 +1,8 @@
-// Package fleet builds a scenario's reference resolvers, joins them to the lab's
-// servers without sockets, and keeps their timers. Nothing in it is safe for
-// concurrent use: taking turns is what lets a seed reproduce a run.
-package fleet
+// Package simnet is the lab's simulated internet. It builds a scenario's reference
+// resolvers and households, joins them to the lab's servers without sockets, and
+// keeps their timers. Nothing in it is safe for concurrent use: taking turns is
+// what lets a seed reproduce a run.
+package simnet
 
 import (
 	"cmp"
@@ -46,8 +47,8 @@ type Household struct {
 // Holdings returns what the household's resolvers hold now.
 func (h *Household) Holdings() []truth.Resolver { return holdings(h.Resolvers) }
 
-// Fleet is every resolver of a lab.
-type Fleet struct {
+// Internet is every resolver of a lab, and the households that use them.
+type Internet struct {
 	Households []*Household
 
 	cfg      Config
@@ -66,24 +67,24 @@ type slot struct {
 }
 
 // New builds the resolvers. None sends a query yet.
-func New(cfg Config) (*Fleet, error) {
-	f := &Fleet{
+func New(cfg Config) (*Internet, error) {
+	in := &Internet{
 		cfg: cfg, rand: rand.New(rand.NewPCG(cfg.Seed, 1)), verifier: verifier{seen: map[string]error{}},
 		shared: map[slot]*Resolver{}, examples: map[string]*Resolver{}, hosts: make([]int, len(cfg.Scenario.Networks)),
 	}
 	for i, n := range cfg.Scenario.Networks {
-		f.populate(i, cfg.Scenario.Mixes[n.Mix])
+		in.populate(i, cfg.Scenario.Mixes[n.Mix])
 	}
-	for _, r := range f.timers {
+	for _, r := range in.timers {
 		if err := r.boot(); err != nil {
 			return nil, fmt.Errorf("starting a resolver of the kind %q: %w", r.kind.Name, err)
 		}
 	}
-	heap.Init(&f.timers)
-	return f, nil
+	heap.Init(&in.timers)
+	return in, nil
 }
 
-func (f *Fleet) populate(network int, groups []scenario.Group) {
+func (in *Internet) populate(network int, groups []scenario.Group) {
 	var total float64
 	for _, g := range groups {
 		total += g.Share
@@ -93,69 +94,69 @@ func (f *Fleet) populate(network int, groups []scenario.Group) {
 		for c := range copies {
 			h := &Household{
 				Group: cmp.Or(g.Name, strings.Join(g.Resolvers, " + ")), Network: network,
-				Share: g.Share / total / float64(copies), Habits: *cmp.Or(g.Visitors, &f.cfg.Scenario.Visitors),
+				Share: g.Share / total / float64(copies), Habits: *cmp.Or(g.Visitors, &in.cfg.Scenario.Visitors),
 			}
 			listed := map[string]int{}
 			for _, kind := range g.Resolvers {
-				h.Resolvers = append(h.Resolvers, f.at(slot{kind, network, c, listed[kind]}))
+				h.Resolvers = append(h.Resolvers, in.at(slot{kind, network, c, listed[kind]}))
 				listed[kind]++
 			}
-			f.Households = append(f.Households, h)
+			in.Households = append(in.Households, h)
 		}
 	}
 }
 
 // at returns the resolver in a slot, which groups of one network share.
-func (f *Fleet) at(s slot) *Resolver {
-	kind := f.cfg.Scenario.Kind(s.kind)
-	for i, n := range f.cfg.Scenario.Networks {
+func (in *Internet) at(s slot) *Resolver {
+	kind := in.cfg.Scenario.Kind(s.kind)
+	for i, n := range in.cfg.Scenario.Networks {
 		if n.ASN == kind.Public {
 			s = slot{kind: s.kind, network: i}
 			break
 		}
 	}
-	if f.shared[s] == nil {
-		f.shared[s] = f.build(kind, s.network)
+	if in.shared[s] == nil {
+		in.shared[s] = in.build(kind, s.network)
 	}
-	return f.shared[s]
+	return in.shared[s]
 }
 
-func (f *Fleet) build(kind *scenario.Resolver, network int) *Resolver {
-	r := &Resolver{Network: network, fleet: f, kind: kind, rand: rand.New(rand.NewPCG(f.rand.Uint64(), 0)), keys: kind.Keys, updates: kind.Updates}
-	if f.examples[kind.Name] == nil {
-		f.examples[kind.Name] = r
+func (in *Internet) build(kind *scenario.Resolver, network int) *Resolver {
+	r := &Resolver{Network: network, internet: in, kind: kind, rand: rand.New(rand.NewPCG(in.rand.Uint64(), 0)), keys: kind.Keys, updates: kind.Updates}
+	if in.examples[kind.Name] == nil {
+		in.examples[kind.Name] = r
 	}
-	f.hosts[network]++
-	r.address = resolverAddress(network, f.hosts[network])
+	in.hosts[network]++
+	r.address = resolverAddress(network, in.hosts[network])
 	for _, member := range kind.Farm {
-		r.members = append(r.members, f.build(f.cfg.Scenario.Kind(member), network))
+		r.members = append(r.members, in.build(in.cfg.Scenario.Kind(member), network))
 	}
 	if kind.Forward != "" {
-		r.upstream = f.at(slot{kind: kind.Forward, network: network})
+		r.upstream = in.at(slot{kind: kind.Forward, network: network})
 	}
 	if len(r.members) == 0 {
-		r.schedule(f.cfg.Now())
-		f.timers = append(f.timers, r)
+		r.schedule(in.cfg.Now())
+		in.timers = append(in.timers, r)
 	}
 	return r
 }
 
 // Size counts the resolvers, and each member of a farm.
-func (f *Fleet) Size() int { return len(f.timers) }
+func (in *Internet) Size() int { return len(in.timers) }
 
 // Example returns the first resolver of a kind, or nil if nobody uses one.
-func (f *Fleet) Example(kind string) *Resolver { return f.examples[kind] }
+func (in *Internet) Example(kind string) *Resolver { return in.examples[kind] }
 
-// Due returns when [Fleet.Step] must next be called.
-func (f *Fleet) Due() time.Time { return f.timers[0].due }
+// Due returns when [Internet.Step] must next be called.
+func (in *Internet) Due() time.Time { return in.timers[0].due }
 
 // Step runs the timer that is due.
-func (f *Fleet) Step(ctx context.Context) error {
-	r := f.timers[0]
-	if err := r.tick(ctx, f.cfg.Now()); err != nil {
+func (in *Internet) Step(ctx context.Context) error {
+	r := in.timers[0]
+	if err := r.tick(ctx, in.cfg.Now()); err != nil {
 		return fmt.Errorf("restarting a resolver of the kind %q: %w", r.kind.Name, err)
 	}
-	heap.Fix(&f.timers, 0)
+	heap.Fix(&in.timers, 0)
 	return nil
 }
 

@@ -1,4 +1,4 @@
-package fleet
+package simnet
 
 import (
 	"context"
@@ -16,7 +16,7 @@ var errSilent = errors.New("no reply")
 type link struct{ from *Resolver }
 
 func (l link) Exchange(ctx context.Context, query *dns.Msg, network string, server netip.AddrPort) (*dns.Msg, error) {
-	r, cfg := l.from, &l.from.fleet.cfg
+	r, cfg := l.from, &l.from.internet.cfg
 	var reply *dns.Msg
 	switch {
 	case r.upstream != nil:
@@ -42,7 +42,7 @@ func (l link) askZone(query *dns.Msg, network string) (*dns.Msg, error) {
 	if network == "tcp" {
 		transport = event.TCP
 	}
-	if packet = l.from.fleet.cfg.Zone.Respond(packet, l.from.address, transport); packet == nil {
+	if packet = l.from.internet.cfg.Zone.Respond(packet, l.from.address, transport); packet == nil {
 		return nil, errSilent
 	}
 	reply := new(dns.Msg)

@@ -1,4 +1,4 @@
-package fleet
+package simnet
 
 import (
 	"crypto/rand"

@@ -1,4 +1,4 @@
-package fleet
+package simnet
 
 import (
 	"encoding/binary"
@@ -11,7 +11,7 @@ import (
 // maxRemembered bounds the memory of checks. Forgetting costs only time.
 const maxRemembered = 4096
 
-// A verifier checks each signature once for the whole fleet. What it remembers a
+// A verifier checks each signature once for all the resolvers. What it remembers a
 // result by is everything that the check depends on, so it never changes one.
 type verifier struct {
 	seen    map[string]error
