@@ -56,7 +56,7 @@ func benchVisits(ctx context.Context, e env) ([]row, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := s.await(func() error { return s.db.holds(ctx, visits, visits*visitQueries) }); err != nil {
+	if err := s.await(func() error { return s.db.holds(ctx, visits, s.crowd.queries.Load()) }); err != nil {
 		return nil, err
 	}
 	rate := float64(visits) / time.Since(began).Seconds()

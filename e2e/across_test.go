@@ -17,7 +17,9 @@ import (
 	"github.com/gorilla/websocket"
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -29,7 +31,7 @@ import (
 func (c *cluster) checkAcross(t *testing.T) {
 	for range c.web {
 		seed := c.nextSeed()
-		issued, err := c.issue(t.Context(), seed, "check")
+		issued, err := c.api(seed).Issue(t.Context(), visit.Check)
 		check(t, err)
 		c.watchAcross(t, c.web[(seed+1)%len(c.web)], issued)
 		v, err := c.perform(t.Context(), seed, issued)
@@ -37,7 +39,7 @@ func (c *cluster) checkAcross(t *testing.T) {
 		testenv.Eventually(t, c.counted)
 		for _, n := range c.web {
 			testenv.Eventually(t, func() error {
-				status, page, err := askNode(t.Context(), n.Address, "/check/"+v.id, "")
+				status, page, err := getFrom(t.Context(), n.Address, "/check/"+v.id)
 				if err != nil {
 					return err
 				}
@@ -50,10 +52,10 @@ func (c *cluster) checkAcross(t *testing.T) {
 	}
 }
 
-func (c *cluster) watchAcross(t *testing.T, watcher *testbed.Node, issued issuedVisit) {
+func (c *cluster) watchAcross(t *testing.T, watcher *testbed.Node, issued beacon.Visit) {
 	t.Helper()
 	socket, response, err := websocket.DefaultDialer.DialContext(t.Context(),
-		"ws://"+watcher.Address.String()+"/api/v1/visits/"+issued.ID+"/queries", http.Header{"Host": {zone}})
+		"ws://"+watcher.Address.String()+"/api/v1/visits/"+issued.ID.String()+"/queries", http.Header{"Host": {zone}})
 	check(t, err)
 	defer response.Body.Close()
 	defer socket.Close()
@@ -67,7 +69,7 @@ func (c *cluster) watchAcross(t *testing.T, watcher *testbed.Node, issued issued
 		// Asked until it shows, as a subscription takes a moment to reach the other NATS servers.
 		awaitTrue(t, fmt.Sprintf("%s shows no query of %s", watcher.Address, n.Address), func() bool {
 			check(t, (&load{dns: []*testbed.Node{n}}).resolve(t.Context(), 0, issued.Tests[i].Host))
-			_, ok := seen.Load(issued.Tests[i].Name)
+			_, ok := seen.Load(issued.Tests[i].Lookup.String())
 			return ok
 		})
 	}
@@ -158,7 +160,7 @@ func (c *cluster) overflow(t *testing.T, edge *testbed.Node) {
 		if err != nil || stored+dropped != sent {
 			return errors.Join(err, fmt.Errorf("of %d queries, %d are stored and %d were dropped", sent, stored, dropped))
 		}
-		_, page, err := askNode(t.Context(), c.web[0].Address, "/quality", "")
+		_, page, err := getFrom(t.Context(), c.web[0].Address, "/quality")
 		if want := display.Count(uint64(dropped)) + " event"; !strings.Contains(string(page), "and "+want) {
 			return errors.Join(err, fmt.Errorf("the Data quality page does not admit to %ss:\n%s", want, page))
 		}

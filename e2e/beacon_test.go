@@ -105,8 +105,8 @@ func (v visitor) stalled(t *testing.T) (tb *tab, id string) {
 	call(tb, fetch.Enable, fetch.EnableParams{Patterns: []*fetch.RequestPattern{{URLPattern: "*://bogus.*"}}})
 	id = tb.open(securePage).visitID()
 	testenv.Eventually(t, func() error {
-		var got storedVisit
-		if err := v.GetJSON(t.Context(), "/api/v1/visits/"+id, &got); err != nil {
+		got, err := v.api().Result(t.Context(), id)
+		if err != nil {
 			return err
 		}
 		if got.Outcomes[measure.Control] != measure.Resolved {
@@ -128,8 +128,8 @@ func (v visitor) testTabClosedEarly(t *testing.T) {
 	tb.close()
 	v.flush(t)
 	// A closing tab may or may not get its report out.
-	var got storedVisit
-	check(t, v.GetJSON(t.Context(), "/api/v1/visits/"+id, &got))
+	got, err := v.api().Result(t.Context(), id)
+	check(t, err)
 	if got.Verdict != sentinel.Untested {
 		t.Errorf("got %+v", got)
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -226,7 +227,7 @@ func (c *cluster) compare(t *testing.T, single *testbed.Node) {
 }
 
 func (l *load) get(path string, into any) error {
-	status, body, err := askNode(context.Background(), l.web[0].Address, path, "")
+	status, body, err := getFrom(context.Background(), l.web[0].Address, path)
 	if status != http.StatusOK || err != nil {
 		return errors.Join(err, fmt.Errorf("GET %s: %d", path, status))
 	}
@@ -263,9 +264,10 @@ func (l *load) counted() error {
 	}
 	want := figures.NewReadiness().Verdicts
 	for _, v := range visits {
-		stored := storedVisit{Result: sentinel.Result{Verdict: v.truth}, Reported: true}
+		stored := beacon.Result{Result: sentinel.Result{Verdict: v.truth}, Reported: true}
 		if v.disturbed {
-			if err := l.get("/api/v1/visits/"+v.id, &stored); err != nil {
+			var err error
+			if stored, err = nodeAPI(l.web[0].Address).Result(context.Background(), v.id); err != nil {
 				return err
 			}
 		}

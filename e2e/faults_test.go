@@ -12,6 +12,9 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
@@ -126,19 +129,19 @@ func (c *cluster) cutAt(t *testing.T, marker string, nodes ...*testbed.Node) {
 func (c *cluster) killCutWeb(t *testing.T) {
 	node := c.web[0]
 	cut := &load{web: c.web[:1]}
-	issued, err := cut.issue(t.Context(), 0, "beacon")
+	issued, err := cut.api(0).Issue(t.Context(), visit.Beacon)
 	check(t, err)
 	c.links[node].Cut()
 
 	var witness sync.WaitGroup
 	witness.Go(func() {
-		if outcome, _ := cut.fetch(t.Context(), 0, issued.Tests[0].Host); outcome != "timeout" {
+		if outcome, _ := cut.fetch(t.Context(), 0, issued.Tests[0].Host); outcome != measure.Timeout {
 			t.Error("a fetch was ended although NATS cannot have its witness")
 		}
 	})
-	status, _, err := askNode(t.Context(), node.Address, "/api/v1/visits/"+issued.ID+"/report", `{"outcomes":{"control":"timeout"}}`)
-	if status != http.StatusServiceUnavailable {
-		t.Errorf("a report that NATS cannot have got %d, %v", status, err)
+	err = nodeAPI(node.Address).Report(t.Context(), issued.ID, measure.Observations{{Lookup: issued.Tests[0].Lookup, Outcome: measure.Timeout}})
+	if refusal, ok := errors.AsType[*beacon.StatusError](err); !ok || refusal.Status != http.StatusServiceUnavailable {
+		t.Errorf("a report that NATS cannot have got %v", err)
 	}
 	witness.Wait()
 	node.Kill()

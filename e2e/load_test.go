@@ -2,17 +2,8 @@ package e2e
 
 import (
 	"context"
-	"crypto/tls"
-	"encoding/json"
-	"errors"
-	"fmt"
-	"io"
 	"math/rand/v2"
-	"net"
-	"net/http"
-	"net/netip"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -20,8 +11,10 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
+	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 )
 
@@ -37,15 +30,17 @@ const (
 	clientPause = 100 * time.Millisecond
 )
 
-// loadKinds is the names that each kind of visitor's resolver lets through.
+var failsIfReady = []measure.Test{measure.Bogus, measure.NotCurrent, measure.NotWatch}
+
+// loadKinds gives the tests that each kind of visitor's resolver refuses.
 var loadKinds = []struct {
-	verdict  sentinel.Verdict
-	resolves []string
+	verdict sentinel.Verdict
+	fails   []measure.Test
 }{
-	{sentinel.Ready, []string{"control", "is-watch"}},
-	{sentinel.NotReady, []string{"control", "not-watch"}},
-	{sentinel.Undetermined, []string{"control", "not-current", "is-watch", "not-watch"}},
-	{sentinel.Unaffected, []string{"control", "bogus", "not-current", "is-watch", "not-watch"}},
+	{sentinel.Ready, failsIfReady},
+	{sentinel.NotReady, []measure.Test{measure.Bogus, measure.NotCurrent, measure.IsWatch}},
+	{sentinel.Undetermined, []measure.Test{measure.Bogus}},
+	{sentinel.Unaffected, nil},
 }
 
 // loadVisit is a visit whose report was acknowledged.
@@ -132,142 +127,43 @@ func (l *load) acknowledged() []loadVisit {
 	return slices.Clone(l.visits)
 }
 
-type issuedVisit struct {
-	ID    string
-	Tests []struct{ Name, Host string }
-}
-
 // visit makes the visit that a seed stands for.
 func (l *load) visit(ctx context.Context, seed int) error {
-	issued, err := l.issue(ctx, seed, "beacon")
+	issued, err := l.api(seed).Issue(ctx, visit.Beacon)
 	if err == nil {
 		_, err = l.perform(ctx, seed, issued)
 	}
 	return err
 }
 
-func (l *load) issue(ctx context.Context, seed int, source string) (issued issuedVisit, err error) {
-	err = l.post(ctx, seed, "/api/v1/visits", fmt.Sprintf(`{"source":%q}`, source), &issued)
-	return issued, err
-}
-
-func (l *load) perform(ctx context.Context, seed int, issued issuedVisit) (loadVisit, error) {
+func (l *load) perform(ctx context.Context, seed int, issued beacon.Visit) (loadVisit, error) {
 	kind := loadKinds[rand.New(rand.NewPCG(uint64(seed), 0)).IntN(len(loadKinds))]
-	v := loadVisit{id: issued.ID, truth: kind.verdict}
-	var outcomes []string
-	for i, test := range issued.Tests {
-		if err := l.resolve(ctx, seed+i, test.Host); err != nil {
-			return v, err
-		}
-		outcome, clean := "failed", true
-		if slices.Contains(kind.resolves, test.Name) {
-			outcome, clean = l.fetch(ctx, seed+i, test.Host)
-			if test.Name == "not-current" && outcome == "failed" {
-				outcome, _ = l.fetch(ctx, seed+i+1, test.Host)
+	v, node := loadVisit{id: issued.ID.String(), truth: kind.verdict}, seed-1
+	client := beacon.Client{
+		API: func(ctx context.Context, method, path string, body []byte) (int, []byte, error) {
+			status, reply, err := l.api(seed+1)(ctx, method, path, body)
+			// One client in five misses the reply, and reports again elsewhere.
+			if err == nil && seed%5 == 4 {
+				return l.api(seed+2)(ctx, method, path, body)
 			}
-		}
-		v.disturbed = v.disturbed || !clean || outcome != "failed"
-		outcomes = append(outcomes, fmt.Sprintf("%q:%q", test.Name, outcome))
+			return status, reply, err
+		},
+		LookUp: func(ctx context.Context, test beacon.Test) (beacon.Answer, error) {
+			node++
+			return beacon.Answer{Found: !slices.Contains(kind.fails, test.Lookup.Test)}, l.resolve(ctx, node, test.Host)
+		},
+		Connect: func(ctx context.Context, test beacon.Test) (measure.Outcome, error) {
+			outcome, clean := l.fetch(ctx, node, test.Host)
+			// A retry that is cut loses nothing if the first fetch was witnessed.
+			v.disturbed = v.disturbed || outcome == measure.Timeout || !clean && !test.Retry
+			return outcome, nil
+		},
 	}
-	// One client in five misses the reply, and reports again elsewhere.
-	for try := range 1 + seed%5/4 {
-		body := `{"outcomes":{` + strings.Join(outcomes, ",") + "}}"
-		if err := l.post(ctx, seed+1+try, "/api/v1/visits/"+v.id+"/report", body, nil); err != nil {
-			return v, err
-		}
+	if err := client.Play(ctx, issued); err != nil {
+		return v, err
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.visits = append(l.visits, v)
 	return v, nil
-}
-
-// inTurn tries the nodes, from the first-th on, until one does the job.
-func inTurn(ctx context.Context, nodes []*testbed.Node, first int, try func(netip.Addr) error) error {
-	for i := first; ; i++ {
-		err := try(nodes[i%len(nodes)].Address)
-		if err == nil {
-			return nil
-		}
-		select {
-		case <-ctx.Done():
-			return err
-		case <-time.After(clientPause):
-		}
-	}
-}
-
-// askNode posts the body, or with none gets the path.
-func askNode(ctx context.Context, node netip.Addr, path, body string) (status int, reply []byte, _ error) {
-	method := http.MethodPost
-	if body == "" {
-		method = http.MethodGet
-	}
-	request, err := http.NewRequestWithContext(ctx, method, "http://"+node.String()+path, strings.NewReader(body))
-	if err != nil {
-		return 0, nil, err
-	}
-	request.Host = zone
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return 0, nil, err
-	}
-	defer response.Body.Close()
-	reply, err = io.ReadAll(response.Body)
-	return response.StatusCode, reply, err
-}
-
-func (l *load) post(ctx context.Context, first int, path, body string, into any) error {
-	return inTurn(ctx, l.web, first, func(node netip.Addr) error {
-		ctx, cancel := context.WithTimeout(ctx, slowRequest)
-		defer cancel()
-		switch status, reply, err := askNode(ctx, node, path, body); {
-		case err != nil:
-			return err
-		case status == http.StatusOK:
-			return json.Unmarshal(reply, into)
-		case status == http.StatusNoContent, status == http.StatusConflict:
-			return nil
-		default:
-			return fmt.Errorf("POST %s: %d", path, status)
-		}
-	})
-}
-
-func (l *load) resolve(ctx context.Context, first int, host string) error {
-	query, client := l.queries.marked(host), dnsclient.Client{Timeout: slowRequest}
-	return inTurn(ctx, l.dns, first, func(node netip.Addr) error {
-		l.queries.sent.Add(1)
-		reply, err := client.ExchangeOver(ctx, query, dnsclient.UDP, netip.AddrPortFrom(node, 53).String())
-		switch {
-		case err != nil:
-			return err
-		case len(reply.Answer) == 0:
-			return fmt.Errorf("%s has no address at %s", host, node)
-		}
-		l.queries.answered.Add(1)
-		return nil
-	})
-}
-
-// fetch goes on to a name's next address only if it cannot connect, as a browser
-// does. It is clean if the server ended the handshake on purpose.
-func (l *load) fetch(ctx context.Context, first int, host string) (outcome string, clean bool) {
-	ctx, cancel := context.WithTimeout(ctx, slowFetch)
-	defer cancel()
-	_ = inTurn(ctx, l.web, first, func(node netip.Addr) error {
-		conn, err := new(net.Dialer).DialContext(ctx, "tcp", netip.AddrPortFrom(node, 443).String())
-		if err != nil {
-			return err
-		}
-		defer conn.Close()
-		err = tls.Client(conn, &tls.Config{ServerName: host, CurvePreferences: []tls.CurveID{tls.X25519}}).HandshakeContext(ctx)
-		alert, ok := errors.AsType[*net.OpError](err)
-		clean = ok && alert.Op == "remote error"
-		return nil
-	})
-	if ctx.Err() != nil {
-		return "timeout", false
-	}
-	return "failed", clean
 }

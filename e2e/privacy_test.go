@@ -23,6 +23,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
+	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
@@ -75,8 +76,7 @@ func TestNoVisitorsAddressIsKeptAndNoSecretIsLogged(t *testing.T) {
 		server := w.Serve(t, "--log-level=debug")
 		for _, id := range ids {
 			testenv.Eventually(t, func() error {
-				var got storedVisit
-				if err := w.GetJSON(t.Context(), "/api/v1/visits/"+id, &got); err != nil || !got.Reported || len(got.Resolvers) == 0 {
+				if got, err := w.api().Result(t.Context(), id); err != nil || !got.Reported || len(got.Resolvers) == 0 {
 					return fmt.Errorf("got %+v, %w", got, err)
 				}
 				return nil
@@ -128,7 +128,8 @@ func (w world) doEverything(t *testing.T, server, visitor, resolver netip.Addr) 
 	transport.DialContext = dial
 	client := &http.Client{Transport: transport, Timeout: w.Client.Timeout}
 
-	v := w.plainVisit(t, client)
+	api := beacon.HTTP(client, w.URL(""))
+	v := issue(t, api)
 	query := new(dns.Msg).SetQuestion(v.Tests[0].Host+".", dns.TypeA).SetEdns0(1232, true)
 	subnet := &dns.EDNS0_SUBNET{Code: dns.EDNS0SUBNET, Family: 1, SourceNetmask: uint8(visitor.BitLen()), Address: visitor.AsSlice()}
 	if visitor.Is6() {
@@ -143,7 +144,7 @@ func (w world) doEverything(t *testing.T, server, visitor, resolver netip.Addr) 
 	if response, err := client.Get("https://" + v.Tests[3].Host + "/"); err == nil { // a witness by its handshake alone
 		_ = response.Body.Close()
 	}
-	exchangeHTTP(t, client, "POST", w.URL("/api/v1/visits/"+v.ID+"/report"), "{")
+	exchangeHTTP(t, client, "POST", w.URL("/api/v1/visits/"+v.ID.String()+"/report"), "{")
 	exchangeHTTP(t, client, "GET", w.URL("/nothing"), "")
 	exchangeHTTP(t, client, "GET", w.URL("/api/v1/fleet"), "")
 	exchangeHTTP(t, client, "POST", w.URL("/api/v1/probes/join"), "{}")
@@ -155,10 +156,20 @@ func (w world) doEverything(t *testing.T, server, visitor, resolver netip.Addr) 
 		_, _ = io.Copy(io.Discard, conn) // until the server hangs up
 		_ = conn.Close()
 	}
-	if status := w.reportReady(t, client, v); status != http.StatusNoContent {
-		t.Fatalf("the report got %d", status)
-	}
-	return v.ID
+	check(t, reportReady(t, api, v))
+	return v.ID.String()
+}
+
+func exchangeHTTP(t *testing.T, client *http.Client, method, url, body string) (status int, reply []byte) {
+	t.Helper()
+	request, err := http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(body))
+	check(t, err)
+	response, err := client.Do(request)
+	check(t, err)
+	defer response.Body.Close()
+	reply, err = io.ReadAll(response.Body)
+	check(t, err)
+	return response.StatusCode, reply
 }
 
 // filesOutsideTheDatabase is read before there is one.

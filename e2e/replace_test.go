@@ -2,13 +2,12 @@ package e2e
 
 import (
 	"context"
-	"encoding/json"
+	"errors"
 	"fmt"
-	"io"
-	"net/http"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -17,41 +16,25 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
+	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 )
 
-const readyOutcomes = `{"outcomes":{"control":"resolved","bogus":"failed","not-current":"failed","is-watch":"resolved","not-watch":"failed"}}`
-
-type plainVisit struct {
-	ID    string
-	Tests []struct{ Host string }
+func issue(t *testing.T, api beacon.API) beacon.Visit {
+	t.Helper()
+	issued, err := api.Issue(t.Context(), visit.Beacon)
+	check(t, err)
+	return issued
 }
 
-func exchangeHTTP(t *testing.T, client *http.Client, method, url, body string) (status int, reply []byte) {
-	t.Helper()
-	request, err := http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(body))
-	check(t, err)
-	response, err := client.Do(request)
-	check(t, err)
-	defer response.Body.Close()
-	reply, err = io.ReadAll(response.Body)
-	check(t, err)
-	return response.StatusCode, reply
-}
-
-func (w world) plainVisit(t *testing.T, client *http.Client) (v plainVisit) {
-	t.Helper()
-	_, reply := exchangeHTTP(t, client, "POST", w.URL("/api/v1/visits"), "")
-	check(t, json.Unmarshal(reply, &v))
-	return v
-}
-
-func (w world) reportReady(t *testing.T, client *http.Client, v plainVisit) int {
-	t.Helper()
-	status, _ := exchangeHTTP(t, client, "POST", w.URL("/api/v1/visits/"+v.ID+"/report"), readyOutcomes)
-	return status
+// reportReady reports what a ready resolver would give, without looking a name up.
+func reportReady(t *testing.T, api beacon.API, v beacon.Visit) error {
+	return beacon.Client{API: api, LookUp: func(_ context.Context, test beacon.Test) (beacon.Answer, error) {
+		return beacon.Answer{Found: !slices.Contains(failsIfReady, test.Lookup.Test)}, nil
+	}}.Play(t.Context(), v)
 }
 
 var freshNames atomic.Int64
@@ -138,7 +121,7 @@ func TestKeysAndTheSecretAreReplacedWithNoOutage(t *testing.T) {
 			stop()
 		}
 
-		early, late := w.plainVisit(t, w.Client), w.plainVisit(t, w.Client)
+		early, late := issue(t, w.api()), issue(t, w.api())
 		step(1)
 		both := dsRecords()
 		if len(both) != 2 {
@@ -146,13 +129,14 @@ func TestKeysAndTheSecretAreReplacedWithNoOutage(t *testing.T) {
 		}
 		w.Publish(t, both[1])
 		step(2)
-		if status := w.reportReady(t, w.Client, early); status != http.StatusNoContent {
-			t.Errorf("a visit from before the new secret signed got %d", status)
+		if err := reportReady(t, w.api(), early); err != nil {
+			t.Errorf("a visit from before the new secret signed got %v", err)
 		}
-		recent := w.plainVisit(t, w.Client)
+		recent := issue(t, w.api())
 		step(3)
-		if old, current := w.reportReady(t, w.Client, late), w.reportReady(t, w.Client, recent); old/100 != 4 || current != http.StatusNoContent {
-			t.Errorf("with the old secret gone, its visit got %d and the new one's %d", old, current)
+		old, current := reportReady(t, w.api(), late), reportReady(t, w.api(), recent)
+		if refusal, ok := errors.AsType[*beacon.StatusError](old); !ok || refusal.Status/100 != 4 || current != nil {
+			t.Errorf("with the old secret gone, its visit got %v and the new one's %v", old, current)
 		}
 
 		check(t, validates(w.resolver(t, testbed.Unbound, bothKeys)))

@@ -1,10 +1,8 @@
 package e2e
 
 import (
-	"bytes"
-	"encoding/json"
+	"context"
 	"fmt"
-	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -13,8 +11,9 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
-	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
@@ -73,38 +72,16 @@ func (f rollingFleet) measure(t *testing.T, phase string, d *testbed.Deployment,
 	})
 }
 
-func (w world) postJSON(t *testing.T, path string, body, answer any) {
-	t.Helper()
-	data, err := json.Marshal(body)
-	check(t, err)
-	response, err := w.Client.Post(w.URL(path), "application/json", bytes.NewReader(data))
-	check(t, err)
-	defer response.Body.Close()
-	if response.StatusCode >= http.StatusMultipleChoices {
-		t.Fatalf("POST %s: %s", path, response.Status)
-	}
-	if answer != nil {
-		check(t, json.NewDecoder(response.Body).Decode(answer))
-	}
-}
-
 // visitThrough makes a visit as a client that speaks DNS does, and returns its id.
 func (w world) visitThrough(t *testing.T, r *testbed.Resolver) string {
 	t.Helper()
-	var visit struct {
-		ID    string
-		Tests []struct{ Name, Host string }
-	}
-	w.postJSON(t, "/api/v1/visits", map[string]string{"source": "check"}, &visit)
-	outcomes := map[string]measure.Outcome{}
-	for _, test := range visit.Tests {
-		outcomes[test.Name] = measure.Failed
-		if len(r.Query(t, test.Host, dns.TypeA).Answer) > 0 {
-			outcomes[test.Name] = measure.Resolved
-		}
-	}
-	w.postJSON(t, "/api/v1/visits/"+visit.ID+"/report", map[string]any{"outcomes": outcomes}, nil)
-	return visit.ID
+	issued, err := w.api().Issue(t.Context(), visit.Check)
+	check(t, err)
+	client := beacon.Client{API: w.api(), LookUp: func(_ context.Context, test beacon.Test) (beacon.Answer, error) {
+		return beacon.Answer{Found: len(r.Query(t, test.Host, dns.TypeA).Answer) > 0}, nil
+	}}
+	check(t, client.Play(t.Context(), issued))
+	return issued.ID.String()
 }
 
 // awaitKeys waits until every resolver has validated the root's present keys.

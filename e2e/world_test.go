@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"html/template"
 	"net/http"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -13,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -87,29 +87,22 @@ func (w world) resolver(t *testing.T, software testbed.Software, trusted keys) *
 	return w.StartResolver(t, testbed.ResolverConfig{Software: software, Anchors: []dnssec.Key{w.Current, w.Next}[:trusted]})
 }
 
-// storedVisit is the API's view of a visit.
-type storedVisit struct {
-	sentinel.Result
-
-	Reported  bool
-	Outcomes  sentinel.Outcomes
-	Resolvers []struct{ Address netip.Prefix }
-}
+func (w world) api() beacon.API { return beacon.HTTP(w.Client, w.URL("")) }
 
 // expect waits until the API shows a visit as reported with this result, and as
 // having come through these resolvers.
 func (w world) expect(t *testing.T, id string, want sentinel.Result, through ...*testbed.Resolver) {
 	t.Helper()
 	testenv.Eventually(t, func() error {
-		var got storedVisit
-		if err := w.GetJSON(t.Context(), "/api/v1/visits/"+id, &got); err != nil {
+		got, err := w.api().Result(t.Context(), id)
+		if err != nil {
 			return err
 		}
 		if !got.Reported || got.Result != want {
 			return fmt.Errorf("got %+v, want %+v", got, want)
 		}
 		for _, r := range through {
-			if !slices.ContainsFunc(got.Resolvers, func(seen struct{ Address netip.Prefix }) bool { return seen.Address.Contains(r.Address) }) {
+			if !slices.ContainsFunc(got.Resolvers, func(seen beacon.Resolver) bool { return seen.Address.Contains(r.Address) }) {
 				return fmt.Errorf("resolver %s is not among %v", r.Address, got.Resolvers)
 			}
 		}

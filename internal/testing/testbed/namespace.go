@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -46,7 +47,7 @@ func runInside(t *testing.T) {
 	self, err := os.Executable()
 	check(t, err)
 	// The shell stays as process 1 to reap orphans. When it ends, the kernel ends the rest.
-	args := slices.Concat(namespaces, []string{"sh", "-c", `"$@"; exit`, "sh", self, "-test.v",
+	args := slices.Concat(namespaces, []string{"sh", "-c", `"$@"; exit`, "sh", self, "-test.v", "-test.short=" + strconv.FormatBool(testing.Short()),
 		"-test.run=" + runPattern(t.Name(), flag.Lookup("test.run").Value.String()), "-test.skip=" + flag.Lookup("test.skip").Value.String()})
 	if deadline, ok := t.Deadline(); ok {
 		// The inner test times out first, since its stacks are the ones worth reading.

@@ -3,15 +3,15 @@ package visitor
 import (
 	"context"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
 )
 
-// TestAlgorithms adds every pair to a visit that stayed to report. It asks twins of
-// the visitor's resolvers, so that no cache or draw that decides a verdict moves.
+// TestAlgorithms adds every algorithm test to a visit that stayed to report. It asks
+// copies of the visitor's resolvers, so that it changes no cache and no random draw
+// that decides a verdict.
 func (v *Visitor) TestAlgorithms(ctx context.Context, made *Visit) error {
-	if made.outcomes == nil {
+	if len(made.reports) == 0 {
 		return nil
 	}
 	twins := make([]*simnet.Resolver, len(v.resolvers))
@@ -25,11 +25,5 @@ func (v *Visitor) TestAlgorithms(ctx context.Context, made *Visit) error {
 	if !twin.LoadsPage(ctx) {
 		return nil // the original lives on its cache, which the twin lacks
 	}
-	made.algorithms = map[string]string{}
-	for _, test := range algotest.Tests {
-		for _, name := range test.Pair() {
-			made.algorithms[name.String()] = twin.test(ctx, made, name.String(), name.Host(made.ID, platform.Zone))
-		}
-	}
-	return nil
+	return twin.browser(made).Play(ctx, made.Optional(platform.Zone))
 }
