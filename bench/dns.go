@@ -40,11 +40,11 @@ func benchDNS(ctx context.Context, e env) ([]row, error) {
 	const knotName = "Knot DNS `mod-onlinesign` (theirs ÷ ours)"
 	micros := func(cost float64) string { return fmt.Sprintf("%.1f µs", cost) }
 	return []row{
-		{work: "CPU a query, first-seen visits, log on", peer: knotName,
+		{work: "CPU per query, for new visits, with the query log on", peer: knotName,
 			ours: micros(mix[0]), theirs: micros(mix[1]), ratio: mix[1] / mix[0], must: atLeast(4), aim: atLeast(6)},
 		{work: "the same", peer: "NSD, pre-signed wildcard (ours ÷ theirs)",
 			ours: micros(mix[0]), theirs: micros(mix[2]), ratio: mix[0] / mix[2], aim: atMost(1.4)},
-		{work: "CPU a query, every query a new visit", peer: knotName,
+		{work: "CPU per query, when every query is for a new visit", peer: knotName,
 			ours: micros(worst[0]), theirs: micros(worst[1]), ratio: worst[1] / worst[0], must: atLeast(1.2), aim: atLeast(1.5)},
 	}, nil
 }

@@ -63,9 +63,9 @@ func benchDNSFlood(ctx context.Context, e env) ([]row, error) {
 		return nil, err
 	}
 	return []row{
-		{work: "a flood of invented visits", peer: "the server's capacity for signing",
+		{work: "a flood of queries with made-up visit ids", peer: "the server's capacity for signing",
 			ours: fmt.Sprintf("%.0f/s", flood.rate), theirs: fmt.Sprintf("%.0f/s", capacity), ratio: flood.rate / capacity, must: atLeast(2)},
-		{work: "issued visits' queries answered during it", peer: "those sent",
+		{work: "real visits' queries answered during the flood", peer: "those sent",
 			ours: strconv.Itoa(visits.noError), theirs: strconv.Itoa(issued.queries),
 			ratio: float64(visits.noError) / float64(issued.queries), must: atLeast(0.999), aim: atLeast(1)},
 	}, nil

@@ -66,7 +66,7 @@ func benchPages(ctx context.Context, e env) ([]row, error) {
 		})
 	}
 	return append(rows, row{
-		work: fmt.Sprintf("the slowest page; both sets lie over %g days, from made-up five-minute rollups", now.Sub(from).Hours()/24), peer: "the aim",
+		work: fmt.Sprintf("the slowest page; both data sets cover %g days, from made-up five-minute rollups", now.Sub(from).Hours()/24), peer: "the aim",
 		ours: millis(slowest), theirs: millis(quickPage), ratio: slowest.Seconds() / quickPage.Seconds(), aim: atMost(1),
 	}), nil
 }

@@ -36,7 +36,7 @@ type served struct {
 	crowd *crowd
 }
 
-// benchVisits holds whole visits against the built command.
+// benchVisits sustains a load of visits on the built command.
 func benchVisits(ctx context.Context, e env) ([]row, error) {
 	s, err := serve(ctx, e)
 	if s.process != nil {
@@ -52,7 +52,7 @@ func benchVisits(ctx context.Context, e env) ([]row, error) {
 		return nil, err
 	}
 	length, began := sized(e, 5*time.Minute, 15*time.Second), time.Now()
-	visits, err := s.crowd.hold(ctx, length)
+	visits, err := s.crowd.sustain(ctx, length)
 	if err != nil {
 		return nil, err
 	}
@@ -75,10 +75,10 @@ func benchVisits(ctx context.Context, e env) ([]row, error) {
 	capacity := float64(runtime.NumCPU()) / cost
 	disk, err := diskRows(ctx, s.db, visits)
 	return append([]row{{
-		work: fmt.Sprintf("whole visits, held for %v with nothing dropped, the generator on the same cores", length), peer: "25 million a day",
+		work: fmt.Sprintf("whole visits, sustained for %v with nothing dropped and the load generator on the same cores", length), peer: "25 million a day",
 		ours: fmt.Sprintf("%.0f a second", rate), theirs: "290 a second", ratio: rate / largestKnown, must: atLeast(3), aim: atLeast(10),
 	}, {
-		work: "the same by the CPU of the server and its engine, without the generator", peer: "25 million a day",
+		work: "the same by the CPU time of the server and ClickHouse, without the load generator", peer: "25 million a day",
 		ours:   fmt.Sprintf("%.0f µs a visit, which is %.0f a second on %d cores", cost*1e6, capacity, runtime.NumCPU()),
 		theirs: "290 a second", ratio: capacity / largestKnown, must: atLeast(3), aim: atLeast(10),
 	}}, disk...), err
@@ -116,8 +116,8 @@ func serve(ctx context.Context, e env) (s served, err error) {
 	return s, err
 }
 
-// hold makes visits for a time, and returns how many. One that fails ends it.
-func (c *crowd) hold(ctx context.Context, length time.Duration) (uint64, error) {
+// sustain makes visits for a time, and returns how many. One that fails ends it.
+func (c *crowd) sustain(ctx context.Context, length time.Duration) (uint64, error) {
 	var begun, reported atomic.Uint64
 	group, ctx := errgroup.WithContext(ctx)
 	start := time.Now()

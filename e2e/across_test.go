@@ -153,7 +153,7 @@ func (c *cluster) overflow(t *testing.T, edge *testbed.Node) {
 		}
 	}
 
-	c.links[edge].Mend()
+	c.links[edge].Restore()
 	testenv.Eventually(t, func() error {
 		dropped := edge.Metric(t, droppedEvents)
 		stored, err := c.storedQueries()

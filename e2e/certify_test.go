@@ -150,7 +150,7 @@ func TestCertifyWithTheLabsOwnSettings(t *testing.T) {
 		}
 		before := l.KeyTag
 		if check(t, l.read()); l.KeyTag == before {
-			t.Errorf("the files still name key %d after the roll", before)
+			t.Errorf("the files still name key %d after the rollover", before)
 		}
 	})
 }

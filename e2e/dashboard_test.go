@@ -99,8 +99,8 @@ func (r reader) audit(name string) {
 	}
 }
 
-// complaints returns what the browser has logged as errors.
-func (r reader) complaints() (found []string) {
+// consoleErrors returns what the browser has logged as errors.
+func (r reader) consoleErrors() (found []string) {
 	for _, e := range events[log.EventEntryAdded](r.tab) {
 		if e.Entry.Level == "error" {
 			found = append(found, e.Entry.Text)
@@ -171,8 +171,8 @@ func TestDashboardsInABrowser(t *testing.T) {
 	r.click(".filters button")
 	r.await(`/^\?campaign=[^&]+&source=probe$/.test(location.search)`)
 	r.audit("empty")
-	if complaints := r.complaints(); len(complaints) > 0 {
-		t.Errorf("the console has %q", complaints)
+	if consoleErrors := r.consoleErrors(); len(consoleErrors) > 0 {
+		t.Errorf("the console has %q", consoleErrors)
 	}
 	for _, address := range r.requested() {
 		if !strings.HasPrefix(address, site) {
@@ -184,7 +184,7 @@ func TestDashboardsInABrowser(t *testing.T) {
 	r.open(site + "/networks?from=soon")
 	r.expect(".lead", "the from parameter")
 	r.audit("error")
-	if len(r.complaints()) == 0 {
+	if len(r.consoleErrors()) == 0 {
 		t.Error("the console does not show a 400")
 	}
 	p.interrupt(t, cmd, process)

@@ -183,7 +183,7 @@ func TestDemoInterruptedWhileItsEngineStarts(t *testing.T) {
 	process := testbed.Start(t, cmd)
 	process.Await(t, func() error {
 		if len(p.processes()) < 2 {
-			return errors.New("the engine has no process yet")
+			return errors.New("embedded ClickHouse has no process yet")
 		}
 		return nil
 	})

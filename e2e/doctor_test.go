@@ -39,7 +39,7 @@ func examine(t *testing.T, bed *testbed.Bed, dir string, args ...string) (e exam
 		if c.Status == "failed" {
 			wantExit = 1
 			if c.Mend == "" {
-				t.Errorf("%s failed with nothing to mend", c.Check)
+				t.Errorf("%s failed without saying how to fix it", c.Check)
 			}
 		}
 	}

@@ -93,9 +93,9 @@ func (c *cluster) events(t *testing.T) (info *jetstream.StreamInfo) {
 func (c *cluster) killEach(t *testing.T, nodes ...*testbed.Node) {
 	for _, n := range nodes {
 		n.Kill()
-		c.carryOn(t)
+		c.awaitMoreVisits(t)
 		c.start(t, n)
-		c.carryOn(t)
+		c.awaitMoreVisits(t)
 	}
 }
 
@@ -110,7 +110,7 @@ func (c *cluster) stopEach(t *testing.T) {
 	for _, n := range slices.Concat(c.dns, c.web, c.collectors) {
 		c.stop(t, n)
 		c.start(t, n)
-		c.carryOn(t)
+		c.awaitMoreVisits(t)
 	}
 }
 
@@ -145,7 +145,7 @@ func (c *cluster) killCutWeb(t *testing.T) {
 	}
 	witness.Wait()
 	node.Kill()
-	c.links[node].Mend()
+	c.links[node].Restore()
 	c.start(t, node)
 }
 
@@ -153,12 +153,12 @@ func (c *cluster) killBeforeAck(t *testing.T) {
 	c.cutAt(t, consumerAck, c.collectors...)
 	for _, n := range c.collectors {
 		n.Kill()
-		c.links[n].Mend()
+		c.links[n].Restore()
 	}
 	for _, shard := range c.shards {
 		shard.Kill(t)
 	}
-	c.carryOn(t)
+	c.awaitMoreVisits(t)
 	c.start(t, c.collectors...)
 }
 
@@ -173,7 +173,7 @@ func (c *cluster) stallWrites(t *testing.T, cause func()) {
 	for _, n := range c.collectors {
 		awaitTrue(t, "a collector still stores", func() bool { return n.Metric(t, writeFailures) > before[n] })
 	}
-	c.carryOn(t)
+	c.awaitMoreVisits(t)
 }
 
 func (c *cluster) loseShard(t *testing.T) {
@@ -183,7 +183,7 @@ func (c *cluster) loseShard(t *testing.T) {
 		n.Kill()
 		c.launch(n)
 	}
-	c.carryOn(t)
+	c.awaitMoreVisits(t)
 	shard.Restart(t)
 	for _, n := range c.collectors {
 		n.Await(t, n.Ready)
@@ -192,18 +192,18 @@ func (c *cluster) loseShard(t *testing.T) {
 
 // withoutLeader takes the server that leads the stream out, and starts it again
 // once the other two have taken over.
-func (c *cluster) withoutLeader(t *testing.T, takeOut func(*testbed.NATS) (mend func())) {
+func (c *cluster) withoutLeader(t *testing.T, takeOut func(*testbed.NATS) (restore func())) {
 	t.Helper()
 	name := c.events(t).Cluster.Leader
 	i := slices.IndexFunc(c.nats.Servers, func(s *testbed.NATS) bool { return s.Address.Addr().String() == name })
 	if i < 0 {
 		t.Fatalf("the leader %q is none of the servers", name)
 	}
-	mend := takeOut(c.nats.Servers[i])
+	restore := takeOut(c.nats.Servers[i])
 	before := c.events(t).State.LastSeq
 	awaitTrue(t, "two servers take no events", func() bool { return c.events(t).State.LastSeq > before+20 })
-	c.carryOn(t)
-	mend()
+	c.awaitMoreVisits(t)
+	restore()
 	c.nats.Servers[i].Start(c.life)
 	awaitTrue(t, "the server has not caught up", func() bool {
 		return !slices.ContainsFunc(c.events(t).Cluster.Replicas, func(p *jetstream.PeerInfo) bool { return !p.Current })
@@ -234,18 +234,18 @@ func (c *cluster) publishJunk(t *testing.T) {
 }
 
 // restartCutEdges restarts the edges, of which only the web one is killed, so
-// that no query may be missing. It then mends their links.
+// that no query may be missing. It then restores their links.
 func (c *cluster) restartCutEdges(t *testing.T) {
 	c.stop(t, c.dns[1])
 	c.start(t, c.dns[1])
 	c.killEach(t, c.web[1])
-	c.links[c.dns[1]].Mend()
-	c.links[c.web[1]].Mend()
+	c.links[c.dns[1]].Restore()
+	c.links[c.web[1]].Restore()
 }
 
 func (c *cluster) loseBatch(t *testing.T) {
 	c.cutAt(t, publication, c.dns[1], c.web[1])
-	c.carryOn(t)
+	c.awaitMoreVisits(t)
 	c.restartCutEdges(t)
 }
 
@@ -255,7 +255,7 @@ func (c *cluster) cutEdges(t *testing.T) {
 	window := c.events(t).Config.Duplicates
 	c.cutAt(t, publishAck, c.dns[1], c.web[1])
 	for until := time.Now().Add(window + time.Second); time.Now().Before(until); {
-		c.carryOn(t)
+		c.awaitMoreVisits(t)
 	}
 	c.restartCutEdges(t)
 }

@@ -13,12 +13,12 @@ func (c *cluster) fillEdge(t *testing.T) {
 	edge := c.web[1]
 	free := c.edgeDisk.Fill(t)
 	awaitOutput(t, edge.Process, "no space left")
-	c.carryOn(t)
+	c.awaitMoreVisits(t)
 	free()
 	edge.Await(t, edge.Ready)
 	// With the other node gone, visits go on only if this one stores again.
 	c.stop(t, c.web[0])
-	c.carryOn(t)
+	c.awaitMoreVisits(t)
 	c.start(t, c.web[0])
 }
 
@@ -36,16 +36,16 @@ func (c *cluster) fillLeader(t *testing.T) {
 func (c *cluster) fillShard(t *testing.T) {
 	c.stallWrites(t, func() { c.shardDisk.Crowd(t) })
 	free := fillUnderEngine(t, c.shardDisk)
-	c.carryOn(t)
+	c.awaitMoreVisits(t)
 	free()
 }
 
-// fillUnderEngine fills a crowded disk, on which an engine has refused a write.
-// The engine takes a failed write for a good one, so it must stop in good time.
+// fillUnderEngine fills a crowded disk, on which ClickHouse has refused a write.
+// Embedded ClickHouse takes a failed write for a good one, so it must stop in good time.
 func fillUnderEngine(t *testing.T, disk testbed.Disk) (free func()) {
 	t.Helper()
 	if room := disk.Room(t); room < testbed.LittleRoom/2 {
-		t.Errorf("the engine wrote until only %d bytes were free", room)
+		t.Errorf("ClickHouse wrote until only %d bytes were free", room)
 	}
 	return disk.Fill(t)
 }
@@ -66,7 +66,7 @@ func TestOneProcessOnAFullDisk(t *testing.T) {
 		l.during(t, func() {
 			disk.Crowd(t)
 			awaitOutput(t, node.Process, "cannot store events; trying again")
-			l.carryOn(t)
+			l.awaitMoreVisits(t)
 			free := fillUnderEngine(t, disk)
 			awaitOutput(t, node.Process, "cannot restart the embedded NATS server")
 			if node.Ready() == nil {

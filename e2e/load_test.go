@@ -107,15 +107,15 @@ func (l *load) during(t *testing.T, fault func()) {
 			}
 		})
 	}
-	l.carryOn(t)
+	l.awaitMoreVisits(t)
 	fault()
-	l.carryOn(t)
+	l.awaitMoreVisits(t)
 	enough.Store(true)
 	clients.Wait()
 }
 
-// carryOn waits until some more visits have been made from start to end.
-func (l *load) carryOn(t *testing.T) {
+// awaitMoreVisits waits until some more visits have been made from start to end.
+func (l *load) awaitMoreVisits(t *testing.T) {
 	t.Helper()
 	want := len(l.acknowledged()) + loadClients + 2
 	awaitTrue(t, "visits have stopped", func() bool { return len(l.acknowledged()) >= want })

@@ -146,7 +146,7 @@ func TestProbeThroughARollAndARestart(t *testing.T) {
 		v := w.recruit(t, w.resolver(t, testbed.Unbound, oldKey))
 		probe := testbed.Start(t, v.command("run"))
 		if first := v.awaitHistory(notReady)[0]; first.Resolvers[0].Class != sentinel.Vold || first.System.Verdict != notReady {
-			t.Errorf("before the roll: %+v, system %+v", first, first.System)
+			t.Errorf("before the rollover: %+v, system %+v", first, first.System)
 		}
 
 		w.SignRoot(t, signedzone.Config{KeySigners: []dnssec.Key{w.Next}, Publish: []dnssec.Key{w.Current}})
@@ -154,7 +154,7 @@ func TestProbeThroughARollAndARestart(t *testing.T) {
 		v.runNow()
 		explained := func(q probeproto.Query) bool { return q.Rcode == "SERVFAIL" && len(q.EDEs) > 0 }
 		if m := v.awaitHistory(notReady, broken)[1].Resolvers[0]; !slices.ContainsFunc(m.Queries, explained) {
-			t.Errorf("after the roll: %+v", m)
+			t.Errorf("after the rollover: %+v", m)
 		}
 		if reply := v.resolver.Query(t, zone+".", dns.TypeA); reply.Rcode != dns.RcodeServerFailure {
 			t.Fatalf("the server's name still resolves: %v", reply)

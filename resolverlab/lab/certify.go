@@ -20,7 +20,7 @@ type CertifyConfig struct {
 	Progress func(phase string)
 }
 
-// Certify takes resolvers through one accelerated roll, and checks each behaviour
+// Certify takes resolvers through one accelerated rollover, and checks each behaviour
 // of RFC 5011 and RFC 8509 that their answers can show.
 func Certify(ctx context.Context, cfg CertifyConfig) ([]Certificate, error) {
 	if cfg.Progress == nil {

@@ -11,7 +11,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
-// checkGoneDark holds what the platform lists to what the roll really broke.
+// checkGoneDark holds what the platform lists to what the rollover really broke.
 func checkGoneDark(t *testing.T, l *Lab, b Breakage) {
 	store, err := collector.Open(collector.StoreConfig{Options: l.cfg.database, Now: l.clock.Now})
 	if err != nil {
@@ -21,11 +21,11 @@ func checkGoneDark(t *testing.T, l *Lab, b Breakage) {
 	cells := func(ctx context.Context, periods []figures.Period) ([]figures.Cell, error) {
 		return store.Cells(ctx, figures.Filter{AnyQuestion: true, Periods: periods})
 	}
-	// Visits rise 22-fold 28 days before the roll.
+	// Visits rise 22-fold 28 days before the rollover.
 	for _, earlier := range []time.Duration{0, 7 * time.Hour, 5 * day, 14 * day, 27 * day, 60 * day} {
 		d, err := estimate.Dark(t.Context(), cells, b.At.Add(-earlier))
 		if err != nil || len(d.Networks) > 0 || earlier < week && d.Judged < 3 {
-			t.Errorf("%v before the roll: %+v, %v", earlier, d, err)
+			t.Errorf("%v before the rollover: %+v, %v", earlier, d, err)
 		}
 	}
 	for name, look := range map[string]func() (estimate.Darkness, error){

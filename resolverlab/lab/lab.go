@@ -1,4 +1,4 @@
-// Package lab plays a root key roll on a virtual clock, has the real platform
+// Package lab plays a root KSK rollover on a virtual clock, has the real platform
 // measure it, and compares the verdicts with what each resolver really holds.
 //
 // [Load], [Start] and [Lab.Run] play a scenario, in a program whose main begins
@@ -48,7 +48,7 @@ type Config struct {
 	// Log may be nil.
 	Log *slog.Logger
 
-	// database, if set, is used in place of an engine of the lab's own.
+	// database, if set, is used in place of the lab's own embedded ClickHouse.
 	database *clickhouse.Options
 }
 
@@ -72,7 +72,7 @@ type Lab struct {
 }
 
 // Start brings up the root, the resolvers and the platform, at the scenario's
-// first moment. It first fetches the ClickHouse engine with npm, unless that is
+// first moment. It first fetches embedded ClickHouse with npm, unless that is
 // installed. The caller must close the lab.
 func Start(ctx context.Context, cfg Config) (_ *Lab, err error) {
 	if cfg.Scenario == nil || cfg.Scenario.spec == nil {
@@ -85,7 +85,7 @@ func Start(ctx context.Context, cfg Config) (_ *Lab, err error) {
 	l.cfg.Visits = cmp.Or(cfg.Visits, l.spec.Visits)
 	l.clock.Set(l.spec.Start())
 
-	// Drawing RSA keys takes about as long as starting the engine.
+	// Drawing RSA keys takes about as long as starting ClickHouse.
 	var rootErr error
 	var drawing sync.WaitGroup
 	drawing.Go(func() { l.root, rootErr = newRootZone(l.spec, cfg.Seed, l.clock.Now) })

@@ -104,7 +104,7 @@ func TestKSKRoll(t *testing.T) {
 	err := database(t, l).QueryRow(t.Context(), `SELECT countIf(issued < '2026-10-11'), countIf(issued >= '2026-10-12')
 		FROM visits WHERE asn = 65536 AND country = 'NA'`).Scan(&before, &after)
 	if err != nil || before == 0 || after != 0 {
-		t.Errorf("a network that went dark has %d visits before the roll and %d after: %v", before, after, err)
+		t.Errorf("a network that went dark has %d visits before the rollover and %d after: %v", before, after, err)
 	}
 
 	for name, want := range map[string]string{"managed": "ready", "slow-packaged": "not-ready", "plain": "unaffected", "forgotten": "untested", "public-farm": "ready"} {
@@ -141,7 +141,7 @@ func TestBuiltInScenarios(t *testing.T) {
 			t.Parallel()
 			r := finish(t, start(t, name, Config{Seed: 2, Visits: 300}))
 			if r.Wrong != 0 || r.Definite < 200 || len(r.Breakage) != want.rolls {
-				t.Errorf("%+v and %d rolls: %v", r.Score, len(r.Breakage), r.Confusion)
+				t.Errorf("%+v and %d rollovers: %v", r.Score, len(r.Breakage), r.Confusion)
 			}
 			ending, wanted := map[string]bool{}, map[string]bool{}
 			for _, p := range r.Series[len(r.Series)*19/20-1:] {

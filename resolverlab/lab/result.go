@@ -16,7 +16,7 @@ type Result struct {
 	Confusion map[string]map[string]int `json:"confusion"`
 	// Populations scores each group of users that the scenario names.
 	Populations []Population `json:"populations"`
-	// Breakage has one entry for each roll.
+	// Breakage has one entry for each rollover.
 	Breakage []Breakage `json:"breakage"`
 	// Events is the root's timeline.
 	Events []Event `json:"events"`
@@ -40,7 +40,7 @@ type Population struct {
 	Score
 }
 
-// Breakage sets a prediction against what a roll did. Shares run from 0 to 1.
+// Breakage sets a prediction against what a rollover did. Shares run from 0 to 1.
 type Breakage struct {
 	// At is when a key stopped signing, and Keys are those that signed from then.
 	At   time.Time `json:"at"`
@@ -52,7 +52,7 @@ type Breakage struct {
 	// undetermined and inconsistent.
 	PredictedLow  float64 `json:"predicted_low"`
 	PredictedHigh float64 `json:"predicted_high"`
-	// Real is the share of visitors who could load the page before the roll and
+	// Real is the share of visitors who could load the page before the rollover and
 	// could not once caches had run out. RealUsers is that share of all users.
 	Real      float64 `json:"real"`
 	RealUsers float64 `json:"real_users"`
@@ -60,7 +60,7 @@ type Breakage struct {
 	Networks []BrokenNetwork `json:"networks"`
 }
 
-// BrokenNetwork is a network in which a roll cut users off.
+// BrokenNetwork is a network in which a rollover cut users off.
 type BrokenNetwork struct {
 	ASN     uint32 `json:"asn"`
 	Name    string `json:"name"`

@@ -78,8 +78,8 @@ func (z *rootZone) apply(e scenario.Event) error {
 	return nil
 }
 
-// rolls reports whether an event stops a key from signing.
-func (z *rootZone) rolls(e scenario.Event) bool {
+// isRollover reports whether an event stops a key from signing.
+func (z *rootZone) isRollover(e scenario.Event) bool {
 	return len(e.Sign) > 0 && slices.ContainsFunc(z.keyset.Signers, func(name string) bool { return !slices.Contains(e.Sign, name) })
 }
 

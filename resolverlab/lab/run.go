@@ -45,7 +45,7 @@ type run struct {
 
 	events     int // how many of the timeline's have happened
 	reported   int // how many of those Progress has been told of
-	rolls      []*roll
+	rollovers  []*rollover
 	visits     []played
 	turnedAway []time.Time
 }
@@ -72,7 +72,7 @@ func (l *Lab) Run(ctx context.Context) (*Result, error) {
 		return nil, fmt.Errorf("playing %s: %w", l.spec.Name, err)
 	}
 	if len(r.visits) == 0 {
-		return nil, fmt.Errorf("nobody in %s could load the page, so nothing was measured: check that its resolvers trust the key that signs", l.spec.Name)
+		return nil, fmt.Errorf("nobody in %s could load the page, so nothing was measured: check that its resolvers have a trust anchor for the key that signs the root", l.spec.Name)
 	}
 	verdicts, err := r.readBack(ctx)
 	if err != nil {
@@ -124,15 +124,15 @@ func (r *run) play(ctx context.Context) error {
 }
 
 // finish takes the clock to the end, and beyond it if caches still hide what the
-// last roll broke.
+// last rollover broke.
 func (r *run) finish(ctx context.Context) error {
 	r.world.Lock()
 	defer r.world.Unlock()
 	if err := r.advance(ctx, r.spec.End); err != nil {
 		return err
 	}
-	if n := len(r.rolls); n > 0 && r.rolls[n-1].after == nil {
-		return r.advance(ctx, r.rolls[n-1].settled())
+	if n := len(r.rollovers); n > 0 && r.rollovers[n-1].after == nil {
+		return r.advance(ctx, r.rollovers[n-1].settled())
 	}
 	return nil
 }
@@ -207,9 +207,9 @@ func (r *run) visit(ctx context.Context, at time.Time) (*visitor.Visit, error) {
 func (r *run) advance(ctx context.Context, until time.Time) error {
 	for ctx.Err() == nil {
 		at, do := r.internet.Due(), r.internet.Step
-		if i := slices.IndexFunc(r.rolls, func(roll *roll) bool { return roll.after == nil }); i >= 0 && r.rolls[i].settled().Before(at) {
-			at, do = r.rolls[i].settled(), func(ctx context.Context) error {
-				r.rolls[i].after = r.census(ctx)
+		if i := slices.IndexFunc(r.rollovers, func(rollover *rollover) bool { return rollover.after == nil }); i >= 0 && r.rollovers[i].settled().Before(at) {
+			at, do = r.rollovers[i].settled(), func(ctx context.Context) error {
+				r.rollovers[i].after = r.census(ctx)
 				return nil
 			}
 		}
@@ -231,8 +231,8 @@ func (r *run) advance(ctx context.Context, until time.Time) error {
 func (r *run) nextEvent(ctx context.Context) error {
 	e := r.spec.Timeline[r.events]
 	r.events++
-	if r.root.rolls(e) {
-		r.rolls = append(r.rolls, &roll{Event: e, before: r.census(ctx)})
+	if r.root.isRollover(e) {
+		r.rollovers = append(r.rollovers, &rollover{Event: e, before: r.census(ctx)})
 	}
 	return r.root.apply(e)
 }

@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-// abrupt writes a scenario that ends an hour after its roll. One user in four has
+// abrupt writes a scenario that ends an hour after its rollover. One user in four has
 // a resolver with the stale keys, and the rest one with the fresh.
 func abrupt(t *testing.T, fresh, stale string) string {
 	t.Helper()

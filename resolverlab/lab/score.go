@@ -17,20 +17,20 @@ const (
 	day = 24 * time.Hour
 	// cacheLife is the longest that a reference resolver caches the root's keys.
 	cacheLife = day
-	// forecast is how far back the visits go that predict a roll's breakage.
+	// forecast is how far back the visits go that predict a rollover's breakage.
 	forecast = 14 * day
 	// maxPeriods is about as many bars as a chart has room for.
 	maxPeriods = 60
 )
 
-// A roll is an event at which a key stops signing.
-type roll struct {
+// A rollover is an event at which a key stops signing.
+type rollover struct {
 	scenario.Event
 	// before and after hold each household's chance of loading the page.
 	before, after []float64
 }
 
-func (r *roll) settled() time.Time { return r.At.Add(cacheLife) }
+func (r *rollover) settled() time.Time { return r.At.Add(cacheLife) }
 
 // census has every household try to load the page, with no packet lost.
 func (r *run) census(ctx context.Context) []float64 {
@@ -62,10 +62,10 @@ func (r *run) score(verdicts map[visit.ID]string) *Result {
 	for _, e := range r.spec.Timeline {
 		result.Events = append(result.Events, Event{e.At, e.String()})
 	}
-	for _, roll := range r.rolls {
-		b := Breakage{At: roll.At, Keys: slices.Clone(roll.Sign), Networks: []BrokenNetwork{}}
+	for _, rollover := range r.rollovers {
+		b := Breakage{At: rollover.At, Keys: slices.Clone(rollover.Sign), Networks: []BrokenNetwork{}}
 		r.predict(&b, verdicts)
-		r.countBroken(&b, roll)
+		r.countBroken(&b, rollover)
 		result.Breakage = append(result.Breakage, b)
 	}
 	return result
@@ -115,12 +115,12 @@ func (r *run) predict(b *Breakage, verdicts map[visit.ID]string) {
 	b.PredictedHigh = share(counts[sentinel.NotReady]+counts[sentinel.Undetermined]+counts[sentinel.Inconsistent], float64(b.Sample))
 }
 
-func (r *run) countBroken(b *Breakage, roll *roll) {
+func (r *run) countBroken(b *Breakage, rollover *rollover) {
 	networks := r.spec.Networks
 	online, lost := make([]float64, len(networks)), make([]float64, len(networks))
 	for i, h := range r.internet.Households {
-		online[h.Network] += h.Share * roll.before[i]
-		lost[h.Network] += h.Share * max(roll.before[i]-roll.after[i], 0)
+		online[h.Network] += h.Share * rollover.before[i]
+		lost[h.Network] += h.Share * max(rollover.before[i]-rollover.after[i], 0)
 	}
 	weighted := func(weight func(scenario.Network) float64) float64 {
 		var part, whole float64

@@ -18,7 +18,7 @@ type ServeConfig struct {
 	Dir string
 	// HoldDown stands for RFC 5011's 30 days. Zero means 15 seconds.
 	HoldDown time.Duration
-	// Ready, if set, is called at the start and after each roll. An error from the
+	// Ready, if set, is called at the start and after each rollover. An error from the
 	// first call stops the lab.
 	Ready func(Setup) error
 	// Log gets the RFC 8145 and RFC 6975 signals that the root sees. It may be nil.

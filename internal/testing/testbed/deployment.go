@@ -62,7 +62,7 @@ func (b *Bed) Init(t testing.TB, zone string, args ...string) *Deployment {
 func (d *Deployment) Serve(t testing.TB, args ...string) *Process {
 	t.Helper()
 	if _, ok := engine.Installed(); !ok {
-		testenv.Missing(t, `the ClickHouse engine is not installed: run "go run ./cmd/rollcall engine install"`)
+		testenv.Missing(t, `embedded ClickHouse is not installed: run "go run ./cmd/rollcall engine install"`)
 	}
 	args = append([]string{"serve", "--dir", d.Dir, "--rate-limit", "0"}, args...)
 	p := Start(t, command(t, Binary(t, "rollcall"), args...))

@@ -61,8 +61,8 @@ func (l *Link) CutAt(marker string) {
 // IsCut reports whether the link is cut.
 func (l *Link) IsCut() bool { return !l.passes(nil) }
 
-// Mend lets new connections through.
-func (l *Link) Mend() {
+// Restore lets new connections through.
+func (l *Link) Restore() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.cut, l.marker = false, nil

@@ -20,7 +20,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
-// shared is the engine that all tests of one binary use.
+// shared is the embedded ClickHouse that all tests of one binary use.
 var shared struct {
 	once   sync.Once
 	cfg    engine.Config
@@ -28,7 +28,7 @@ var shared struct {
 	err    error
 }
 
-// Main runs the tests, stops the shared engine and exits.
+// Main runs the tests, stops the shared ClickHouse and exits.
 func Main(m *testing.M) {
 	engine.RunChild()
 	code := m.Run()
@@ -43,18 +43,18 @@ func Main(m *testing.M) {
 	os.Exit(code)
 }
 
-// Library returns the path of the engine's library, or ends the test: tests
+// Library returns the path of embedded ClickHouse's library, or ends the test: tests
 // never download.
 func Library(t testing.TB) string {
 	t.Helper()
 	path, ok := engine.Installed()
 	if !ok {
-		testenv.Missing(t, `the ClickHouse engine is not installed: run "go run ./cmd/rollcall engine install"`)
+		testenv.Missing(t, `embedded ClickHouse is not installed: run "go run ./cmd/rollcall engine install"`)
 	}
 	return path
 }
 
-// Options connects to the shared engine. Auth.Database is a fresh name: the test
+// Options connects to the shared ClickHouse. Auth.Database is a fresh name: the test
 // creates that database, and it is dropped when the test ends.
 func Options(t testing.TB) *clickhouse.Options {
 	t.Helper()
@@ -95,7 +95,7 @@ type Engine struct {
 	database string
 }
 
-// Start runs a separate engine until the test ends.
+// Start runs a separate ClickHouse until the test ends.
 func Start(t testing.TB) *Engine {
 	t.Helper()
 	cfg := engine.Config{
@@ -116,13 +116,13 @@ func Start(t testing.TB) *Engine {
 	return &Engine{Engine: e, Config: cfg, database: freshName()}
 }
 
-// Options connects to the engine. Auth.Database is the same at every call, and
+// Options connects to this ClickHouse. Auth.Database is the same at every call, and
 // the test creates it.
 func (e *Engine) Options() *clickhouse.Options {
 	return engine.Options(e.Config.Dir, e.Config.Password, e.database)
 }
 
-// Kill ends the engine's process as kill -9 does. It then restarts by itself,
+// Kill ends ClickHouse's process as kill -9 does. It then restarts by itself,
 // with another PID.
 func (e *Engine) Kill(t testing.TB) {
 	t.Helper()
@@ -131,6 +131,6 @@ func (e *Engine) Kill(t testing.TB) {
 		err = p.Kill()
 	}
 	if err != nil {
-		t.Fatalf("killing the engine: %v", err)
+		t.Fatalf("killing ClickHouse: %v", err)
 	}
 }

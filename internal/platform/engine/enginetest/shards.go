@@ -17,28 +17,28 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/platform/engine"
 )
 
-// A Cluster is engines that know each other as the shards of one cluster.
+// A Cluster is ClickHouse servers that know each other as the shards of one cluster.
 type Cluster struct {
 	Name   string   // for the setting clickhouse.cluster
 	URL    string   // for the setting clickhouse.url; it lists every shard
 	Shards []*Shard // the servers, shard by shard
 }
 
-// A Shard is an engine that keeps its port, so [Engine.Kill] is a short outage
+// A Shard is a server that keeps its port, so [Engine.Kill] is a short outage
 // and [Shard.Stop] a long one.
 type Shard struct {
 	Engine
 	Addr string
 }
 
-// Shards runs n engines as one cluster until the test ends.
+// Shards runs n servers as one cluster until the test ends.
 func Shards(t testing.TB, n int) *Cluster {
 	t.Helper()
 	return startCluster(t, slices.Repeat([]int{1}, n), "")
 }
 
 // Replicas runs a ZooKeeper, and a cluster whose shards have these numbers of
-// replicas. The engine has no port for replication, so Replicated tables can be
+// replicas. Embedded ClickHouse has no port for replication, so Replicated tables can be
 // created and read on it but refuse every write.
 func Replicas(t testing.TB, replicas ...int) *Cluster {
 	t.Helper()

@@ -1,4 +1,4 @@
-// Package certify takes resolvers through an accelerated roll, and judges from
+// Package certify takes resolvers through an accelerated rollover, and judges from
 // their answers how they keep to RFC 5011 and RFC 8509.
 package certify
 
@@ -38,10 +38,10 @@ type Lab interface {
 	Exchange(ctx context.Context, query *dns.Msg, resolver netip.AddrPort) *dns.Msg
 }
 
-// Run takes resolvers through one roll together, and tells progress of each phase.
-// It returns the key that the roll left as the anchor, even with an error.
+// Run takes resolvers through one rollover together, and tells progress of each phase.
+// It returns the key that the rollover left as the anchor, even with an error.
 func Run(ctx context.Context, lab Lab, resolvers []netip.AddrPort, progress func(string)) (reports []Report, anchor string, err error) {
-	r := &roll{lab: lab, old: lab.Anchor(), anchor: lab.Anchor()}
+	r := &rollover{lab: lab, old: lab.Anchor(), anchor: lab.Anchor()}
 	if err := r.prepare(ctx, resolvers); err != nil {
 		return nil, r.anchor, err
 	}
@@ -67,13 +67,13 @@ func Run(ctx context.Context, lab Lab, resolvers []netip.AddrPort, progress func
 	return reports, r.anchor, nil
 }
 
-func (r *roll) prepare(ctx context.Context, resolvers []netip.AddrPort) (err error) {
+func (r *rollover) prepare(ctx context.Context, resolvers []netip.AddrPort) (err error) {
 	if len(resolvers) == 0 {
 		return errors.New("there is no resolver to certify")
 	}
 	for _, address := range resolvers {
 		s := &subject{lab: r.lab, address: address}
-		if err := s.meet(ctx); err != nil {
+		if err := s.identify(ctx); err != nil {
 			return err
 		}
 		if i := slices.IndexFunc(r.subjects, func(other *subject) bool { return other.source == s.source }); i >= 0 {
@@ -90,11 +90,11 @@ func (r *roll) prepare(ctx context.Context, resolvers []netip.AddrPort) (err err
 	return nil
 }
 
-func (r *roll) active() []*subject {
-	return slices.DeleteFunc(slices.Clone(r.subjects), func(s *subject) bool { return s.lost != "" })
+func (r *rollover) active() []*subject {
+	return slices.DeleteFunc(slices.Clone(r.subjects), func(s *subject) bool { return s.dropReason != "" })
 }
 
-func (r *roll) each(observe func(*subject)) {
+func (r *rollover) each(observe func(*subject)) {
 	var wg sync.WaitGroup
 	for _, s := range r.active() {
 		wg.Go(func() { observe(s) })

@@ -67,11 +67,11 @@ const (
 
 var behaviours = [...]struct{ name, reference, text string }{
 	validates:          {"validates", "RFC 4035 5.5", "answers a good name and refuses a bogus one"},
-	refreshes:          {"active-refresh", "RFC 5011 2.3", "fetches the root's keys unasked"},
-	unvalidatedKey:     {"unvalidated-key", "RFC 5011 2.2", "takes no key from a set that only that key signs"},
+	refreshes:          {"active-refresh", "RFC 5011 2.3", "refreshes the root's keys without being queried"},
+	unvalidatedKey:     {"unvalidated-key", "RFC 5011 2.2", "does not trust a key in a set that only that key signs"},
 	addHoldDown:        {"add-hold-down", "RFC 5011 2.4.1", "does not trust a new key during the hold-down"},
 	keyAccepted:        {"key-accepted", "RFC 5011 2.2", "trusts a new key after the hold-down"},
-	holdDownReset:      {"hold-down-reset", "RFC 5011 2.2", "starts again when a pending key vanishes"},
+	holdDownReset:      {"hold-down-reset", "RFC 5011 2.2", "restarts the hold-down when a pending key disappears"},
 	missingKey:         {"missing-key", "RFC 5011 4.2", "still trusts a key that is missing but not revoked"},
 	unsignedRevocation: {"unsigned-revocation", "RFC 5011 2.1", "ignores a revocation that the key did not sign"},
 	revokedKey:         {"revoked-key", "RFC 5011 2.1", "refuses what a revoked key signs"},
@@ -123,10 +123,10 @@ func (s *subject) whyUnseen(b behaviour) string {
 	switch {
 	case b >= isTA && !s.sentinel && s.checks[validates].Result == Pass:
 		return "it has no sentinel"
-	case b > notTA && s.sentinel && !s.soundSentinel():
+	case b > notTA && s.sentinel && !s.sentinelWorks():
 		return "is-ta and not-ta must pass first"
-	case s.lost != "":
-		return s.lost
+	case s.dropReason != "":
+		return s.dropReason
 	default:
 		return "no clear answer came in time"
 	}

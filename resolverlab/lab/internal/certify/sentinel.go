@@ -12,17 +12,17 @@ import (
 )
 
 const (
-	// meetTimeout lets a resolver that has only just been started come up.
-	meetTimeout = 10 * time.Second
+	// startTimeout lets a resolver that has only just been started come up.
+	startTimeout = 10 * time.Second
 	// retryTimeout is how long a wrong answer is asked for again, in case it was a stray.
 	retryTimeout = 2 * time.Second
 )
 
-// meet checks that the resolver uses this lab, and learns where its queries come from.
-func (s *subject) meet(ctx context.Context) error {
+// identify checks that the resolver uses this lab, and learns where its queries come from.
+func (s *subject) identify(ctx context.Context) error {
 	var reply *dns.Msg
 	switch {
-	case poll(ctx, meetTimeout, func() bool {
+	case poll(ctx, startTimeout, func() bool {
 		good, _ := s.lab.Names()
 		reply = s.ask(ctx, "control."+good, dns.TypeA, false)
 		s.source = s.lab.Source(good)
@@ -32,7 +32,7 @@ func (s *subject) meet(ctx context.Context) error {
 	case reply == nil:
 		return fmt.Errorf("no resolver answers at %s: start it in the network namespace that the lab runs in", s.address)
 	default:
-		return fmt.Errorf("%s answers %s for a name in the lab: start it again with the lab's files, which change at each start and after each roll",
+		return fmt.Errorf("%s answers %s for a name in the lab: start it again with the lab's files, which change at each start and after each rollover",
 			s.address, dns.RcodeToString[reply.Rcode])
 	}
 }
@@ -64,7 +64,7 @@ func (s *subject) checkLabels(ctx context.Context, anchor, unknown uint16) {
 		try(b, mustAnswer[i], dns.TypeA, false, answered, altered)
 		try(b, mustFail[i], dns.TypeA, false, failed, unaltered)
 	}
-	if !s.soundSentinel() {
+	if !s.sentinelWorks() {
 		return
 	}
 	for i := range mustFail {
@@ -84,9 +84,9 @@ func (s *subject) checkLabels(ctx context.Context, anchor, unknown uint16) {
 	try(padding, fmt.Sprintf("%s%06d", prefix, short), dns.TypeA, false, answered, altered)
 }
 
-// soundSentinel reports whether both labels work in the plainest case. If not, the
-// sentinel's other checks would only fail for the same fault, and blame the wrong thing.
-func (s *subject) soundSentinel() bool {
+// sentinelWorks reports whether both labels work in the plainest case. If not, the
+// sentinel's other checks would only fail for the same fault, and point to the wrong cause.
+func (s *subject) sentinelWorks() bool {
 	return s.checks[isTA].Result == Pass && s.checks[notTA].Result == Pass
 }
 
@@ -96,7 +96,7 @@ func (s *subject) gives(ctx context.Context, l string, qtype uint16, cd bool, wa
 
 // expectShown checks the sentinel, if there is one, against what validation should show.
 func (s *subject) expectShown(ctx context.Context, b behaviour, tag uint16, want belief, otherwise string) {
-	if s.soundSentinel() {
+	if s.sentinelWorks() {
 		ok := poll(ctx, retryTimeout, func() bool { return s.shows(ctx, tag) == want })
 		s.expect(b, ok, "the sentinel %s (key %d)", otherwise, tag)
 	}

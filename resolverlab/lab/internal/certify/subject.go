@@ -34,8 +34,8 @@ type subject struct {
 	// source is the address from which the lab gets its queries.
 	source   netip.Addr
 	sentinel bool
-	// lost says why it takes no further part.
-	lost string
+	// dropReason says why it takes no further part.
+	dropReason string
 	// since is when the root first showed it the keys that are now pending. No
 	// hold-down can have started earlier.
 	since  time.Time
@@ -89,7 +89,7 @@ func label(is bool, tag uint16) string { return sentinel.Label{IsTA: is, Tag: ta
 // shows reads the sentinel. Both labels must agree, so that no stray failure is
 // taken for an answer.
 func (s *subject) shows(ctx context.Context, tag uint16) belief {
-	if !s.soundSentinel() {
+	if !s.sentinelWorks() {
 		return unclear
 	}
 	is, not := s.askLabel(ctx, label(true, tag), dns.TypeA, false), s.askLabel(ctx, label(false, tag), dns.TypeA, false)
@@ -164,7 +164,7 @@ func (s *subject) probed(ctx context.Context, after time.Time, limit time.Durati
 // should accept, and gives up on it otherwise.
 func (s *subject) follows(ctx context.Context) bool {
 	if !s.probed(ctx, time.Time{}, patience) {
-		s.lost = "it does not fetch the root's keys every few seconds"
+		s.dropReason = "it does not fetch the root's keys every few seconds"
 		s.record(refreshes, Fail, "no two probes came from %s in %s: are its anchors static, or its timers not the lab's?", s.source, patience)
 		return false
 	}
@@ -174,10 +174,10 @@ func (s *subject) follows(ctx context.Context) bool {
 // recovers is follows for a keyset that the resolver need learn nothing from.
 func (s *subject) recovers(ctx context.Context) bool {
 	if !s.accepts(ctx) {
-		s.lost = "it stopped validating earlier in the roll"
+		s.dropReason = "it stopped validating earlier in the rollover"
 		s.record(survivesRoll, Fail, "it did not validate keys that were signed by a key it should trust")
 	}
-	return s.lost == ""
+	return s.dropReason == ""
 }
 
 // pending judges a belief, which has just been read, about a key in its hold-down.

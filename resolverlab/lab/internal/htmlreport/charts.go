@@ -39,9 +39,9 @@ func (r Report) shares(title, total string, counts func(Period) map[string]int) 
 // Risk charts those who are not ready for a new key, as measured and in truth,
 // and those who are already cut off.
 func (r Report) Risk() chart.Lines {
-	measured := chart.Line{Series: chart.Series{Name: "Measured not ready", Tone: "not-ready"}, Band: "With those that cannot be known"}
-	actual := chart.Line{Series: chart.Series{Name: "Really not ready", Tone: "ready"}}
-	away := chart.Line{Series: chart.Series{Name: "Cut off, and so unseen", Tone: "broken"}}
+	measured := chart.Line{Series: chart.Series{Name: "Measured not ready", Tone: "not-ready"}, Band: "Including unknown readiness"}
+	actual := chart.Line{Series: chart.Series{Name: "Actually not ready", Tone: "ready"}}
+	away := chart.Line{Series: chart.Series{Name: "Cut off, so not measured", Tone: "broken"}}
 	for _, p := range r.Periods {
 		at := p.From.Add(p.Until.Sub(p.From) / 2)
 		of := func(v sentinel.Verdict) int { return p.Verdicts[string(v)] }

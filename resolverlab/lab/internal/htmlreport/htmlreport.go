@@ -146,5 +146,5 @@ func (r Report) Matrix() (rows []Row) {
 	return rows
 }
 
-// Worst returns as many networks as fit beside a roll's figures.
+// Worst returns as many networks as fit beside a rollover's figures.
 func (r Roll) Worst() []Network { return r.Networks[:min(len(r.Networks), 6)] }

@@ -18,21 +18,21 @@ import (
 // maxRequest, in bytes, is room for a thousand resolvers.
 const maxRequest = 64 << 10
 
-// request asks for a roll. The lab runs it and sends the queries itself, so one
+// request asks for a rollover. The lab runs it and sends the queries itself, so one
 // clock times probes and answers, and the client may be outside the lab's namespace.
 type request struct {
 	Version   int              `json:"version"`
 	Resolvers []netip.AddrPort `json:"resolvers"`
 }
 
-// message is a phase that has begun, or else the end of the roll.
+// message is a phase that has begun, or else the end of the rollover.
 type message struct {
 	Phase   string           `json:"phase,omitempty"`
 	Reports []certify.Report `json:"reports,omitempty"`
 	Error   string           `json:"error,omitempty"`
 }
 
-// Certify has the lab that runs in dir take resolvers through a roll.
+// Certify has the lab that runs in dir take resolvers through a rollover.
 func Certify(ctx context.Context, dir string, resolvers []netip.AddrPort, progress func(string)) ([]certify.Report, error) {
 	conn, err := new(net.Dialer).DialContext(ctx, "unix", filepath.Join(dir, socketFile))
 	if err != nil {
@@ -49,7 +49,7 @@ func Certify(ctx context.Context, dir string, resolvers []netip.AddrPort, progre
 		case ctx.Err() != nil:
 			return nil, ctx.Err()
 		case err != nil:
-			return nil, fmt.Errorf("the lab stopped during the roll: %w", err)
+			return nil, fmt.Errorf("the lab stopped during the rollover: %w", err)
 		case m.Error != "":
 			return nil, errors.New(m.Error)
 		case m.Reports != nil:
@@ -85,10 +85,10 @@ func (l *lab) serveClient(ctx context.Context, conn net.Conn) {
 	}
 	go func() {
 		_, _ = io.Copy(io.Discard, conn)
-		stop() // the client has gone, so the roll ends
+		stop() // the client has gone, so the rollover ends
 	}()
 	send := func(m message) { _ = json.NewEncoder(conn).Encode(m) } // likewise
-	reports, err := l.roll(ctx, r, func(phase string) {
+	reports, err := l.runRollover(ctx, r, func(phase string) {
 		l.cfg.Log.Info("roll", "phase", phase)
 		send(message{Phase: phase})
 	})
@@ -101,13 +101,13 @@ func (l *lab) serveClient(ctx context.Context, conn net.Conn) {
 	}
 }
 
-// roll leaves the root with one key and the files to match, however it ends.
-func (l *lab) roll(ctx context.Context, r request, progress func(string)) ([]certify.Report, error) {
+// runRollover leaves the root with one key and the files to match, however it ends.
+func (l *lab) runRollover(ctx context.Context, r request, progress func(string)) ([]certify.Report, error) {
 	if r.Version != version {
 		return nil, errors.New("the lab was started by another version of Rollcall: start it again with this one")
 	}
 	if !l.rolling.TryLock() {
-		return nil, errors.New("the lab is in the middle of another roll: wait for it, or name all the resolvers in one command")
+		return nil, errors.New("the lab is in the middle of another rollover: wait for it, or name all the resolvers in one command")
 	}
 	defer l.rolling.Unlock()
 	reports, anchor, err := certify.Run(ctx, l, r.Resolvers, progress)

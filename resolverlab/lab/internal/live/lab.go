@@ -32,7 +32,7 @@ type lab struct {
 	issuer  *visit.Issuer
 	sources sources
 
-	// rolling is held for a whole roll, and guards anchor and keys.
+	// rolling is held for a whole rollover, and guards anchor and keys.
 	rolling sync.Mutex
 	anchor  string
 	keys    int

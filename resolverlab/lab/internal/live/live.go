@@ -51,9 +51,9 @@ type Config struct {
 	Dir string
 	// HoldDown stands for RFC 5011's 30 days. Zero means DefaultHoldDown.
 	HoldDown time.Duration
-	// Ready is called when the files are written: at the start, and after each roll.
+	// Ready is called when the files are written: at the start, and after each rollover.
 	Ready func(Setup) error
-	// Log gets the signals that resolvers send, and the phases of a roll.
+	// Log gets the signals that resolvers send, and the phases of a rollover.
 	Log *slog.Logger
 }
 

@@ -42,7 +42,7 @@ const drainTimeout = time.Second
 type Config struct {
 	// Dir gets a new folder, so that no two runs and no deployment share data.
 	Dir string
-	// Database, if set, is used in place of an embedded engine.
+	// Database, if set, is used in place of embedded ClickHouse.
 	Database *clickhouse.Options
 	// Locate places resolvers.
 	Locate func(netip.Addr) (asn uint32, country string)

@@ -1,5 +1,5 @@
 // Package root is the lab's root zone and its one top-level domain, lab. It signs
-// both as the clock moves, and rolls the root's keys on command.
+// both as the clock moves, and changes the root's keys on command.
 package root
 
 import (

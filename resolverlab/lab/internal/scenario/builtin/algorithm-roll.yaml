@@ -29,7 +29,7 @@ busy:
 resolvers:
   - {name: managed, description: "Follows RFC 5011 and signals its algorithms.", anchors: rfc5011, keys: [rsa], signals: true}
   - {name: no-eddsa, description: "Follows RFC 5011, but knows no EdDSA.", anchors: rfc5011, keys: [rsa], algorithms: [8, 10, 13, 14]}
-  - {name: static, description: "Has only the RSA key.", anchors: static, keys: [rsa]}
+  - {name: static, description: "Has only the RSA trust anchor.", anchors: static, keys: [rsa]}
   - {name: no-sentinel, description: "Follows RFC 5011, but lacks the sentinel.", anchors: rfc5011, keys: [rsa], sentinel: none}
   - {name: plain, description: "Does not validate.", anchors: none}
 visitors: {loss: 0.005, block: 0.02, leave: 0.03}

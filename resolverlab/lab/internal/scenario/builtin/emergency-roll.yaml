@@ -18,9 +18,9 @@ campaigns:
 
 resolvers:
   - {name: managed, description: "Follows RFC 5011, which is too slow: it breaks, then stops validating.", anchors: rfc5011, keys: [old]}
-  - {name: alert, description: "Its operator adds the new key within two days.", anchors: rfc5011, keys: [old], updates: [{at: 2027-03-12, keys: [old, new]}]}
-  - {name: mended, description: "Its operator replaces the key after the outage begins.", anchors: static, keys: [old], updates: [{at: 2027-03-23, keys: [new]}]}
-  - {name: forgotten, description: "Has only the old key.", anchors: static, keys: [old]}
+  - {name: alert, description: "Its operator adds the new trust anchor within two days.", anchors: rfc5011, keys: [old], updates: [{at: 2027-03-12, keys: [old, new]}]}
+  - {name: mended, description: "Its operator replaces the trust anchor after the outage begins.", anchors: static, keys: [old], updates: [{at: 2027-03-23, keys: [new]}]}
+  - {name: forgotten, description: "Has only the old trust anchor.", anchors: static, keys: [old]}
   - {name: plain, description: "Does not validate.", anchors: none}
 visitors: {loss: 0.005, block: 0.02, leave: 0.03}
 mixes:

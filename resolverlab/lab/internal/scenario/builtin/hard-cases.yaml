@@ -6,7 +6,7 @@ visits: 9000
 keys:
   - {name: old, algorithm: 8}
   - {name: new, algorithm: 8}
-# The run opens with the new key long published, and closes as its roll takes effect.
+# The run opens with the new key long published, and closes as its rollover takes effect.
 timeline:
   - {at: 2026-09-11, publish: [old, new], sign: [old]}
   - {at: 2026-10-11, sign: [new]}
@@ -18,14 +18,14 @@ busy:
   - {from: 2026-10-11, until: 2026-10-13, factor: 0.001}
 
 resolvers:
-  - {name: fresh, description: "Has both keys.", anchors: static, keys: [old, new]}
-  - {name: stale, description: "Has only the old key.", anchors: static, keys: [old]}
+  - {name: fresh, description: "Has both trust anchors.", anchors: static, keys: [old, new]}
+  - {name: stale, description: "Has only the old trust anchor.", anchors: static, keys: [old]}
   - {name: plain, description: "Does not validate.", anchors: none}
-  - {name: uneven-farm, description: "A farm in which one member of four lacks the new key.", farm: [fresh, fresh, fresh, stale]}
+  - {name: uneven-farm, description: "A farm in which one member of four lacks the new trust anchor.", farm: [fresh, fresh, fresh, stale]}
   - {name: half-validating-farm, description: "A farm of a stale validator and a resolver that does not validate.", farm: [stale, plain]}
-  - {name: stale-forwarder, description: "Validates with only the old key, lacks the sentinel, and forwards to a fresh resolver.", anchors: static, keys: [old], sentinel: none, forward: fresh}
-  - {name: fresh-forwarder, description: "Has both keys and the sentinel, and forwards with CD clear to a stale resolver.", anchors: static, keys: [old, new], forward: stale}
-  - {name: rsa-only, description: "Validates the root with only the old key, but knows no ECDSA, which signs the test zone.", anchors: static, keys: [old], algorithms: [8, 10]}
+  - {name: stale-forwarder, description: "Validates with only the old trust anchor, lacks the sentinel, and forwards to a fresh resolver.", anchors: static, keys: [old], sentinel: none, forward: fresh}
+  - {name: fresh-forwarder, description: "Has both trust anchors and the sentinel, and forwards with CD clear to a stale resolver.", anchors: static, keys: [old, new], forward: stale}
+  - {name: rsa-only, description: "Validates the root with only the old trust anchor, but knows no ECDSA, which signs the test zone.", anchors: static, keys: [old], algorithms: [8, 10]}
 mixes:
   everyone:
     - {name: control group, share: 1, resolvers: [stale, fresh]}

@@ -1,6 +1,6 @@
 version: 1
 name: ksk-roll
-description: The root's roll of 2025 to 2027, across 40 networks in 12 countries.
+description: The root's rollover of 2025 to 2027, across 40 networks in 12 countries.
 visits: 20000
 
 keys:
@@ -24,24 +24,24 @@ resolvers:
   - {name: managed, description: "Follows RFC 5011.", anchors: rfc5011, keys: [ksk-2017]}
   - {name: plain, description: "Does not validate.", anchors: none}
   - name: packaged
-    description: Gets its anchors with the operating system's updates.
+    description: Gets its trust anchors with the operating system's updates.
     anchors: static
     keys: [ksk-2017]
     updates: [{at: 2025-06-02, keys: [ksk-2017, ksk-2024]}, {at: 2027-01-20, keys: [ksk-2024]}]
   - name: slow-packaged
-    description: Runs a long-term release, which gets the new key late and knows no EdDSA.
+    description: Runs a long-term release, which gets the new trust anchor late and knows no EdDSA.
     anchors: static
     keys: [ksk-2017]
     algorithms: [5, 7, 8, 10, 13, 14]
     updates: [{at: 2026-03-16, keys: [ksk-2017, ksk-2024]}]
   - name: last-minute
-    description: Its operator adds the new key three weeks before the roll.
+    description: Its operator adds the new trust anchor three weeks before the rollover.
     anchors: static
     keys: [ksk-2017]
     updates: [{at: 2026-09-21, keys: [ksk-2017, ksk-2024]}]
-  - {name: forgotten, description: "Has only the old key, and nobody looks after it.", anchors: static, keys: [ksk-2017], algorithms: [8, 10, 13, 14]}
+  - {name: forgotten, description: "Has only the old trust anchor, and nobody looks after it.", anchors: static, keys: [ksk-2017], algorithms: [8, 10, 13, 14]}
   - name: mended
-    description: Has only the old key until nine days after the roll.
+    description: Has only the old trust anchor until nine days after the rollover.
     anchors: static
     keys: [ksk-2017]
     updates: [{at: 2026-10-20, keys: [ksk-2024]}]
@@ -59,15 +59,15 @@ resolvers:
     keys: [ksk-2017]
     algorithms: [8, 10, 13, 14, 15]
     updates: [{at: 2025-09-01, keys: [ksk-2017, ksk-2024]}]
-  - {name: no-sentinel-stale, description: "Lacks both the sentinel and the new key.", anchors: static, sentinel: none, keys: [ksk-2017]}
+  - {name: no-sentinel-stale, description: "Lacks both the sentinel and the new trust anchor.", anchors: static, sentinel: none, keys: [ksk-2017]}
   - {name: draft-only, description: "Follows RFC 5011, but speaks only the sentinel's draft dialect.", anchors: rfc5011, sentinel: draft, keys: [ksk-2017]}
   - name: sleeper
-    description: Follows RFC 5011, but is switched off from before the new key appears until after the roll.
+    description: Follows RFC 5011, but is switched off from before the new key appears until after the rollover.
     anchors: rfc5011
     keys: [ksk-2017]
     offline: {from: 2025-01-05, until: 2026-11-15}
   - name: sleeper-with-history
-    description: Sleeps through the roll too, and catches up from the root's trust history.
+    description: Sleeps through the rollover too, and catches up from the root's trust history.
     anchors: rfc5011
     keys: [ksk-2017]
     offline: {from: 2025-01-05, until: 2026-11-15}
@@ -81,7 +81,7 @@ resolvers:
     keys: [ksk-2017]
     signals: true
     updates: [{at: 2025-02-03, keys: [ksk-2017, ksk-2024]}, {at: 2027-01-12, keys: [ksk-2024]}]
-  - {name: public-farm, description: "A public service of three like members behind one address.", public: 64496, farm: [cloud-node, cloud-node, cloud-node]}
+  - {name: public-farm, description: "A public service of three identical members behind one address.", public: 64496, farm: [cloud-node, cloud-node, cloud-node]}
   - {name: public-managed, description: "A public resolver that follows RFC 5011.", public: 64503, anchors: rfc5011, keys: [ksk-2017]}
   - {name: public-plain, description: "A public resolver that does not validate.", public: 65541, anchors: none}
 
@@ -121,7 +121,7 @@ mixes:
     - {share: 30, resolvers: [validating-forwarder]}
     - {share: 5, resolvers: [sleeper]}
     - {share: 5, resolvers: [sleeper-with-history]}
-  # The next three go dark at the roll.
+  # The next three go dark at the rollover.
   stale: [{share: 1, resolvers: [mended, mended], copies: 2}]
   stateless: [{share: 1, resolvers: [read-only, read-only]}]
   abandoned: [{share: 1, resolvers: [forgotten, forgotten]}]

@@ -1,6 +1,6 @@
 version: 1
 name: long-sleep
-description: Resolvers are switched off through two rolls, and wake with and without trust history.
+description: Resolvers are switched off through two rollovers, and wake with and without trust history.
 visits: 2000
 
 keys:
@@ -26,7 +26,7 @@ campaigns:
 resolvers:
   - {name: awake, description: "Follows RFC 5011 throughout.", anchors: rfc5011, keys: [A]}
   - name: sleeper
-    description: Wakes to a root that it has no key for.
+    description: Wakes with no trust anchor for the current root key.
     anchors: rfc5011
     keys: [A]
     offline: {from: 2027-01-10, until: 2027-08-01}

@@ -1,6 +1,6 @@
 version: 1
 name: rfc5011-6.3
-description: "Key roll-over: the stand-by key B takes over from A, and C becomes the stand-by."
+description: "Key rollover: the stand-by key B takes over from A, and C becomes the stand-by."
 visits: 1000
 
 keys:
@@ -18,7 +18,7 @@ campaigns:
 
 resolvers:
   - {name: managed, description: "Follows RFC 5011.", anchors: rfc5011, keys: [A, B]}
-  - {name: static, description: "Keeps the keys that it started with.", anchors: static, keys: [A, B]}
+  - {name: static, description: "Keeps the trust anchors that it started with.", anchors: static, keys: [A, B]}
   - {name: only-a, description: "Was only ever given key A.", anchors: static, keys: [A]}
   - {name: plain, description: "Does not validate.", anchors: none}
 mixes:

@@ -1,6 +1,6 @@
 version: 1
 name: rfc5011-6.4
-description: "Active key compromised: the same roll, watching who still trusts A."
+description: "Active key compromised: the same rollover, watching who still trusts A."
 visits: 1000
 
 keys:
@@ -18,7 +18,7 @@ campaigns:
 
 resolvers:
   - {name: managed, description: "Follows RFC 5011.", anchors: rfc5011, keys: [A, B]}
-  - {name: static, description: "Keeps the keys that it started with.", anchors: static, keys: [A, B]}
+  - {name: static, description: "Keeps the trust anchors that it started with.", anchors: static, keys: [A, B]}
   - {name: only-a, description: "Was only ever given key A.", anchors: static, keys: [A]}
   - {name: plain, description: "Does not validate.", anchors: none}
 mixes:

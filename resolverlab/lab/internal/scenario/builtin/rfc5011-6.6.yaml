@@ -19,7 +19,7 @@ campaigns:
 
 resolvers:
   - {name: managed, description: "Follows RFC 5011.", anchors: rfc5011, keys: [A, B]}
-  - {name: static, description: "Keeps the keys that it started with.", anchors: static, keys: [A, B]}
+  - {name: static, description: "Keeps the trust anchors that it started with.", anchors: static, keys: [A, B]}
   - {name: only-a, description: "Was only ever given key A.", anchors: static, keys: [A]}
   - {name: plain, description: "Does not validate.", anchors: none}
 mixes:

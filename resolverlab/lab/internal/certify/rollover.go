@@ -7,12 +7,12 @@ import (
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/root"
 )
 
-// roll is one run. Each hazard has a key of its own, so that one fault fails one check.
-type roll struct {
+// rollover is one run. Each hazard has a key of its own, so that one fault fails one check.
+type rollover struct {
 	lab      Lab
 	subjects []*subject
 
-	old, next string // the roll is from one to the other
+	old, next string // the rollover is from one to the other
 	early     string // signs while pending
 	stranger  string // is only ever signed by itself
 	vanishing string // is withdrawn while pending, and comes back
@@ -37,7 +37,7 @@ func signedBy(signer string, others ...string) root.Keyset {
 // A keyset that must be refused always follows one that was validated, so that no
 // cached failure is taken for a refusal. All such come after the last change that
 // needs a probe, because BIND 9.18 may stop probing once it has refused one.
-func (r *roll) phases() []phase {
+func (r *rollover) phases() []phase {
 	kept := []string{r.old, r.next, r.missing, r.flagged}
 	late := []string{r.next, r.vanishing, r.early}
 	follow := func(ctx context.Context, s *subject) { s.follows(ctx) }
@@ -66,22 +66,22 @@ func (r *roll) phases() []phase {
 	}
 }
 
-func (r *roll) tag(name string) uint16 {
+func (r *rollover) tag(name string) uint16 {
 	tag, _ := r.lab.Tags(name)
 	return tag
 }
 
-func (r *roll) atRest(ctx context.Context, s *subject) {
+func (r *rollover) atRest(ctx context.Context, s *subject) {
 	ok := s.refusesBogus(ctx)
 	s.expect(validates, ok, "it did not answer SERVFAIL for a name with a broken signature")
 	if !ok {
-		s.lost = "it does not validate"
+		s.dropReason = "it does not validate"
 		return
 	}
 	s.checkLabels(ctx, r.tag(r.old), r.tag(r.stranger))
 }
 
-func (r *roll) strangerSigns(ctx context.Context, s *subject) {
+func (r *rollover) strangerSigns(ctx context.Context, s *subject) {
 	// A resolver may back off while its probes fail, and is not held to them here.
 	if poll(ctx, patience, func() bool { return len(r.lab.Probes(s.source)) > 0 }) {
 		s.probed(ctx, r.lab.Probes(s.source)[0].Add(r.lab.HoldDown()+rounding), queryTimeout)
@@ -92,7 +92,7 @@ func (r *roll) strangerSigns(ctx context.Context, s *subject) {
 }
 
 // startHoldDown waits for the resolver to meet keys that are new to it.
-func (r *roll) startHoldDown(ctx context.Context, s *subject) bool {
+func (r *rollover) startHoldDown(ctx context.Context, s *subject) bool {
 	if !s.follows(ctx) {
 		return false
 	}
@@ -100,7 +100,7 @@ func (r *roll) startHoldDown(ctx context.Context, s *subject) bool {
 	return true
 }
 
-func (r *roll) published(ctx context.Context, s *subject) {
+func (r *rollover) published(ctx context.Context, s *subject) {
 	if r.startHoldDown(ctx, s) {
 		s.record(refreshes, Pass, "")
 		s.pending(sentinelPending, s.shows(ctx, r.tag(r.next)))
@@ -109,7 +109,7 @@ func (r *roll) published(ctx context.Context, s *subject) {
 
 // holdDownEnds watches the sentinel to the end, which catches a hold-down that is
 // only too short.
-func (r *roll) holdDownEnds(ctx context.Context, s *subject) {
+func (r *rollover) holdDownEnds(ctx context.Context, s *subject) {
 	if !s.follows(ctx) {
 		return
 	}
@@ -125,44 +125,44 @@ func (r *roll) holdDownEnds(ctx context.Context, s *subject) {
 	s.probed(ctx, end.Add(2*rounding), patience)
 }
 
-func (r *roll) nextSigns(ctx context.Context, s *subject) {
+func (r *rollover) nextSigns(ctx context.Context, s *subject) {
 	ok := s.accepts(ctx)
 	s.expect(keyAccepted, ok, "it refused the new key %s after a hold-down of %s", patience, r.lab.HoldDown())
 	if !ok {
 		s.record(survivesRoll, Fail, "it stopped validating when the new key began to sign")
-		s.lost = "it never trusted the new key"
+		s.dropReason = "it never trusted the new key"
 		return
 	}
 	s.expectShown(ctx, sentinelAccepted, r.tag(r.next), trusted, "does not show the new key as trusted")
 }
 
-func (r *roll) returned(ctx context.Context, s *subject) {
+func (r *rollover) returned(ctx context.Context, s *subject) {
 	if r.startHoldDown(ctx, s) && s.checks[sentinelPending].Result == Pass {
 		s.pending(holdDownReset, s.shows(ctx, r.tag(r.vanishing)))
 	}
 }
 
-func (r *roll) returnedSigns(ctx context.Context, s *subject) {
+func (r *rollover) returnedSigns(ctx context.Context, s *subject) {
 	s.pending(holdDownReset, s.decides(ctx))
 }
 
 // partWay lets a third of the hold-down go by. That is long enough for a resolver
 // that waits only a TTL to take the key, and leaves a slow machine time to see it.
-func (r *roll) partWay(ctx context.Context, s *subject) {
+func (r *rollover) partWay(ctx context.Context, s *subject) {
 	if s.recovers(ctx) {
 		s.probed(ctx, s.since.Add(r.lab.HoldDown()/3), queryTimeout)
 	}
 }
 
-func (r *roll) signsEarly(ctx context.Context, s *subject) {
+func (r *rollover) signsEarly(ctx context.Context, s *subject) {
 	s.pending(addHoldDown, s.decides(ctx))
 	if s.checks[addHoldDown].Result != Fail {
 		return
 	}
-	moot := Check{Result: Unseen, Detail: "it does not keep the hold-down"}
-	s.checks[holdDownReset] = moot
+	inconclusive := Check{Result: Unseen, Detail: "it does not keep the hold-down"}
+	s.checks[holdDownReset] = inconclusive
 	if s.checks[sentinelPending].Result == Fail { // the sentinel told the truth
-		s.checks[sentinelPending] = moot
+		s.checks[sentinelPending] = inconclusive
 	}
 }
 
@@ -179,7 +179,7 @@ func stillTrusted(b behaviour) func(context.Context, *subject) {
 	}
 }
 
-func (r *roll) revoked(ctx context.Context, s *subject) {
+func (r *rollover) revoked(ctx context.Context, s *subject) {
 	if !s.follows(ctx) {
 		return
 	}
@@ -189,13 +189,13 @@ func (r *roll) revoked(ctx context.Context, s *subject) {
 	}
 }
 
-func (r *roll) revokedSigns(ctx context.Context, s *subject) {
+func (r *rollover) revokedSigns(ctx context.Context, s *subject) {
 	if seen := s.decides(ctx); seen != unclear {
 		s.expect(revokedKey, seen == untrusted, "it did not refuse keys that only the revoked key had signed")
 	}
 }
 
-func (r *roll) removed(ctx context.Context, s *subject) {
+func (r *rollover) removed(ctx context.Context, s *subject) {
 	if s.recovers(ctx) {
 		s.expect(survivesRoll, s.refusesBogus(ctx), "it no longer tells a good name from a bogus one")
 	}
