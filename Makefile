@@ -1,11 +1,11 @@
-# make test RACE=1 adds the race detector; PKG=./web/... narrows the run.
+# For test and test-all, RACE=1 adds the race detector, and PKG=./web/... narrows the run.
 PKG ?= ./...
 GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(shell go env GOPATH)/bin/golangci-lint)
 
 # Releases have no cgo, and one setting means one set of compiled packages.
 export CGO_ENABLED = 0
 
-.PHONY: bench build cross dist test lint
+.PHONY: bench build cross dist lint test test-all test-tools
 
 build:
 	go build -o bin/ ./cmd/...
@@ -33,11 +33,33 @@ dist:
 	@PLATFORMS="$(PLATFORMS)" DIST="$(DIST)" BUILDFLAGS="$(BUILDFLAGS)" VERSION="$(VERSION)" \
 		MAINTAINER="$(MAINTAINER)" deployments/dist.sh
 
-# Without the engine the tests that need it skip, except in CI.
+GO_TEST = go test -timeout 30m
+RACE_ON = $(filter-out 0,$(RACE))
 # Many tests mostly wait for a resolver's timers, so more run at once than there are cores.
-test: node_modules/.package-lock.json
+GO_TEST_RACE = $(if $(RACE_ON),CGO_ENABLED=1 $(GO_TEST) -race,$(GO_TEST)) -parallel 3
+
+# Leaves out the tests that call testenv.Slow.
+test: test-tools
+	$(GO_TEST_RACE) -short $(PKG)
+
+MODULE = github.com/rollcall-dns/rollcall
+# $(call run-on,COMMAND,PACKAGES) does nothing if PKG has left no packages.
+run-on = $(if $(strip $(2)),$(1) $(patsubst $(MODULE)/%,./%,$(2)))
+
+# The race detector cannot see into the programs that e2e/ builds. Its packages run
+# one by one, two tests at a time, because the beacon reports a time-out if the
+# machine keeps it waiting. The manual has no browser to wait for. The lab's long
+# runs skip under the detector, so they run last without it.
+test-all: PACKAGES = $(or $(shell go list $(PKG)),$(error PKG names no package))
+test-all: E2E = $(filter $(MODULE)/e2e $(MODULE)/e2e/%,$(PACKAGES))
+test-all: test-tools
+	$(call run-on,$(GO_TEST_RACE),$(filter-out $(E2E),$(PACKAGES)))
+	$(call run-on,$(GO_TEST) -p 1 -parallel 2,$(filter-out %/manual,$(E2E)))
+	$(call run-on,$(GO_TEST) -parallel 3,$(filter %/manual,$(E2E)) $(if $(RACE_ON),$(filter %/resolverlab/lab,$(PACKAGES))))
+
+# Without embedded ClickHouse the tests that need it skip, except in CI.
+test-tools: node_modules/.package-lock.json
 	go run ./cmd/rollcall engine install || [ "$$CI" != true ]
-	$(if $(filter-out 0,$(RACE)),CGO_ENABLED=1 go test -race,go test) -parallel 3 -timeout 30m $(PKG)
 
 # Needs Linux and the Debian packages dnsperf, knot and nsd.
 # make bench BENCH='-quick -only dns' makes a short run of one benchmark.

@@ -42,6 +42,7 @@ func TestOneHost(t *testing.T) {
 // The Compose cluster's processes and the pods join one deployment, on that
 // cluster's NATS servers and on two shards of the embedded engine.
 func TestCluster(t *testing.T) {
+	testenv.Slow(t, "it runs a cluster of NATS, ClickHouse and every role")
 	enginetest.Library(t)
 	program := testbed.Binary(t, "rollcall")
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {

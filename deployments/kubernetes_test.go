@@ -16,6 +16,7 @@ import (
 
 // The manual's commands go to a real API server. It has no node, so no pod starts.
 func TestKubernetesTakesTheManifests(t *testing.T) {
+	testenv.Slow(t, "it starts a Kubernetes API server")
 	program := testbed.Binary(t, "rollcall")
 	for _, name := range []string{"etcd", "kube-apiserver", "kubectl"} {
 		testenv.Program(t, name)

@@ -139,6 +139,7 @@ func acmeNodes(t *testing.T, d *testbed.Deployment) func(address netip.Addr, rol
 }
 
 func TestWebNodesShareOneCertificate(t *testing.T) {
+	testenv.Slow(t, "it runs a CA and several nodes")
 	testbed.Binary(t, "rollcall")
 	testbed.Run(t, shareOneCertificate)
 }
@@ -187,6 +188,7 @@ func shareOneCertificate(t *testing.T, bed *testbed.Bed) {
 }
 
 func TestWebNodesServeARenewedCertificate(t *testing.T) {
+	testenv.Slow(t, "it waits for a certificate to be renewed")
 	testbed.Binary(t, "rollcall")
 	testbed.Run(t, renewCertificate)
 }

@@ -74,6 +74,7 @@ func (w world) checkAlgorithms(t *testing.T, resolver *testbed.Resolver, want al
 }
 
 func TestAlgorithms(t *testing.T) {
+	testenv.Slow(t, "it runs every algorithm test in a browser, through each resolver")
 	inWorld(t, func(t *testing.T, w world) {
 		start := func(t *testing.T, software testbed.Software, extra string) *testbed.Resolver {
 			return w.StartResolver(t, testbed.ResolverConfig{Software: software, Anchors: []dnssec.Key{w.Current, w.Next}, Extra: extra})
@@ -119,6 +120,7 @@ func testBeaconPair(t *testing.T, w world, resolver *testbed.Resolver, want algo
 }
 
 func TestProbeRunsEveryAlgorithmTest(t *testing.T) {
+	testenv.Slow(t, "it runs a deployment and a probe")
 	withProbeServer(t, func(t *testing.T, w world, _ *testbed.Process) {
 		v := w.recruit(t, w.StartResolver(t, testbed.ResolverConfig{
 			Software: testbed.BIND, Anchors: []dnssec.Key{w.Current, w.Next}, Extra: `disable-algorithms "." { RSASHA512; };`,

@@ -17,6 +17,7 @@ import (
 type keyStates = map[uint16]anchorfile.State
 
 func TestStateFilesOfRealResolversThroughARoll(t *testing.T) {
+	testenv.Slow(t, "it waits for resolvers' hold-down timers")
 	// Long enough that a busy machine still sees the pending key in all three.
 	const holdDown = 15 * time.Second
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {

@@ -26,6 +26,7 @@ const (
 var balancedNodes = []string{"10.0.0.11", "10.0.0.12"}
 
 func TestVisitsThroughHAProxy(t *testing.T) {
+	testenv.Slow(t, "it runs several nodes behind HAProxy")
 	haproxy, places := testenv.Program(t, "haproxy"), testenv.Data(t, "maxmind", "GeoLite2-ASN-Test.mmdb")
 	testbed.Binary(t, "rollcall")
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {

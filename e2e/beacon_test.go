@@ -28,6 +28,7 @@ type visitor struct {
 }
 
 func TestBeacon(t *testing.T) {
+	testenv.Slow(t, "it makes many visits in a browser")
 	inWorld(t, func(t *testing.T, w world) {
 		v := visitor{w, w.StartBrowser(t, w.resolver(t, testbed.Unbound, bothKeys))}
 		t.Run("blocked names", v.testBlockedNames)

@@ -133,6 +133,7 @@ func withoutSentinel(results map[string]string) map[string]string {
 }
 
 func TestCertifyWithTheLabsOwnSettings(t *testing.T) {
+	testenv.Slow(t, "it waits for resolvers' hold-down timers")
 	inServedLab(t, func(t *testing.T, l *servedLab) {
 		want := map[string]map[string]string{}
 		for _, r := range l.Resolvers {
@@ -156,6 +157,7 @@ func TestCertifyWithTheLabsOwnSettings(t *testing.T) {
 }
 
 func TestCertifyFindsAHoldDownThatIsNotKept(t *testing.T) {
+	testenv.Slow(t, "it waits for resolvers' hold-down timers")
 	inServedLab(t, func(t *testing.T, l *servedLab) {
 		certify(t, 1, map[string]map[string]string{
 			l.variant(t, 1, "--add-hold-down", "1ms"): {"add-hold-down": "fail", "hold-down-reset": "unseen", "sentinel-pending": anyResult},
@@ -168,6 +170,7 @@ func TestCertifyFindsAHoldDownThatIsNotKept(t *testing.T) {
 }
 
 func TestLabRefusals(t *testing.T) {
+	testenv.Slow(t, "it waits for time-outs")
 	inServedLab(t, func(t *testing.T, l *servedLab) {
 		foreign := filepath.Dir(testbed.WriteFile(t, "unbound.conf", "server:\n"))
 		stale := l.variant(t, 1, "--root-hints", testbed.WriteFile(t, "hints", ". NS a.lab.\na.lab. A 127.53.0.2\n"))

@@ -17,6 +17,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/platform/certs"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 type checkFindings []struct{ Code, Text string }
@@ -76,6 +77,7 @@ func checkGives(t *testing.T, cmd *exec.Cmd, wantExit int, set sentinel.Result, 
 }
 
 func TestCheckClassifiesRealResolvers(t *testing.T) {
+	testenv.Slow(t, "it starts every resolver in many settings")
 	inWorld(t, func(t *testing.T, w world) {
 		both, old, wrong := []dnssec.Key{w.Current, w.Next}, []dnssec.Key{w.Current}, []dnssec.Key{w.Next}
 		upstream := func(software testbed.Software, trusted keys) netip.Addr {

@@ -56,6 +56,7 @@ type cluster struct {
 }
 
 func TestCluster(t *testing.T) {
+	testenv.Slow(t, "it takes twelve servers through many faults")
 	t.Parallel()
 	enginetest.Library(t)
 	testbed.Binary(t, "rollcall")

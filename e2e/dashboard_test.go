@@ -116,6 +116,7 @@ func (r reader) consoleErrors() (found []string) {
 }
 
 func TestDashboardsInABrowser(t *testing.T) {
+	testenv.Slow(t, "it plays the demo and opens every page in a browser")
 	p := newLabProgram(t)
 	r := newReader(t)
 	cmd := p.command("demo", "--listen", "127.0.0.1:0", "--visits", "4000", "--pace", "1s")

@@ -122,6 +122,7 @@ func demoPage(t *testing.T, address string, form url.Values, parts ...string) st
 }
 
 func TestDemoPrintsWhatLabRunDoes(t *testing.T) {
+	testenv.Slow(t, "it plays a long scenario twice")
 	p, dir := newLabProgram(t), t.TempDir()
 	report := filepath.Join(t.TempDir(), "report.html")
 	want := p.output(t, 0, "lab", "run", "ksk-roll", "--visits", "300", "--json", "--report", report)
@@ -153,6 +154,7 @@ func TestDemoPrintsWhatLabRunDoes(t *testing.T) {
 }
 
 func TestDemoKeepsServingAfterTheRun(t *testing.T) {
+	testenv.Slow(t, "it plays the demo")
 	p := newLabProgram(t)
 	if signal.Ignored(syscall.SIGHUP) {
 		// Under nohup the demo would inherit that. A handler is not inherited.
@@ -175,6 +177,7 @@ func TestDemoKeepsServingAfterTheRun(t *testing.T) {
 }
 
 func TestDemoInterruptedWhileItsEngineStarts(t *testing.T) {
+	testenv.Slow(t, "it starts the demo and its own ClickHouse")
 	p := newLabProgram(t)
 	if _, err := os.Stat("/proc/self/environ"); err != nil {
 		testenv.Missing(t, "processes cannot be listed: %v", err)
@@ -191,6 +194,7 @@ func TestDemoInterruptedWhileItsEngineStarts(t *testing.T) {
 }
 
 func TestLabRunIntoAClosedPipeLeavesNothing(t *testing.T) {
+	testenv.Slow(t, "it starts a lab and its own ClickHouse")
 	p := newLabProgram(t)
 	reader, writer, err := os.Pipe()
 	check(t, errors.Join(err, reader.Close()))

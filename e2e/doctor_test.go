@@ -83,6 +83,7 @@ func guideSteps(t *testing.T, ours *strings.Replacer) (commands []string) {
 }
 
 func TestDeploymentGuide(t *testing.T) {
+	testenv.Slow(t, "it follows the guide beside a CA and a browser")
 	testbed.Binary(t, "rollcall")
 	testbed.Run(t, followGuide)
 }

@@ -53,6 +53,7 @@ func fillUnderEngine(t *testing.T, disk testbed.Disk) (free func()) {
 // The embedded NATS and ClickHouse share a disk, so what NATS holds when it fills
 // cannot be stored, and must outlast the server's attempts to restart.
 func TestOneProcessOnAFullDisk(t *testing.T) {
+	testenv.Slow(t, "it fills a disk and waits for the server to recover")
 	t.Parallel()
 	enginetest.Library(t)
 	testbed.Binary(t, "rollcall")

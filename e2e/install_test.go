@@ -32,6 +32,7 @@ const (
 )
 
 func TestInstallDeb(t *testing.T) {
+	testenv.Slow(t, "it builds the packages")
 	t.Parallel()
 	library := enginetest.Library(t)
 	dpkgDeb := testenv.Program(t, "dpkg-deb")
@@ -108,6 +109,7 @@ func wantNotices(t *testing.T, path, program string) {
 }
 
 func TestInstallFromGit(t *testing.T) {
+	testenv.Slow(t, "it builds the program from a fresh copy")
 	t.Parallel()
 	library := enginetest.Library(t)
 	git := testenv.Program(t, "git")

@@ -141,6 +141,7 @@ func (v *volunteer) runNow() {
 }
 
 func TestProbeThroughARollAndARestart(t *testing.T) {
+	testenv.Slow(t, "it takes a probe through a rollover")
 	const notReady, broken, ready = sentinel.NotReady, sentinel.Broken, sentinel.Ready
 	withProbeServer(t, func(t *testing.T, w world, server *testbed.Process) {
 		v := w.recruit(t, w.resolver(t, testbed.Unbound, oldKey))
@@ -195,6 +196,7 @@ func TestProbeThroughARollAndARestart(t *testing.T) {
 // A container is handed a forwarder of its own, which leads somewhere else than
 // the host's resolver does.
 func TestProbeInAContainerNamesItsOwnResolver(t *testing.T) {
+	testenv.Slow(t, "it runs a deployment and a probe")
 	withProbeServer(t, func(t *testing.T, w world, _ *testbed.Process) {
 		hosts, upstream := w.resolver(t, testbed.Unbound, bothKeys), w.resolver(t, testbed.Unbound, oldKey)
 		handed := w.StartResolver(t, testbed.ResolverConfig{Software: testbed.Dnsmasq, Forward: upstream.Address})

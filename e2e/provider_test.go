@@ -114,6 +114,7 @@ func (p *provider) withRootKeys(t *testing.T, r *testbed.Resolver, keys []dns.RR
 }
 
 func TestServeTracksAndPublishesARoll(t *testing.T) {
+	testenv.Slow(t, "it waits for the server to follow each step of a rollover")
 	withProvider(t, func(t *testing.T, p *provider) {
 		old, next := p.Current, p.Next
 		p.roll(t, 1, old)
@@ -180,6 +181,7 @@ func TestServePublishesWhatTrackSaves(t *testing.T) {
 }
 
 func TestRealRootHistoryThroughResolvers(t *testing.T) {
+	testenv.Slow(t, "it walks the root's whole history through each resolver")
 	keysets := testenv.Data(t, "root-keysets")
 	withProvider(t, func(t *testing.T, p *provider) {
 		p.awaitEnds(t, p.serve(t, "ROLLCALL_HISTORY_SEED="+filepath.Join(keysets, "*.zone")), "h0", "h4")

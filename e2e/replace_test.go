@@ -90,6 +90,7 @@ func (w world) signing(t *testing.T) (keys int, ksk, zsk uint16) {
 // A wait ensures that no cache is older than the last step. A new resolver after
 // each step stands for that, and asks throughout the next.
 func TestKeysAndTheSecretAreReplacedWithNoOutage(t *testing.T) {
+	testenv.Slow(t, "it waits for the server to read its keys again at each step")
 	t.Parallel()
 	rollcall := testbed.Binary(t, "rollcall")
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {

@@ -81,6 +81,7 @@ func sentinelCases(trusted, other uint16) []sentinelCase {
 }
 
 func TestReferenceResolverAgreesWithBINDAndUnbound(t *testing.T) {
+	testenv.Slow(t, "it compares three resolvers on many queries")
 	t.Parallel()
 	testbed.Binary(t, "rollcall")
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {

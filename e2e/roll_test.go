@@ -108,6 +108,7 @@ func (f rollingFleet) awaitKeys(t *testing.T, keys int, signer dnssec.Key) {
 }
 
 func TestClassesThroughAWholeRoll(t *testing.T) {
+	testenv.Slow(t, "it waits for resolvers' hold-down timers")
 	t.Parallel()
 	testbed.Binary(t, "rollcall")
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {

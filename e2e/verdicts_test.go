@@ -67,8 +67,11 @@ func TestVerdicts(t *testing.T) {
 			// later visit need not pass through them all.
 			w.expect(t, second, want)
 		}
-		for _, set := range resolverSets {
+		for i, set := range resolverSets {
 			t.Run(set.name, func(t *testing.T) {
+				if i > 0 { // the first is the quick tests' path from end to end
+					testenv.Slow(t, "each set of resolvers needs a browser of its own")
+				}
 				var resolvers []*testbed.Resolver
 				for _, m := range set.members {
 					resolvers = append(resolvers, w.resolver(t, m.software, m.trusted))
@@ -78,6 +81,7 @@ func TestVerdicts(t *testing.T) {
 		}
 		// This is the method's blind spot: the forwarder will break, and reads as ready.
 		t.Run("stale dnsmasq shows its upstream", func(t *testing.T) {
+			testenv.Slow(t, "it needs a browser of its own")
 			upstream := w.resolver(t, testbed.Unbound, bothKeys)
 			forwarder := w.StartResolver(t, testbed.ResolverConfig{
 				Software: testbed.Dnsmasq, Anchors: []dnssec.Key{w.Current}, Forward: upstream.Address,

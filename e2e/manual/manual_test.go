@@ -27,6 +27,7 @@ var untyped = []string{
 }
 
 func TestWalks(t *testing.T) {
+	testenv.Slow(t, "it runs every command in the manual")
 	for name, steps := range walks {
 		t.Run(name, func(t *testing.T) { follow(t, steps) })
 	}

@@ -61,16 +61,17 @@ func database(t *testing.T, l *Lab) clickhouse.Conn {
 	return conn
 }
 
-// skipUnderRace marks a long play. The short ones show the detector the same goroutines.
-func skipUnderRace(t *testing.T) {
+// longRun marks a long run of the lab. The short ones show the detector the same goroutines.
+func longRun(t *testing.T) {
 	t.Helper()
+	testenv.Slow(t, "it plays thousands of visits")
 	if testenv.Race {
 		t.Skip("several times slower under the race detector; CI runs it without")
 	}
 }
 
 func TestKSKRoll(t *testing.T) {
-	skipUnderRace(t)
+	longRun(t)
 	// With fewer, the smallest network that goes dark is too thinly sampled to show it.
 	const visits = 10000
 	l := start(t, "ksk-roll", Config{Seed: 1, Visits: visits})
@@ -122,7 +123,7 @@ func TestKSKRoll(t *testing.T) {
 }
 
 func TestBuiltInScenarios(t *testing.T) {
-	skipUnderRace(t)
+	longRun(t)
 	for name, want := range map[string]struct {
 		rolls  int
 		ending []string // the truths that the run may end with; it must have the first
