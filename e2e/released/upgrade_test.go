@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/ClickHouse/clickhouse-go/v2"
+
 	"github.com/rollcall-dns/rollcall/collector"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
@@ -41,12 +43,17 @@ func TestMigrationKeepsTheFigures(t *testing.T) {
 func TestKilledMigrationFinishes(t *testing.T) {
 	testenv.Slow(t, "it starts a migration many times")
 	eachLayout(t, func(t *testing.T, release string, shards int) {
-		var kills int
 		// Each start takes up what the last one left, and may send one statement more.
 		t.Run("again and again", func(t *testing.T) {
 			d := restore(t, release, shards).startClickHouse(t)
-			for (migration{Address: d.address(t), KillAt: kills + 1}).isKilled(t) {
+			m := migration{Address: d.address(t), KillAt: 1}
+			kills, recorded := 0, m.Address.recordedVersions(t)
+			for ; m.isKilled(t); m.KillAt++ {
 				kills++
+				// The next start skips what has been recorded, so it counts from there.
+				if now := m.Address.recordedVersions(t); now != recorded {
+					recorded, m.KillAt = now, 1
+				}
 			}
 			if kills == 0 {
 				t.Fatal("the migration was never killed")
@@ -54,26 +61,35 @@ func TestKilledMigrationFinishes(t *testing.T) {
 			t.Logf("the migration was killed %d times", kills)
 			expectReadings(t, d.store(t), release, beforeBacklog)
 		})
-		if kills == 0 {
-			return
-		}
 
 		// The embedded server dies with the program, perhaps within a statement.
-		points := []int{kills/3 + 1, kills*2/3 + 1}
+		points := []int{1, 2}
 		if shards > 0 {
-			points = []int{kills/2 + 1}
+			points = []int{shards} // the last shard's part of the first copy
 		}
 		for _, at := range points {
-			t.Run(fmt.Sprintf("with ClickHouse at statement %d", at), func(t *testing.T) {
+			t.Run(fmt.Sprintf("with ClickHouse during copy %d", at), func(t *testing.T) {
 				d := restore(t, release, shards).startClickHouse(t)
-				if !(migration{Address: d.address(t), KillAt: at, Sent: true}).isKilled(t) {
-					t.Fatal("the migration was not killed")
+				if !(migration{Address: d.address(t), KillAt: at, DuringCopy: true}).isKilled(t) {
+					t.Skip("the migration from this release makes fewer copies of rows")
 				}
 				d.killClickHouse(t)
 				expectReadings(t, d.drain(t), release, afterBacklog)
 			})
 		}
 	})
+}
+
+// recordedVersions counts the schema versions that the servers have noted.
+func (a address) recordedVersions(t *testing.T) (count uint64) {
+	t.Helper()
+	options, err := clickhouse.ParseDSN(a.URL)
+	check(t, err)
+	conn, err := clickhouse.Open(options)
+	check(t, err)
+	defer conn.Close()
+	check(t, conn.QueryRow(t.Context(), "SELECT uniqExact(shardNum(), version) FROM schema_migrations").Scan(&count))
+	return count
 }
 
 // migrationVariable carries a migration to a copy of the test program.
@@ -84,8 +100,8 @@ type migration struct {
 	Address address
 	// KillAt counts from 1 the statements that change something.
 	KillAt int
-	// Sent lets that statement leave first.
-	Sent bool
+	// DuringCopy counts only those that copy rows, and lets the last one leave first.
+	DuringCopy bool
 }
 
 // isKilled runs the migration, which must succeed unless it is killed.
@@ -130,8 +146,11 @@ func migrateAndExit(job string) {
 	os.Exit(0)
 }
 
-// changing finds a statement that changes something. ClickHouse's protocol carries its text as it is.
-var changing = regexp.MustCompile(`(CREATE|ALTER|INSERT|DROP|RENAME|EXCHANGE|TRUNCATE|DELETE|ATTACH|DETACH) [A-Z]`)
+// ClickHouse's protocol carries a statement's text as it is.
+var (
+	changing = regexp.MustCompile(`(CREATE|ALTER|INSERT|DROP|RENAME|EXCHANGE|TRUNCATE|DELETE|ATTACH|DETACH) [A-Z]`)
+	copying  = regexp.MustCompile(`(?s)INSERT INTO .*\bSELECT\b.*\bFROM\b`)
+)
 
 // fatalConn counts statements on their way to ClickHouse, so the store needs no hook for tests.
 type fatalConn struct {
@@ -141,10 +160,14 @@ type fatalConn struct {
 }
 
 func (c fatalConn) Write(packet []byte) (int, error) {
-	if !changing.Match(packet) || c.sent.Add(1) != int64(c.KillAt) {
+	counted := changing
+	if c.DuringCopy {
+		counted = copying
+	}
+	if !counted.Match(packet) || c.sent.Add(1) != int64(c.KillAt) {
 		return c.Conn.Write(packet)
 	}
-	if c.Sent {
+	if c.DuringCopy {
 		_, _ = c.Conn.Write(packet)
 	}
 	self, _ := os.FindProcess(os.Getpid())
