@@ -41,7 +41,7 @@ func diskRows(ctx context.Context, db database, visits uint64) ([]row, error) {
 		parts = append(parts, fmt.Sprintf("`%s` %.0f for %d days", t.name, each, t.days))
 	}
 	rows := []row{{
-		work: "bytes on disk a visit, merged",
+		work: "bytes on disk for each visit, after merges",
 		ours: fmt.Sprintf("%.0f: %s, rollups %.0f", raw+rollups, strings.Join(parts, ", "), rollups),
 	}}
 	for _, millions := range []float64{1, 25, 250} {

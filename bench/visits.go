@@ -75,7 +75,7 @@ func benchVisits(ctx context.Context, e env) ([]row, error) {
 	capacity := float64(runtime.NumCPU()) / cost
 	disk, err := diskRows(ctx, s.db, visits)
 	return append([]row{{
-		work: fmt.Sprintf("whole visits, sustained for %v with nothing dropped and the load generator on the same cores", length), peer: "25 million a day",
+		work: fmt.Sprintf("visits, sustained for %v with nothing dropped and the load generator on the same cores", length), peer: "25 million a day",
 		ours: fmt.Sprintf("%.0f a second", rate), theirs: "290 a second", ratio: rate / largestKnown, must: atLeast(3), aim: atLeast(10),
 	}, {
 		work: "the same by the CPU time of the server and ClickHouse, without the load generator", peer: "25 million a day",

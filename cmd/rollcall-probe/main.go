@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -29,7 +30,9 @@ news, and 2 when it could not do the job.`,
   rollcall-probe join https://rollcall.example.org --token TOKEN
   rollcall-probe run`,
 	}
-	root.AddCommand(joinCommand(), runCommand(), statusCommand(), leaveCommand(), checkcmd.New())
+	check := checkcmd.New()
+	check.Example = strings.ReplaceAll(check.Example, "rollcall check", "rollcall-probe check")
+	root.AddCommand(joinCommand(), runCommand(), statusCommand(), leaveCommand(), check)
 	return root
 }
 

@@ -39,9 +39,9 @@ func Generate(cfg GenerateConfig) ([]dnssec.Key, []Keyset, error) {
 	const longest = 68 * 365 * 24 * time.Hour // RFC 1982: 2³¹ seconds
 	switch {
 	case cfg.Rolls < 1 || cfg.Rolls > maxRolls:
-		return nil, nil, fmt.Errorf("a test history has from 1 to %d rolls, not %d", maxRolls, cfg.Rolls)
+		return nil, nil, fmt.Errorf("a test history has from 1 to %d rollovers, not %d", maxRolls, cfg.Rolls)
 	case cfg.Interval < 4*time.Second || cfg.Interval > longest/time.Duration(cfg.Rolls+1):
-		return nil, nil, fmt.Errorf("rolls must be 4s or more apart and span under 68 years, which %d every %s do not", cfg.Rolls, cfg.Interval)
+		return nil, nil, fmt.Errorf("rollovers must be 4s or more apart and span under 68 years, which %d every %s do not", cfg.Rolls, cfg.Interval)
 	}
 	keys, err := cfg.keys()
 	if err != nil {

@@ -52,7 +52,7 @@ func Main(root *cobra.Command) {
 func Run(ctx context.Context, root *cobra.Command, args []string, stdout, stderr io.Writer) int {
 	root.Version = Version()
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.PersistentFlags().Bool("json", false, "print for programs")
+	root.PersistentFlags().Bool("json", false, "print the result as JSON")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nSee '%s --help'", err, cmd.CommandPath())
 	})

@@ -21,7 +21,7 @@ func remedy(format string, ksk rootkeys.KSK) string {
 	case formatUnbound:
 		return add("Stop Unbound, replace the file's content with the line below, and start it. It must be able to write to the file and its folder.", record)
 	case formatUnboundConfig:
-		return add("Add the line below and reload Unbound. With auto-trust-anchor-file instead, it would follow later rolls by itself.", `trust-anchor: "`+record+`"`)
+		return add("Add the line below and reload Unbound. With auto-trust-anchor-file instead, it would follow later rollovers by itself.", `trust-anchor: "`+record+`"`)
 	case formatBIND:
 		return add("Update BIND, or add the line below to trust-anchors (static-ds if the others are static) and run 'rndc reconfig'. "+
 			"Initial keys count only at the first start: after that, managed-keys.bind decides.",
