@@ -74,7 +74,7 @@ func (w world) checkAlgorithms(t *testing.T, resolver *testbed.Resolver, want al
 }
 
 func TestAlgorithms(t *testing.T) {
-	testenv.Slow(t, "it runs every algorithm test in a browser, through each resolver")
+	testenv.Slow(t, "it runs every algorithm test through several resolvers")
 	inWorld(t, func(t *testing.T, w world) {
 		start := func(t *testing.T, software testbed.Software, extra string) *testbed.Resolver {
 			return w.StartResolver(t, testbed.ResolverConfig{Software: software, Anchors: []dnssec.Key{w.Current, w.Next}, Extra: extra})

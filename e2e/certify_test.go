@@ -170,7 +170,7 @@ func TestCertifyFindsAHoldDownThatIsNotKept(t *testing.T) {
 }
 
 func TestLabRefusals(t *testing.T) {
-	testenv.Slow(t, "it waits for time-outs")
+	testenv.Slow(t, "it waits for a resolver that never answers")
 	inServedLab(t, func(t *testing.T, l *servedLab) {
 		foreign := filepath.Dir(testbed.WriteFile(t, "unbound.conf", "server:\n"))
 		stale := l.variant(t, 1, "--root-hints", testbed.WriteFile(t, "hints", ". NS a.lab.\na.lab. A 127.53.0.2\n"))

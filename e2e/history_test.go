@@ -82,7 +82,7 @@ func TestWalkThroughTheRealKeysetsOverDNS(t *testing.T) {
 }
 
 func TestStrandedResolversValidateAgain(t *testing.T) {
-	testenv.Slow(t, "it restarts real resolvers many times")
+	testenv.Slow(t, "it starts many resolvers, one after another")
 	t.Parallel()
 	binary := testbed.Binary(t, "rollcall")
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {
