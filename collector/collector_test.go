@@ -216,3 +216,13 @@ func TestRestGrowsWithTheLoad(t *testing.T) {
 	same(t, "a busy one", restAfter(20*time.Second, 10_000_000), 180*time.Second)
 	same(t, "a long pass", restAfter(time.Minute, 10_000_000), 5*time.Minute)
 }
+
+func TestNoFigureIsReadDuringAMigration(t *testing.T) {
+	s := migrated(t)
+	exec(t, s, "TRUNCATE TABLE $db.schema_migrations")
+	if got, err := s.AlgorithmTests(t.Context(), anyTime); err == nil {
+		t.Errorf("read %v from a database whose migration has not finished", got)
+	}
+	check(t, s.Migrate(t.Context()))
+	check(t, hasVisits(t, s, 0)())
+}

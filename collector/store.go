@@ -3,6 +3,7 @@ package collector
 import (
 	"context"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
@@ -53,7 +54,11 @@ type Retention struct {
 }
 
 // Store is Rollcall's database in ClickHouse. It is safe for concurrent use.
-type Store struct{ inner *store.Store }
+type Store struct {
+	inner *store.Store
+	// migrated is set once Ping has passed.
+	migrated atomic.Bool
+}
 
 // Open returns a store that connects when it is first used.
 func Open(cfg StoreConfig) (*Store, error) {
@@ -64,7 +69,7 @@ func Open(cfg StoreConfig) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{inner}, nil
+	return &Store{inner: inner}, nil
 }
 
 // Close ends the store's connections.
@@ -72,7 +77,13 @@ func (s *Store) Close() error { return s.inner.Close() }
 
 // Ping returns nil if ClickHouse answers and has the schema that this code
 // uses.
-func (s *Store) Ping(ctx context.Context) error { return s.inner.Ping(ctx) }
+func (s *Store) Ping(ctx context.Context) error {
+	err := s.inner.Ping(ctx)
+	if err == nil {
+		s.migrated.Store(true)
+	}
+	return err
+}
 
 // Migrate creates the database or brings it up to date, and applies the
 // retention. It takes no lock: every step can be repeated, so several processes

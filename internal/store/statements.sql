@@ -329,10 +329,10 @@ ORDER BY (span, slice, start)
 TTL ingested + toIntervalSecond(34560000)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_bytes_for_wide_part = 67108864, index_granularity = 128, index_granularity_bytes = 262144;
 
-INSERT INTO $db.prefix_counts (span, slice, start, version, groups)
+INSERT INTO $db.prefix_counts (span, slice, start, version, groups, ingested)
 SELECT
     300, slice, bucket,
-    version, groups
+    version, groups, if(@ingested = 0, now(), toDateTime(@ingested))
 FROM
 (
     SELECT
@@ -356,8 +356,8 @@ FROM
 )
 ARRAY JOIN slices AS groups, range(17) AS slice;
 
-INSERT INTO $db.prefix_counts (span, slice, start, version, groups)
-SELECT @span, slice, bucket, sum(events), groupArrayIf(one, present)
+INSERT INTO $db.prefix_counts (span, slice, start, version, groups, ingested)
+SELECT @span, slice, bucket, sum(events), groupArrayIf(one, present), if(@ingested = 0, now(), toDateTime(@ingested))
 FROM
 (
     SELECT

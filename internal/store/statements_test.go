@@ -50,6 +50,9 @@ func TestRollupsNameWhatTheyRestOn(t *testing.T) {
 			if r.Parent != nil && !slices.Contains(before, r.Parent) {
 				t.Errorf("%s is listed before its parent", r.Name)
 			}
+			if !r.Live() && k.Arrivals == "" {
+				t.Errorf("%s would never be rebuilt, since its kind has no Arrivals", r.Name)
+			}
 			before = append(before, r)
 			if len(r.CheckedBy) == 0 || r.Changed > schemaVersion {
 				t.Errorf("%s needs a CheckedBy, and a Changed that is not above schemaVersion", r.Name)

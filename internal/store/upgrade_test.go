@@ -12,6 +12,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
+	"github.com/rollcall-dns/rollcall/internal/store/db"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/internal/store/schema"
 	"github.com/rollcall-dns/rollcall/internal/store/visits"
@@ -72,4 +73,23 @@ func TestAlgorithmFactsJoinTheOthers(t *testing.T) {
 	same(t, "facts", scalar[uint64](t, s, "SELECT count() FROM $db.visit_facts FINAL"), 3)
 	same(t, "results", must(visits.AlgorithmTests(t.Context(), s.DB, figures.Filter{}))[algotest.Ed448].Validating,
 		figures.AlgorithmResults{Validates: 1, Unsigned: 7})
+}
+
+// Release 0.1's view would count the copied facts, and its buckets would then
+// outrank the right ones for good.
+func TestAnOlderWriterCannotRebuildDuringTheCopy(t *testing.T) {
+	s := asReleased(t, enginetest.Options(t))
+	views := []string{"visits", "visit_algorithms"}
+	for _, view := range views {
+		exec(t, s, "CREATE VIEW $db."+view+" AS SELECT count() FROM $db.visit_facts")
+	}
+	exec(t, s, "ALTER TABLE $db.algorithm_counts RENAME COLUMN groups TO elsewhere")
+	if s.Migrate(t.Context()) == nil {
+		t.Fatal("the migration did not stop half way")
+	}
+	for _, view := range views {
+		if err := s.Exec(t.Context(), "SELECT * FROM $db."+view, nil); !db.HasCode(err, db.UnknownTable) {
+			t.Errorf("reading %s: %v", view, err)
+		}
+	}
 }

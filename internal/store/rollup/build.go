@@ -18,7 +18,7 @@ type job struct {
 	// are step seconds long.
 	step    int64
 	batches [][]int64
-	// ingested is when whole addresses count as written, or 0 for now.
+	// ingested is when addresses and prefixes count as written, or 0 for now.
 	ingested int64
 }
 
@@ -52,7 +52,7 @@ func (r *Rollup) build(ctx context.Context, conn *db.DB, j job) error {
 func (r *Rollup) fill(ctx context.Context, conn *db.DB, j job) ([]int64, error) {
 	all := slices.Concat(j.batches...)
 	if r.Parent != nil && len(all) > 0 {
-		return r.fillDays(ctx, conn, roundDown(all, Day))
+		return r.fillDays(ctx, conn, roundDown(all, Day), j.ingested)
 	}
 	for _, starts := range j.batches {
 		if err := conn.Exec(ctx, r.Fill(), r.with(db.Args{"step": j.step, "starts": starts, "ingested": j.ingested})); err != nil {
@@ -64,7 +64,7 @@ func (r *Rollup) fill(ctx context.Context, conn *db.DB, j job) ([]int64, error) 
 
 // fillDays reads the parent's versions first, because the source may read the
 // parent twice, and a version must not claim more than either reading saw.
-func (r *Rollup) fillDays(ctx context.Context, conn *db.DB, days []int64) (found []int64, _ error) {
+func (r *Rollup) fillDays(ctx context.Context, conn *db.DB, days []int64, ingested int64) (found []int64, _ error) {
 	var versions []uint64
 	err := conn.Each(ctx, statements.Render("day versions", r.Parent), db.Args{"starts": days}, func(row db.Row) error {
 		found, versions = append(found, 0), append(versions, 0)
@@ -73,7 +73,7 @@ func (r *Rollup) fillDays(ctx context.Context, conn *db.DB, days []int64) (found
 	if err != nil || len(found) == 0 {
 		return nil, err
 	}
-	return found, conn.Exec(ctx, r.Fill(), r.with(db.Args{"step": Day, "starts": found, "versions": versions}))
+	return found, conn.Exec(ctx, r.Fill(), r.with(db.Args{"step": Day, "starts": found, "versions": versions, "ingested": ingested}))
 }
 
 // roundDown returns the starts of the buckets that hold the seconds, in order.

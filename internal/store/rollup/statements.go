@@ -17,8 +17,8 @@ type parts struct {
 	// Columns names the measures.
 	Columns []string
 	Sliced  bool
-	// KeepsAge is true for whole addresses. Rebuilding the past must not make them
-	// outlast their retention, which counts from the time of ingest.
+	// KeepsAge is true for addresses and prefixes. Rebuilding the past must not make
+	// them outlast their retention, which counts from the time of ingest.
 	KeepsAge bool
 	// Rows is how many rows a sliced bucket has.
 	Rows int
@@ -27,7 +27,7 @@ type parts struct {
 func (r *Rollup) parts() parts {
 	p := parts{
 		Rollup: r, Keys: r.dimensionNames(""), GroupKeys: r.dimensionNames("g."),
-		Sliced: r.Form == Sliced, KeepsAge: r.Keep == schema.Queries, Rows: Slices + 1,
+		Sliced: r.Form == Sliced, KeepsAge: r.Keep != schema.Rollups, Rows: Slices + 1,
 	}
 	for _, m := range r.Measures {
 		p.Columns, p.Of = append(p.Columns, m.Name), append(p.Of, m.Of)
