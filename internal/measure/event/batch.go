@@ -57,10 +57,13 @@ func Decode(batch []byte) ([]Event, error) {
 	if v := batch[len(magic)]; v > Version {
 		return nil, fmt.Errorf("%w: it has format %d, and this one reads %d", ErrNewer, v, Version)
 	}
-	var events []Event
+	var (
+		events []Event
+		body   reader
+	)
 	for records := (reader{b: batch[headerLen:]}); len(records.b) > 0; {
 		k := kind(records.uint8())
-		body := reader{b: records.bytes(int(records.uint32()))}
+		body.b = records.bytes(int(records.uint32()))
 		body.fail(records.err)
 		var e Event
 		if read := readers[k]; read != nil {

@@ -18,6 +18,11 @@ var errShort = errors.New("it ends too early")
 type reader struct {
 	b   []byte
 	err error
+
+	// Queries are most of a batch, so they are allocated many at a time, and one
+	// shares its name with the one before where it can.
+	queries []Query
+	name    string
 }
 
 func (r *reader) fail(err error) {

@@ -47,15 +47,25 @@ func (q *Query) appendTo(b []byte) []byte {
 	return append(b, q.Malformed, q.Attempt)
 }
 
+const queriesAtOnce = 32
+
 func (r *reader) query() *Query {
-	q := &Query{ID: r.uint64(), Time: r.time(), Source: r.addr()}
+	if len(r.queries) == 0 {
+		r.queries = make([]Query, queriesAtOnce)
+	}
+	q := &r.queries[0]
+	r.queries = r.queries[1:]
+	q.ID, q.Time, q.Source = r.uint64(), r.time(), r.addr()
 	flags := r.uint8()
 	if flags&flagTCP != 0 {
 		q.Transport = TCP
 	}
 	q.IsTest = flags&flagIsTest != 0
 	q.EDNS, q.DO, q.CD = flags&flagEDNS != 0, flags&flagDO != 0, flags&flagCD != 0
-	q.Name = string(r.counted())
+	if name := r.counted(); string(name) != r.name {
+		r.name = string(name)
+	}
+	q.Name = r.name
 	q.Type, q.Rcode = r.uint16(), r.uint16()
 	q.Visit, q.Test = r.visit(), r.test()
 	q.UDPSize = r.uint16()

@@ -115,6 +115,8 @@ func scanAll(result driver.Rows, scan func(Row) error) error {
 
 // Insert sends one INSERT statement's rows. It may call fill more than once.
 func (d *DB) Insert(ctx context.Context, statement string, fill func(driver.Batch) error) error {
+	// This leaves the dictionaries of LowCardinality columns to the server. The driver makes them row by row.
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"low_cardinality_allow_in_native_format": 0}))
 	return retry(ctx, func() error {
 		batch, err := d.conn.PrepareBatch(ctx, d.qualify(statement))
 		if err != nil {
