@@ -61,8 +61,7 @@ func (s *Server) describe(q *event.Query, req *request) {
 }
 
 func (s *Server) identify(q *event.Query, label string) {
-	label, _ = visit.CutAttempt(label)
-	id, err := s.cfg.Issuer.Verify(label, q.Time)
+	id, err := s.cfg.Issuer.Verify(visit.TrimRepeat(label), q.Time)
 	switch {
 	case errors.Is(err, visit.ErrExpired):
 		s.metrics.expired.Inc()

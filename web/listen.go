@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -135,6 +136,12 @@ func (s *Server) Serve(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	if s.gateway != nil {
 		group.Go(func() error { return s.gateway.Run(ctx) })
+	}
+	if peers := s.cfg.Peers; peers != nil {
+		host, _ := os.Hostname() // the addresses alone will do
+		name := fmt.Sprint(host, " ", slices.Concat(s.HTTPAddrs(), s.HTTPSAddrs()))
+		group.Go(func() error { return peers.Serve(ctx, name, s.book.Answer) })
+		group.Go(func() error { s.waiting.Run(ctx); return nil })
 	}
 	for i, l := range slices.Concat(s.plain, s.secure) {
 		server := s.httpServer(requests)

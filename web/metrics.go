@@ -7,10 +7,10 @@ import (
 )
 
 type metrics struct {
-	requests, refusals, visits, reports, witnesses *prometheus.CounterVec
+	requests, refusals, visits, reports, witnesses, unsettled *prometheus.CounterVec
 }
 
-func newMetrics(registerer prometheus.Registerer) (*metrics, error) {
+func newMetrics(registerer prometheus.Registerer, waiting func() int) (*metrics, error) {
 	var errs []error
 	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
 		c := prometheus.NewCounterVec(prometheus.CounterOpts{Namespace: "rollcall", Subsystem: "web", Name: name, Help: help}, labels)
@@ -25,6 +25,12 @@ func newMetrics(registerer prometheus.Registerer) (*metrics, error) {
 		visits:    counter("visits_total", "Visits handed out.", "source"),
 		reports:   counter("reports_total", "Reports stored.", "source"),
 		witnesses: counter("witnesses_total", "Connections for a test name, by what became of them.", "scheme", "result"),
+		unsettled: counter("visits_given_up_total", "Finished visits that get no verdict, since some node's witnesses are missing.", "reason"),
+	}
+	if registerer != nil {
+		errs = append(errs, registerer.Register(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "rollcall_web_visits_waiting", Help: "Finished visits that wait for another node's witnesses.",
+		}, func() float64 { return float64(waiting()) })))
 	}
 	return m, errors.Join(errs...)
 }

@@ -28,6 +28,9 @@ func (s *Server) postReport(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	if err := admit(id, observations); err != nil {
+		return err
+	}
 	news := false
 	for _, part := range observations.Split() {
 		key := reportKey{id, part[0].Lookup.Part()}
@@ -48,6 +51,22 @@ func (s *Server) postReport(w http.ResponseWriter, r *http.Request) error {
 		return errAlreadyReported
 	}
 	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// admit checks that a report holds only what this visit can report here.
+func admit(id visit.ID, obs measure.Observations) error {
+	for i, o := range obs {
+		switch {
+		case !id.Has(o.Lookup):
+			return badBody(o.Lookup.String() + " is not one of this visit's tests")
+		case id.InRounds() && o.Lookup.Part().Suite != measure.Optional:
+			return refuse(http.StatusConflict, "visit-in-rounds", "this visit runs in rounds; send %s with its round", o.Lookup)
+		case id.InRounds() && o.Outcome == measure.Resolved:
+			// As in its rounds, only a witness shows that a name resolved.
+			obs[i].Outcome = measure.Failed
+		}
+	}
 	return nil
 }
 

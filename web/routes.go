@@ -57,6 +57,7 @@ func (s *Server) routeList() []route {
 		{http.MethodGet, "/beacon.js", anyOrigin, s.site.serveBeacon},
 		{http.MethodPost, "/api/v1/visits", anyOrigin, s.postVisit},
 		{http.MethodPost, "/api/v1/visits/{id}/report", anyOrigin, s.postReport},
+		{http.MethodPost, "/api/v1/visits/{id}/rounds", anyOrigin, s.postRound},
 		{http.MethodGet, "/api/v1/visits/{id}", anyOrigin, s.getVisit},
 		{http.MethodGet, "/api/v1/visits/{id}/queries", sameOrigin, s.watchQueries},
 		{http.MethodGet, "/api/v1/openapi.yaml", anyOrigin, s.site.serveOpenAPI},

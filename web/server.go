@@ -23,9 +23,11 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
+	"github.com/rollcall-dns/rollcall/internal/platform/roster"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/dashboard"
 	"github.com/rollcall-dns/rollcall/web/internal/gateway"
+	"github.com/rollcall-dns/rollcall/web/internal/witnesses"
 )
 
 // Store computes the figures.
@@ -69,6 +71,9 @@ type Config struct {
 	// Fleet lets probes join and connect, and then Probes is needed too.
 	Fleet  *fleet.Registry
 	Probes ProbeStore
+	// Peers finds the other web nodes, and is needed wherever there may be any. It
+	// works only while [Server.Serve] runs.
+	Peers *roster.Roster
 	// ProbeInterval is how often probes are asked to test. Zero means an hour.
 	ProbeInterval time.Duration
 	// OperatorPassword opens the operator's routes. Without it they stay shut.
@@ -99,6 +104,8 @@ type Server struct {
 
 	reported  *lru.Cache[reportKey, struct{}]
 	witnessed *lru.Cache[testName, struct{}]
+	book      *witnesses.Book
+	waiting   *witnesses.Waiting
 	watchers  *semaphore.Weighted
 	readers   *semaphore.Weighted
 	board     *dashboard.Board
@@ -130,6 +137,7 @@ func New(cfg Config) (*Server, error) {
 		faults:    newLimiter[string](rate.Every(faultInterval), 1),
 		reported:  newCache[reportKey, struct{}](recentFacts),
 		witnessed: newCache[testName, struct{}](recentFacts),
+		book:      witnesses.NewBook(cfg.Peers),
 		guesses:   &guesses{buckets: newCache[netip.Prefix, *rate.Limiter](maxBuckets)},
 		conns:     connLimits{total: maxConns, perNetwork: maxConnsPerNetwork},
 		watchers:  semaphore.NewWeighted(maxWatchers),
@@ -142,7 +150,8 @@ func New(cfg Config) (*Server, error) {
 	if s.site, err = loadSite(cfg.Simulation != nil); err != nil {
 		return nil, fmt.Errorf("web: loading the pages: %w", err)
 	}
-	if s.metrics, err = newMetrics(cfg.Metrics); err != nil {
+	s.waiting = &witnesses.Waiting{Book: s.book, GiveUp: func(reason string) { s.metrics.unsettled.WithLabelValues(reason).Inc() }}
+	if s.metrics, err = newMetrics(cfg.Metrics, s.waiting.Len); err != nil {
 		return nil, fmt.Errorf("web: registering metrics: %w", err)
 	}
 	if err := s.openGateway(); err != nil {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/rounds"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -19,6 +20,8 @@ type issuedVisit struct {
 	ID      visit.ID     `json:"id"`
 	Tests   []issuedTest `json:"tests"`
 	Expires time.Time    `json:"expires"`
+	// Round goes back with the first round's outcomes, if rounds were asked for.
+	Round string `json:"round,omitempty"`
 	// Ports serves a page whose scheme is not that of its script.
 	Ports struct {
 		HTTP  uint16 `json:"http,omitempty"`
@@ -38,6 +41,7 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 	var body struct {
 		Source     visit.Source `json:"source"`
 		Algorithms string       `json:"algorithms"`
+		Rounds     bool         `json:"rounds"`
 	}
 	if err := readJSON(w, r, &body); err != nil {
 		return err
@@ -54,20 +58,31 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 	if !ok {
 		return errNoCampaign
 	}
-	id := s.cfg.Issuer.Issue(now, campaign.Question, body.Source)
-	s.cfg.Events.Log(&event.Issue{Time: now, Visit: id, Place: s.placeOf(r)})
+	var v issuedVisit
+	lookups := measure.Lookups(measure.Readiness)
+	if body.Rounds {
+		v.ID = s.cfg.Issuer.IssueInRounds(now, campaign.Question, body.Source)
+		lookups = rounds.First(v.ID)
+		v.Round = s.seal(v.ID, progress{Asked: lookups, Client: []rounds.Network{clientNetwork(r)}, Nodes: s.book.Open(v.ID)})
+	} else {
+		v.ID = s.cfg.Issuer.Issue(now, campaign.Question, body.Source)
+	}
+	s.cfg.Events.Log(&event.Issue{Time: now, Visit: v.ID, Place: s.placeOf(r)})
 	s.metrics.visits.WithLabelValues(body.Source.String()).Inc()
 
-	v := issuedVisit{ID: id, Expires: id.Issued().Add(visit.Lifetime)}
-	v.Ports.HTTP, v.Ports.HTTPS = firstPort(s.plain), firstPort(s.secure)
-	lookups := measure.Lookups(measure.Readiness)
 	if len(groups) > 0 {
 		lookups = append(lookups, measure.Lookups(measure.Optional, groups...)...)
 	}
-	for _, l := range lookups {
-		v.Tests = append(v.Tests, issuedTest{Name: l.String(), Host: id.HostOf(l, s.cfg.Zone), Algorithm: l.Test.Row().Group})
-	}
+	v.Tests, v.Expires = s.issuedTests(v.ID, lookups), v.ID.Issued().Add(visit.Lifetime)
+	v.Ports.HTTP, v.Ports.HTTPS = firstPort(s.plain), firstPort(s.secure)
 	return writeJSON(w, http.StatusOK, v)
+}
+
+func (s *Server) issuedTests(id visit.ID, lookups []measure.Lookup) (tests []issuedTest) {
+	for _, l := range lookups {
+		tests = append(tests, issuedTest{Name: l.String(), Host: id.HostOf(l, s.cfg.Zone), Algorithm: l.Test.Row().Group})
+	}
+	return tests
 }
 
 var errNoCampaign = unavailable("no-campaign", "no campaign is running, so there is nothing to test", nil)

@@ -6,11 +6,13 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"net/netip"
 	"strings"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/rounds"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -50,7 +52,7 @@ const (
 )
 
 // witness records that a name resolved.
-func (s *Server) witness(ctx context.Context, name testName, scheme string) (result sighting) {
+func (s *Server) witness(ctx context.Context, name testName, from netip.Addr, scheme string) (result sighting) {
 	defer func() { s.metrics.witnesses.WithLabelValues(scheme, string(result)).Inc() }()
 	now := s.cfg.Now()
 	switch {
@@ -59,12 +61,17 @@ func (s *Server) witness(ctx context.Context, name testName, scheme string) (res
 		return invented
 	case !name.id.Live(now):
 		return expired
+	case name.id.InRounds() && name.lookup.Part().Suite != measure.Optional:
+		if !s.book.Note(name.id, rounds.Witness{Lookup: name.lookup, From: rounds.NetworkOf(from)}) {
+			return lost
+		}
+		return stored
 	case s.witnessed.Contains(name):
 		// Only the earliest matters. This, and no rate limit, bounds what one id
 		// can put into the stream.
 		return repeated
 	}
-	if err := s.store(ctx, &event.Witness{Time: now, Visit: name.id, Lookup: name.lookup, TLS: scheme == "https"}); err != nil {
+	if err := s.store(ctx, &event.Witness{Time: now, Visit: name.id, Lookup: name.lookup, TLS: scheme == "https", From: event.Cut(from)}); err != nil {
 		s.logFault("witness-lost", err)
 		return lost
 	}
@@ -86,7 +93,7 @@ func (s *Server) witnessHello(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 	if !ok {
 		return nil, nil //nolint:nilnil // how crypto/tls is told to carry on
 	}
-	if s.witness(hello.Context(), name, "https") == lost {
+	if s.witness(hello.Context(), name, parseHop(hello.Conn.RemoteAddr().String()), "https") == lost {
 		// A quick failure with no witness would read as a DNS failure.
 		_ = hello.Conn.SetReadDeadline(time.Now().Add(stallTimeout))
 		_, _ = io.Copy(io.Discard, hello.Conn)
@@ -114,7 +121,7 @@ func (s *Server) witnessHosts(site http.Handler) http.Handler {
 			return
 		}
 		w.Header().Set("Connection", "close")
-		switch s.witness(r.Context(), name, "http") {
+		switch s.witness(r.Context(), name, parseHop(r.RemoteAddr), "http") {
 		case stored, repeated:
 			w.Header().Set("Content-Type", "image/gif")
 			_, _ = io.WriteString(w, pixel)

@@ -7,11 +7,13 @@ import (
 	"image/gif"
 	"net"
 	"net/http"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
@@ -48,11 +50,12 @@ func TestOnlyGenuineLiveNamesAreWitnessed(t *testing.T) {
 	if fx.hello(t.Context(), id.Host(measure.IsWatch, zone)) == nil {
 		t.Error("a test name got a handshake")
 	}
+	from := netip.MustParsePrefix("127.0.0.0/24")
 	want := []*event.Witness{
-		{Time: epoch, Visit: id, Lookup: measure.Lookup{Test: measure.Control}},
-		{Time: epoch, Visit: id, Lookup: measure.Lookup{Test: measure.IsWatch}, TLS: true},
+		{Time: epoch, Visit: id, Lookup: measure.Lookup{Test: measure.Control}, From: from},
+		{Time: epoch, Visit: id, Lookup: measure.Lookup{Test: measure.IsWatch}, TLS: true, From: from},
 	}
-	if diff := cmp.Diff(want, await[*event.Witness](fx, 2)); diff != "" {
+	if diff := cmp.Diff(want, await[*event.Witness](fx, 2), cmpopts.EquateComparable(from)); diff != "" {
 		t.Error(diff)
 	}
 }

@@ -1,6 +1,7 @@
 package catalogue
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -18,6 +19,7 @@ import (
 	"github.com/rollcall-dns/rollcall/collector"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -30,7 +32,10 @@ import (
 	"github.com/rollcall-dns/rollcall/web"
 )
 
-const zone = "rollcall.lab"
+const (
+	zone      = "rollcall.lab"
+	visitsURL = "http://" + zone + "/api/v1/visits"
+)
 
 // These two rows are the only change to the product.
 var (
@@ -88,18 +93,10 @@ func (p platform) call(method, url, body string, into any) {
 	}
 }
 
-// issue returns a visit's URL, and its host for each lookup.
-func (p platform) issue(body string) (url string, hosts map[string]string) {
-	var issued struct {
-		ID    string
-		Tests []struct{ Name, Host string }
-	}
-	p.call(http.MethodPost, "http://"+zone+"/api/v1/visits", body, &issued)
-	hosts = map[string]string{}
-	for _, test := range issued.Tests {
-		hosts[test.Name] = test.Host
-	}
-	return "http://" + zone + "/api/v1/visits/" + issued.ID, hosts
+func (p platform) api(ctx context.Context, method, path string, body []byte) (int, []byte, error) {
+	w := httptest.NewRecorder()
+	p.site.ServeHTTP(w, httptest.NewRequestWithContext(ctx, method, "http://"+zone+path, bytes.NewReader(body)))
+	return w.Code, w.Body.Bytes(), nil
 }
 
 func (p platform) resolve(host string) {
@@ -110,13 +107,13 @@ func (p platform) resolve(host string) {
 	}
 }
 
-func (p platform) await(url string, want map[string]string) {
+func (p platform) await(id visit.ID, want map[string]string) {
 	testenv.Eventually(p.t, func() error {
 		var got struct {
 			Verdict      string
 			Observations map[string]string
 		}
-		p.call(http.MethodGet, url, "", &got)
+		p.call(http.MethodGet, visitsURL+"/"+id.String(), "", &got)
 		if diff := cmp.Diff(want, got.Observations); diff != "" || got.Verdict != "ready" {
 			return fmt.Errorf("the visit is %s, with observations (-want +got):\n%s", got.Verdict, diff)
 		}
@@ -124,28 +121,31 @@ func (p platform) await(url string, want map[string]string) {
 	})
 }
 
-func ready() map[string]string {
-	return map[string]string{"control": "resolved", "bogus": "failed", "not-current": "failed", "is-watch": "resolved", "not-watch": "failed"}
-}
-
-func (p platform) report(url string, outcomes map[string]string) {
-	p.call(http.MethodPost, url+"/report", string(must(json.Marshal(map[string]any{"outcomes": outcomes}))), nil)
-}
-
 func TestAMadeUpRepeatedTestIsStoredAndReadBack(t *testing.T) {
 	p := start(t)
-	url, hosts := p.issue(`{"algorithms":"extra"}`)
-	for _, name := range []string{"made-up", "made-up.1", "made-up.2", "extra", "extra.1"} {
-		p.resolve(hosts[name])
+	// The new test fails twice, so the server repeats it, and the last attempt resolves.
+	outcomes := map[string]string{}
+	client := beacon.Client{
+		API: p.api,
+		LookUp: func(_ context.Context, test beacon.Test) (beacon.Answer, error) {
+			p.resolve(test.Host)
+			l := test.Lookup
+			found := l.Test == measure.Control || l.Test == measure.IsWatch || l == measure.Lookup{Test: everyVisit, Attempt: 2} || l == measure.Lookup{Test: onRequest}
+			outcomes[l.String()] = map[bool]string{true: "resolved", false: "failed"}[found]
+			return beacon.Answer{Found: found}, nil
+		},
+		Connect: func(_ context.Context, test beacon.Test) (measure.Outcome, error) {
+			p.call(http.MethodGet, "http://"+test.Host+"/", "", nil)
+			return measure.Failed, nil
+		},
 	}
-	// The witness corrects the first repeat, and no other attempt.
-	p.call(http.MethodGet, "http://"+hosts["made-up.1"]+"/", "", nil)
-	outcomes := ready()
-	outcomes["made-up"], outcomes["extra"] = "failed", "resolved"
-	p.report(url, outcomes)
-	p.report(url, map[string]string{"made-up.1": "failed", "made-up.2": "timeout", "extra.1": "failed"})
-	outcomes["made-up.1"], outcomes["made-up.2"], outcomes["extra.1"] = "resolved", "timeout", "failed"
-	p.await(url, outcomes)
+	var v beacon.Visit
+	p.call(http.MethodPost, visitsURL, `{"algorithms":"extra","rounds":true}`, &v)
+	check(client.Play(t.Context(), v))
+	if outcomes["made-up.1"] != "failed" || outcomes["made-up.2"] != "resolved" || outcomes["extra.1"] != "failed" {
+		t.Fatalf("the server asked for %v", outcomes)
+	}
+	p.await(v.ID, outcomes)
 
 	testenv.Eventually(t, func() error {
 		var attempts []uint8
@@ -162,7 +162,8 @@ func TestAMadeUpRepeatedTestIsStoredAndReadBack(t *testing.T) {
 	})
 
 	// A client that knows only the five tests stays ready, and the new ones were not asked.
-	url, _ = p.issue(`{}`)
-	p.report(url, ready())
-	p.await(url, ready())
+	v = must(beacon.API(p.api).Issue(t.Context(), visit.Beacon))
+	five := map[string]string{"control": "resolved", "bogus": "failed", "not-current": "failed", "is-watch": "resolved", "not-watch": "failed"}
+	p.call(http.MethodPost, visitsURL+"/"+v.ID.String()+"/report", string(must(json.Marshal(map[string]any{"outcomes": five}))), nil)
+	p.await(v.ID, five)
 }

@@ -14,28 +14,36 @@ const (
 	NotWatch
 )
 
+const (
+	// Tries is how often a name must fail before that decides a verdict.
+	Tries = 3
+	// farmRepeats would all miss one stale member of four once in a hundred visits,
+	// even from a client that never asks again after SERVFAIL.
+	farmRepeats = 16
+)
+
 // catalogue lists every test. A test's position is its number, which is stored,
 // so new rows go last.
 var catalogue = slices.Concat(
 	[]Row{
 		Control: {
-			Name: "control", Label: "control", Branch: ValidBranch,
+			Name: "control", Label: "control", Branch: ValidBranch, Repeats: Tries - 1,
 			Shows: "Correctly signed: should always resolve",
 		},
 		Bogus: {
-			Name: "bogus", Label: "bogus", Branch: BogusBranch,
+			Name: "bogus", Label: "bogus", Branch: BogusBranch, Repeats: Tries - 1,
 			Shows: "Has a broken signature: fails if you validate",
 		},
 		NotCurrent: {
-			Name: "not-current", Sentinel: Sentinel{Key: CurrentKey}, Branch: ValidBranch,
+			Name: "not-current", Sentinel: Sentinel{Key: CurrentKey}, Branch: ValidBranch, Repeats: Tries - 1,
 			Shows: "Fails if your resolver knows the sentinel",
 		},
 		IsWatch: {
-			Name: "is-watch", Sentinel: Sentinel{Key: WatchKey, IsTA: true}, Branch: ValidBranch,
+			Name: "is-watch", Sentinel: Sentinel{Key: WatchKey, IsTA: true}, Branch: ValidBranch, Repeats: farmRepeats, Mark: "i",
 			Shows: "Fails if key {watch} is not trusted",
 		},
 		NotWatch: {
-			Name: "not-watch", Sentinel: Sentinel{Key: WatchKey}, Branch: ValidBranch,
+			Name: "not-watch", Sentinel: Sentinel{Key: WatchKey}, Branch: ValidBranch, Repeats: farmRepeats, Mark: "n",
 			Shows: "Fails if key {watch} is trusted",
 		},
 	},

@@ -15,26 +15,21 @@ type Lookup struct {
 	Attempt uint8
 }
 
-// Lookups returns every attempt at the tests of a suite, in order. If groups are
-// named, it leaves out the rest.
+// Lookups returns what a client is given of a suite at the start, in order: every
+// attempt at an optional test, and the first at any other, whose repeats depend on
+// its outcome. If groups are named, it leaves out the rest.
 func Lookups(suite Suite, groups ...string) (all []Lookup) {
 	for test, row := range Tests() {
 		if row.Suite != suite || len(groups) > 0 && !slices.Contains(groups, row.Group) {
 			continue
 		}
 		for attempt := range int(row.Repeats) + 1 {
-			all = append(all, Lookup{test, uint8(attempt)})
+			if attempt == 0 || suite == Optional {
+				all = append(all, Lookup{test, uint8(attempt)})
+			}
 		}
 	}
 	return all
-}
-
-// MostRepeats returns the highest attempt that any test has.
-func MostRepeats() (most uint8) {
-	for _, row := range Tests() {
-		most = max(most, row.Repeats)
-	}
-	return most
 }
 
 // String returns the test's name, followed by ".1" for the first repeat, and so on.

@@ -26,8 +26,11 @@ type Row struct {
 	Branch string
 	// Child is the label of the child zone that holds the name, if one does.
 	Child string
-	// Repeats is how many attempts follow the first, each under a name of its own.
+	// Repeats is how many attempts may follow the first, each under a name of its own.
 	Repeats uint8
+	// Mark is a letter that gives each repeat a label that no other test shares, at
+	// the cost of a signature. The query log then shows who resolved that attempt.
+	Mark string
 
 	// Shows tells a visitor what the test is for. "{watch}" stands for the tag of
 	// the campaign's watch key.

@@ -11,7 +11,7 @@ import (
 
 // schemaVersion rises with any change to a table, a view or a rollup since the
 // last release. Release 0.1 has version 5.
-const schemaVersion = 7
+const schemaVersion = 8
 
 // kinds lists every kind of evidence, each after those whose views it reads.
 var kinds = []evidence.Kind{queries.Kind, visits.Kind, resolvers.Kind, probes.Kind, incidents.Kind}

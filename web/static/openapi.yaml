@@ -310,6 +310,16 @@ paths:
       parameters: [{name: id, in: path, required: true, schema: {type: string}}]
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}}
       responses: {"204": {description: Stored}, default: {$ref: "#/components/responses/Error"}}
+  "/api/v1/visits/{id}/rounds":
+    post:
+      operationId: round
+      summary: Ends a round of a visit that runs in rounds, and gives the next.
+      description: "A round may be sent again, to any node. Only the last one stores anything, and the first of those stands."
+      parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Round"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/NextRound"}}}}
+        default: {$ref: "#/components/responses/Error"}
   "/api/v1/visits/{id}/queries":
     get:
       operationId: queries
@@ -814,7 +824,7 @@ components:
         dropped_events: {type: integer}
         damaged_batches: {type: integer}
         newer_batches: {type: integer}
-    NewVisit: {type: object, properties: {source: {type: string, enum: [beacon, check]}, algorithms: {type: string}}}
+    NewVisit: {type: object, properties: {source: {type: string, enum: [beacon, check]}, rounds: {type: boolean}, algorithms: {type: string}}}
     IssuedVisit:
       type: object
       required: [id, tests, expires, ports]
@@ -823,7 +833,27 @@ components:
         id: {type: string}
         tests: {type: array, items: {$ref: "#/components/schemas/Test"}}
         expires: {type: string, format: date-time}
+        round: {type: string, description: "Given if rounds were asked for. Send it back with the first round's outcomes."}
         ports: {type: object, additionalProperties: {type: integer}}
+    Round:
+      type: object
+      required: [round]
+      properties:
+        round: {type: string}
+        outcomes:
+          description: "By test name. Only a witness shows that a name resolved, so the server tells only timeout from the rest. A test that is left out timed out."
+          type: object
+          additionalProperties: {$ref: "#/components/schemas/Outcome"}
+    NextRound:
+      type: object
+      required: [tests]
+      properties:
+        simulated: {type: boolean}
+        round: {type: string, description: Absent after the last round.}
+        tests: {type: array, items: {$ref: "#/components/schemas/Test"}}
+        gap_ms: {type: integer, description: Start no sooner than this after the end of the round before.}
+        pace_ms: {type: integer, description: Start no sooner than this after the start of the round before.}
+        waiting: {type: boolean, description: "After the last round, true if the verdict must wait for another node's witnesses."}
     Test:
       type: object
       required: [name, host]

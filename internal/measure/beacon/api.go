@@ -48,11 +48,21 @@ func (e *StatusError) Error() string {
 	return fmt.Sprintf("%s %s: status %d: %s", e.Method, e.Path, e.Status, bytes.TrimSpace(e.Reply))
 }
 
-// Issue asks for a new visit.
-func (api API) Issue(ctx context.Context, source visit.Source) (v Visit, err error) {
+// Issue asks for a new visit of one round, as the beacon of release 0.1 does.
+func (api API) Issue(ctx context.Context, source visit.Source) (Visit, error) {
+	return api.issue(ctx, source, false)
+}
+
+// IssueInRounds asks for a new visit as today's beacon does.
+func (api API) IssueInRounds(ctx context.Context, source visit.Source) (Visit, error) {
+	return api.issue(ctx, source, true)
+}
+
+func (api API) issue(ctx context.Context, source visit.Source, inRounds bool) (v Visit, err error) {
 	request := struct {
 		Source visit.Source `json:"source"`
-	}{source}
+		Rounds bool         `json:"rounds,omitempty"`
+	}{source, inRounds}
 	err = api.call(ctx, http.MethodPost, visitsPath, request, http.StatusOK, &v)
 	return v, err
 }
@@ -63,6 +73,18 @@ func (api API) Report(ctx context.Context, id visit.ID, seen measure.Observation
 		Outcomes measure.Observations `json:"outcomes"`
 	}{seen}
 	return api.call(ctx, http.MethodPost, visitsPath+"/"+id.String()+"/report", request, http.StatusNoContent, nil)
+}
+
+// EndRound sends what a client saw in the round that v is at, and returns v at the
+// next one. After the last, that has no Round and no Tests.
+func (api API) EndRound(ctx context.Context, v Visit, seen measure.Observations) (Visit, error) {
+	request := struct {
+		Round    string               `json:"round"`
+		Outcomes measure.Observations `json:"outcomes"`
+	}{v.Round, seen}
+	next := Visit{ID: v.ID}
+	err := api.call(ctx, http.MethodPost, visitsPath+"/"+v.ID.String()+"/rounds", request, http.StatusOK, &next)
+	return next, err
 }
 
 // Result is what the server has stored of a visit so far.

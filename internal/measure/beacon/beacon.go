@@ -5,6 +5,7 @@ package beacon
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
@@ -19,6 +20,8 @@ const Slow = 4500 * time.Millisecond
 type Visit struct {
 	ID    visit.ID
 	Tests []Test
+	// Round is empty unless the visit runs in rounds and has one to go.
+	Round string
 }
 
 // Test is one name to fetch.
@@ -58,36 +61,49 @@ type Client struct {
 	// It returns what the page sees, and on HTTPS that is never
 	// [measure.Resolved]. Without Connect, the client reports its lookups.
 	Connect func(context.Context, Test) (measure.Outcome, error)
+	// Pause, if set, is called between rounds, where a browser waits. Nothing else
+	// takes any time.
+	Pause func(context.Context) error
 }
 
-// Play runs a visit's tests in rounds, and reports each round before it begins
-// the next. It returns nil once the server has stored the last report.
+// Play runs the tests that give the verdict, and then any optional ones, so that
+// the verdict never waits for those. It returns nil once the server has taken the
+// last report.
 func (c Client) Play(ctx context.Context, v Visit) error {
-	for _, round := range rounds(v.Tests) {
-		seen, err := c.observe(ctx, round)
+	isOptional := func(test Test) bool { return test.Lookup.Part().Suite == measure.Optional }
+	optional := slices.DeleteFunc(slices.Clone(v.Tests), func(test Test) bool { return !isOptional(test) })
+	v.Tests = slices.DeleteFunc(slices.Clone(v.Tests), isOptional)
+	for v.Round != "" {
+		seen, err := c.observe(ctx, v.Tests, false)
+		if err == nil {
+			v, err = c.API.EndRound(ctx, v, seen)
+		}
+		if err == nil && v.Round != "" && c.Pause != nil {
+			err = c.Pause(ctx)
+		}
 		if err != nil {
 			return err
 		}
-		if err := c.API.Report(ctx, v.ID, seen); err != nil {
+	}
+	// After rounds, only the optional tests are left.
+	for _, tests := range [][]Test{v.Tests, optional} {
+		if len(tests) == 0 {
+			continue
+		}
+		seen, err := c.observe(ctx, tests, true)
+		if err == nil {
+			err = c.API.Report(ctx, v.ID, seen)
+		}
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// rounds gives each suite a round of its own, so that the verdict never waits for
-// optional tests. The server lists the tests suite by suite.
-func rounds(tests []Test) (all [][]Test) {
-	start := 0
-	for i, test := range tests {
-		if next := i + 1; next == len(tests) || tests[next].Lookup.Part().Suite != test.Lookup.Part().Suite {
-			all, start = append(all, tests[start:next]), next
-		}
-	}
-	return all
-}
-
-func (c Client) observe(ctx context.Context, round []Test) (measure.Observations, error) {
+// observe looks up each name. Where there are no rounds to repeat a failure, retry
+// lets it fetch some twice.
+func (c Client) observe(ctx context.Context, round []Test, retry bool) (measure.Observations, error) {
 	if c.Prefetch != nil {
 		if err := c.Prefetch(ctx, round); err != nil {
 			return nil, err
@@ -96,7 +112,7 @@ func (c Client) observe(ctx context.Context, round []Test) (measure.Observations
 	seen := make(measure.Observations, 0, len(round))
 	for _, test := range round {
 		outcome, err := c.fetch(ctx, test)
-		if err == nil && outcome != measure.Resolved && mustFailTwice(test.Lookup.Test) {
+		if err == nil && outcome != measure.Resolved && retry && mustFailTwice(test.Lookup.Test) {
 			test.Retry = true
 			var again measure.Outcome
 			if again, err = c.fetch(ctx, test); again != measure.Failed {

@@ -111,13 +111,15 @@ type Issue struct {
 }
 
 // Witness says that a connection arrived for a test's name, which therefore
-// resolved.
+// resolved. A visit in rounds has none for its verdict: its report includes them.
 type Witness struct {
 	Time   time.Time
 	Visit  visit.ID
 	Lookup measure.Lookup
 	// TLS is true for a ClientHello and false for a Host header.
 	TLS bool
+	// From has been through [Cut]. It is zero in older events.
+	From netip.Prefix
 }
 
 // Report is what a client says it saw. Only a visit's first report of each

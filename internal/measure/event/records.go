@@ -103,11 +103,15 @@ func (*Witness) kind() kind { return kindWitness }
 
 func (w *Witness) appendTo(b []byte) []byte {
 	b = append(appendTime(b, w.Time), w.Visit[:]...)
-	return append(appendLookup(b, w.Lookup), bit(w.TLS, 1))
+	return appendPrefix(append(appendLookup(b, w.Lookup), bit(w.TLS, 1)), w.From)
 }
 
 func (r *reader) witness() *Witness {
-	return &Witness{Time: r.time(), Visit: r.visit(), Lookup: r.lookup(), TLS: r.uint8() != 0}
+	w := &Witness{Time: r.time(), Visit: r.visit(), Lookup: r.lookup(), TLS: r.uint8() != 0}
+	if len(r.b) > 0 {
+		w.From = r.prefix()
+	}
+	return w
 }
 
 var kindReport = register(10, (*reader).report)

@@ -20,28 +20,42 @@ func (id ID) Host(t measure.Test, zone string) string {
 
 // HostOf returns the name that a lookup resolves, without a final dot.
 //
-// A repeat has "-<attempt>" after the id. A validator that has seen one name
+// A repeat has "-<attempt>[mark]" after the id. A validator that has seen one name
 // under a label can answer for the others from its cache (RFC 8198), so only a
 // label of its own takes a repeat to the name server.
 func (id ID) HostOf(l measure.Lookup, zone string) string {
 	own, row := id.String(), l.Test.Row()
 	if l.Attempt > 0 {
-		own += "-" + strconv.Itoa(int(l.Attempt))
+		own += "-" + strconv.Itoa(int(l.Attempt)) + row.Mark
 	}
 	labels := []string{id.Question().Label(l.Test), own, row.Branch, row.Child, strings.TrimSuffix(zone, ".")}
 	return strings.Join(slices.DeleteFunc(labels, func(label string) bool { return label == "" }), ".")
 }
 
-// CutAttempt splits a visit's own label into the id and the attempt. It leaves
-// the label whole unless some test has that attempt, so that a client cannot buy
-// signatures with made-up ones.
-func CutAttempt(label string) (id string, attempt uint8) {
-	if len(label) > LabelLen && label[LabelLen] == '-' {
-		if attempt, ok := measure.ParseRepeat(label[LabelLen+1:]); ok && attempt <= measure.MostRepeats() {
-			return label[:LabelLen], attempt
+// Has reports whether a lookup can be one of this visit's. That bounds the
+// signatures and the storage that one id can buy.
+func (id ID) Has(l measure.Lookup) bool {
+	switch row := l.Test.Row(); {
+	case l.Attempt > row.Repeats:
+		return false
+	case l.Attempt == 0, row.Suite == measure.Optional, id.Source() == Probe:
+		return true
+	}
+	return id.InRounds() && (l.Attempt < measure.Tries || id.Source() == Check)
+}
+
+// TrimRepeat returns the id in a visit's own label. It leaves the label whole
+// unless the visit has such a repeat, so that a made-up one reads as no id.
+func TrimRepeat(label string) string {
+	if len(label) > LabelLen {
+		id, repeat, err := parseOwn(label)
+		for t := range measure.Tests() {
+			if err == nil && repeat.fits(id, t) {
+				return label[:LabelLen]
+			}
 		}
 	}
-	return label, 0
+	return label
 }
 
 // ParseHost is the inverse of [ID.HostOf], in any case and with or without a
@@ -54,11 +68,11 @@ func ParseHost(host, zone string) (ID, measure.Lookup, bool) {
 	}
 	var leftmost string
 	own, rest, _ := strings.Cut(host[:dot], ".")
-	id, attempt, err := parseOwn(own)
+	id, repeat, err := parseOwn(own)
 	if err != nil && own != "" {
 		leftmost = own
 		own, rest, _ = strings.Cut(rest, ".")
-		id, attempt, err = parseOwn(own)
+		id, repeat, err = parseOwn(own)
 	}
 	if err != nil {
 		return ID{}, measure.Lookup{}, false
@@ -66,17 +80,34 @@ func ParseHost(host, zone string) (ID, measure.Lookup, bool) {
 	branch, child, _ := strings.Cut(rest, ".")
 	question := id.Question()
 	for t, row := range measure.Tests() {
-		if equalFold(child, row.Child) && equalFold(branch, row.Branch) && attempt <= row.Repeats && question.IsLabel(t, leftmost) {
-			return id, measure.Lookup{Test: t, Attempt: attempt}, true
+		if equalFold(child, row.Child) && equalFold(branch, row.Branch) && repeat.fits(id, t) && question.IsLabel(t, leftmost) {
+			return id, measure.Lookup{Test: t, Attempt: repeat.attempt}, true
 		}
 	}
 	return ID{}, measure.Lookup{}, false
 }
 
-func parseOwn(label string) (ID, uint8, error) {
-	label, attempt := CutAttempt(label)
-	id, err := ParseID(label)
-	return id, attempt, err
+// repeat is what follows the id in a visit's own label. It is zero for a first attempt.
+type repeat struct {
+	attempt uint8
+	mark    string
+}
+
+func (r repeat) fits(id ID, t measure.Test) bool {
+	return r.attempt == 0 || equalFold(r.mark, t.Row().Mark) && id.Has(measure.Lookup{Test: t, Attempt: r.attempt})
+}
+
+func parseOwn(label string) (id ID, r repeat, err error) {
+	if len(label) > LabelLen && label[LabelLen] == '-' {
+		suffix, ok := label[LabelLen+1:], false
+		r.mark = strings.TrimLeft(suffix, "0123456789")
+		if r.attempt, ok = measure.ParseRepeat(strings.TrimSuffix(suffix, r.mark)); !ok {
+			return ID{}, repeat{}, ErrMalformed
+		}
+		label = label[:LabelLen]
+	}
+	id, err = ParseID(label)
+	return id, r, err
 }
 
 // equalFold compares equal byte lengths, so that Unicode's extra foldings cannot

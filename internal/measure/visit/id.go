@@ -20,7 +20,7 @@ import (
 //
 //	0      format version
 //	1-4    issue time, Unix seconds
-//	5      source (bits 0-3), want (bit 4), dialect (bit 5)
+//	5      source (bits 0-3), want (bit 4), dialect (bit 5), in rounds (bit 6)
 //	6-7    current key tag
 //	8-9    watch key tag
 //	10-16  random; for a probe, the last three are a MAC that names it
@@ -43,6 +43,7 @@ const (
 	sourceMask   = 0x0f
 	wantShift    = 4
 	dialectShift = 5
+	inRounds     = 1 << 6
 
 	alphabet = "0123456789abcdefghijklmnopqrstuv"
 )
@@ -104,6 +105,9 @@ func (id ID) Issued() time.Time {
 
 // Source returns the kind of client that asked for the id.
 func (id ID) Source() Source { return Source(id[offFlags] & sourceMask) }
+
+// InRounds reports whether the client asked to run the visit in rounds.
+func (id ID) InRounds() bool { return id[offFlags]&inRounds != 0 }
 
 // Question returns what the visit's campaign asks.
 func (id ID) Question() sentinel.Question {

@@ -19,8 +19,8 @@ const (
 	// Lifetime is how long an id can be witnessed and reported. It outlasts a
 	// throttled background tab, and bounds how long a visit's facts can change.
 	Lifetime = 15 * time.Minute
-	// WitnessGrace is how long after a visit's first report a witness still
-	// counts, because the nodes' clocks differ.
+	// WitnessGrace is how long after a report a witness still counts, because the
+	// nodes' clocks differ. A verdict that is made in rounds does not use it.
 	WitnessGrace = 2 * time.Second
 	// SecretLen is the length of a secret in bytes.
 	SecretLen = 32
@@ -74,9 +74,18 @@ func (is *Issuer) pools() []*sync.Pool { return *is.macs.Load() }
 
 // Issue returns a new id.
 func (is *Issuer) Issue(now time.Time, q sentinel.Question, source Source) ID {
+	return is.issue(now, q, byte(source))
+}
+
+// IssueInRounds returns a new id for a visit that runs in rounds.
+func (is *Issuer) IssueInRounds(now time.Time, q sentinel.Question, source Source) ID {
+	return is.issue(now, q, byte(source)|inRounds)
+}
+
+func (is *Issuer) issue(now time.Time, q sentinel.Question, flags byte) ID {
 	id := ID{0: idVersion}
 	binary.BigEndian.PutUint32(id[offIssued:], uint32(now.Unix()))
-	id[offFlags] = byte(source) | byte(q.Want)<<wantShift | byte(q.Dialect)<<dialectShift
+	id[offFlags] = flags | byte(q.Want)<<wantShift | byte(q.Dialect)<<dialectShift
 	binary.BigEndian.PutUint16(id[offCurrent:], q.Current)
 	binary.BigEndian.PutUint16(id[offWatch:], q.Watch)
 	_, _ = rand.Read(id[offRandom:offMAC]) // never fails

@@ -62,8 +62,8 @@ func (b *Bus) prepareBucket(ctx context.Context, name, description string) error
 	return err
 }
 
-// Answer replies to each [Bus.Gather] on a subject until stop is called. It
-// holds across reconnections, and may be called while NATS is away.
+// Answer replies to each [Bus.Ask] or [Bus.Gather] on a subject until stop is
+// called. It holds across reconnections, and may be called while NATS is away.
 func (b *Bus) Answer(subject string, answer func(question []byte) []byte) (stop func(), err error) {
 	sub, err := b.conn.Subscribe(subject, func(msg *nats.Msg) {
 		_ = msg.Respond(answer(msg.Data)) // the asker has a time-out
@@ -72,6 +72,15 @@ func (b *Bus) Answer(subject string, answer func(question []byte) []byte) (stop 
 		return nil, fmt.Errorf("subscribing to %s: %w", subject, err)
 	}
 	return func() { _ = sub.Unsubscribe() }, nil
+}
+
+// Ask puts a question to the one node that answers on a subject.
+func (b *Bus) Ask(ctx context.Context, subject string, question []byte) ([]byte, error) {
+	reply, err := b.conn.RequestWithContext(ctx, subject, question)
+	if err != nil {
+		return nil, fmt.Errorf("asking on %s: %w", subject, err)
+	}
+	return reply.Data, nil
 }
 
 // Gather puts a question to every node that answers on a subject, and returns

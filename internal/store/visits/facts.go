@@ -11,6 +11,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/rounds"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/db"
@@ -82,9 +83,17 @@ func factsOf(events []event.Event) (all []*fact) {
 		case *event.Issue:
 			all = append(all, &fact{visit: e.Visit, kind: "issue", time: e.Time, test: noTest, place: e.Place})
 		case *event.Witness:
-			all = append(all, &fact{visit: e.Visit, part: e.Lookup.Part(), kind: "witness", time: e.Time, test: int8(e.Lookup.Test), tls: e.TLS})
+			all = append(all, &fact{
+				visit: e.Visit, part: e.Lookup.Part(), kind: "witness", time: e.Time, test: int8(e.Lookup.Test), tls: e.TLS,
+				place: event.Place{Prefix: e.From},
+			})
 		case *event.Report:
 			all = appendReports(all, e)
+			if _, hasVerdict := e.Observations.Get(measure.Lookup{Test: measure.Control}); hasVerdict && e.Visit.InRounds() {
+				// What the attempts come to is worked out here, so that no SQL repeats the rule.
+				folded := formatPart(rounds.Fold(e.Observations).Observations())
+				all = append(all, &fact{visit: e.Visit, kind: "summary", time: e.Time, test: noTest, outcomes: folded})
+			}
 		case *event.ProbeResult:
 			all = appendProbeReports(all, e)
 		}

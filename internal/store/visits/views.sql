@@ -1,19 +1,21 @@
--- Folds the facts of each part of a visit: one attempt at one suite. This is the
--- only place that sets witnesses against a report. The first report counts, and
--- content breaks a tie. A test that it lists has resolved if a witness came no
--- later than the grace after it. Until there is a report, the tests that decide
--- the verdict show their witnesses, and the others show nothing.
+-- Folds the facts of each part of a visit: one attempt at one suite. The first
+-- report counts, and content breaks a tie. A test that it lists has resolved if a
+-- witness came before it, or within the grace after it and not from a stranger's
+-- network. Until there is a report, the tests that decide the verdict show their
+-- witnesses, and the others show nothing. Rounds need none of this, because their
+-- report includes its witnesses, and comes with a summary of all their attempts.
 CREATE OR REPLACE VIEW $db.visit_parts AS
 WITH
     if(reported, first_report + {{.GraceMicros}}, bitShiftLeft(toInt64(1), 54)) AS deadline,
     multiIf(reported, letters, suite = 0 AND attempt = 0, repeat('T', {{.Deciding}}), '') AS said,
-    arrayMap(w -> if(bitShiftRight(w, 8) <= deadline, bitAnd(w, 255), 255), witnesses) AS witnessed
+    arrayMap(p -> reported AND p != prefix AND p != '' AND prefix != '' AND (p LIKE '%:%') = (prefix LIKE '%:%'), witness_prefixes) AS strangers,
+    arrayMap((w, stranger) -> if(bitShiftRight(w, 8) <= if(stranger, first_report, deadline), bitAnd(w, 255), 255), witnesses, strangers) AS witnessed
 SELECT
     issued, visit, suite, attempt, source, current_key, watch_key, want, dialect, reported,
     arrayStringConcat(arrayMap(
         (letter, test) -> if(letter != '-' AND has(witnessed, test), 'R', letter),
         splitByString('', said), range(length(said)))) AS outcomes,
-    prefix, asn, country, facts
+    summary, prefix, asn, country, facts
 FROM
 (
     -- Facts are ranked by numbers and text, as the least of tuples costs several
@@ -23,6 +25,7 @@ FROM
         bitShiftLeft(toInt64(1), 60) AS never,
         kind = 'report' AS is_report,
         kind = 'witness' AS is_witness,
+        concat(toString(never + micros), f.outcomes) AS dated,
         -- The place is that of the first report, or else of the issue.
         bitShiftLeft(toUInt128(if(is_report, micros, never + micros)), 64) + cityHash64(f.prefix, f.asn, f.country) AS place_rank
     SELECT
@@ -31,7 +34,9 @@ FROM
         any(f.want) AS want, any(f.dialect) AS dialect,
         toBool(max(is_report)) AS reported,
         minIf(micros, is_report) AS first_report,
-        substring(minIf(concat(toString(never + micros), f.outcomes), is_report), 20) AS letters,
+        substring(minIf(dated, is_report), 20) AS letters,
+        substring(minIf(dated, kind = 'summary'), 20) AS summary,
+        groupArrayIf(f.prefix, is_witness) AS witness_prefixes,
         groupArrayIf(bitShiftLeft(micros, 8) + test, is_witness) AS witnesses,
         argMinIf(f.prefix, place_rank, NOT is_witness) AS prefix,
         argMinIf(f.asn, place_rank, NOT is_witness) AS asn,
@@ -41,8 +46,8 @@ FROM
     GROUP BY issued, visit, suite, attempt
 );
 
--- Joins a visit's parts. "outcomes" has the first attempts that decide the
--- verdict, and "observations" has a word for every part that was reported.
+-- Joins a visit's parts. "outcomes" has what decides the verdict,
+-- and "observations" has a word for every part that was reported.
 CREATE OR REPLACE VIEW $db.visits AS
 WITH
     suite = 0 AND attempt = 0 AS is_first,
@@ -52,7 +57,7 @@ SELECT
     any(p.source) AS source, any(p.current_key) AS current_key, any(p.watch_key) AS watch_key,
     any(p.want) AS want, any(p.dialect) AS dialect,
     toBool(max(is_first AND p.reported)) AS reported,
-    translate(rightPad(anyIf(p.outcomes, is_first), {{.Deciding}}, 'T'), '-', 'T') AS outcomes,
+    translate(rightPad(anyIf(if(p.summary != '', p.summary, p.outcomes), is_first), {{.Deciding}}, 'T'), '-', 'T') AS outcomes,
     anyIf(p.prefix, is_first) AS prefix, anyIf(p.asn, is_first) AS asn, anyIf(p.country, is_first) AS country,
     sumIf(p.facts, suite = 0) AS facts,
     arrayStringConcat(arraySort(groupArrayIf(word, p.reported)), ' ') AS observations,

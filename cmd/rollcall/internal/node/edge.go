@@ -11,6 +11,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
+	"github.com/rollcall-dns/rollcall/internal/platform/roster"
 	"github.com/rollcall-dns/rollcall/web"
 )
 
@@ -70,6 +71,7 @@ func (n *node) bindWeb(context.Context) error {
 		Zone: s.Zone, Campaigns: s.Campaigns, Issuer: issuer,
 		Events: n.bus, Store: n.store, Live: n.bus, Ready: n.ready,
 		Fleet: fleet.New(fleet.Config{Bus: n.bus}), Probes: n.store,
+		Peers:         roster.New(roster.Config{Bus: n.bus, Log: n.roleLog(config.RoleWeb), Metrics: n.registry}),
 		ProbeInterval: time.Duration(s.Web.ProbeMinutes) * time.Minute, OperatorPassword: n.secrets.OperatorPassword,
 		Atlas: n.atlas, Public: s.Web.Public,
 		GetCertificate: certificate.get, AnswerChallenge: certificate.answerChallenge,
