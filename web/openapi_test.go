@@ -53,7 +53,10 @@ func TestOpenAPIDescribesRealAnswers(t *testing.T) {
 	join, err := json.Marshal(map[string]any{"v": 1, "token": token, "public_key": make([]byte, 32), "name": "p", "os": "linux", "version": "1"})
 	must(t, err)
 	bodies := map[string]string{"join": string(join), "startVisit": `{"algorithms":"all"}`, "report": `{"outcomes":{"control":"resolved"}}`}
+	inRounds := decode[issuedVisit](t, fx.expect(200, post, visits, `{"rounds":true}`).Body)
+	bodies["round"] = `{"round":"` + inRounds.Round + `"}`
 	fill := strings.NewReplacer(
+		"visits/{id}/rounds", "visits/"+inRounds.ID.String()+"/rounds",
 		"visits/{id}", "visits/"+fx.issue(visit.Check).String(), "/probes/{id}/{secret}", probe.Link, "{id}", probe.Probe,
 		"{country}", "NA", "{network}", "AS64500", "{group}", "AS64500",
 	)

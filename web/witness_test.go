@@ -52,7 +52,7 @@ func TestOnlyGenuineLiveNamesAreWitnessed(t *testing.T) {
 	}
 	from := netip.MustParsePrefix("127.0.0.0/24")
 	want := []*event.Witness{
-		{Time: epoch, Visit: id, Lookup: measure.Lookup{Test: measure.Control}, From: from},
+		{Time: epoch, Visit: id, Lookup: measure.Lookup{Test: measure.Control}, From: netip.MustParsePrefix("192.0.2.0/24")},
 		{Time: epoch, Visit: id, Lookup: measure.Lookup{Test: measure.IsWatch}, TLS: true, From: from},
 	}
 	if diff := cmp.Diff(want, await[*event.Witness](fx, 2), cmpopts.EquateComparable(from)); diff != "" {
