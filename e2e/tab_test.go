@@ -2,8 +2,8 @@ package e2e
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -16,6 +16,7 @@ import (
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/rounds"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
@@ -114,17 +115,26 @@ func (tb *tab) visitID() (id string) {
 	return id
 }
 
-// finish waits for the answer to the beacon's report, and returns the visit's id.
+// finish waits for the answer to the beacon's last round, and returns the visit's id.
 func (tb *tab) finish() string {
+	tb.t.Helper()
+	return tb.finishRounds(rounds.Count)
+}
+
+func (tb *tab) finishRounds(n int) string {
 	tb.t.Helper()
 	id := tb.visitID()
 	testenv.Eventually(tb.t, func() error {
+		answered := 0
 		for _, e := range events[network.EventResponseReceived](tb) {
-			if strings.HasSuffix(e.Response.URL, id+"/report") {
-				return nil
+			if strings.HasSuffix(e.Response.URL, id+"/rounds") && e.Response.Status == http.StatusOK {
+				answered++
 			}
 		}
-		return errors.New("the beacon has not reported")
+		if answered < n {
+			return fmt.Errorf("the beacon has finished %d rounds", answered)
+		}
+		return nil
 	})
 	return id
 }

@@ -60,9 +60,10 @@ func TestVerdicts(t *testing.T) {
 		measure := func(t *testing.T, want sentinel.Result, resolvers []*testbed.Resolver, seen ...*testbed.Resolver) {
 			browser := w.StartBrowser(t, resolvers...)
 			totals.Add(want, 2)
-			first := newTab(browser, t).open(plainPage).finish()
+			first := newTab(browser, t).open(plainPage)
+			first.finishRounds(1) // the rest mostly wait, so the visits may overlap
 			second := newTab(browser, t).open(securePage).finish()
-			w.expect(t, first, want, seen...)
+			w.expect(t, first.finish(), want, seen...)
 			// After some failures Chromium may turn to another resolver first, so a
 			// later visit need not pass through them all.
 			w.expect(t, second, want)

@@ -23,6 +23,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/rounds"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -87,7 +88,7 @@ func (fx *fixture) hostPage(serve func(http.Handler) *httptest.Server, setUp, at
 			var fetched = [], errors = [], realFetch = fetch;
 			onerror = onunhandledrejection = (e) => errors.push(e);
 			fetch = (url, options) => (fetched.push(url), realFetch(url, options));
-			%s</script><script src="%s/beacon.js" crossorigin="anonymous" data-algorithms="0" %s></script>`, setUp, fx.origin("https"), attributes)
+			%s</script><script src="%s/beacon.js" crossorigin="anonymous" %s data-algorithms="0"></script>`, setUp, fx.origin("https"), attributes)
 	}))
 	fx.t.Cleanup(server.Close)
 	return server.URL
@@ -101,20 +102,18 @@ func TestBrowser(t *testing.T) {
 			tab := open(browser, t, "about:blank")
 			console := chromedp.Console(tab)
 			must(t, chromedp.Do(tab, chromedp.Navigate(fx.hostPage(serve, "", ""))))
-			outcomes := sentinel.OutcomesOf(await[*event.Report](fx, 1)[0].Observations)
-			for _, w := range await[*event.Witness](fx, 2) {
-				if w.TLS != (scheme == "https") || w.Lookup.Test != measure.Control && w.Lookup.Test != measure.IsWatch {
-					t.Errorf("witness = %+v", w)
+			// A busy machine can turn a failure into a time-out, but not into its opposite.
+			seen := await[*event.Report](fx, 1)[0].Observations
+			for _, o := range seen {
+				if loads := o.Lookup.Test == measure.Control || o.Lookup.Test == measure.IsWatch; o.Outcome != measure.Timeout && (o.Outcome == yes) != loads {
+					t.Errorf("%v: %v", o.Lookup, o.Outcome)
 				}
 			}
-			// A busy machine can turn any outcome into a time-out, but not into its opposite.
-			for _, test := range sentinel.Tests {
-				loads := scheme == "http" && (test == measure.Control || test == measure.IsWatch)
-				if got := outcomes[test]; got != measure.Timeout && (got == yes) != loads {
-					t.Errorf("%v: %v", test, got)
-				}
+			if n := testutil.ToFloat64(fx.metrics.witnesses.WithLabelValues(scheme, string(stored))); n == 0 {
+				t.Errorf("no witness came over %s", scheme)
 			}
-			until(tab, t, `fetched.filter((url) => url.includes("not-ta-20326")).length === 2 && fetched.length === 8`)
+			until(tab, t, fmt.Sprintf(`fetched.filter((url) => url.includes("not-ta-20326")).length === %d && fetched.length === %d`,
+				rounds.Count, 1+rounds.Count+len(seen)))
 			until(tab, t, `errors.length + localStorage.length + sessionStorage.length + document.cookie.length === 0`)
 			onlyDocumentedMessages(tab, t, console)
 		})
@@ -132,24 +131,30 @@ func TestBrowser(t *testing.T) {
 		}
 	})
 
-	t.Run("beacon reports what it has when the page is left", func(t *testing.T) {
+	t.Run("beacon reports the algorithm tests that it has when the page is left", func(t *testing.T) {
 		fx := start(t)
-		hang := `realFetch = ((real) => (url, options) => url.includes("is-ta") ? new Promise(() => {}) : real(url, options))(realFetch)`
-		tab := open(browser, t, fx.hostPage(httptest.NewServer, hang, ""))
-		until(tab, t, `fetched.length === 7`)
+		hang := `realFetch = ((real) => (url, options) => /\.x\.\w+\.rollcall/.test(url) ? window.hung = new Promise(() => {}) : real(url, options))(realFetch)`
+		tab := open(browser, t, fx.hostPage(httptest.NewServer, hang, `data-algorithms="1"`))
+		until(tab, t, `window.hung`)
 		must(t, chromedp.Do(tab, chromedp.Navigate("about:blank")))
-		if got := sentinel.OutcomesOf(await[*event.Report](fx, 1)[0].Observations); got[measure.IsWatch] != measure.Timeout {
+		if got := await[*event.Report](fx, 2)[1].Observations; len(got) != 2 || got[1].Outcome != measure.Timeout {
+			t.Errorf("observations = %v", got)
+		}
+	})
+
+	t.Run("beacon calls a slow end a time-out", func(t *testing.T) {
+		fx := start(t)
+		// A service worker can make a fetch succeed, however late.
+		slow := `var clock = 0; performance.now = () => clock += 5000;
+			realFetch = ((real) => (url, options) => url.includes("//bogus.") ? Promise.resolve(new Response()) : real(url, options))(realFetch)`
+		open(browser, t, fx.hostPage(httptest.NewServer, slow, ""))
+		got := rounds.Fold(await[*event.Report](fx, 1)[0].Observations)
+		if got[measure.Bogus] != measure.Timeout || got[measure.NotCurrent] != measure.Timeout {
 			t.Errorf("outcomes = %v", got)
 		}
 	})
 
-	t.Run("beacon calls a slow failure a time-out", func(t *testing.T) {
-		fx := start(t)
-		open(browser, t, fx.hostPage(httptest.NewServer, "var clock = 0; performance.now = () => clock += 5000", ""))
-		if got := sentinel.OutcomesOf(await[*event.Report](fx, 1)[0].Observations)[measure.Bogus]; got != measure.Timeout {
-			t.Errorf("bogus: %v", got)
-		}
-	})
+	t.Run("beacon sends again", func(t *testing.T) { testBeaconSendsAgain(browser, t) })
 
 	t.Run("overview says when it is behind", func(t *testing.T) { testOverviewOwnsUp(browser, t) })
 
@@ -158,18 +163,19 @@ func TestBrowser(t *testing.T) {
 			c.Store = fixedStore{readiness: someVisits(), outcomes: &sentinel.Outcomes{yes, no, no, no, yes}}
 		})
 		tab := open(browser, t, fx.origin("https")+"/check")
-		id := await[*event.Witness](fx, 2)[0].Visit
+		id := await[*event.Report](fx, 1)[0].Visit
 		if id.Source() != visit.Check {
 			t.Errorf("source = %v", id.Source())
 		}
 		for i, test := range sentinel.Tests {
 			fx.bus.Log(&event.Query{
 				Time: epoch.Add(time.Duration(i) * 7 * time.Millisecond), Source: netip.MustParseAddr("192.0.2.53"),
-				Visit: id, Name: id.Host(test, zone) + ".", Type: dns.TypeA, DO: true,
+				Visit: id, Name: id.HostOf(measure.Lookup{Test: test, Attempt: uint8(i % 3)}, zone) + ".", Type: dns.TypeA, DO: true,
 			})
 		}
 		until(tab, t, `document.body.dataset.verdict === "not-ready" && permalink.href.endsWith("/check/`+id.String()+`")`)
 		until(tab, t, `queries.rows.length === 5 && queries.textContent.includes("192.0.2.0/24")`)
+		until(tab, t, `queries.rows[0].cells[2].textContent === "control" && queries.rows[4].cells[2].textContent === "root-key-sentinel-not-ta-38696, repeat 1"`)
 		inspect(tab, t, "check")
 		tab = open(browser, t, fx.origin("http"))
 		inspect(tab, t, "dashboard")

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/rounds"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -15,19 +16,39 @@ type testRow struct {
 	Name    measure.Test
 	Purpose string
 	Outcome string
+	// Tries is empty unless the test was repeated.
+	Tries string
 }
 
 // testRows shows every test as waiting if outcomes is nil.
-func testRows(q sentinel.Question, outcomes *sentinel.Outcomes) []testRow {
+func testRows(q sentinel.Question, outcomes *sentinel.Outcomes, seen measure.Observations) []testRow {
 	var rows []testRow
 	for _, t := range sentinel.Tests {
-		row := testRow{Name: t, Purpose: q.Shows(t), Outcome: "waiting"}
+		row := testRow{Name: t, Purpose: q.Shows(t), Outcome: "waiting", Tries: describeTries(t, seen)}
 		if outcomes != nil {
 			row.Outcome = outcomes[t].String()
 		}
 		rows = append(rows, row)
 	}
 	return rows
+}
+
+func describeTries(t measure.Test, seen measure.Observations) string {
+	tries, counts := 0, map[measure.Outcome]int{}
+	for _, o := range seen {
+		if o.Lookup.Test == t {
+			tries++
+			counts[o.Outcome]++
+		}
+	}
+	if tries < 2 {
+		return ""
+	}
+	text := fmt.Sprintf("%d of %d tries resolved", counts[measure.Resolved], tries)
+	if n := counts[measure.Timeout]; n > 0 {
+		text += fmt.Sprintf(", %d timed out", n)
+	}
+	return text
 }
 
 func (s *Server) checkPage(w http.ResponseWriter, _ *http.Request) error {
@@ -41,7 +62,10 @@ func (s *Server) checkPage(w http.ResponseWriter, _ *http.Request) error {
 	w.Header().Set("Content-Security-Policy", fmt.Sprintf("%s *.%s:*", strictPolicy, s.cfg.Zone))
 	return s.site.render(w, http.StatusOK, "check", page{
 		Title: "Check your resolver", Section: "check", Zone: s.cfg.Zone,
-		Data: testRows(campaign.Question, nil),
+		Data: struct {
+			Rounds int
+			Tests  []testRow
+		}{rounds.Count, testRows(campaign.Question, nil, nil)},
 	})
 }
 
@@ -53,6 +77,8 @@ type result struct {
 	Tests []testRow
 	Fixes []advice.Fix
 	Dig   []string
+	// Pending is true while a visit with no report may yet get one.
+	Pending bool
 	// Through is the lab resolver that the reader picked, if any.
 	Through figures.LabResolver
 }
@@ -82,7 +108,8 @@ func (s *Server) resultPage(w http.ResponseWriter, r *http.Request) error {
 			Through:     through,
 			Tone:        tone(v.Verdict, explanation.Normal),
 			Link:        scheme + "://" + r.Host + "/check/" + v.ID.String(),
-			Tests:       testRows(v.Question, &v.Outcomes),
+			Tests:       testRows(v.Question, &v.Outcomes, v.Observations),
+			Pending:     !v.Reported && v.ID.InRounds() && v.ID.Live(s.cfg.Now()),
 			Fixes:       advice.Fixes(v.Question),
 			Dig:         advice.Dig(v.Question, s.cfg.Zone),
 		},

@@ -13,12 +13,12 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
-func TestBeaconIsServedAsWrittenInUnder2KB(t *testing.T) {
+func TestBeaconIsServedAsWrittenInUnder3KB(t *testing.T) {
 	w, request := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), get, "/beacon.js", nil)
 	request.Header.Set("Accept-Encoding", "br, gzip")
 	start(t).Handler().ServeHTTP(w, request)
 	t.Logf("%d bytes", w.Body.Len())
-	if w.Body.Len() >= 2000 {
+	if w.Body.Len() >= 3000 {
 		t.Error("the beacon is too large")
 	}
 	z, err := gzip.NewReader(w.Body)

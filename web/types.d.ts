@@ -3,10 +3,27 @@
 
 type Outcome = "resolved" | "failed" | "timeout";
 
+/** One name to fetch. A repeat's name ends in its number, as in "bogus.1". */
+interface Test {
+  name: string;
+  host: string;
+  algorithm?: string;
+}
+
+/** The answer to POST /api/v1/visits/{id}/rounds. After the last, it has no `round`. */
+interface Round {
+  round?: string;
+  tests: Test[];
+  gap_ms?: number;
+  pace_ms?: number;
+  waiting?: boolean;
+}
+
 /** The answer to POST /api/v1/visits. */
 interface Visit {
   id: string;
-  tests: { name: string; host: string; algorithm?: string }[];
+  round?: string;
+  tests: Test[];
   ports: { http?: number; https?: number };
 }
 
@@ -24,15 +41,17 @@ interface Query {
 }
 
 /**
- * Runs one visit, and settles once the report of its five tests is stored. They
- * wait for onVisit. Any algorithm tests begin then, and `extras` says when they
- * are over and whether they were reported.
+ * Runs one visit, and settles once the server has its last round. The first round
+ * waits for onVisit. `waiting` says that the verdict needs another node's witnesses.
+ * Any algorithm tests begin then, and `extras` says when they are over and whether
+ * they were reported.
  */
 type Measure = (
   ask: { source: "beacon" | "check"; algorithms?: "one" | "all" },
   onVisit?: (visit: Visit) => Promise<unknown>,
   onOutcome?: (test: string, outcome: Outcome) => void,
-) => Promise<Visit & { extras: Promise<boolean> }>;
+  onRound?: (tests: Test[]) => void,
+) => Promise<Visit & { waiting: boolean; extras: Promise<boolean> }>;
 
 interface Navigator {
   readonly globalPrivacyControl?: boolean;

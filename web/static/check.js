@@ -3,7 +3,9 @@
 
 const CONNECT = 3000; // ms; the test is worth running without the live view
 const POLL = 600; // ms between looks at the result
-const PATIENCE = 40000; // ms; several times the pipeline's worst ordinary lag
+const LIMIT = 12000; // ms; past the server's own limit on a read
+const PATIENCE = 35000; // ms; enough for every round to time out
+const RECHECK = [2, 4, 8, 16, 32, 64, 128]; // seconds between looks for late evidence
 
 /** @param {number} ms */
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -11,14 +13,24 @@ const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 /** @param {string} id */
 const element = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
+/**
+ * Fails if one stage of the test takes too long.
+ * @template T @param {Promise<T>} stage @param {string} reason @returns {Promise<T>}
+ */
+const bounded = (stage, reason) => Promise.race([stage, pause(PATIENCE).then(() => Promise.reject(new Error(reason)))]);
+
+/** @param {Query} query Its name, without the visit's id and the zone, which every row shares. */
+function shortName(query) {
+  const [, label = query.name, repeat, branch, child] = /^(.*?)\.?[0-9a-v]{40}(?:-(\d+)[a-z]*)?\.(?:([vx])\.((?:alg|ds|nsec)\d+)\.)?/.exec(query.name) ?? [];
+  const name = child ? `${child}-${branch === "v" ? "valid" : "bogus"}` : label || "(the visit’s own label)";
+  return repeat ? `${name}, repeat ${repeat}` : name;
+}
+
 /** @param {Query} query @param {number} elapsed ms since the first query */
 function showQuery(query, elapsed) {
   const row = /** @type {HTMLTableSectionElement} */ (element("queries")).insertRow();
   const flags = [query.transport.toUpperCase(), query.do && "DO", query.cd && "CD"].filter(Boolean);
-  // The visit's id and the zone are the same in every row.
-  const [, branch, child] = /^[0-9a-v]{40}\.([vx])\.((?:alg|ds|nsec)\d+)\./.exec(query.name) ?? [];
-  const name = child ? `${child}-${branch === "v" ? "valid" : "bogus"}` : query.name.replace(/\.?[0-9a-v]{40}\..*/, "") || "(the visit’s own label)";
-  for (const text of [`${elapsed} ms`, `#${query.resolver} in ${query.address}`, name, query.type, flags.join(" ")]) {
+  for (const text of [`${elapsed} ms`, `#${query.resolver} in ${query.address}`, shortName(query), query.type, flags.join(" ")]) {
     row.insertCell().textContent = text;
   }
   row.cells[0].className = "number";
@@ -49,40 +61,71 @@ function watch(visit) {
 }
 
 /**
- * On HTTPS only the server knows which names resolved, so a finished test is
- * shown as no more than that.
- * @param {string} test
+ * Returns the beacon's hooks that show how far it has got. Only the server knows
+ * which names resolved, so a finished lookup is shown as no more than that.
  */
-function showProgress(test) {
-  /** @type {HTMLProgressElement} */ (element("progress")).value++;
-  document.querySelector(`[data-test="${test}"]`)?.replaceChildren("Done");
+function showProgress() {
+  const bar = /** @type {HTMLProgressElement} */ (element("progress"));
+  /** @type {Record<string, number>} */
+  const tries = {};
+  let round = 0;
+  let step = 0;
+  return {
+    /** @param {Test[]} tests */
+    onRound(tests) {
+      bar.value = round++;
+      step = 1 / tests.length;
+      element("round").textContent = `Round ${round} of ${bar.max}${round > 1 ? ": trying again under new names" : ""}`;
+    },
+    /** @param {string} lookup */
+    onOutcome(lookup) {
+      const [test] = lookup.split(".");
+      tries[test] = (tries[test] ?? 0) + 1;
+      bar.value += step;
+      document.querySelector(`[data-test="${test}"]`)?.replaceChildren(tries[test] === 1 ? "1 try" : `${tries[test]} tries`);
+    },
+  };
 }
 
+/** @param {string} path */
+const read = (path) => fetch(path, { signal: AbortSignal.timeout(LIMIT) });
+
 /**
- * Waits for the same result twice running, since a witness can reach the
+ * Waits for the same result twice running, since other evidence can reach the
  * database just after the report.
  * @param {Visit} visit
- * @param {"outcomes" | "algorithms"} part
+ * @param {"verdict" | "algorithms"} part
  */
 async function settled(visit, part) {
   let previous = "";
   for (const end = performance.now() + PATIENCE; performance.now() < end; await pause(POLL)) {
-    const result = await fetch(`/api/v1/visits/${visit.id}`).then((response) => response.json()).catch(() => ({}));
-    const outcomes = result.reported ? JSON.stringify(result[part]) : "";
-    if (outcomes && outcomes === previous) return;
-    previous = outcomes;
+    const result = await read(`/api/v1/visits/${visit.id}`).then((response) => response.json()).catch(() => ({}));
+    const found = result.reported ? JSON.stringify(result[part]) : "";
+    if (found && found === previous) return;
+    previous = found;
   }
   throw new Error("the result has not reached the database");
 }
 
-/** @param {Visit} visit @param {string} id an element that the result's page must have */
-async function rendered(visit, id) {
-  const response = await fetch(`/check/${visit.id}`);
+/** @type {Node[]} The result's sections as the server last sent them. */
+let rendered = [];
+
+/**
+ * Shows what the result's own link shows. A section that has not changed is left
+ * alone, since the reader may be using it.
+ * @param {Visit} visit
+ */
+async function render(visit) {
+  const response = await read(`/check/${visit.id}`);
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
-  const part = page.getElementById(id);
-  if (!part) throw new Error(`HTTP ${response.status}`);
-  element(id).replaceChildren(...part.childNodes);
-  return page;
+  const sections = [...(page.getElementById("result")?.children ?? [])];
+  if (!sections.length) throw new Error(`HTTP ${response.status}`);
+  const before = rendered;
+  rendered = sections.map((section) => section.cloneNode(true));
+  if (before.length !== sections.length) element("result").replaceChildren(...sections);
+  else sections.forEach((section, i) => section.isEqualNode(before[i]) || element("result").children[i].replaceWith(section));
+  document.title = page.title;
+  document.body.dataset.verdict = page.body.dataset.verdict;
 }
 
 /**
@@ -92,33 +135,41 @@ async function rendered(visit, id) {
 async function showAlgorithms(visit) {
   const note = /** @type {HTMLElement} */ (element("algorithms").querySelector("p"));
   if (!element("algorithms").querySelector("table")) note.textContent = "Testing which algorithms your resolver validates…";
-  try {
+  const finish = async () => {
     if (!(await visit.extras)) throw new Error("their report was not stored");
     await settled(visit, "algorithms");
-    await rendered(visit, "algorithms");
-  } catch (error) {
-    note.textContent = `The algorithm tests could not finish (${/** @type {Error} */ (error).message}).`;
-  }
+    await render(visit);
+  };
+  await bounded(finish(), "the server took too long").catch((error) => {
+    note.textContent = `The algorithm tests could not finish (${error.message}).`;
+  });
 }
 
 async function run() {
   const beacon = /** @type {HTMLElement & {measure: Measure}} */ (element("beacon"));
-  const visit = await beacon.measure({ source: "check", algorithms: "all" }, watch, showProgress);
-  // The report is held now, so the result will come even if the database is away.
-  Object.assign(element("later"), { href: `/check/${visit.id}`, hidden: false });
-  element("status").textContent = "The lookups are done. Working out what they mean.";
-  await settled(visit, "outcomes");
+  const { onOutcome, onRound } = showProgress();
+  const visit = await bounded(beacon.measure({ source: "check", algorithms: "all" }, watch, onOutcome, onRound), "the server stopped answering");
+  // The server has the whole visit now, so a reload must show it and not start another.
+  history.replaceState(null, "", `/check/${visit.id}`);
+  Object.assign(element("later"), { href: location.href, hidden: false });
+  element("round").hidden = true;
+  element("status").textContent = visit.waiting
+    ? "The lookups are done. The verdict is waiting for another of our servers, which may have seen some of them."
+    : "The lookups are done. Working out what they mean.";
+  const late = visit.waiting ? "the verdict is still waiting for another of our servers" : "the result has not reached the database";
+  await bounded(settled(visit, "verdict").then(() => render(visit)), late);
 
-  const page = await rendered(visit, "result");
-  document.title = page.title;
-  document.body.dataset.verdict = page.body.dataset.verdict;
   await showAlgorithms(visit);
+  for (const seconds of RECHECK) {
+    await pause(seconds * 1000);
+    await render(visit).catch(() => {}); // what is shown still stands
+  }
 }
 
 run().catch((error) => {
   element("headline").textContent = "The test could not finish";
-  element("status").textContent = `The server could not be used (${error.message}). That says nothing about your resolver.`;
-  element("progress").hidden = true;
+  element("status").textContent = `Something went wrong (${error.message}). That says nothing about your resolver.`;
+  element("progress").hidden = element("round").hidden = true;
   element("again").hidden = false;
   document.body.dataset.verdict = "untested";
 });
