@@ -86,12 +86,18 @@ func confusionRows(r *lab.Result) [][]string {
 	for _, truth := range truths {
 		rows[0] = append(rows[0], fmt.Sprintf(cell, truth))
 	}
-	for _, verdict := range sentinel.Verdicts {
-		row := []string{string(verdict)}
+	add := func(name string, count func(truth string) int) {
+		row := []string{name}
 		for _, truth := range truths {
-			row = append(row, fmt.Sprintf(cell, formatCount(r.Confusion[string(truth)][string(verdict)])))
+			row = append(row, fmt.Sprintf(cell, formatCount(count(string(truth)))))
 		}
 		rows = append(rows, row)
+	}
+	for _, verdict := range sentinel.Verdicts {
+		add(string(verdict), func(truth string) int { return r.Confusion[truth][string(verdict)] })
+		if verdict == sentinel.Ready {
+			add("  of those, mixed", func(truth string) int { return r.ReadyMixed[truth] })
+		}
 	}
 	return rows
 }

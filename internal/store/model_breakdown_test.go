@@ -84,6 +84,10 @@ func (m *model) verdict(id visit.ID) (index int, tested bool) {
 	return slices.Index(sentinel.Verdicts[:], v), v != sentinel.Untested
 }
 
+func (m *model) mixed(id visit.ID) bool {
+	return sentinel.Decide(m.evidence[id], id.Question().Want).Mixed
+}
+
 func (m *model) cells(f figures.Filter) []figures.Cell {
 	ballot := func(id visit.ID) any {
 		return [...]any{m.places[id].Prefix, id.Issued().Unix() / rollup.Day, id.Question(), id.Source() == visit.Probe}
@@ -103,6 +107,10 @@ func (m *model) cells(f figures.Filter) []figures.Cell {
 		c := figures.Cell{ASN: p.ASN, Country: p.Country, Tally: cells[key].Tally}
 		v, tested := m.verdict(id)
 		c.Visits[v]++
+		if m.mixed(id) {
+			c.Mixed++
+			c.MixedVotes += 1 / totals[ballot(id)]
+		}
 		if tested {
 			c.Votes[v] += 1 / totals[ballot(id)]
 			if !voters[p] {
@@ -151,6 +159,9 @@ func (m *model) resolverGroups(f figures.Filter, groupOf func(netip.Addr) figure
 		if g := groups[sent[0]]; len(sent) == 1 && m.evidence[id].Reported {
 			v, _ := m.verdict(id)
 			g.Alone[v]++
+			if m.mixed(id) {
+				g.Mixed++
+			}
 			groups[sent[0]] = g
 		}
 	}
@@ -204,11 +215,12 @@ func (m *model) compareBreakdowns(t *testing.T, s *Store) {
 		same(t, "signals by resolver", must(queries.ResolverSignals(ctx, s.DB, f)), m.resolverSignals(f))
 		same(t, "resolvers", must(resolvers.Networks(ctx, s.DB, f)), m.resolverGroups(f, networkGroup))
 		m.compareCells(t, s, f)
-		var total uint64
+		var total, mixed uint64
 		for _, b := range must(visits.Timeline(ctx, s.DB, f, time.Hour)) {
-			total += b.Visits
+			total, mixed = total+b.Visits, mixed+b.Mixed
 		}
 		same(t, "visits in the timeline", total, m.readiness(f).Visits)
+		same(t, "mixed visits in the timeline", mixed, m.readiness(f).Mixed)
 	}
 	for _, network := range m.resolverGroups(anyTime, networkGroup) {
 		want := slices.DeleteFunc(m.resolverGroups(anyTime, addressGroup), func(g figures.ResolverGroup) bool {

@@ -13,7 +13,7 @@ import (
 func (l *Lab) WriteReport(w io.Writer, r *Result) error {
 	page := htmlreport.Report{
 		Scenario: r.Scenario, Description: l.spec.Description, Seed: r.Seed, Resolvers: r.Resolvers,
-		Score: htmlreport.Score(r.Score), TurnedAway: r.TurnedAway, Confusion: r.Confusion, Periods: l.reportPeriods(r.Series),
+		Score: htmlreport.Score(r.Score), TurnedAway: r.TurnedAway, Confusion: r.Confusion, ReadyMixed: r.ReadyMixed, Periods: l.reportPeriods(r.Series),
 	}
 	for _, p := range r.Populations {
 		page.Populations = append(page.Populations, htmlreport.Population{Name: p.Name, Score: htmlreport.Score(p.Score)})
@@ -43,7 +43,7 @@ func (l *Lab) reportPeriods(series []Period) (periods []htmlreport.Period) {
 		middle := p.From.Add(until.Sub(p.From) / 2)
 		campaign, _ := l.root.campaigns.Running(middle)
 		periods = append(periods, htmlreport.Period{
-			From: p.From, Until: until, Verdicts: p.Verdicts, Truth: p.Truth, TurnedAway: p.TurnedAway,
+			From: p.From, Until: until, Verdicts: p.Verdicts, Truth: p.Truth, TurnedAway: p.TurnedAway, ReadyMixed: p.ReadyMixed,
 			Retiring: campaign.Want == sentinel.Dropped, Normal: campaign.NotReadyIsNormal(middle),
 		})
 	}

@@ -14,6 +14,8 @@ type Result struct {
 	// Confusion counts visits by truth (ready, not-ready, unaffected or broken)
 	// and then by verdict. Pairs that never occurred are left out.
 	Confusion map[string]map[string]int `json:"confusion"`
+	// ReadyMixed counts by truth the ready visits whose resolvers disagree.
+	ReadyMixed map[string]int `json:"ready_mixed"`
 	// Populations scores each group of users that the scenario names.
 	Populations []Population `json:"populations"`
 	// Breakage has one entry for each rollover.
@@ -82,6 +84,8 @@ type Period struct {
 	Verdicts   map[string]int `json:"verdicts"`
 	Truth      map[string]int `json:"truth"`
 	TurnedAway int            `json:"turned_away"`
+	// ReadyMixed counts the ready visits whose resolvers disagree.
+	ReadyMixed int `json:"ready_mixed"`
 }
 
 // Progress says how far a run has come.

@@ -78,7 +78,7 @@ func (l *Lab) Run(ctx context.Context) (*Result, error) {
 	if err != nil {
 		return nil, fmt.Errorf("reading the verdicts of %s: %w", l.spec.Name, err)
 	}
-	return r.score(verdicts), nil
+	return r.score(ctx, verdicts)
 }
 
 // deliver is a web node with a clock of its own, which stays at a visit's time

@@ -3,6 +3,7 @@ package lab
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -41,10 +42,15 @@ func (r *run) census(ctx context.Context) []float64 {
 	return online
 }
 
-func (r *run) score(verdicts map[visit.ID]string) *Result {
+func (r *run) score(ctx context.Context, verdicts map[visit.ID]string) (*Result, error) {
+	mixed, err := r.platform.ReadyMixed(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("reading the mixed visits of %s: %w", r.spec.Name, err)
+	}
 	result := &Result{
 		Scenario: r.spec.Name, Seed: r.cfg.Seed, Resolvers: r.internet.Size(), TurnedAway: len(r.turnedAway),
-		Confusion: map[string]map[string]int{}, Populations: []Population{}, Breakage: []Breakage{}, Series: r.series(verdicts),
+		Confusion: map[string]map[string]int{}, Populations: []Population{}, Breakage: []Breakage{}, Series: r.series(verdicts, mixed),
+		ReadyMixed: map[string]int{},
 	}
 	groups := map[string]Score{}
 	for _, v := range r.visits {
@@ -53,6 +59,9 @@ func (r *run) score(verdicts map[visit.ID]string) *Result {
 			result.Confusion[truth] = map[string]int{}
 		}
 		result.Confusion[truth][verdict]++
+		if mixed[v.id] {
+			result.ReadyMixed[truth]++
+		}
 		result.Score = result.with(truth, verdict)
 		groups[v.group] = groups[v.group].with(truth, verdict)
 	}
@@ -68,7 +77,7 @@ func (r *run) score(verdicts map[visit.ID]string) *Result {
 		r.countBroken(&b, rollover)
 		result.Breakage = append(result.Breakage, b)
 	}
-	return result
+	return result, nil
 }
 
 func (s Score) with(truth, verdict string) Score {
@@ -82,7 +91,7 @@ func (s Score) with(truth, verdict string) Score {
 	return s
 }
 
-func (r *run) series(verdicts map[visit.ID]string) []Period {
+func (r *run) series(verdicts map[visit.ID]string, mixed map[visit.ID]bool) []Period {
 	start, length := r.spec.Start(), r.spec.End.Sub(r.spec.Start())
 	step := (length/maxPeriods + day - 1).Truncate(day)
 	var periods []Period
@@ -90,9 +99,12 @@ func (r *run) series(verdicts map[visit.ID]string) []Period {
 		periods = append(periods, Period{From: from, Verdicts: map[string]int{}, Truth: map[string]int{}})
 	}
 	for _, v := range r.visits {
-		p := periods[v.at.Sub(start)/step]
+		p := &periods[v.at.Sub(start)/step]
 		p.Verdicts[verdicts[v.id]]++
 		p.Truth[string(v.truth)]++
+		if mixed[v.id] {
+			p.ReadyMixed++
+		}
 	}
 	for _, at := range r.turnedAway {
 		periods[at.Sub(start)/step].TurnedAway++

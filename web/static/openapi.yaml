@@ -486,10 +486,15 @@ components:
       description: proven is the share of not-ready visits. possible adds the undetermined and inconsistent ones.
       required: [proven, possible]
       properties: {proven: {$ref: "#/components/schemas/Share"}, possible: {$ref: "#/components/schemas/Share"}}
+    Mixed:
+      type: object
+      description: "The visits whose resolvers disagree about the watched key. They are a part of the ready ones, or of the not-ready ones if the key is retiring."
+      required: [visits, share]
+      properties: {visits: {type: integer}, share: {$ref: "#/components/schemas/Share"}}
     Estimate:
       type: object
       description: "visits, tested and counts are never weighted. Shares are of users if weighted is true."
-      required: [visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk]
+      required: [visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk, mixed]
       properties:
         visits: {type: integer}
         tested: {type: integer}
@@ -502,17 +507,19 @@ components:
         unsampled_users: {type: integer}
         unlisted_visits: {type: integer}
         users_at_risk: {$ref: "#/components/schemas/AtRisk"}
+        mixed: {$ref: "#/components/schemas/Mixed"}
     VerdictRow:
       type: object
-      required: [verdict, visits, share]
+      required: [verdict, visits, share, mixed]
       properties:
         verdict: {$ref: "#/components/schemas/Verdict"}
         visits: {type: integer}
         share: {$ref: "#/components/schemas/Share"}
+        mixed: {type: integer, description: "The visits whose resolvers disagree."}
     PlaceRow:
       type: object
       description: A country or a network. other marks the row that holds those with fewer than 10 visits.
-      required: [name, asn, country, other, visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk]
+      required: [name, asn, country, other, visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk, mixed]
       properties:
         name: {type: string}
         asn: {type: integer}
@@ -529,6 +536,7 @@ components:
         unsampled_users: {type: integer}
         unlisted_visits: {type: integer}
         users_at_risk: {$ref: "#/components/schemas/AtRisk"}
+        mixed: {$ref: "#/components/schemas/Mixed"}
     Overview:
       type: object
       required: [campaign, window, not_ready_is_normal, has_places, has_population, estimate, verdicts, timeline, call_first]
@@ -545,7 +553,7 @@ components:
         call_first: {type: array, items: {$ref: "#/components/schemas/PlaceRow"}}
     Live:
       type: object
-      required: [campaign, window, not_ready_is_normal, visits, verdicts]
+      required: [campaign, window, not_ready_is_normal, visits, verdicts, mixed]
       properties:
         simulated: {type: boolean}
         campaign: {type: string}
@@ -553,6 +561,7 @@ components:
         not_ready_is_normal: {type: boolean}
         visits: {type: integer}
         verdicts: {type: object, additionalProperties: {type: integer}}
+        mixed: {type: integer, description: "The visits whose resolvers disagree."}
     Readiness:
       description: "Unweighted counts. visits counts those that were reported. untested is by reason, and its no-report visits are not in visits."
       type: object
@@ -576,13 +585,14 @@ components:
         buckets: {type: array, items: {$ref: "#/components/schemas/Bucket"}}
     Bucket:
       type: object
-      required: [campaign, start, end, visits, verdicts]
+      required: [campaign, start, end, visits, verdicts, mixed]
       properties:
         campaign: {type: string}
         start: {type: string, format: date-time}
         end: {type: string, format: date-time}
         visits: {type: integer}
         verdicts: {type: object, additionalProperties: {type: integer}}
+        mixed: {type: integer, description: "The visits whose resolvers disagree."}
     Places:
       type: object
       required: [campaign, window, not_ready_is_normal, has_places, has_population, total, affected, sort, q, page, pages, matches, rows]
@@ -635,7 +645,7 @@ components:
     ResolverRow:
       type: object
       description: Unweighted figures. tested and the shares count only the visits that no other row served.
-      required: [name, asn, country, address, other, served, alone, tested, not_ready, validating]
+      required: [name, asn, country, address, other, served, alone, tested, not_ready, validating, mixed]
       properties:
         name: {type: string}
         asn: {type: integer}
@@ -647,6 +657,7 @@ components:
         tested: {type: integer}
         not_ready: {$ref: "#/components/schemas/Range"}
         validating: {$ref: "#/components/schemas/Share"}
+        mixed: {$ref: "#/components/schemas/Mixed"}
     Resolvers:
       type: object
       required: [campaign, window, not_ready_is_normal, has_places, has_population, sort, q, page, pages, matches, rows]

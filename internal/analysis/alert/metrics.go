@@ -73,7 +73,7 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	if e == nil {
 		return
 	}
-	shares := map[string]estimate.Share{"possibly-not-ready": e.NotReady.Possible, "validating": e.Validating}
+	shares := map[string]estimate.Share{"possibly-not-ready": e.NotReady.Possible, "validating": e.Validating, "mixed": e.Mixed.Share}
 	for verdict, n := range e.Counts {
 		set(m.visits, float64(n), campaign, want, string(verdict))
 		shares[string(verdict)] = e.Shares[verdict]

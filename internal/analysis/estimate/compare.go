@@ -78,7 +78,7 @@ func counts(c figures.Cell) (visits, votes, validatingVotes float64) {
 func validatingShare(t figures.Tally) Share {
 	var s sample
 	s.add(t)
-	return s.stratum(validating).share()
+	return s.stratum(votesOf(validating...)).share()
 }
 
 // typicalChange sums the networks that changed about as the median one did, so that a

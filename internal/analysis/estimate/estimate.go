@@ -35,6 +35,15 @@ type Estimate struct {
 	Unlisted uint64 `json:"unlisted_visits"`
 	// AtRisk is nil unless the estimate is weighted and the key is an incoming one.
 	AtRisk *AtRisk `json:"users_at_risk"`
+
+	Mixed Mixed `json:"mixed"`
+}
+
+// Mixed is the visits whose resolvers disagree about the watch key. They are a part
+// of the ready ones, or of the not-ready ones if the key is retiring.
+type Mixed struct {
+	Visits uint64 `json:"visits"`
+	Share  Share  `json:"share"`
 }
 
 // Range is a share that the method can only bound.
@@ -78,25 +87,26 @@ func of(cells []figures.Cell, networks []population.Network, want sentinel.Want)
 		all.add(c.Tally)
 	}
 	e := Estimate{
-		Visits: sum(all.Visits, sentinel.Verdicts[:]), Tested: sum(all.Visits, tested), Independent: all.stratum(tested).n,
+		Visits: sum(all.Visits, sentinel.Verdicts[:]), Tested: sum(all.Visits, tested), Independent: all.stratum(votesOf(tested...)).n,
 		Counts: map[sentinel.Verdict]uint64{}, Shares: map[sentinel.Verdict]Share{},
 	}
 	d := newDesign(cells, networks)
 	e.Weighted, e.Unlisted = len(d.sampled) > 0, d.unlisted
 	e.Users, e.Unsampled = uint64(d.users+d.gap.users), uint64(d.gap.users)
-	share := func(verdicts ...sentinel.Verdict) Share {
+	share := func(p part) Share {
 		if e.Weighted {
-			return stratified(d.strata(verdicts), d.gap)
+			return stratified(d.strata(p), d.gap)
 		}
-		return all.stratum(verdicts).share()
+		return all.stratum(p).share()
 	}
 	for i, v := range sentinel.Verdicts {
 		e.Counts[v] = all.Visits[i]
 		if v != sentinel.Untested {
-			e.Shares[v] = share(v)
+			e.Shares[v] = share(votesOf(v))
 		}
 	}
-	e.NotReady, e.Validating = Range{e.Shares[sentinel.NotReady], share(possible...)}, share(validating...)
+	e.NotReady, e.Validating = Range{e.Shares[sentinel.NotReady], share(votesOf(possible...))}, share(votesOf(validating...))
+	e.Mixed = Mixed{all.Mixed, share(func(s sample) float64 { return s.MixedVotes })}
 	// Keeping a retired key breaks nothing.
 	if e.Weighted && want == sentinel.Trusted {
 		e.AtRisk = d.atRisk()
@@ -170,17 +180,17 @@ func stratumKey(cells []figures.Cell) func(asn uint32, country string) key {
 	}
 }
 
-func (d design) strata(verdicts []sentinel.Verdict) []stratum {
+func (d design) strata(p part) []stratum {
 	strata := make([]stratum, len(d.sampled))
 	for i, n := range d.sampled {
-		strata[i] = n.stratum(verdicts)
+		strata[i] = n.stratum(p)
 		strata[i].users = n.users
 	}
 	return strata
 }
 
 func (d design) atRisk() *AtRisk {
-	least, most := stratified(d.strata(proven), gap{}), stratified(d.strata(possible), gap{})
+	least, most := stratified(d.strata(votesOf(proven...)), gap{}), stratified(d.strata(votesOf(possible...)), gap{})
 	users := func(share float64) uint64 { return uint64(math.Round(share * d.users)) }
 	return &AtRisk{Proven: users(least.Value), Possible: users(most.Value), Low: users(least.Low), High: users(most.High)}
 }
@@ -197,20 +207,28 @@ func (s *sample) add(t figures.Tally) {
 		s.Visits[i] += t.Visits[i]
 		s.Votes[i] += t.Votes[i]
 	}
+	s.Mixed, s.MixedVotes = s.Mixed+t.Mixed, s.MixedVotes+t.MixedVotes
 	if t.Prefixes > 0 {
 		s.repeats += max(sum(t.Votes, tested)-float64(t.Prefixes), 0)
 	}
 }
 
+// A part picks some of a sample's votes.
+type part func(sample) float64
+
+func votesOf(verdicts ...sentinel.Verdict) part {
+	return func(s sample) float64 { return sum(s.Votes, verdicts) }
+}
+
 // stratum counts repeats in the share but not in its precision: a prefix that
 // comes back mostly has the same resolvers, and is no new evidence.
-func (s sample) stratum(verdicts []sentinel.Verdict) stratum {
+func (s sample) stratum(p part) stratum {
 	votes := sum(s.Votes, tested)
 	if votes <= 0 {
 		return stratum{}
 	}
 	n := votes - s.repeats
-	return stratum{x: sum(s.Votes, verdicts) * (n / votes), n: n, votes: votes}
+	return stratum{x: p(s) * (n / votes), n: n, votes: votes}
 }
 
 func sum[T uint64 | float64](counts figures.ByVerdict[T], verdicts []sentinel.Verdict) (total T) {

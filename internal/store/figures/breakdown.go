@@ -22,6 +22,9 @@ type Tally struct {
 	// new evidence, so an interval may assume a sample of no more than the lesser
 	// of this and the sum of Votes.
 	Prefixes uint64
+	// Mixed and MixedVotes are the part of Visits and Votes whose resolvers disagree.
+	Mixed      uint64
+	MixedVotes float64
 }
 
 // ByVerdict holds a number for each of [sentinel.Verdicts], in that order.
@@ -46,4 +49,6 @@ type ResolverGroup struct {
 	Served uint64
 	// Alone counts by verdict the reported ones that no other group sent a query for.
 	Alone ByVerdict[uint64]
+	// Mixed counts those of Alone whose resolvers disagree.
+	Mixed uint64
 }

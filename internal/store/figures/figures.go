@@ -138,4 +138,6 @@ type Bucket struct {
 	// Visits is the sum of Verdicts.
 	Visits   uint64                      `json:"visits"`
 	Verdicts map[sentinel.Verdict]uint64 `json:"verdicts"`
+	// Mixed counts the visits whose resolvers disagree.
+	Mixed uint64 `json:"mixed"`
 }

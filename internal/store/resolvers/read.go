@@ -37,7 +37,7 @@ func groups(ctx context.Context, conn *db.DB, s visits.Selection) (all []figures
 			addr  netip.Addr
 			alone []uint64
 		)
-		if err := row.Scan(&g.ASN, &addr, &g.Country, &g.Served, &alone); err != nil {
+		if err := row.Scan(&g.ASN, &addr, &g.Country, &g.Served, &alone, &g.Mixed); err != nil {
 			return err
 		}
 		copy(g.Alone[:], alone)

@@ -50,7 +50,8 @@ SELECT
 WITH transform(concat(want, outcomes), @evidence, @verdicts, @untested) AS verdict
 SELECT
     asn, address, if(min(country) = max(country), min(country), ''),
-    sum(visits) AS served, sumResample(0, @verdict_count, 1)(if(outcomes = '', 0, visits), verdict)
+    sum(visits) AS served, sumResample(0, @verdict_count, 1)(if(outcomes = '', 0, visits), verdict),
+    sumIf(visits, concat(want, outcomes) IN @mixed)
 FROM
 (
     SELECT

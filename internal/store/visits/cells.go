@@ -21,7 +21,7 @@ func Cells(ctx context.Context, conn *db.DB, f figures.Filter) ([]figures.Cell, 
 			peak   float64
 			bits   uint16
 		)
-		if err := row.Scan(&c.ASN, &c.Country, &visits, &votes, &peak, &bits); err != nil {
+		if err := row.Scan(&c.ASN, &c.Country, &visits, &votes, &peak, &bits, &c.Mixed, &c.MixedVotes); err != nil {
 			return err
 		}
 		copy(c.Visits[:], visits)

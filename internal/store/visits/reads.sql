@@ -31,10 +31,10 @@ ORDER BY bucket
 {{end}}
 
 {{define "cells"}}
-WITH transform(concat(want, outcomes), @evidence, @verdicts, @untested) AS verdict
+WITH transform(concat(want, outcomes), @evidence, @verdicts, @untested) AS verdict, concat(want, outcomes) IN @mixed AS mixed
 SELECT
     asn, country, sumResample(0, @verdict_count, 1)(visits, verdict), sumResample(0, @verdict_count, 1)(votes, verdict),
-    max(peak), toUInt16(bitCount(groupBitOr(prefixes)))
+    max(peak), toUInt16(bitCount(groupBitOr(prefixes))), sumIf(visits, mixed), sumIf(votes, mixed)
 FROM
 (
     SELECT

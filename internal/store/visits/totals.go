@@ -55,6 +55,9 @@ func Timeline(ctx context.Context, conn *db.DB, f figures.Filter, step time.Dura
 		b := &buckets[len(buckets)-1]
 		b.Visits += visits
 		b.Verdicts[result.Verdict] += visits
+		if isMixed(result) {
+			b.Mixed += visits
+		}
 		return err
 	})
 	if err != nil {

@@ -103,11 +103,28 @@ func indexOf(v sentinel.Verdict) int { return slices.Index(sentinel.Verdicts[:],
 
 // WithVerdicts adds the parameters with which a query finds a verdict's index:
 // transform(concat(want, outcomes), @evidence, @verdicts, @untested). There are
-// @verdict_count of them.
+// @verdict_count of them. The visit is mixed if that same text is in @mixed.
 func (s Selection) WithVerdicts() Selection {
 	s.Args["evidence"], s.Args["verdicts"] = verdicts.evidence, verdicts.indexes
 	s.Args["untested"], s.Args["verdict_count"] = indexOf(sentinel.Untested), len(sentinel.Verdicts)
+	s.Args["mixed"] = mixedEvidence
 	return s
+}
+
+var mixedEvidence = EvidenceOf(isMixed)
+
+// isMixed leaves out undetermined visits, so that the mixed ones are a part of
+// one verdict.
+func isMixed(r sentinel.Result) bool { return r.Mixed && r.Verdict != sentinel.Undetermined }
+
+// EvidenceOf lists concat(want, outcomes) for the tested visits whose result is kept.
+func EvidenceOf(keep func(sentinel.Result) bool) (evidence []string) {
+	for _, d := range everyDecision() {
+		if d.result.Verdict != sentinel.Untested && keep(d.result) {
+			evidence = append(evidence, d.want.String()+formatEvidence(d.Evidence))
+		}
+	}
+	return evidence
 }
 
 // decide takes a want and outcomes as stored, the latter empty without a report.

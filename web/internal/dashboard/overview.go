@@ -30,6 +30,8 @@ type VerdictRow struct {
 	Verdict sentinel.Verdict `json:"verdict"`
 	Visits  uint64           `json:"visits"`
 	Share   estimate.Share   `json:"share"`
+	// Mixed counts those of its visits whose resolvers disagree.
+	Mixed uint64 `json:"mixed"`
 	// Start is the sum of the shares before it.
 	Start   float64 `json:"-"`
 	Meaning string  `json:"-"`
@@ -41,6 +43,14 @@ func (s Summary) Untested() uint64 { return s.Estimate.Visits - s.Estimate.Teste
 // Unknown is the share that may or may not be ready.
 func (s Summary) Unknown() float64 {
 	return max(0, s.Estimate.NotReady.Possible.Value-s.Estimate.NotReady.Proven.Value)
+}
+
+// MixedVerdict is the one that resolvers which disagree get.
+func (s Summary) MixedVerdict() sentinel.Verdict {
+	if s.Dropping() {
+		return sentinel.NotReady
+	}
+	return sentinel.Ready
 }
 
 // Broken is the share that validates nothing, which only probes can report.
@@ -64,7 +74,11 @@ func (b *Board) summary(ctx context.Context, r Request, section string) (s Summa
 			continue // a browser cannot find it, so 0 would claim too much
 		}
 		share := s.Estimate.Shares[v]
-		s.Verdicts = append(s.Verdicts, VerdictRow{v, s.Estimate.Counts[v], share, start, advice.Summary(v, r.Campaign.Question)})
+		row := VerdictRow{Verdict: v, Visits: s.Estimate.Counts[v], Share: share, Start: start, Meaning: advice.Summary(v, r.Campaign.Question)}
+		if v == s.MixedVerdict() {
+			row.Mixed = s.Estimate.Mixed.Visits
+		}
+		s.Verdicts = append(s.Verdicts, row)
 		start += share.Value
 	}
 	if s.Timeline, err = b.Timeline(ctx, r); s.Window.Latest {
@@ -127,6 +141,7 @@ type Live struct {
 	Normal    bool                        `json:"not_ready_is_normal"`
 	Visits    uint64                      `json:"visits"`
 	Verdicts  map[sentinel.Verdict]uint64 `json:"verdicts"`
+	Mixed     uint64                      `json:"mixed"`
 }
 
 // Sheets implements [View].
@@ -140,6 +155,7 @@ func (b *Board) Live(ctx context.Context, r Request) (Live, error) {
 	}
 	l := Live{Simulated: b.cfg.Simulated, Campaign: s.Campaign.Name, Window: s.Window, Normal: s.Normal, Verdicts: figures.NewReadiness().Verdicts}
 	for _, cell := range s.cells {
+		l.Mixed += cell.Mixed
 		for i, n := range cell.Visits {
 			l.Visits += n
 			l.Verdicts[sentinel.Verdicts[i]] += n

@@ -25,6 +25,7 @@ type ResolverRow struct {
 	Tested     uint64                      `json:"tested"`
 	NotReady   estimate.Range              `json:"not_ready"`
 	Validating estimate.Share              `json:"validating"`
+	Mixed      estimate.Mixed              `json:"mixed"`
 
 	Code string `json:"-"`
 	Page string `json:"-"`
@@ -81,7 +82,7 @@ func (b *Board) resolverRows(ctx context.Context, s Scope) ([]ResolverRow, error
 	var other figures.ResolverGroup
 	for _, g := range groups {
 		if g.Served < s.Request.minimum() {
-			other.Served += g.Served
+			other.Served, other.Mixed = other.Served+g.Served, other.Mixed+g.Mixed
 			for i, n := range g.Alone {
 				other.Alone[i] += n
 			}
@@ -127,6 +128,7 @@ func resolverRow(name string, g figures.ResolverGroup) ResolverRow {
 		Name: name, ASN: g.ASN, Country: g.Country, Address: g.Prefix, Served: g.Served, Alone: alone, Tested: tested,
 		NotReady:   estimate.Range{Proven: proportion(alone[sentinel.NotReady], tested), Possible: proportion(possible, tested)},
 		Validating: proportion(tested-alone[sentinel.Unaffected], tested),
+		Mixed:      estimate.Mixed{Visits: g.Mixed, Share: proportion(g.Mixed, tested)},
 	}
 }
 

@@ -61,6 +61,8 @@ type campaignBucket struct {
 	Campaign string `json:"campaign"`
 	figures.Bucket
 	End time.Time `json:"end"`
+	// Mixed repeats the bucket's, so that it follows the CSV columns of release 0.1.
+	Mixed uint64 `json:"mixed"`
 }
 
 // middle decides which side of a date a bucket is on.
@@ -125,7 +127,7 @@ func (b *Board) readTimeline(ctx context.Context, r Request, campaigns visit.Cam
 		}
 		bounds := r.period()
 		for _, bucket := range buckets {
-			bucket := campaignBucket{r.Campaign.Name, bucket, earlier(bucket.Start.Add(step.length), bounds.Until)}
+			bucket := campaignBucket{r.Campaign.Name, bucket, earlier(bucket.Start.Add(step.length), bounds.Until), bucket.Mixed}
 			bucket.Start = later(bucket.Start, bounds.From)
 			t.buckets = append(t.buckets, bucket)
 		}

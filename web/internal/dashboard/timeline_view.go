@@ -44,7 +44,11 @@ func (t timeline) chart(simulated bool) chart.Shares {
 	for _, b := range t.buckets {
 		campaign, _ := t.campaigns.Named(b.Campaign)
 		normal := campaign.NotReadyIsNormal(b.middle())
-		counts := chart.VerdictCounts(func(v sentinel.Verdict) uint64 { return b.Verdicts[v] }, normal)
+		var mixed uint64
+		if campaign.Want == sentinel.Trusted {
+			mixed = b.Mixed
+		}
+		counts := chart.VerdictCounts(func(v sentinel.Verdict) uint64 { return b.Verdicts[v] }, mixed, normal)
 		c.Columns = append(c.Columns, chart.Column{From: b.Start, Until: b.End, Counts: counts})
 	}
 	return c

@@ -10,12 +10,12 @@ import (
 
 // Measured charts the verdicts of tested visits.
 func (r Report) Measured() chart.Shares {
-	return r.shares("Verdicts over time", "Tested visits", func(p Period) map[string]int { return p.Verdicts })
+	return r.shares("Verdicts over time", "Tested visits", func(p Period) (map[string]int, int) { return p.Verdicts, p.ReadyMixed })
 }
 
 // Actual charts the truth about every visit.
 func (r Report) Actual() chart.Shares {
-	return r.shares("The truth over time", "Visits", func(p Period) map[string]int { return p.Truth })
+	return r.shares("The truth over time", "Visits", func(p Period) (map[string]int, int) { return p.Truth, 0 })
 }
 
 // frame gives every chart the same axis, so that they can be read together.
@@ -27,11 +27,12 @@ func (r Report) frame(title string) chart.Frame {
 	return f
 }
 
-func (r Report) shares(title, total string, counts func(Period) map[string]int) chart.Shares {
+func (r Report) shares(title, total string, of func(Period) (counts map[string]int, readyMixed int)) chart.Shares {
 	c := chart.Shares{Frame: r.frame(title), Series: chart.VerdictSeries(), Total: total}
 	for _, p := range r.Periods {
-		count := func(v sentinel.Verdict) uint64 { return uint64(counts(p)[string(v)]) }
-		c.Columns = append(c.Columns, chart.Column{From: p.From, Until: p.Until, Counts: chart.VerdictCounts(count, p.Normal)})
+		counts, mixed := of(p)
+		count := func(v sentinel.Verdict) uint64 { return uint64(counts[string(v)]) }
+		c.Columns = append(c.Columns, chart.Column{From: p.From, Until: p.Until, Counts: chart.VerdictCounts(count, uint64(mixed), p.Normal)})
 	}
 	return c
 }

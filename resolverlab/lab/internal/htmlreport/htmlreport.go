@@ -25,7 +25,9 @@ type Report struct {
 	Resolvers, TurnedAway int
 	Score
 	// Confusion counts visits by truth, and then by verdict.
-	Confusion   map[string]map[string]int
+	Confusion map[string]map[string]int
+	// ReadyMixed counts by truth the ready visits whose resolvers disagree.
+	ReadyMixed  map[string]int
 	Populations []Population
 	Rolls       []Roll
 	Events      []chart.Mark
@@ -63,6 +65,7 @@ type Period struct {
 	From, Until     time.Time
 	Verdicts, Truth map[string]int
 	TurnedAway      int
+	ReadyMixed      int
 	// Retiring is true if the question is about an old key, and Normal while
 	// resolvers may rightly keep it.
 	Retiring, Normal bool

@@ -1,0 +1,1 @@
+SELECT visit, mixed FROM visit_verdicts WHERE verdict = 'ready' AND mixed
