@@ -15,6 +15,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/forwarder"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -47,6 +48,8 @@ func (s *Server) describe(q *event.Query, req *request) {
 			addKeyTags(q, keyTagsOfLabel(first))
 		case second != "" && (first == measure.ValidBranch || first == measure.BogusBranch):
 			s.identify(q, second)
+		case second != "" && first == measure.ForwarderBranch:
+			s.identify(q, forwarder.TrimTarget(second))
 		case second == measure.ValidBranch || second == measure.BogusBranch:
 			if _, ok := algotest.Find(first); ok {
 				if _, label := zone.Split(q.Name, first+"."+s.cfg.Zone); label != "" {

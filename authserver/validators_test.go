@@ -95,7 +95,7 @@ func TestDelvValidatesEveryKindOfAnswer(t *testing.T) {
 		says := map[result]string{answer: "; fully validated", denial: "; negative response, fully validated", bogus: "RRSIG failed to verify"}
 		var runs errgroup.Group
 		runs.SetLimit(4)
-		for _, c := range everyKind(f, aaaa) {
+		for _, c := range append(everyKind(f, aaaa), forwarderKinds(f, aaaa)...) {
 			if aaaa == denial && c.qtype != dns.TypeAAAA {
 				continue // no different from the other zone's
 			}

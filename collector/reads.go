@@ -59,6 +59,12 @@ func (s *Store) Cells(ctx context.Context, f figures.Filter) ([]figures.Cell, er
 	return read(ctx, s, visits.Cells, f)
 }
 
+// Forwarders is [Store.Cells] for the lookup that finds a validating forwarder. It
+// leaves out the hours in which a node lost events, and places with no result.
+func (s *Store) Forwarders(ctx context.Context, f figures.Filter) ([]figures.ForwarderCell, error) {
+	return read(ctx, s, visits.Forwarders, f)
+}
+
 // AlgorithmTests counts the results of every algorithm test, in the catalogue's
 // order. It ignores the filter's campaign, on which none depends.
 func (s *Store) AlgorithmTests(ctx context.Context, f figures.Filter) ([]figures.AlgorithmSupport, error) {

@@ -35,6 +35,8 @@ type publicVisit struct {
 	Mixed     bool              `json:"mixed"`
 	Reason    sentinel.Reason   `json:"reason"`
 	Resolvers []publicResolver  `json:"resolvers"`
+	// Forwarder says whether a validating dnsmasq stands before those resolvers.
+	Forwarder sentinel.Forwarder `json:"forwarder"`
 	// Observations holds every lookup that was reported, with its outcome.
 	Observations measure.Observations `json:"observations"`
 	// Algorithms is left out unless the visit ran such tests.
@@ -65,7 +67,7 @@ func (s *Server) lookUpVisit(r *http.Request) (publicVisit, error) {
 		ID: id, Issued: id.Issued(), Source: id.Source(), Question: id.Question(),
 		Reported: found.Evidence.Reported, Outcomes: found.Evidence.Outcomes,
 		Class: found.Result.Class, Verdict: found.Result.Verdict, Mixed: found.Result.Mixed, Reason: found.Result.Reason,
-		Resolvers: []publicResolver{}, Observations: found.Observations, Algorithms: found.Algorithms,
+		Resolvers: []publicResolver{}, Observations: found.Observations, Algorithms: found.Algorithms, Forwarder: found.Evidence.Forwarder,
 	}
 	for _, resolver := range found.Resolvers {
 		v.Resolvers = append(v.Resolvers, publicResolver{

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -42,6 +43,8 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 		Source     visit.Source `json:"source"`
 		Algorithms string       `json:"algorithms"`
 		Rounds     bool         `json:"rounds"`
+		// Forwarder takes the place of our draw, for a client with a seed of its own.
+		Forwarder *bool `json:"forwarder"`
 	}
 	if err := readJSON(w, r, &body); err != nil {
 		return err
@@ -61,7 +64,11 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 	var v issuedVisit
 	lookups := measure.Lookups(measure.Readiness)
 	if body.Rounds {
-		v.ID = s.cfg.Issuer.IssueInRounds(now, campaign.Question, body.Source)
+		issue := s.cfg.Issuer.IssueInRounds
+		if *cmp.Or(body.Forwarder, new(rand.IntN(rounds.ForwarderSample) == 0)) {
+			issue = s.cfg.Issuer.IssueSampled
+		}
+		v.ID = issue(now, campaign.Question, body.Source)
 		lookups = rounds.First(v.ID)
 		v.Round = s.seal(v.ID, progress{Asked: lookups, Client: []rounds.Network{clientNetwork(r)}, Nodes: s.book.Open(v.ID)})
 	} else {

@@ -14,6 +14,9 @@ const (
 	NotWatch
 )
 
+// Forwarder is the lookup that shows a validating dnsmasq. It follows the algorithm tests.
+const Forwarder Test = 25
+
 const (
 	// Tries is how often a name must fail before that decides a verdict.
 	Tries = 3
@@ -49,6 +52,10 @@ var catalogue = slices.Concat(
 	},
 	pair("alg8"), pair("alg10"), pair("alg13"), pair("alg14"), pair("alg15"), pair("alg16"),
 	pair("ds1"), pair("ds2"), pair("ds4"), pair("nsec3"),
+	[]Row{{
+		Name: "forwarder", Suite: Forwarding, Label: "w.c", Branch: ForwarderBranch,
+		Shows: "Should resolve, and makes a validating dnsmasq ask for a key that nothing else needs",
+	}},
 )
 
 // pair returns the two tests of an algorithm test's child zone.

@@ -15,7 +15,7 @@ func TestReleasedRowsKeepTheirNumbers(t *testing.T) {
 	released := strings.Fields(`control bogus not-current is-watch not-watch
 		alg8-valid alg8-bogus alg10-valid alg10-bogus alg13-valid alg13-bogus alg14-valid alg14-bogus
 		alg15-valid alg15-bogus alg16-valid alg16-bogus ds1-valid ds1-bogus ds2-valid ds2-bogus
-		ds4-valid ds4-bogus nsec3-valid nsec3-bogus`)
+		ds4-valid ds4-bogus nsec3-valid nsec3-bogus forwarder`)
 	for number, name := range released {
 		if got := Test(number).String(); got != name {
 			t.Errorf("test %d is %s, and was released as %s", number, got, name)
@@ -24,6 +24,9 @@ func TestReleasedRowsKeepTheirNumbers(t *testing.T) {
 }
 
 func TestEveryRowIsUsable(t *testing.T) {
+	if got := Lookups(Forwarding); !slices.Equal(got, []Lookup{{Test: Forwarder}}) {
+		t.Errorf("the constant Forwarder is %s, and its suite has %v", Forwarder, got)
+	}
 	if len(catalogue) > math.MaxInt8+1 {
 		t.Errorf("the catalogue has %d rows, and the tables' test columns are Int8", len(catalogue))
 	}

@@ -18,11 +18,11 @@ type Row struct {
 	// Group names the optional tests that a client asks for together.
 	Group string
 
-	// Label is the leftmost label, unless Sentinel makes it. With neither, the
-	// name begins with the visit's id.
+	// Label is the one or two leftmost labels, unless Sentinel makes them. With
+	// neither, the name begins with the visit's id.
 	Label    string
 	Sentinel Sentinel
-	// Branch is [ValidBranch] or [BogusBranch].
+	// Branch is [ValidBranch], [BogusBranch] or [ForwarderBranch].
 	Branch string
 	// Child is the label of the child zone that holds the name, if one does.
 	Child string
@@ -43,6 +43,8 @@ const (
 	ValidBranch = "v"
 	// BogusBranch holds the names whose address signatures are broken.
 	BogusBranch = "x"
+	// ForwarderBranch holds each visit's alias and child zones for [Forwarder].
+	ForwarderBranch = "f"
 )
 
 // Suite is a set of tests that a client reports together. Its number is stored.
@@ -54,6 +56,9 @@ const (
 	// Optional tests are run on request. They have a report of their own, so that
 	// the verdict never waits for them.
 	Optional
+	// Forwarding is the test that some visits add to their first round. What it
+	// shows is in the query log, and its own outcome changes no verdict.
+	Forwarding
 )
 
 // Sentinel says which RFC 8509 label a test's name begins with. Its zero value

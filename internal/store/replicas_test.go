@@ -70,7 +70,7 @@ func hasReplicatedTables(t *testing.T, server *enginetest.Shard, shard, replicas
 	same(t, "tables that keep equal inserts", scalar[uint64](t, s, tables+"'%replicated_deduplication_window = 0%'"), want)
 	same(t, "tables versioned by facts", scalar[uint64](t, s, tables+"'ReplicatedReplacingMergeTree(%, facts) %'"), 2)
 	// Each want, with five outcomes reported or not, and a probe's two other controls.
-	same(t, "decisions", scalar[uint64](t, s, "SELECT count() FROM $name_local.decisions FINAL"), 2*(2*243+2*81))
+	same(t, "decisions", scalar[uint64](t, s, "SELECT count() FROM $name_local.decisions FINAL"), 2*(2*243+4*81))
 }
 
 // sharedTables returns the tables that replicas share.

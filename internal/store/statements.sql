@@ -705,6 +705,7 @@ CREATE TABLE IF NOT EXISTS $db.incidents
     time DateTime64(6, 'UTC') CODEC(ZSTD),
     node LowCardinality(String),
     amount UInt64 COMMENT 'Events, batches or microseconds' CODEC(ZSTD),
+    seconds UInt32 COMMENT 'How long before its time a loss may have begun' CODEC(ZSTD),
     ingested DateTime('UTC') DEFAULT now() CODEC(ZSTD)
 )
 ENGINE = ReplacingMergeTree

@@ -835,7 +835,7 @@ components:
         dropped_events: {type: integer}
         damaged_batches: {type: integer}
         newer_batches: {type: integer}
-    NewVisit: {type: object, properties: {source: {type: string, enum: [beacon, check]}, rounds: {type: boolean}, algorithms: {type: string}}}
+    NewVisit: {type: object, properties: {source: {type: string, enum: [beacon, check]}, rounds: {type: boolean}, algorithms: {type: string}, forwarder: {type: boolean, description: "Whether a beacon's visit in rounds looks for a validating forwarder. Without it, one in ten does."}}}
     IssuedVisit:
       type: object
       required: [id, tests, expires, ports]
@@ -871,7 +871,7 @@ components:
       properties: {name: {type: string}, host: {type: string}, algorithm: {type: string}}
     Report: {type: object, required: [outcomes], properties: {outcomes: {$ref: "#/components/schemas/Outcomes"}}}
     Visit:
-      description: "id, issued, source and question come from the id itself. reported is false until the report is in the database. outcomes is the report, corrected by the connections that the server saw. class is empty for an untested visit. reason is then no-report, control-failed or timeout, and is otherwise empty."
+      description: "id, issued, source and question come from the id itself. reported is false until the report is in the database. outcomes is the report, corrected by the connections that the server saw. class is empty for an untested visit. reason is then no-report, control-failed or timeout. It is validating-forwarder for a visit that is undetermined only because one was found, and is otherwise empty."
       type: object
       required: [id, issued, source, question, reported, class, verdict, outcomes, resolvers]
       properties:
@@ -884,6 +884,7 @@ components:
         class: {type: string}
         verdict: {$ref: "#/components/schemas/Verdict"}
         mixed: {type: boolean}
+        forwarder: {type: string, enum: [found, not-found, unknown], description: Whether a validating dnsmasq stands before the resolvers.}
         reason: {type: string}
         outcomes: {$ref: "#/components/schemas/Outcomes"}
         resolvers: {type: array, items: {$ref: "#/components/schemas/VisitResolver"}}

@@ -17,7 +17,7 @@ type Query struct {
 	DO, CO      bool
 	// Live says that the name belongs to a visit that is under way.
 	Live bool
-	// Budget limits every signature but a live visit's two. It may be nil.
+	// Budget limits every signature but the few that a live visit needs. It may be nil.
 	Budget Budget
 }
 
@@ -26,7 +26,15 @@ func (z *Zone) Answer(reply *dns.Msg, q Query) error {
 	if child := z.childFor(q); child != nil {
 		return z.answerFromChild(reply, q, child)
 	}
+	if names, ok := z.forwarderNames(q); ok {
+		return z.answerForwarder(reply, q, names)
+	}
 	n, nextCloser := z.find(q.Name)
+	return z.answerFrom(reply, q, n, nextCloser)
+}
+
+// answerFrom takes what [Zone.find] returns.
+func (z *Zone) answerFrom(reply *dns.Msg, q Query, n *node, nextCloser string) error {
 	if n == nil && (!q.DO || q.CO) {
 		reply.Rcode = dns.RcodeNameError // RFC 9824 section 5
 		return z.deny(reply, q, nil, "")
@@ -73,9 +81,14 @@ func (z *Zone) answerWithData(reply *dns.Msg, q Query, n *node, rrtype uint16, n
 // deny adds the SOA and the NSEC of the name, or of the wildcard that it matches
 // (RFC 9824 section 3, RFC 4035 section 3.1.3.4).
 func (z *Zone) deny(reply *dns.Msg, q Query, n *node, nextCloser string) error {
-	reply.Ns = z.nodes[z.cfg.Origin].signed[dns.TypeSOA].appendTo(nil, q.DO)
+	apex := z.nodes[z.cfg.Origin]
 	if !q.DO {
+		reply.Ns = slices.Clone(apex.records[dns.TypeSOA])
 		return nil
+	}
+	soa, err := z.lookup(Query{Name: z.cfg.Origin}, apex, dns.TypeSOA)
+	if err != nil {
+		return err
 	}
 	set, err := z.lookup(q, n, dns.TypeNSEC)
 	if err == nil && n.isBogus(q.Type) {
@@ -85,7 +98,7 @@ func (z *Zone) deny(reply *dns.Msg, q Query, n *node, nextCloser string) error {
 	if err != nil {
 		return err
 	}
-	reply.Ns = set.appendTo(reply.Ns, true)
+	reply.Ns = set.appendTo(soa.appendTo(nil, true), true)
 	return z.cover(reply, q, nextCloser)
 }
 
@@ -105,12 +118,12 @@ func (z *Zone) cover(reply *dns.Msg, q Query, nextCloser string) error {
 }
 
 // lookup returns a node's RRset, signing it under the query's name unless it is
-// signed already. That is never on a visit's account, as one id has endless names.
+// signed already. One id has endless names, so few are on its visit's account.
 func (z *Zone) lookup(q Query, n *node, rrtype uint16) (rrset, error) {
 	if n != nil && n.signed != nil {
 		return n.signed[rrtype], nil
 	}
-	return z.signAt(z.onDemand(false, q.Budget), q.Name, n, rrtype)
+	return z.signAt(z.onDemand(n != nil && n.ofVisit, q.Budget), q.Name, n, rrtype)
 }
 
 func (z *Zone) signAt(d demand, name string, n *node, rrtype uint16) (rrset, error) {

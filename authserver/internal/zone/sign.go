@@ -37,7 +37,7 @@ func (z *Zone) sign(d demand, records ...dns.RR) (rrset, error) {
 }
 
 func (z *Zone) signingKeys(h *dns.RR_Header) (keys []zonekeys.Key) {
-	needsKSK := h.Rrtype == dns.TypeDNSKEY && h.Name == z.cfg.Origin
+	needsKSK := h.Rrtype == dns.TypeDNSKEY && h.Name == z.cfg.Origin && !z.lacksKSK
 	for _, key := range z.cfg.Keys {
 		if isKSK := key.DNSKEY.Flags&dns.SEP != 0; key.Active && isKSK == needsKSK {
 			keys = append(keys, key)

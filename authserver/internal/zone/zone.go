@@ -53,6 +53,8 @@ type Zone struct {
 	foreign map[rrKey][]dns.RR
 	// children gives each child zone by its label, signed as of the same time.
 	children map[string]func() (*signedzone.Zone, error)
+	// lacksKSK is true for a visit's own zone, whose ZSKs sign its DNSKEY set too.
+	lacksKSK bool
 }
 
 // node is what a name holds. A nil node is a name that does not exist.
@@ -61,6 +63,8 @@ type node struct {
 	// signed is filled for the names in Zone.nodes, and never written again.
 	signed map[uint16]rrset
 	bogus  bool
+	// ofVisit marks the few names that are signed on a live visit's account.
+	ofVisit bool
 }
 
 // rrKey names a signed RRset.
@@ -127,7 +131,9 @@ func (z *Zone) fill() {
 	}
 	z.nodes[bogusWildcard].bogus = true
 	z.valid.records, z.bogus.records = z.nodes[validWildcard].records, z.nodes[bogusWildcard].records
-	z.nodes[measure.ValidBranch+"."+origin], z.nodes[measure.BogusBranch+"."+origin] = &node{}, &node{}
+	for _, branch := range []string{measure.ValidBranch, measure.BogusBranch, measure.ForwarderBranch} {
+		z.nodes[branch+"."+origin] = &node{}
+	}
 }
 
 func (z *Zone) add(records ...dns.RR) {

@@ -50,19 +50,27 @@ func (e *StatusError) Error() string {
 
 // Issue asks for a new visit of one round, as the beacon of release 0.1 does.
 func (api API) Issue(ctx context.Context, source visit.Source) (Visit, error) {
-	return api.issue(ctx, source, false)
+	return api.issue(ctx, newVisit{Source: source})
 }
 
 // IssueInRounds asks for a new visit as today's beacon does.
 func (api API) IssueInRounds(ctx context.Context, source visit.Source) (Visit, error) {
-	return api.issue(ctx, source, true)
+	return api.issue(ctx, newVisit{Source: source, Rounds: true})
 }
 
-func (api API) issue(ctx context.Context, source visit.Source, inRounds bool) (v Visit, err error) {
-	request := struct {
-		Source visit.Source `json:"source"`
-		Rounds bool         `json:"rounds,omitempty"`
-	}{source, inRounds}
+// IssueDrawn is [API.IssueInRounds] for a client that draws for itself whether a
+// beacon's visit looks for a validating forwarder, so that a seed can repeat it.
+func (api API) IssueDrawn(ctx context.Context, source visit.Source, forwarder bool) (Visit, error) {
+	return api.issue(ctx, newVisit{Source: source, Rounds: true, Forwarder: &forwarder})
+}
+
+type newVisit struct {
+	Source    visit.Source `json:"source"`
+	Rounds    bool         `json:"rounds,omitempty"`
+	Forwarder *bool        `json:"forwarder,omitempty"`
+}
+
+func (api API) issue(ctx context.Context, request newVisit) (v Visit, err error) {
 	err = api.call(ctx, http.MethodPost, visitsPath, request, http.StatusOK, &v)
 	return v, err
 }
@@ -94,6 +102,7 @@ type Result struct {
 	Reported  bool
 	Outcomes  sentinel.Outcomes
 	Resolvers []Resolver
+	Forwarder sentinel.Forwarder
 }
 
 // Resolver is one that asked the name server for a visit's names.

@@ -24,8 +24,18 @@ const (
 	Pace = 1500 * time.Millisecond
 )
 
-// First returns the lookups of a visit's first round.
-func First(visit.ID) []measure.Lookup { return measure.Lookups(measure.Readiness) }
+// ForwarderSample is how many of the beacon's visits there are to each one that
+// looks for a validating forwarder.
+const ForwarderSample = 10
+
+// First returns the lookups of a visit's first round. The one for a forwarder is
+// among them, so that its queries have the other rounds' time to reach the store.
+func First(id visit.ID) []measure.Lookup {
+	if id.SeeksForwarder() {
+		return append(measure.Lookups(measure.Readiness), measure.Lookups(measure.Forwarding)...)
+	}
+	return measure.Lookups(measure.Readiness)
+}
 
 // Telltale returns the test that resolves only through a resolver which has not
 // done what the campaign wants.

@@ -114,7 +114,7 @@ func TestCheckMakesEveryAttemptAtTheTelltale(t *testing.T) {
 			}
 			return through(sentinel.Ready, l, home)
 		})
-		if got.Verdict != sentinel.Ready || !got.Mixed || len(seen) != 11+int(last) {
+		if got.Verdict != sentinel.Ready || !got.Mixed || len(seen) != 12+int(last) {
 			t.Errorf("a stale member answers attempt %d: got %+v from %d fetches", attempt, got, len(seen))
 		}
 	}

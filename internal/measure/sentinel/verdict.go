@@ -45,7 +45,7 @@ const (
 // Verdicts lists every verdict.
 var Verdicts = [...]Verdict{Ready, NotReady, Unaffected, Undetermined, Inconsistent, Untested, Broken}
 
-// Reason says why a visit is [Untested].
+// Reason says why a visit is [Untested], or [Undetermined] despite its answers.
 type Reason string
 
 // The reasons.
@@ -53,6 +53,8 @@ const (
 	NoReport      Reason = "no-report"
 	ControlFailed Reason = "control-failed"
 	TimedOut      Reason = "timeout"
+	// BehindForwarder is the only reason for [Undetermined].
+	BehindForwarder Reason = "validating-forwarder"
 )
 
 // Evidence is all that is known about one visit.
@@ -65,6 +67,8 @@ type Evidence struct {
 	ControlResolvedWithCD bool
 	// Unsteady is true when a test that was repeated both resolved and failed.
 	Unsteady bool
+	// Forwarder is what the query log shows of a second validator.
+	Forwarder Forwarder
 }
 
 // Result is the meaning of some [Evidence].
@@ -80,8 +84,8 @@ type Result struct {
 // Decide is the one place where outcomes become a verdict. It follows RFC 8509
 // section 4.3, for a client that tries each of its resolvers until one answers.
 //
-// A validating forwarder without the sentinel shows its upstream's keys, so it
-// can read Ready while its own anchor is stale.
+// A validating forwarder without the sentinel shows its upstream's keys. Bad news
+// about those still holds, but good news says nothing of its own trust anchor.
 func Decide(e Evidence, want Want) Result {
 	o := e.Outcomes
 	switch {
@@ -112,6 +116,9 @@ func Decide(e Evidence, want Want) Result {
 		r.Verdict, r.Mixed = Ready, someTrust && someDoNot
 	default:
 		r.Verdict, r.Mixed = NotReady, someTrust && someDoNot
+	}
+	if r.Verdict == Ready && e.Forwarder == ForwarderFound {
+		r.Verdict, r.Reason = Undetermined, BehindForwarder
 	}
 	return r
 }

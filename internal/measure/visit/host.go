@@ -12,6 +12,9 @@ import (
 // names fit in a host name's 253 characters.
 const MaxZoneLen = 253 - len("root-key-sentinel-not-ta-00000.") - LabelLen - len("."+measure.ValidBranch+".")
 
+// maxLeftmost is the most labels that a test has before the visit's own.
+const maxLeftmost = 2
+
 // Host returns the name that the first attempt at a test resolves, without a
 // final dot.
 func (id ID) Host(t measure.Test, zone string) string {
@@ -38,6 +41,8 @@ func (id ID) Has(l measure.Lookup) bool {
 	switch row := l.Test.Row(); {
 	case l.Attempt > row.Repeats:
 		return false
+	case row.Suite == measure.Forwarding:
+		return id.SeeksForwarder()
 	case l.Attempt == 0, row.Suite == measure.Optional, id.Source() == Probe:
 		return true
 	}
@@ -69,8 +74,9 @@ func ParseHost(host, zone string) (ID, measure.Lookup, bool) {
 	var leftmost string
 	own, rest, _ := strings.Cut(host[:dot], ".")
 	id, repeat, err := parseOwn(own)
-	if err != nil && own != "" {
-		leftmost = own
+	for end, labels := -1, 0; err != nil && own != "" && labels < maxLeftmost; labels++ {
+		end += 1 + len(own)
+		leftmost = host[:end]
 		own, rest, _ = strings.Cut(rest, ".")
 		id, repeat, err = parseOwn(own)
 	}

@@ -20,7 +20,7 @@ import (
 //
 //	0      format version
 //	1-4    issue time, Unix seconds
-//	5      source (bits 0-3), want (bit 4), dialect (bit 5), in rounds (bit 6)
+//	5      source (bits 0-3), want (bit 4), dialect (bit 5), in rounds (bit 6), sampled (bit 7)
 //	6-7    current key tag
 //	8-9    watch key tag
 //	10-16  random; for a probe, the last three are a MAC that names it
@@ -44,6 +44,7 @@ const (
 	wantShift    = 4
 	dialectShift = 5
 	inRounds     = 1 << 6
+	sampled      = 1 << 7
 
 	alphabet = "0123456789abcdefghijklmnopqrstuv"
 )
@@ -108,6 +109,12 @@ func (id ID) Source() Source { return Source(id[offFlags] & sourceMask) }
 
 // InRounds reports whether the client asked to run the visit in rounds.
 func (id ID) InRounds() bool { return id[offFlags]&inRounds != 0 }
+
+// SeeksForwarder reports whether the visit may look for a validating forwarder. Of
+// the beacon's visits only a sample do, because it takes many signatures.
+func (id ID) SeeksForwarder() bool {
+	return id.Source() == Probe || id.InRounds() && (id.Source() == Check || id[offFlags]&sampled != 0)
+}
 
 // Question returns what the visit's campaign asks.
 func (id ID) Question() sentinel.Question {

@@ -82,6 +82,12 @@ func (is *Issuer) IssueInRounds(now time.Time, q sentinel.Question, source Sourc
 	return is.issue(now, q, byte(source)|inRounds)
 }
 
+// IssueSampled is [Issuer.IssueInRounds] for a visit that [ID.SeeksForwarder],
+// whatever its source.
+func (is *Issuer) IssueSampled(now time.Time, q sentinel.Question, source Source) ID {
+	return is.issue(now, q, byte(source)|inRounds|sampled)
+}
+
 func (is *Issuer) issue(now time.Time, q sentinel.Question, flags byte) ID {
 	id := ID{0: idVersion}
 	binary.BigEndian.PutUint32(id[offIssued:], uint32(now.Unix()))

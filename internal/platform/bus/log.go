@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
@@ -46,6 +47,8 @@ type logQueue struct {
 	bytes   int     // in open and sealed
 	in, out uint64  // events queued and sent, ever
 	dropped uint64  // and not yet admitted
+	// whole is about when the queue last had no backlog and no loss to admit.
+	whole atomic.Pointer[time.Time]
 }
 
 func newLogQueue(limit int) *logQueue {
@@ -84,6 +87,9 @@ func (b *Bus) sendLogged(ctx context.Context) {
 	ticker := time.NewTicker(logLinger)
 	defer ticker.Stop()
 	for {
+		if q.caughtUp() {
+			q.whole.Store(new(b.cfg.Now()))
+		}
 		select {
 		case <-ctx.Done():
 			return
@@ -153,7 +159,14 @@ func (q *logQueue) oldest(partial bool) (batch, bool) {
 
 // admission gets its id once, so that publishing it again adds nothing.
 func (b *Bus) admission(dropped uint64) event.Event {
-	return &event.Dropped{ID: rand.Uint64(), Time: b.cfg.Now(), Node: b.cfg.Node, Events: dropped}
+	since := cmp.Or(b.logged.whole.Load(), new(time.Time))
+	return &event.Dropped{ID: rand.Uint64(), Time: b.cfg.Now(), Node: b.cfg.Node, Events: dropped, Since: *since}
+}
+
+func (q *logQueue) caughtUp() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return len(q.sealed) == 0 && q.dropped == 0 && q.open.admissions == 0
 }
 
 // removeOldest makes room, and so is the time to admit to what was dropped. If

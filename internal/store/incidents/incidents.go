@@ -36,6 +36,8 @@ type Incident struct {
 	Kind, Node string
 	ID, Amount uint64
 	Time       time.Time
+	// Seconds is how long before Time a loss may have begun.
+	Seconds uint32
 }
 
 var table = schema.NewRows(
@@ -45,6 +47,7 @@ var table = schema.NewRows(
 	schema.Of("time", "DateTime64(6, 'UTC') CODEC(ZSTD)", func(i Incident) time.Time { return db.Time(i.Time) }),
 	schema.Of("node", "LowCardinality(String)", func(i Incident) string { return i.Node }),
 	schema.Of("amount", "UInt64 COMMENT 'Events, batches or microseconds' CODEC(ZSTD)", func(i Incident) uint64 { return i.Amount }),
+	schema.Of("seconds", "UInt32 COMMENT 'How long before its time a loss may have begun' CODEC(ZSTD)", func(i Incident) uint32 { return i.Seconds }),
 )
 
 // Record stores incidents that a collector has seen for itself.
@@ -54,7 +57,11 @@ func Record(ctx context.Context, conn *db.DB, all ...Incident) error {
 
 func write(ctx context.Context, conn *db.DB, b evidence.Batch) (int, error) {
 	all := db.Column(evidence.Pick[*event.Dropped](b), func(d *event.Dropped) Incident {
-		return Incident{Kind: Dropped, ID: d.ID, Time: d.Time, Node: d.Node, Amount: d.Events}
+		i := Incident{Kind: Dropped, ID: d.ID, Time: d.Time, Node: d.Node, Amount: d.Events}
+		if !d.Since.IsZero() {
+			i.Seconds = uint32(max(0, db.Time(d.Time).Unix()-db.Time(d.Since).Unix()))
+		}
+		return i
 	})
 	return len(all), Record(ctx, conn, all...)
 }

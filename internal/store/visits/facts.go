@@ -1,5 +1,5 @@
-// Package visits keeps what is known of each visit (its issue, its witnesses and
-// its reports), and counts visits by what they showed.
+// Package visits keeps what is known of each visit (its issue, its witnesses, its
+// reports and the signs of a forwarder), and counts visits by what they showed.
 package visits
 
 import (
@@ -11,6 +11,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/forwarder"
 	"github.com/rollcall-dns/rollcall/internal/measure/rounds"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -30,6 +31,7 @@ var Kind = evidence.Kind{
 	Tables: []schema.Table{facts.Table, decisions.Table},
 	Views: db.Split(statements.Render("views.sql", map[string]any{
 		"GraceMicros": visit.WitnessGrace.Microseconds(), "Deciding": len(sentinel.Tests),
+		"ControlBySigns": controlBySigns(), "ResolvedSign": 1 << forwarder.Resolved,
 	})),
 	Rollups:  []*rollup.Rollup{visitCounts, testCounts, prefixCounts, placeCounts},
 	Arrivals: visitCounts.Arrivals(),
@@ -80,6 +82,11 @@ var facts = schema.NewRows(
 func factsOf(events []event.Event) (all []*fact) {
 	for _, e := range events {
 		switch e := e.(type) {
+		case *event.Query:
+			// With the id's time, every query that is the same sign is the same row.
+			if sign, ok := forwarder.SignOf(e); ok {
+				all = append(all, &fact{visit: e.Visit, part: measure.Part{Suite: measure.Forwarding}, kind: "sign", time: e.Visit.Issued(), test: int8(sign)})
+			}
 		case *event.Issue:
 			all = append(all, &fact{visit: e.Visit, kind: "issue", time: e.Time, test: noTest, place: e.Place})
 		case *event.Witness:
@@ -130,7 +137,7 @@ func write(ctx context.Context, conn *db.DB, b evidence.Batch) (int, error) {
 	}
 	var readiness, optional []int64
 	for _, f := range all {
-		if f.part.Suite == measure.Readiness {
+		if f.part.Suite != measure.Optional {
 			readiness = append(readiness, f.visit.Issued().Unix())
 		} else {
 			optional = append(optional, f.visit.Issued().Unix())

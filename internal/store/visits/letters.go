@@ -23,6 +23,9 @@ const (
 	// resolvedButUnsteady takes the place of the control's R when the repeats of
 	// some test disagreed.
 	resolvedButUnsteady = 'U'
+	// forwarderLetters spells a control that resolved, for each [sentinel.Forwarder]:
+	// no claim, none found, or a validator found.
+	forwarderLetters = "RNV"
 )
 
 // formatPart returns the word for the observations of one attempt.
@@ -63,12 +66,12 @@ func parseWords(words string) (obs measure.Observations, _ error) {
 	return obs, nil
 }
 
-// plain returns the letter that a probe's control stands for.
+// plain returns the letter that a control's stands for.
 func plain(test int, letter byte) byte {
 	switch {
 	case test == int(measure.Control) && letter == failedButForCD:
 		return outcomeLetters[measure.Failed]
-	case test == int(measure.Control) && letter == resolvedButUnsteady:
+	case test == int(measure.Control) && (letter == resolvedButUnsteady || strings.IndexByte(forwarderLetters, letter) >= 0):
 		return outcomeLetters[measure.Resolved]
 	}
 	return letter
@@ -91,6 +94,8 @@ func formatEvidence(e sentinel.Evidence) string {
 		return string(failedButForCD) + word[1:]
 	case e.Unsteady && control == measure.Resolved:
 		return string(resolvedButUnsteady) + word[1:]
+	case control == measure.Resolved:
+		return string(forwarderLetters[e.Forwarder]) + word[1:]
 	}
 	return word
 }
@@ -109,5 +114,6 @@ func ParseEvidence(word string, reported bool) (sentinel.Evidence, error) {
 		e.Outcomes[i] = measure.Outcome(outcome)
 	}
 	e.ControlResolvedWithCD, e.Unsteady = word[0] == failedButForCD, word[0] == resolvedButUnsteady
+	e.Forwarder = sentinel.Forwarder(max(0, strings.IndexByte(forwarderLetters, word[0])))
 	return e, nil
 }

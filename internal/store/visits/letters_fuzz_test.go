@@ -8,7 +8,7 @@ import (
 )
 
 func FuzzParseEvidence(f *testing.F) {
-	for _, word := range []string{"RFFRF", "CFTFF", "URRRR", "RCRRR"} {
+	for _, word := range []string{"RFFRF", "CFTFF", "URRRR", "RCRRR", "VFFRF", "NFFRN"} {
 		f.Add(word)
 	}
 	f.Fuzz(func(t *testing.T, word string) {

@@ -54,3 +54,23 @@ FROM {{.From}}
 WHERE has(@sources, g.source) AND {{template "placed"}}
 GROUP BY g.outcomes, g.optional
 {{end}}
+
+{{define "forwarders"}}
+WITH concat(want, outcomes) AS word, word IN @found AS found, word IN @ready AS ready
+SELECT
+    asn, country, max(peak), toUInt16(bitCount(groupBitOr(prefixes))),
+    sum(visits), sum(votes), sumIf(visits, found), sumIf(votes, found),
+    sumIf(visits, ready), sumIf(votes, ready), sumIf(visits, found AND ready), sumIf(votes, found AND ready)
+FROM
+(
+    SELECT
+        g.asn AS asn, g.country AS country, g.want AS want, g.outcomes AS outcomes,
+        sum(g.visits) AS visits, sum(g.votes) AS votes, max(g.peak) AS peak, groupBitOr(g.prefixes) AS prefixes
+    FROM {{.From}}
+    WHERE {{.Where}}
+    GROUP BY ALL
+)
+WHERE word IN @conclusive
+GROUP BY asn, country
+ORDER BY asn, country
+{{end}}

@@ -7,7 +7,7 @@ WHERE toStartOfInterval(issued, toIntervalSecond(@step)) IN @starts AND facts > 
 {{end}}
 
 {{define "seconds with optional tests"}}
-SELECT DISTINCT toInt64(issued) FROM $db.visit_facts WHERE issued IN @starts AND suite != 0
+SELECT DISTINCT toInt64(issued) FROM $db.visit_facts WHERE issued IN @starts AND suite = 1
 {{end}}
 
 {{define "visits with optional tests"}}

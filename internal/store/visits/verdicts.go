@@ -36,7 +36,9 @@ func everyEvidence() (all []sentinel.Evidence) {
 			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, ControlResolvedWithCD: true})
 		}
 		if outcomes[measure.Control] == measure.Resolved {
-			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, Unsteady: true})
+			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, Unsteady: true},
+				sentinel.Evidence{Outcomes: outcomes, Reported: true, Forwarder: sentinel.ForwarderNotFound},
+				sentinel.Evidence{Outcomes: outcomes, Reported: true, Forwarder: sentinel.ForwarderFound})
 		}
 	}
 	return all

@@ -15,7 +15,7 @@ SELECT
     arrayStringConcat(arrayMap(
         (letter, test) -> if(letter != '-' AND has(witnessed, test), 'R', letter),
         splitByString('', said), range(length(said)))) AS outcomes,
-    summary, prefix, asn, country, facts
+    summary, signs, prefix, asn, country, facts
 FROM
 (
     -- Facts are ranked by numbers and text, as the least of tuples costs several
@@ -36,6 +36,7 @@ FROM
         minIf(micros, is_report) AS first_report,
         substring(minIf(dated, is_report), 20) AS letters,
         substring(minIf(dated, kind = 'summary'), 20) AS summary,
+        groupBitOrIf(bitShiftLeft(toUInt8(1), toUInt8(test)), kind = 'sign') AS signs,
         groupArrayIf(f.prefix, is_witness) AS witness_prefixes,
         groupArrayIf(bitShiftLeft(micros, 8) + test, is_witness) AS witnesses,
         argMinIf(f.prefix, place_rank, NOT is_witness) AS prefix,
@@ -47,22 +48,25 @@ FROM
 );
 
 -- Joins a visit's parts. "outcomes" has what decides the verdict,
--- and "observations" has a word for every part that was reported.
+-- and "observations" has a word for every part that was reported. The letter of a
+-- control that resolved also says what the signs of a forwarder, in suite 2, come to.
 CREATE OR REPLACE VIEW $db.visits AS
 WITH
     suite = 0 AND attempt = 0 AS is_first,
-    if(attempt = 0, p.outcomes, concat(toString(attempt), ':', p.outcomes)) AS word
+    if(attempt = 0, p.outcomes, concat(toString(attempt), ':', p.outcomes)) AS word,
+    translate(rightPad(anyIf(if(p.summary != '', p.summary, p.outcomes), is_first), {{.Deciding}}, 'T'), '-', 'T') AS deciding,
+    max(p.signs) + {{.ResolvedSign}} * max(suite = 2 AND endsWith(p.outcomes, 'R')) AS all_signs
 SELECT
     issued, visit,
     any(p.source) AS source, any(p.current_key) AS current_key, any(p.watch_key) AS watch_key,
     any(p.want) AS want, any(p.dialect) AS dialect,
     toBool(max(is_first AND p.reported)) AS reported,
-    translate(rightPad(anyIf(if(p.summary != '', p.summary, p.outcomes), is_first), {{.Deciding}}, 'T'), '-', 'T') AS outcomes,
+    if(reported AND startsWith(deciding, 'R'), concat(substring('{{.ControlBySigns}}', all_signs + 1, 1), substring(deciding, 2)), deciding) AS outcomes,
     anyIf(p.prefix, is_first) AS prefix, anyIf(p.asn, is_first) AS asn, anyIf(p.country, is_first) AS country,
-    sumIf(p.facts, suite = 0) AS facts,
+    sumIf(p.facts, suite != 1) AS facts,
     arrayStringConcat(arraySort(groupArrayIf(word, p.reported)), ' ') AS observations,
-    arrayStringConcat(arraySort(groupArrayIf(word, p.reported AND suite != 0)), ' ') AS optional,
-    sumIf(p.facts, suite != 0) AS optional_facts
+    arrayStringConcat(arraySort(groupArrayIf(word, p.reported AND suite = 1)), ' ') AS optional,
+    sumIf(p.facts, suite = 1) AS optional_facts
 FROM $db.visit_parts AS p
 GROUP BY issued, visit;
 

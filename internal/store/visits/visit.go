@@ -31,6 +31,9 @@ func Get(ctx context.Context, conn *db.DB, id visit.ID) (figures.Visit, error) {
 	case err != nil && !errors.Is(err, sql.ErrNoRows):
 		return figures.Visit{}, fmt.Errorf("reading visit %s: %w", id, err)
 	}
+	if err := withdrawIfLost(ctx, conn, &v); err != nil {
+		return figures.Visit{}, err
+	}
 	v.Result, v.Algorithms = sentinel.Decide(v.Evidence, id.Question().Want), algotest.Findings(v.Observations)
 	return v, nil
 }

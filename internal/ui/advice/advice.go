@@ -11,10 +11,11 @@ import (
 )
 
 // BlindSpot must be shown wherever a verdict is explained.
-const BlindSpot = "A validating forwarder that lacks the sentinel, such as dnsmasq in a home router, " +
-	"shows the trust anchors of its upstream resolver. It can read “ready” while its own trust anchor is stale, " +
-	"so check a forwarder’s trust anchor yourself. The test can also miss one stale resolver among several " +
-	"that share an address, and it takes a validator without ECDSA for one that does not validate."
+const BlindSpot = "A validating forwarder that lacks the sentinel shows the trust anchors of its upstream resolver, " +
+	"so it can read “ready” while its own trust anchor is stale. The check page, and one beacon visit in ten, " +
+	"look for a validating dnsmasq, as in a home router or a Pi-hole. Check any other forwarder’s trust anchor yourself. " +
+	"The test can also miss one stale resolver among several that share an address, " +
+	"and it takes a validator without ECDSA for one that does not validate."
 
 // Explanation is a result in plain words.
 type Explanation struct {
@@ -54,6 +55,9 @@ func explain(r sentinel.Result, c visit.Campaign, at time.Time) Explanation {
 			Action: "Nothing for the rollover. To gain DNSSEC’s protection, use only resolvers that validate.",
 		}
 	case sentinel.Undetermined:
+		if r.Reason == sentinel.BehindForwarder {
+			return behindForwarder(c)
+		}
 		return Explanation{
 			Headline: "Your resolver does not say which keys it trusts",
 			Meaning: "Your resolvers validate DNSSEC, but at least one does not answer the root key sentinel (RFC 8509), " +

@@ -1,0 +1,82 @@
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"testing"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
+)
+
+var behindForwarder = sentinel.Result{Verdict: sentinel.Undetermined, Class: sentinel.Vnew, Reason: sentinel.BehindForwarder}
+
+func (w world) dnsmasq(t *testing.T, trusted keys, upstream *testbed.Resolver) *testbed.Resolver {
+	t.Helper()
+	return w.StartResolver(t, testbed.ResolverConfig{
+		Software: testbed.Dnsmasq, Anchors: []dnssec.Key{w.Current, w.Next}[:trusted], Forward: upstream.Address,
+	})
+}
+
+// expectForwarder waits until the API shows a visit with this finding and this result.
+func (w world) expectForwarder(t *testing.T, id string, finding sentinel.Forwarder, want sentinel.Result) {
+	t.Helper()
+	var got beacon.Result
+	testenv.Eventually(t, func() (err error) {
+		if got, err = w.api().Result(t.Context(), id); err == nil && (!got.Reported || got.Forwarder == sentinel.ForwarderUnknown) {
+			err = fmt.Errorf("visit %s is not conclusive: %+v", id, got)
+		}
+		return err
+	})
+	if got.Forwarder != finding || got.Result != want {
+		t.Errorf("visit %s: got %s and %+v, want %s and %+v", id, got.Forwarder, got.Result, finding, want)
+	}
+}
+
+// visitFromStub plays a sampled visit of the beacon, with one query for each name.
+func (w world) visitFromStub(t *testing.T, r *testbed.Resolver) string {
+	t.Helper()
+	v, err := w.api().IssueDrawn(t.Context(), visit.Beacon, true)
+	check(t, err)
+	check(t, beacon.Client{
+		API: w.api(),
+		LookUp: func(_ context.Context, test beacon.Test) (beacon.Answer, error) {
+			return beacon.Answer{Found: len(r.Query(t, test.Host, dns.TypeA).Answer) > 0}, nil
+		},
+		Connect: func(ctx context.Context, test beacon.Test) (measure.Outcome, error) {
+			_, _, err := beacon.HTTP(w.Client, "http://"+test.Host)(ctx, http.MethodGet, "/", nil)
+			return measure.Resolved, err
+		},
+	}.Play(t.Context(), v))
+	return v.ID.String()
+}
+
+func TestForwarderFromAStub(t *testing.T) {
+	testenv.Slow(t, "it starts a deployment and many resolvers")
+	inWorld(t, func(t *testing.T, w world) {
+		for upstream, wants := range map[member][2]sentinel.Result{
+			unboundNew: {ready, behindForwarder}, bindNew: {ready, behindForwarder}, knotNew: {ready, behindForwarder},
+			unboundOld: {notReady, notReady},
+		} {
+			t.Run(fmt.Sprintf("%s with %d keys", upstream.software, upstream.trusted), func(t *testing.T) {
+				r := w.resolver(t, upstream.software, upstream.trusted)
+				alone, plain, validating := w.visitFromStub(t, r), w.visitFromStub(t, w.dnsmasq(t, noKeys, r)), w.visitFromStub(t, w.dnsmasq(t, oldKey, r))
+				w.expectForwarder(t, alone, sentinel.ForwarderNotFound, wants[0])
+				w.expectForwarder(t, plain, sentinel.ForwarderNotFound, wants[0])
+				w.expectForwarder(t, validating, sentinel.ForwarderFound, wants[1])
+			})
+		}
+		// Whatever the lookup comes to behind these, the verdict is what it is without it.
+		for upstream, want := range map[member]sentinel.Result{powerNew: undetermined, unboundOff: unaffected} {
+			w.expect(t, w.visitFromStub(t, w.resolver(t, upstream.software, upstream.trusted)), want)
+		}
+	})
+}
