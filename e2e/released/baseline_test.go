@@ -59,6 +59,7 @@ func TestRecordBaseline(t *testing.T) {
 	} {
 		check(t, os.WriteFile(filepath.Join(releaseFolder(release), name), []byte(content), 0o644))
 	}
+	recordScenarios(t, tree, releaseFolder(release))
 	if folder := releaseFolder(release); exists(folder, "program") {
 		check(t, os.WriteFile(filepath.Join(folder, "program.txt"), runProgram(t, folder, tree), 0o644))
 	}

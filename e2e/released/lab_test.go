@@ -3,8 +3,11 @@ package released
 import (
 	"bytes"
 	"encoding/json"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -29,7 +32,7 @@ func TestLabGivesTheSameMatrix(t *testing.T) {
 		check(t, json.Unmarshal([]byte(read(t, release, "lab.json")), &plays))
 		for _, want := range plays {
 			t.Run(want.Scenario, func(t *testing.T) {
-				if diff := cmp.Diff(want.Confusion, want.run(t, testbed.Binary(t, "rollcall")).Confusion); diff != "" {
+				if diff := cmp.Diff(want.Confusion, want.run(t, testbed.Binary(t, "rollcall"), asReleased(t, release, want.Scenario)).Confusion); diff != "" {
 					t.Errorf("the matrix (-released +today):\n%s", diff)
 				}
 			})
@@ -37,14 +40,31 @@ func TestLabGivesTheSameMatrix(t *testing.T) {
 	})
 }
 
-func (p play) run(t *testing.T, rollcall string) play {
+// asReleased returns the release's own file for a scenario. Release 0.1 had only one
+// kind of visitor, which now has to be asked for.
+func asReleased(t *testing.T, release, name string) string {
+	t.Helper()
+	if filepath.Base(release) != "0.1" {
+		return filepath.Join(release, "scenarios", name+".yaml")
+	}
+	text := read(t, release, "scenarios", name+".yaml")
+	if !strings.Contains(text, "\nvisitors:") {
+		text += "visitors: {}\n"
+	}
+	text = strings.ReplaceAll(text, "visitors: {", "visitors: {beacon: 0.1, stub: simple, ")
+	path := filepath.Join(t.TempDir(), name+".yaml")
+	check(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
+func (p play) run(t *testing.T, rollcall, scenario string) play {
 	t.Helper()
 	enginetest.Library(t)
 	var (
 		stderr bytes.Buffer
 		result play
 	)
-	cmd := exec.CommandContext(t.Context(), rollcall, "lab", "run", p.Scenario, "--json", "--seed", strconv.Itoa(p.Seed), "--visits", strconv.Itoa(p.Visits))
+	cmd := exec.CommandContext(t.Context(), rollcall, "lab", "run", scenario, "--json", "--seed", strconv.Itoa(p.Seed), "--visits", strconv.Itoa(p.Visits))
 	cmd.Stderr = &stderr
 	// It exits 1 for a wrong verdict, which the matrix shows.
 	stdout, err := cmd.Output()
@@ -58,9 +78,18 @@ func (p play) run(t *testing.T, rollcall string) play {
 // recordPlays takes the scenario that fools the method, and one with a rollover.
 func recordPlays(t *testing.T, rollcall string) string {
 	text, err := json.MarshalIndent([]play{
-		play{Scenario: "hard-cases", Seed: 7, Visits: 600}.run(t, rollcall),
-		play{Scenario: "emergency-roll", Seed: 7, Visits: 300}.run(t, rollcall),
+		play{Scenario: "hard-cases", Seed: 7, Visits: 600}.run(t, rollcall, "hard-cases"),
+		play{Scenario: "emergency-roll", Seed: 7, Visits: 300}.run(t, rollcall, "emergency-roll"),
 	}, "", "  ")
 	check(t, err)
 	return string(text) + "\n"
+}
+
+// recordScenarios saves the files that were played, since built-in scenarios change.
+func recordScenarios(t *testing.T, tree, folder string) {
+	check(t, os.MkdirAll(filepath.Join(folder, "scenarios"), 0o755))
+	for _, name := range []string{"hard-cases.yaml", "emergency-roll.yaml"} {
+		text := read(t, tree, "resolverlab", "lab", "internal", "scenario", "builtin", name)
+		check(t, os.WriteFile(filepath.Join(folder, "scenarios", name), []byte(text), 0o644))
+	}
 }

@@ -127,6 +127,19 @@ func (l *Lab) webNode(now func() time.Time) (http.Handler, error) {
 	return l.platform.Web(web.Config{Campaigns: l.root.campaigns, Now: now, Atlas: l.atlas, Public: true, Simulation: simulation{l}})
 }
 
+// A node is a web node that takes one visit at a time. Its clock stays at that
+// visit's time while the lab's moves on.
+type node struct {
+	http.Handler
+	clock platform.Clock
+}
+
+func (l *Lab) newNode() (n *node, err error) {
+	n = &node{}
+	n.Handler, err = l.webNode(n.clock.Now)
+	return n, err
+}
+
 // Handler returns the web role, whose pages say that their data is simulated.
 // Visitors run the algorithm tests only once it has been called, since nothing but
 // its pages shows them. They do not change the [Result].

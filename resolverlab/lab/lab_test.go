@@ -179,7 +179,10 @@ func TestOnlyHistoryWakesASleeper(t *testing.T) {
 func TestHardCasesFoolTheMethodTheSameWayForOneSeed(t *testing.T) {
 	cfg := Config{Seed: 3, Visits: 600}
 	first := finish(t, start(t, "hard-cases", cfg))
-	sound := map[string]bool{"control group": true, "packet loss with a patient stub": true, "fresh forwarder with a stale upstream": true}
+	sound := map[string]bool{
+		"control group": true, "fresh forwarder with a stale upstream": true,
+		"packet loss with a patient stub": true, "packet loss with a hasty stub": true, "connections reset": true,
+	}
 	for _, p := range first.Populations {
 		if sound[p.Name] != (p.Wrong == 0) {
 			t.Errorf("%+v", p)

@@ -11,7 +11,6 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
-	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/truth"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/visitor"
@@ -40,8 +39,9 @@ type played struct {
 type run struct {
 	*Lab
 	crowd *visitor.Crowd
-	// deliveries go to the web nodes. What they do cannot affect a later visit.
-	deliveries chan *visitor.Visit
+	// idle holds the web nodes that have no visit, and deliveries runs the others.
+	idle       chan *node
+	deliveries *errgroup.Group
 
 	events     int // how many of the timeline's have happened
 	reported   int // how many of those Progress has been told of
@@ -56,18 +56,16 @@ func (l *Lab) Run(ctx context.Context) (*Result, error) {
 	if l.ran.Swap(true) {
 		return nil, errors.New("a lab runs only once")
 	}
-	r := &run{
-		Lab: l, crowd: visitor.NewCrowd(l.spec, l.internet, l.cfg.Seed),
-		deliveries: make(chan *visitor.Visit, 16*webNodes), events: 1,
-	}
 	group, groupCtx := errgroup.WithContext(ctx)
+	r := &run{Lab: l, crowd: visitor.NewCrowd(l.spec, l.internet, l.cfg.Seed), idle: make(chan *node, webNodes), deliveries: group, events: 1}
 	for range webNodes {
-		group.Go(func() error { return r.deliver(groupCtx) })
+		n, err := l.newNode()
+		if err != nil {
+			return nil, err
+		}
+		r.idle <- n
 	}
-	group.Go(func() error {
-		defer close(r.deliveries)
-		return r.play(groupCtx)
-	})
+	group.Go(func() error { return r.play(groupCtx) })
 	if err := group.Wait(); err != nil {
 		return nil, fmt.Errorf("playing %s: %w", l.spec.Name, err)
 	}
@@ -79,23 +77,6 @@ func (l *Lab) Run(ctx context.Context) (*Result, error) {
 		return nil, fmt.Errorf("reading the verdicts of %s: %w", l.spec.Name, err)
 	}
 	return r.score(ctx, verdicts)
-}
-
-// deliver is a web node with a clock of its own, which stays at a visit's time
-// while the lab's moves on.
-func (r *run) deliver(ctx context.Context) error {
-	var clock platform.Clock
-	node, err := r.webNode(clock.Now)
-	if err != nil {
-		return err
-	}
-	for v := range r.deliveries {
-		clock.Set(v.At)
-		if err := v.Deliver(ctx, node); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 func (r *run) play(ctx context.Context) error {
@@ -148,17 +129,25 @@ func (r *run) report(done int) {
 	}
 }
 
+// step plays one visit on an idle node, which is then left to wait for JetStream.
 func (r *run) step(ctx context.Context, at time.Time) error {
-	v, err := r.visit(ctx, at)
-	if v == nil {
-		return err
-	}
+	var n *node
 	select {
-	case r.deliveries <- v:
-		return nil
+	case n = <-r.idle:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+	n.clock.Set(at)
+	v, err := r.visit(ctx, n, at)
+	if v == nil {
+		r.idle <- n
+		return err
+	}
+	r.deliveries.Go(func() error {
+		defer func() { r.idle <- n }()
+		return v.Deliver(ctx)
+	})
+	return nil
 }
 
 // algorithmDays is how many days there are to one on which visitors run the
@@ -173,7 +162,7 @@ func (r *run) testsAlgorithms(at time.Time) bool {
 // visit lets visitors come until one can load the page, as an advertisement is
 // shown until it has been seen a set number of times. The clock stands still
 // meanwhile, so that no key or cache entry runs out between two tests.
-func (r *run) visit(ctx context.Context, at time.Time) (*visitor.Visit, error) {
+func (r *run) visit(ctx context.Context, n *node, at time.Time) (*visitor.Visit, error) {
 	r.world.Lock()
 	defer r.world.Unlock()
 	if err := r.advance(ctx, at); err != nil {
@@ -185,7 +174,7 @@ func (r *run) visit(ctx context.Context, at time.Time) (*visitor.Visit, error) {
 			r.turnedAway = append(r.turnedAway, at)
 			continue
 		}
-		v, err := who.Measure(ctx, r.site, visit.Beacon, at)
+		v, err := who.Measure(ctx, n, visit.Beacon)
 		if err != nil {
 			return nil, err
 		}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -33,7 +32,7 @@ func (s simulation) Resolvers() []figures.LabResolver {
 func (s simulation) Check(ctx context.Context, name string) (visit.ID, error) {
 	v, err := s.checkThrough(ctx, name)
 	if err == nil {
-		err = s.deliverAlone(ctx, v)
+		err = v.Deliver(ctx)
 	}
 	if err == nil {
 		err = s.platform.Await(ctx, map[visit.ID]int{v.ID: v.Facts()})
@@ -55,19 +54,15 @@ func (s simulation) checkThrough(ctx context.Context, name string) (*visitor.Vis
 	if err != nil {
 		return nil, err
 	}
+	n, err := s.newNode()
+	if err != nil {
+		return nil, err
+	}
+	n.clock.Set(s.clock.Now())
 	who := visitor.Careful(twin)
-	v, err := who.Measure(ctx, s.site, visit.Check, s.clock.Now())
+	v, err := who.Measure(ctx, n, visit.Check)
 	if err != nil {
 		return nil, err
 	}
 	return v, who.TestAlgorithms(ctx, v)
-}
-
-// deliverAlone uses a web node whose clock waits, as a run may be moving the lab's.
-func (s simulation) deliverAlone(ctx context.Context, v *visitor.Visit) error {
-	node, err := s.webNode(func() time.Time { return v.At })
-	if err != nil {
-		return err
-	}
-	return v.Deliver(ctx, node)
 }

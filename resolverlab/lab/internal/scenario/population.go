@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"reflect"
@@ -51,10 +52,11 @@ func (c *checker) checkResolver(at place, r Resolver) {
 		for i, member := range r.Farm {
 			above(at.key("farm").item(i), member)
 		}
-		at.need(reflect.DeepEqual(r, Resolver{Name: r.Name, Description: r.Description, Public: r.Public, Farm: r.Farm}),
-			"a farm has only name, description and public: its members have the other settings")
+		at.need(reflect.DeepEqual(r, Resolver{Name: r.Name, Description: r.Description, Public: r.Public, Farm: r.Farm, SharedAddress: r.SharedAddress}),
+			"a farm has only name, description, public and shared_address: its members have the other settings")
 		return
 	}
+	at.key("shared_address").need(!r.SharedAddress, "it needs farm")
 	if r.Forward != "" {
 		above(at.key("forward"), r.Forward)
 	}
@@ -99,6 +101,8 @@ func (c *checker) checkAnchors(at place, r Resolver) {
 }
 
 func checkHabits(at place, h Habits) {
+	at.key("beacon").oneOf(cmp.Or(h.Beacon, InRounds), []string{InRounds, CachedBeacon})
+	at.key("stub").oneOf(cmp.Or(h.Stub, Chromium), []string{Chromium, SimpleStub})
 	at.key("loss").between(h.Loss, 0, 1)
 	at.key("reset").between(h.Reset, 0, 1)
 	at.key("block").between(h.Block, 0, 1)

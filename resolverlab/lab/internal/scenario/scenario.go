@@ -33,6 +33,15 @@ const (
 	Draft   = "draft"
 )
 
+// The values of [Habits.Beacon] and [Habits.Stub]. The first of each is the default.
+const (
+	InRounds     = "rounds"
+	CachedBeacon = "0.1"
+
+	Chromium   = "chromium"
+	SimpleStub = "simple"
+)
+
 // Scenario is one file.
 type Scenario struct {
 	Version     int    `yaml:"version"`
@@ -103,6 +112,8 @@ type Resolver struct {
 	Public uint32 `yaml:"public"`
 	// Farm lists the members among which each query is shared out at random.
 	Farm []string `yaml:"farm"`
+	// SharedAddress has a farm's members send from its address, and not their own.
+	SharedAddress bool `yaml:"shared_address"`
 
 	Anchors    string   `yaml:"anchors"`
 	Keys       []string `yaml:"keys"`
@@ -126,8 +137,11 @@ type Update struct {
 	Keys []string  `yaml:"keys"`
 }
 
-// Habits are what goes wrong in a visit. The numbers are probabilities.
+// Habits are a visitor's software, and what goes wrong in a visit. The numbers are
+// probabilities.
 type Habits struct {
+	Beacon string `yaml:"beacon"`
+	Stub   string `yaml:"stub"`
 	// Loss is for each query from the stub, which then waits for StubTimeout.
 	Loss        float64       `yaml:"loss"`
 	StubTimeout time.Duration `yaml:"stub_timeout"`

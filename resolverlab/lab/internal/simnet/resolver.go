@@ -62,6 +62,17 @@ func (r *Resolver) Answer(ctx context.Context, query *dns.Msg) *dns.Msg {
 // Members returns those of a farm, each of which is as likely to get a query.
 func (r *Resolver) Members() []*Resolver { return r.members }
 
+// Address returns the one that its queries come from.
+func (r *Resolver) Address() netip.Addr { return r.address }
+
+// hideMembers puts a farm's members behind its own address, as NAT does.
+func (r *Resolver) hideMembers() {
+	for _, member := range r.members {
+		member.address = r.address
+		member.hideMembers()
+	}
+}
+
 func (r *Resolver) offline() bool {
 	return r.kind.Offline != nil && r.kind.Offline.Holds(r.internet.cfg.Now())
 }

@@ -131,6 +131,9 @@ func (in *Internet) build(kind *scenario.Resolver, network int) *Resolver {
 	for _, member := range kind.Farm {
 		r.members = append(r.members, in.build(in.cfg.Scenario.Kind(member), network))
 	}
+	if kind.SharedAddress {
+		r.hideMembers()
+	}
 	if kind.Forward != "" {
 		r.upstream = in.at(slot{kind: kind.Forward, network: network})
 	}

@@ -11,7 +11,7 @@ import (
 // copies of the visitor's resolvers, so that it changes no cache and no random draw
 // that decides a verdict.
 func (v *Visitor) TestAlgorithms(ctx context.Context, made *Visit) error {
-	if len(made.reports) == 0 {
+	if !made.Ended() {
 		return nil
 	}
 	twins := make([]*simnet.Resolver, len(v.resolvers))

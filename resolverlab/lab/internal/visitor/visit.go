@@ -3,34 +3,35 @@ package visitor
 import (
 	"bytes"
 	"context"
-	"math"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/beacon"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
 )
 
-// silentExits is the share of those who leave early whose report is never sent.
-const silentExits = 0.5
-
-// Visit is one whose names have been looked up, but whose connections and reports
-// have yet to reach the server. Those wait for JetStream, and cannot affect a later
-// visit, so the lab delivers many at once.
+// Visit is one whose names have been looked up, but whose last requests have yet to
+// reach the server. Those wait for JetStream, and cannot affect a later visit, so
+// the lab delivers many at once.
 type Visit struct {
 	beacon.Visit
 
-	At time.Time
+	// Fetches counts the test fetches that led to the verdict.
+	Fetches int
 
+	site http.Handler
 	from netip.Addr
-	// reached lists the hosts that the browser connects to.
-	reached []string
-	reports []request
+	// lastRound, the connections to the hosts in reached, and reports are held back.
+	lastRound *request
+	reached   []string
+	reports   []request
+	// roundFacts is how many rows the last round becomes.
+	roundFacts int
 }
 
 type request struct {
@@ -38,39 +39,16 @@ type request struct {
 	body               []byte
 }
 
-// Measure makes a visit from an HTTPS page.
-func (v *Visitor) Measure(ctx context.Context, site http.Handler, source visit.Source, now time.Time) (*Visit, error) {
-	made := &Visit{At: now, from: v.address}
-	api := beacon.API(func(ctx context.Context, method, path string, body []byte) (int, []byte, error) {
-		return made.send(ctx, site, request{method, platform.Zone, path, body})
-	})
-	var err error
-	if made.Visit, err = api.Issue(ctx, source); err != nil {
+// Measure makes a visit from an HTTPS page. All of it goes to one web node, whose
+// clock must stand still until [Visit.Deliver] has returned.
+func (v *Visitor) Measure(ctx context.Context, site http.Handler, source visit.Source) (*Visit, error) {
+	made := &Visit{site: site, from: v.address}
+	play := v.playRounds
+	if v.habits.Beacon == scenario.CachedBeacon {
+		play = v.playCached
+	}
+	if err := play(ctx, made, source); err != nil {
 		return nil, err
-	}
-	blocked, stays := v.happens(v.habits.Block), len(made.Tests)
-	if v.happens(v.habits.Leave) {
-		stays = v.rand.IntN(stays)
-	}
-	browser := v.browser(made)
-	lookUp, begun := browser.LookUp, 0
-	browser.LookUp = func(ctx context.Context, test beacon.Test) (beacon.Answer, error) {
-		if !test.Retry {
-			begun++
-		}
-		switch {
-		case begun > stays:
-			return beacon.Answer{Waited: math.MaxInt64}, nil
-		case blocked:
-			return beacon.Answer{}, nil
-		}
-		return lookUp(ctx, test)
-	}
-	if err := browser.Play(ctx, made.Visit); err != nil {
-		return nil, err
-	}
-	if begun > stays && v.happens(silentExits) {
-		made.reports = nil
 	}
 	return made, nil
 }
@@ -83,12 +61,11 @@ func (v *Visitor) browser(made *Visit) beacon.Client {
 			made.reports = append(made.reports, request{method, platform.Zone, path, body})
 			return http.StatusNoContent, nil, nil // Deliver checks the server's own reply
 		},
-		LookUp: func(ctx context.Context, test beacon.Test) (answer beacon.Answer, _ error) {
-			// A second witness of one name would add nothing.
-			if !slices.Contains(made.reached, test.Host) {
-				answer.Found, answer.Waited = v.lookUp(ctx, test.Host)
+		LookUp: func(ctx context.Context, test beacon.Test) (beacon.Answer, error) {
+			if slices.Contains(made.reached, test.Host) {
+				return beacon.Answer{}, nil // a second witness of one name would add nothing
 			}
-			return answer, nil
+			return v.lookUp(ctx, test.Host), nil
 		},
 		Connect: func(_ context.Context, test beacon.Test) (measure.Outcome, error) {
 			if !v.happens(v.habits.Reset) {
@@ -99,28 +76,46 @@ func (v *Visitor) browser(made *Visit) beacon.Client {
 	}
 }
 
-// Facts is how many events the platform will store: the issue, witnesses and reports.
-func (v *Visit) Facts() int { return 1 + len(v.reached) + len(v.reports) }
+// Ended reports whether the visitor stayed to send what gives the verdict.
+func (v *Visit) Ended() bool { return v.lastRound != nil || len(v.reports) > 0 }
 
-// Deliver makes the visit's connections and sends its reports.
-func (v *Visit) Deliver(ctx context.Context, site http.Handler) error {
+// Facts is how many rows the platform will store: the issue, witnesses and reports.
+func (v *Visit) Facts() int { return 1 + v.roundFacts + len(v.reached) + len(v.reports) }
+
+// Deliver sends what was held back.
+func (v *Visit) Deliver(ctx context.Context) error {
 	var requests []request
+	if v.lastRound != nil {
+		requests = append(requests, *v.lastRound)
+	}
 	for _, host := range v.reached {
-		requests = append(requests, request{method: http.MethodGet, host: host, path: "/"})
+		requests = append(requests, connection(host))
 	}
 	for _, r := range append(requests, v.reports...) {
-		status, reply, err := v.send(ctx, site, r)
-		if err != nil {
+		if err := v.succeed(ctx, r); err != nil {
 			return err
-		}
-		if status >= http.StatusMultipleChoices {
-			return &beacon.StatusError{Method: r.method, Path: r.host + r.path, Status: status, Reply: reply}
 		}
 	}
 	return nil
 }
 
-func (v *Visit) send(ctx context.Context, site http.Handler, r request) (status int, reply []byte, _ error) {
+func connection(host string) request { return request{method: http.MethodGet, host: host, path: "/"} }
+
+// succeed sends a request whose reply matters only if it is a refusal.
+func (v *Visit) succeed(ctx context.Context, r request) error {
+	status, reply, err := v.send(ctx, r)
+	if err == nil && status >= http.StatusMultipleChoices {
+		return &beacon.StatusError{Method: r.method, Path: r.host + r.path, Status: status, Reply: reply}
+	}
+	return err
+}
+
+// call is a [beacon.API] that holds nothing back.
+func (v *Visit) call(ctx context.Context, method, path string, body []byte) (status int, reply []byte, _ error) {
+	return v.send(ctx, request{method, platform.Zone, path, body})
+}
+
+func (v *Visit) send(ctx context.Context, r request) (status int, reply []byte, _ error) {
 	if err := ctx.Err(); err != nil {
 		return 0, nil, err
 	}
@@ -130,6 +125,6 @@ func (v *Visit) send(ctx context.Context, site http.Handler, r request) (status 
 	}
 	req.RemoteAddr = netip.AddrPortFrom(v.from, 49152).String()
 	response := httptest.NewRecorder()
-	site.ServeHTTP(response, req)
+	v.site.ServeHTTP(response, req)
 	return response.Code, response.Body.Bytes(), nil
 }

@@ -3,23 +3,13 @@
 package visitor
 
 import (
-	"cmp"
 	"context"
 	"math/rand/v2"
 	"net/netip"
-	"time"
-
-	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
-)
-
-// The defaults of glibc's stub.
-const (
-	stubTimeout = 5 * time.Second
-	stubRounds  = 2
 )
 
 // Visitor is one person's computer.
@@ -39,8 +29,7 @@ func (v *Visitor) happens(probability float64) bool { return v.rand.Float64() < 
 
 // LoadsPage reports whether the site's own name resolves.
 func (v *Visitor) LoadsPage(ctx context.Context) bool {
-	found, _ := v.lookUp(ctx, platform.Zone)
-	return found
+	return v.lookUp(ctx, platform.Zone).Found
 }
 
 // ChanceOfPage returns how likely a careful visitor is to load the page through
@@ -58,7 +47,9 @@ func ChanceOfPage(ctx context.Context, resolvers []*simnet.Resolver) float64 {
 func chanceOfFailure(ctx context.Context, r *simnet.Resolver) float64 {
 	members := r.Members()
 	if len(members) == 0 {
-		if Careful(r).LoadsPage(ctx) {
+		who := Careful(r)
+		who.habits.Stub = scenario.SimpleStub // a second try could reach another member
+		if who.LoadsPage(ctx) {
 			return 0
 		}
 		return 1
@@ -68,30 +59,4 @@ func chanceOfFailure(ctx context.Context, r *simnet.Resolver) float64 {
 		sum += chanceOfFailure(ctx, member)
 	}
 	return sum / float64(len(members))
-}
-
-// lookUp moves on to the next resolver after SERVFAIL or silence, and goes round
-// again if all were silent.
-func (v *Visitor) lookUp(ctx context.Context, host string) (found bool, waited time.Duration) {
-	query := &dns.Msg{
-		MsgHdr:   dns.MsgHdr{RecursionDesired: true},
-		Question: []dns.Question{{Name: dns.Fqdn(host), Qtype: dns.TypeA, Qclass: dns.ClassINET}},
-	}
-	for round, answered := 0, false; round < stubRounds && !answered; round++ {
-		for _, r := range v.resolvers {
-			var reply *dns.Msg
-			if !v.happens(v.habits.Loss) {
-				reply = r.Answer(ctx, query)
-			}
-			switch {
-			case reply == nil:
-				waited += cmp.Or(v.habits.StubTimeout, stubTimeout)
-			case reply.Rcode == dns.RcodeServerFailure:
-				answered = true
-			default:
-				return len(reply.Answer) > 0, waited
-			}
-		}
-	}
-	return false, waited
 }
