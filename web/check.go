@@ -79,6 +79,8 @@ type result struct {
 	Dig   []string
 	// Pending is true while a visit with no report may yet get one.
 	Pending bool
+	// OnForwarder is what the lookup for a validating forwarder adds, if anything.
+	OnForwarder string
 	// Through is the lab resolver that the reader picked, if any.
 	Through figures.LabResolver
 }
@@ -93,7 +95,8 @@ func (s *Server) resultPage(w http.ResponseWriter, r *http.Request) error {
 		campaign = visit.Campaign{Question: v.Question}
 	}
 	// Judged at the time of the visit, so that a shared link keeps its meaning.
-	explanation := advice.Explain(sentinel.Result{Verdict: v.Verdict, Class: v.Class, Mixed: v.Mixed, Reason: v.Reason}, campaign, v.Issued)
+	found := sentinel.Result{Verdict: v.Verdict, Class: v.Class, Mixed: v.Mixed, Reason: v.Reason}
+	explanation := advice.Explain(found, campaign, v.Issued)
 	scheme := "http"
 	if r.TLS != nil {
 		scheme = "https"
@@ -105,6 +108,7 @@ func (s *Server) resultPage(w http.ResponseWriter, r *http.Request) error {
 		Data: result{
 			publicVisit: v,
 			Explanation: explanation,
+			OnForwarder: advice.Forwarder(found, v.Forwarder),
 			Through:     through,
 			Tone:        tone(v.Verdict, explanation.Normal),
 			Link:        scheme + "://" + r.Host + "/check/" + v.ID.String(),

@@ -26,7 +26,8 @@ const (
 
 type lookUp func(ctx context.Context, host string) measure.Outcome
 
-// testAlgorithms adds every optional test to each measurement that has a visit and a control.
+// testAlgorithms adds the lookup for a forwarder, and every optional test, to each
+// measurement that has a visit and a control.
 func (h thisHost) testAlgorithms(ctx context.Context, result *probeproto.Result, report check.Report, cfg check.Config) {
 	targets := slices.Concat(cfg.Resolvers, cfg.Upstreams)
 	var wg sync.WaitGroup
@@ -38,7 +39,10 @@ func (h thisHost) testAlgorithms(ctx context.Context, result *probeproto.Result,
 		if m != result.System {
 			ask = h.askResolver(targets[i], addressType(report.Resolvers[i]))
 		}
-		wg.Go(func() { h.tryOptional(ctx, m, cfg.Zone, ask) })
+		wg.Go(func() {
+			h.seekForwarder(ctx, m, cfg.Zone, ask)
+			h.tryOptional(ctx, m, cfg.Zone, ask)
+		})
 	}
 	wg.Wait()
 }

@@ -5,6 +5,7 @@ const CONNECT = 3000; // ms; the test is worth running without the live view
 const POLL = 600; // ms between looks at the result
 const LIMIT = 12000; // ms; past the server's own limit on a read
 const PATIENCE = 35000; // ms; enough for every round to time out
+const LOG = 10000; // ms that good news waits for the query log, which may show a forwarder
 const RECHECK = [2, 4, 8, 16, 32, 64, 128]; // seconds between looks for late evidence
 
 /** @param {number} ms */
@@ -98,9 +99,12 @@ const read = (path) => fetch(path, { signal: AbortSignal.timeout(LIMIT) });
  */
 async function settled(visit, part) {
   let previous = "";
+  let logDue = 0;
   for (const end = performance.now() + PATIENCE; performance.now() < end; await pause(POLL)) {
     const result = await read(`/api/v1/visits/${visit.id}`).then((response) => response.json()).catch(() => ({}));
     const found = result.reported ? JSON.stringify(result[part]) : "";
+    const unlogged = part === "verdict" && result.verdict === "ready" && result.forwarder === "unknown" && result.observations?.forwarder === "resolved";
+    if (unlogged && performance.now() < (logDue ||= performance.now() + LOG)) continue;
     if (found && found === previous) return;
     previous = found;
   }

@@ -516,11 +516,17 @@ components:
         visits: {type: integer}
         share: {$ref: "#/components/schemas/Share"}
         mixed: {type: integer, description: "The visits whose resolvers disagree."}
+    Forwarders:
+      type: object
+      description: The share of a network's users behind a validating dnsmasq. It is absent for a country, and where no visit was conclusive.
+      required: [conclusive, found, share]
+      properties: {conclusive: {type: integer}, found: {type: integer}, share: {$ref: "#/components/schemas/Share"}}
     PlaceRow:
       type: object
       description: A country or a network. other marks the row that holds those with fewer than 10 visits.
       required: [name, asn, country, other, visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk, mixed]
       properties:
+        forwarders: {$ref: "#/components/schemas/Forwarders"}
         name: {type: string}
         asn: {type: integer}
         country: {type: string}
@@ -634,6 +640,7 @@ components:
         estimate: {$ref: "#/components/schemas/Estimate"}
         verdicts: {type: array, items: {$ref: "#/components/schemas/VerdictRow"}}
         timeline: {$ref: "#/components/schemas/Timeline"}
+        forwarders: {$ref: "#/components/schemas/Forwarders"}
         name: {type: string}
         parts: {$ref: "#/components/schemas/Parts"}
         resolvers: {type: array, items: {$ref: "#/components/schemas/ResolverRow"}}

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -33,7 +34,7 @@ func Results(ctx context.Context, conn *db.DB, f figures.ProbeFilter) (map[strin
 		return err
 	})
 	if err == nil {
-		err = trace(ctx, conn, traced)
+		err = errors.Join(trace(ctx, conn, traced), decideAgain(ctx, conn, byProbe))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("reading the probes' results: %w", err)
@@ -86,4 +87,36 @@ func trace(ctx context.Context, conn *db.DB, traced []*figures.Measurement) erro
 		m.Egress = egress[m.Visit]
 	}
 	return err
+}
+
+// decideAgain adds what a probe cannot see: the validating forwarders in the query
+// log. One before any of a host's resolvers counts for the set.
+func decideAgain(ctx context.Context, conn *db.DB, byProbe map[string][]figures.ProbeResult) error {
+	var ids []visit.ID
+	for _, results := range byProbe {
+		for _, r := range results {
+			ids = append(ids, db.Column(r.Measurements(), func(m *figures.Measurement) visit.ID { return m.Visit })...)
+		}
+	}
+	found, err := visits.BehindForwarder(ctx, conn, slices.DeleteFunc(ids, visit.ID.IsZero))
+	for _, results := range byProbe {
+		for i, r := range results {
+			for _, m := range r.Measurements() {
+				if found[m.Visit] {
+					m.Result = behindForwarder(m.Result, m.Outcomes, r.Question.Want)
+					results[i].Result = behindForwarder(r.Result, r.Outcomes, r.Question.Want)
+				}
+			}
+		}
+	}
+	return err
+}
+
+// behindForwarder leaves alone any result but ready, since another may rest on more
+// than its outcomes.
+func behindForwarder(r sentinel.Result, outcomes sentinel.Outcomes, want sentinel.Want) sentinel.Result {
+	if r.Verdict != sentinel.Ready {
+		return r
+	}
+	return sentinel.Decide(sentinel.Evidence{Outcomes: outcomes, Reported: true, Forwarder: sentinel.ForwarderFound}, want)
 }

@@ -125,6 +125,10 @@ func appendProbeReports(all []*fact, e *event.ProbeResult) []*fact {
 		if m.Visit.Source() == visit.Probe {
 			all = append(all, &fact{visit: m.Visit, kind: "report", time: e.Received, test: noTest, outcomes: FormatProbe(m.Evidence), place: e.Place})
 			all = appendReports(all, &event.Report{Time: e.Received, Visit: m.Visit, Observations: m.Optional})
+			if slices.ContainsFunc(m.Queries, resolvedForwarder) {
+				resolved := measure.Observations{{Lookup: measure.Lookup{Test: measure.Forwarder}, Outcome: measure.Resolved}}
+				all = appendReports(all, &event.Report{Time: e.Received, Visit: m.Visit, Observations: resolved})
+			}
 		}
 	}
 	return all

@@ -2,10 +2,16 @@ package visits
 
 import (
 	"context"
+	"encoding/hex"
 	"fmt"
+	"slices"
 	"time"
 
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/forwarder"
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/db"
@@ -26,6 +32,38 @@ func controlBySigns() string {
 		letters = append(letters, forwarderLetters[signs.Conclude()])
 	}
 	return string(letters)
+}
+
+// resolvedForwarder reports whether a probe's query is the lookup for a forwarder, and worked.
+func resolvedForwarder(q probeproto.Query) bool {
+	return q.Test == measure.Forwarder.String() && q.Rcode == dns.RcodeToString[dns.RcodeSuccess]
+}
+
+// BehindForwarder returns those of many visits whose queries show a validating forwarder.
+func BehindForwarder(ctx context.Context, conn *db.DB, ids []visit.ID) (map[visit.ID]bool, error) {
+	const most = 1000 // keeps a statement well under the server's 256 KiB
+	found := map[visit.ID]bool{}
+	for some := range slices.Chunk(ids, most) {
+		args := db.Args{
+			"issued": db.Column(some, func(id visit.ID) int64 { return id.Issued().Unix() }),
+			"visits": db.Column(some, func(id visit.ID) string { return hex.EncodeToString(id[:]) }),
+		}
+		err := conn.Each(ctx, statements.Get("signs"), args, func(row db.Row) error {
+			var (
+				id    []byte
+				signs uint8
+			)
+			if err := row.Scan(&id, &signs); err != nil {
+				return err
+			}
+			found[visit.ID(id)] = forwarder.Signs(signs).Conclude() == sentinel.ForwarderFound
+			return nil
+		})
+		if err != nil {
+			return nil, fmt.Errorf("reading the signs of forwarders: %w", err)
+		}
+	}
+	return found, nil
 }
 
 // withdrawIfLost takes back "not found" if the queries that would show otherwise

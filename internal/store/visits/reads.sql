@@ -4,6 +4,13 @@ FROM $db.visits
 WHERE issued = @issued AND visit = toFixedString(unhex(@visit), 25)
 {{end}}
 
+{{define "signs"}}
+SELECT visit, groupBitOr(bitShiftLeft(toUInt8(1), toUInt8(test)))
+FROM $db.visit_facts
+WHERE issued IN @issued AND visit IN arrayMap(digits -> toFixedString(unhex(digits), 25), @visits) AND kind = 'sign'
+GROUP BY visit
+{{end}}
+
 {{/* The rest take a [Selection]. */}}
 
 {{define "asked"}}

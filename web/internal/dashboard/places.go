@@ -19,6 +19,8 @@ const countries, networks = "countries", "networks"
 type PlaceRow struct {
 	Name string `json:"name"`
 	estimate.Row
+	// Forwarders is nil for a country, and where nothing is known.
+	Forwarders *Forwarders `json:"forwarders,omitempty"`
 	// Code is how a filter names it. Both are empty if it is not one known place.
 	Code string `json:"-"`
 	Page string `json:"-"`
@@ -56,10 +58,10 @@ func (b *Board) places(ctx context.Context, r Request, title, kind string) (Plac
 	if err != nil {
 		return Places{}, err
 	}
-	return b.listPlaces(s, s.estimate(), kind)
+	return b.listPlaces(ctx, s, s.estimate(), kind)
 }
 
-func (b *Board) listPlaces(s Scope, total estimate.Estimate, kind string) (p Places, err error) {
+func (b *Board) listPlaces(ctx context.Context, s Scope, total estimate.Estimate, kind string) (p Places, err error) {
 	p = Places{Scope: s, Total: total, Kind: kind}
 	spec := table.Spec[PlaceRow]{
 		Name: func(p PlaceRow) string { return p.Name + " " + p.Code },
@@ -82,6 +84,11 @@ func (b *Board) listPlaces(s Scope, total estimate.Estimate, kind string) (p Pla
 		}
 	}
 	rows := b.placeRows(s, kind)
+	if kind == networks {
+		if err := b.addForwarders(ctx, s, rows); err != nil {
+			return p, err
+		}
+	}
 	for _, row := range rows {
 		if row.Page != "" && row.Counts[sentinel.NotReady] > 0 {
 			p.Affected++
@@ -123,6 +130,8 @@ func (b *Board) placeRows(s Scope, kind string) []PlaceRow {
 type Place struct {
 	Summary
 	Name string `json:"name"`
+	// Forwarders is as in [PlaceRow].
+	Forwarders *Forwarders `json:"forwarders,omitempty"`
 	// Parts is a country's networks, or a network's countries.
 	Parts     table.List[PlaceRow] `json:"parts"`
 	Resolvers []ResolverRow        `json:"resolvers"`
@@ -162,10 +171,17 @@ func (b *Board) place(ctx context.Context, r Request, kind, parts string) (p Pla
 		return p, err
 	}
 	p.Name, p.title, p.Fixes = p.Where, p.Where, []Fix{}
-	if p.Breakdown, err = b.listPlaces(p.Scope, p.Estimate, parts); err != nil {
+	if p.Breakdown, err = b.listPlaces(ctx, p.Scope, p.Estimate, parts); err != nil {
 		return p, err
 	}
 	p.Parts = p.Breakdown.List
+	if kind == networks {
+		cells, err := b.forwarderCells(ctx, p.Scope)
+		if err != nil {
+			return p, err
+		}
+		p.Forwarders = forwardersOf(cells)
+	}
 	if e := p.Estimate; e.NotReady.Possible.Value > 0 && !p.Normal {
 		for _, fix := range advice.Fixes(r.Campaign.Question) {
 			p.Fixes = append(p.Fixes, Fix(fix))

@@ -22,18 +22,3 @@ type Store interface {
 	AlgorithmTests(ctx context.Context, f figures.Filter) ([]figures.AlgorithmSupport, error)
 	Quality(ctx context.Context, f figures.Filter) (figures.Quality, error)
 }
-
-// ForwarderStore is a [Store] that also counts the visits behind a validating
-// forwarder. Without it, the views make no claim about those.
-type ForwarderStore interface {
-	Forwarders(ctx context.Context, f figures.Filter) ([]figures.ForwarderCell, error)
-}
-
-// forwarders returns nothing if the store does not count them.
-func (b *Board) forwarders(ctx context.Context, f figures.Filter) ([]figures.ForwarderCell, error) {
-	store, ok := b.cfg.Store.(ForwarderStore)
-	if !ok {
-		return nil, nil
-	}
-	return read(ctx, b, "forwarders", f, store.Forwarders)
-}
