@@ -2,8 +2,11 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
+	"path"
+	"strings"
 	"testing"
 
 	"github.com/miekg/dns"
@@ -77,6 +80,77 @@ func TestForwarderFromAStub(t *testing.T) {
 		// Whatever the lookup comes to behind these, the verdict is what it is without it.
 		for upstream, want := range map[member]sentinel.Result{powerNew: undetermined, unboundOff: unaffected} {
 			w.expect(t, w.visitFromStub(t, w.resolver(t, upstream.software, upstream.trusted)), want)
+		}
+	})
+}
+
+// noteVerdicts keeps every verdict that a page shows.
+const noteVerdicts = `globalThis.shown = new Set();
+new MutationObserver(() => shown.add(document.body.dataset.verdict)).observe(document, {subtree: true, attributeFilter: ["data-verdict"]})`
+
+// checkSideBySide opens /check twenty times behind a resolver, several at once.
+func (w world) checkSideBySide(t *testing.T, r *testbed.Resolver, finding sentinel.Forwarder, want sentinel.Result, says string) {
+	t.Helper()
+	const visits, atOnce = 20, 10
+	browser, tabs := w.StartBrowser(t, r), make([]*tab, atOnce)
+	for i := range tabs {
+		tabs[i] = newTab(browser, t)
+		tabs[i].inject(noteVerdicts)
+	}
+	for range visits / atOnce {
+		for _, tb := range tabs {
+			tb.open(w.URL("/check"))
+		}
+		for _, tb := range tabs {
+			var shown string
+			testenv.Eventually(t, func() error {
+				if shown = evaluate[string](tb, `[...shown].join()`); shown == "" {
+					return errors.New("the page shows no verdict")
+				}
+				return nil
+			})
+			if text := evaluate[string](tb, `document.body.innerText`); shown != string(want.Verdict) || !strings.Contains(text, says) {
+				t.Fatalf("the page showed %s; want only %s, and the words %q:\n%s", shown, want.Verdict, says, text)
+			}
+			w.expectForwarder(t, path.Base(evaluate[string](tb, `location.pathname`)), finding, want)
+		}
+	}
+}
+
+func TestCheckFindsAValidatingDnsmasq(t *testing.T) {
+	testenv.Slow(t, "it makes 180 visits in Chromium")
+	inWorld(t, func(t *testing.T, w world) {
+		for _, software := range []testbed.Software{testbed.Unbound, testbed.BIND, testbed.Knot} {
+			upstream := w.resolver(t, software, bothKeys)
+			t.Run(string(software)+" alone", func(t *testing.T) {
+				w.checkSideBySide(t, upstream, sentinel.ForwarderNotFound, ready, "found none")
+			})
+			t.Run(string(software)+" behind plain dnsmasq", func(t *testing.T) {
+				w.checkSideBySide(t, w.dnsmasq(t, noKeys, upstream), sentinel.ForwarderNotFound, ready, "found none")
+			})
+			t.Run(string(software)+" behind stale validating dnsmasq", func(t *testing.T) {
+				w.checkSideBySide(t, w.dnsmasq(t, oldKey, upstream), sentinel.ForwarderFound, behindForwarder, "Check your router or Pi-hole")
+			})
+		}
+	})
+}
+
+func TestProbeFindsAValidatingDnsmasq(t *testing.T) {
+	testenv.Slow(t, "it runs a deployment and a probe")
+	withProbeServer(t, func(t *testing.T, w world, _ *testbed.Process) {
+		upstream := w.resolver(t, testbed.Unbound, bothKeys)
+		for _, c := range []struct {
+			trusted keys
+			finding sentinel.Forwarder
+			want    sentinel.Result
+		}{{noKeys, sentinel.ForwarderNotFound, ready}, {oldKey, sentinel.ForwarderFound, behindForwarder}} {
+			v := w.recruit(t, w.dnsmasq(t, c.trusted, upstream))
+			check(t, answerOf(v.command("run", "--once"), new(any)))
+			measured := v.awaitHistory(c.want.Verdict)[0].Resolvers[0]
+			if measured.Result != c.want {
+				t.Errorf("the probe's page has %+v, want %+v", measured.Result, c.want)
+			}
+			w.expectForwarder(t, measured.Visit.String(), c.finding, c.want)
 		}
 	})
 }

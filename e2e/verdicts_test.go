@@ -10,7 +10,6 @@ import (
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
@@ -80,15 +79,6 @@ func TestVerdicts(t *testing.T) {
 				measure(t, set.want, resolvers, resolvers...)
 			})
 		}
-		// This is the method's blind spot: the forwarder will break, and reads as ready.
-		t.Run("stale dnsmasq shows its upstream", func(t *testing.T) {
-			testenv.Slow(t, "it needs a browser of its own")
-			upstream := w.resolver(t, testbed.Unbound, bothKeys)
-			forwarder := w.StartResolver(t, testbed.ResolverConfig{
-				Software: testbed.Dnsmasq, Anchors: []dnssec.Key{w.Current}, Forward: upstream.Address,
-			})
-			measure(t, ready, []*testbed.Resolver{forwarder}, upstream)
-		})
 		t.Run("check page", func(t *testing.T) {
 			totals.Add(notReady, 1)
 			testCheckPage(t, w)
