@@ -36,7 +36,7 @@ type stay struct {
 
 // playRounds acts as today's beacon, and fetches whatever the server gives it.
 func (v *Visitor) playRounds(ctx context.Context, made *Visit, source visit.Source) (err error) {
-	if made.Visit, err = beacon.API(made.call).IssueInRounds(ctx, source); err != nil {
+	if made.Visit, err = beacon.API(made.call).IssueDrawn(ctx, source, v.happens(1.0/rounds.ForwarderSample)); err != nil {
 		return err
 	}
 	s := &stay{Visitor: v, made: made, blocked: v.happens(v.habits.Block), leaves: math.MaxInt64}
