@@ -6,6 +6,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/db"
+	"github.com/rollcall-dns/rollcall/internal/store/farms"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/internal/store/probes"
 	"github.com/rollcall-dns/rollcall/internal/store/queries"
@@ -63,6 +64,12 @@ func (s *Store) Cells(ctx context.Context, f figures.Filter) ([]figures.Cell, er
 // leaves out the hours in which a node lost events, and places with no result.
 func (s *Store) Forwarders(ctx context.Context, f figures.Filter) ([]figures.ForwarderCell, error) {
 	return read(ctx, s, visits.Forwarders, f)
+}
+
+// Farms is [Store.Cells] for the visits behind a resolver whose members are known
+// to disagree.
+func (s *Store) Farms(ctx context.Context, f figures.Filter) ([]figures.FarmCell, error) {
+	return read(ctx, s, farms.Cells, f)
 }
 
 // AlgorithmTests counts the results of every algorithm test, in the catalogue's

@@ -49,3 +49,26 @@ func TestMixedIsShownWhereverReadyIs(t *testing.T) {
 		}
 	}
 }
+
+// boundStore knows of farms and forwarders in the large network only.
+type boundStore struct{ fixedStore }
+
+func (boundStore) Farms(context.Context, figures.Filter) ([]figures.FarmCell, error) {
+	return []figures.FarmCell{{ASN: 64500, Country: "NA", Farms: figures.Farms{Traced: 9991, Votes: figures.ByVerdict[float64]{2: 500}}}}, nil
+}
+
+func (boundStore) Forwarders(context.Context, figures.Filter) ([]figures.ForwarderCell, error) {
+	return []figures.ForwarderCell{{ASN: 64500, Country: "NA", ConclusiveReady: figures.Sample{Votes: 500}, FoundReady: figures.Sample{Votes: 50}}}, nil
+}
+
+func TestPagesSayWhatTheBoundIsMadeOf(t *testing.T) {
+	fx := start(t, placed, public)
+	for _, path := range []string{"/", "/networks", "/countries/NA"} {
+		fx.expect(200, get, path, "", "leaves out</strong> uneven resolver farms", "leaves out</strong> validating forwarders", "Without farms or forwarders")
+	}
+	fx.expect(200, get, "/api/v1/overview", "", `"farms":null`, `"forwarders":null`)
+
+	fx = start(t, placed, public, func(c *Config) { c.Store = boundStore{fixedStore{readiness: someVisits()}} })
+	fx.expect(200, get, "/", "", "4.2% to 24.4% of users", `data-share="farms">5.0%`, `data-share="forwarders">3.5%`, "from a sample of 500", "farms for the 9 visits")
+	conforms(t, "overview", loadOpenAPI(fx).Paths.Find("/api/v1/overview").Get.Responses.Status(200).Value, fx.expect(200, get, "/api/v1/overview", ""))
+}

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/internal/ui/display"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab"
@@ -103,13 +104,14 @@ func confusionRows(r *lab.Result) [][]string {
 }
 
 func printBreakage(out *cli.Text, b lab.Breakage) {
-	predicted := "nothing: no visit had asked about the new key"
+	rows := [][]string{{"predicted", "nothing: no visit had asked about the new key"}}
 	if b.Sample > 0 {
-		predicted = fmt.Sprintf("%s to %s of visitors, from %s visits", display.Fraction(b.PredictedLow), display.Fraction(b.PredictedHigh), formatCount(b.Sample))
+		rows[0][1] = fmt.Sprintf("%s to %s of visitors, from %s visits", display.Fraction(b.PredictedLow), display.Fraction(b.PredictedHigh), formatCount(b.Sample))
+		for _, part := range advice.BoundParts(b.PredictedUnknown, b.PredictedFarms, b.PredictedForwarders) {
+			rows = append(rows, []string{"", part})
+		}
+		rows[1][0] = "  which adds"
 	}
 	out.Linef("\nBreakage by the rollover to %s on %s", cli.Printable(strings.Join(b.Keys, " and ")), b.At.Format(time.DateOnly))
-	out.Table([][]string{
-		{"predicted", predicted},
-		{"real", fmt.Sprintf("%s of visitors (%s of all users)", display.Fraction(b.Real), display.Fraction(b.RealUsers))},
-	})
+	out.Table(append(rows, []string{"real", fmt.Sprintf("%s of visitors (%s of all users)", display.Fraction(b.Real), display.Fraction(b.RealUsers))}))
 }

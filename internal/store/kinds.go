@@ -2,6 +2,7 @@ package store
 
 import (
 	"github.com/rollcall-dns/rollcall/internal/store/evidence"
+	"github.com/rollcall-dns/rollcall/internal/store/farms"
 	"github.com/rollcall-dns/rollcall/internal/store/incidents"
 	"github.com/rollcall-dns/rollcall/internal/store/probes"
 	"github.com/rollcall-dns/rollcall/internal/store/queries"
@@ -14,4 +15,4 @@ import (
 const schemaVersion = 8
 
 // kinds lists every kind of evidence, each after those whose views it reads.
-var kinds = []evidence.Kind{queries.Kind, visits.Kind, resolvers.Kind, probes.Kind, incidents.Kind}
+var kinds = []evidence.Kind{queries.Kind, visits.Kind, resolvers.Kind, farms.Kind, probes.Kind, incidents.Kind}

@@ -666,6 +666,199 @@ FROM
 )
 GROUP BY slice, bucket;
 
+CREATE TABLE IF NOT EXISTS $db.pool_counts
+(
+    span UInt32 COMMENT 'The length of the bucket in seconds',
+    slice UInt8,
+    start DateTime('UTC') CODEC(Delta, ZSTD),
+    version UInt64 CODEC(ZSTD),
+    ingested DateTime('UTC') DEFAULT now() CODEC(Delta, ZSTD),
+    groups Array(Tuple(
+        source LowCardinality(String),
+        current_key UInt16,
+        watch_key UInt16,
+        want LowCardinality(String),
+        dialect LowCardinality(String),
+        outcomes LowCardinality(String),
+        asn UInt32,
+        country LowCardinality(String),
+        voter UInt64,
+        pool UInt64,
+        members UInt64,
+        visits UInt64,
+        attempts UInt64,
+        flips UInt64,
+        controls UInt64,
+        lost UInt64)) CODEC(ZSTD)
+)
+ENGINE = ReplacingMergeTree(version)
+ORDER BY (span, slice, start)
+TTL ingested + toIntervalSecond(2592000)
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_bytes_for_wide_part = 67108864, index_granularity = 128, index_granularity_bytes = 262144;
+
+INSERT INTO $db.pool_counts (span, slice, start, version, groups, ingested)
+SELECT
+    300, slice, bucket,
+    version, groups, if(@ingested = 0, now(), toDateTime(@ingested))
+FROM
+(
+    SELECT
+        bucket, sum(events) AS version, groupArrayResample(0, 17, 1)(one, slice) AS slices
+    FROM
+    (
+        SELECT
+            toStartOfInterval(time, toIntervalSecond(300)) AS bucket, slice, sum(facts + addresses) AS events,
+            (source, current_key, watch_key, want, dialect, outcomes, asn, country, voter, pool, members, count(), sum(attempts), sum(flips), sum(controls), sum(lost)) AS one
+        FROM
+        (
+            WITH
+                arrayMap(word -> substring(word, position(word, ':') + 1), splitByChar(' ', observations)) AS words,
+                arrayMap(test -> arrayStringConcat(arrayMap(word -> substring(word, test + 1, 1), words)), range(5)) AS by_test,
+                arrayStringConcat(arrayFilter(letters -> position(letters, 'R') > 0, arrayPopFront(by_test))) AS resolving,
+                if(position(observations, 'R') > 0, by_test[1], '') AS control,
+                position(observations, ':') > 0 AS repeated
+            SELECT
+                issued AS time, source, current_key, watch_key, want, dialect, if(reported, v.outcomes, '') AS outcomes, asn, country,
+                cityHash64(prefix) AS voter, voter % @slice_count AS slice, pool, members, facts, addresses,
+                if(repeated, countSubstrings(resolving, 'F'), 0) AS flips, flips + if(repeated, countSubstrings(resolving, 'R'), 0) AS attempts,
+                countSubstrings(control, 'F') AS lost, lost + countSubstrings(control, 'R') AS controls
+            FROM
+            (
+                SELECT issued, visit, source, current_key, watch_key, want, dialect, reported, outcomes, observations, prefix, asn, country, facts
+                FROM $db.visits
+                WHERE toStartOfInterval(issued, toIntervalSecond(@step)) IN @starts AND facts > 0
+            ) AS v
+            LEFT JOIN
+            (
+                SELECT issued, visit, count() AS addresses, cityHash64(min(address), addresses > 1) AS pool, groupBitXor(cityHash64(address)) AS members
+                FROM $db.visit_resolvers FINAL
+                WHERE toStartOfInterval(issued, toIntervalSecond(@step)) IN @starts
+                GROUP BY issued, visit
+            ) AS r USING (issued, visit)
+        )
+        GROUP BY bucket, slice, source, current_key, watch_key, want, dialect, outcomes, asn, country, voter, pool, members
+    )
+    GROUP BY bucket
+)
+ARRAY JOIN slices AS groups, range(17) AS slice;
+
+INSERT INTO $db.pool_counts (span, slice, start, version, groups, ingested)
+SELECT @span, slice, bucket, sum(events), groupArrayIf(one, present), if(@ingested = 0, now(), toDateTime(@ingested))
+FROM
+(
+    SELECT
+        toStartOfInterval(start, toIntervalSecond(@span)) AS bucket, slice, sumIf(version, nth <= 1) AS events, nth > 0 AS present,
+        (g.source, g.current_key, g.watch_key, g.want, g.dialect, g.outcomes, g.asn, g.country, g.voter, g.pool, g.members, sum(g.visits), sum(g.attempts), sum(g.flips), sum(g.controls), sum(g.lost)) AS one
+    FROM
+    (
+        SELECT slice, start, version, groups FROM $db.pool_counts FINAL
+        WHERE span = @finer AND slice IN range(17) AND toStartOfInterval(start, toIntervalSecond(@span)) IN @starts
+    )
+    LEFT ARRAY JOIN groups AS g, arrayEnumerate(groups) AS nth
+    GROUP BY bucket, slice, present, g.source, g.current_key, g.watch_key, g.want, g.dialect, g.outcomes, g.asn, g.country, g.voter, g.pool, g.members
+)
+GROUP BY slice, bucket;
+
+CREATE TABLE IF NOT EXISTS $db.farm_counts
+(
+    span UInt32 COMMENT 'The length of the bucket in seconds',
+    slice UInt8,
+    start DateTime('UTC') CODEC(Delta, ZSTD),
+    version UInt64 CODEC(ZSTD),
+    ingested DateTime('UTC') DEFAULT now() CODEC(Delta, ZSTD),
+    groups Array(Tuple(
+        source LowCardinality(String),
+        current_key UInt16,
+        watch_key UInt16,
+        want LowCardinality(String),
+        dialect LowCardinality(String),
+        outcomes LowCardinality(String),
+        asn UInt32,
+        country LowCardinality(String),
+        visits UInt64,
+        votes Float64))
+)
+ENGINE = ReplacingMergeTree(version)
+ORDER BY (span, slice, start)
+TTL ingested + toIntervalSecond(315360000)
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_bytes_for_wide_part = 67108864, index_granularity = 128, index_granularity_bytes = 262144;
+
+INSERT INTO $db.farm_counts (span, slice, start, version, groups)
+SELECT
+    3600, slice, bucket,
+    transform(toInt64(toStartOfDay(bucket)), @starts, @versions, 0), groups
+FROM
+(
+    SELECT
+        bucket, groupArrayResample(0, 17, 1)(one, slice) AS slices
+    FROM
+    (
+        SELECT
+            toStartOfInterval(time, toIntervalSecond(3600)) AS bucket, slice,
+            (source, current_key, watch_key, want, dialect, outcomes, asn, country, sum(seen), sum(weight)) AS one
+        FROM
+        (
+            WITH ballots AS
+            (
+                SELECT
+                    start AS time, g.source AS source, g.current_key AS current_key, g.watch_key AS watch_key, g.want AS want,
+                    g.dialect AS dialect, g.outcomes AS said, g.asn AS asn, g.country AS country, g.visits AS n,
+                    g.attempts AS attempts, g.flips AS flips, g.controls AS controls, g.lost AS lost, g.members AS members, g.pool != 0 AS traced,
+                    concat(want, said) AS result, result IN @tested AS tested,
+                    result IN @clean AS clean, result IN @stale AS stale, result IN @unaffected AS unaffected,
+                    cityHash64(toStartOfDay(start), source = 'probe', current_key, watch_key, want, dialect) AS poll,
+                    cityHash64(g.pool, poll) AS pool,
+                    1 / sum(n) OVER ballot AS voice, n / greatest(sum(n * tested) OVER ballot, n) AS vote
+                FROM (SELECT start, groups FROM $db.pool_counts FINAL WHERE span = 3600 AND toStartOfDay(start) IN @starts)
+                ARRAY JOIN groups AS g
+                WINDOW ballot AS (PARTITION BY cityHash64(g.voter, poll))
+            ),
+            rates AS
+            (
+                SELECT
+                    time, source, current_key, watch_key, want, dialect, said, asn, country, n, vote, tested,
+                    sum(controls) OVER by_pool AS all_controls, sum(attempts) OVER by_pool AS all_attempts,
+                    sum(n * (clean + stale + unaffected)) OVER by_members AS all_results,
+                    sum(lost * voice) OVER by_pool / greatest(sum(controls * voice) OVER by_pool, 1e-12) AS loss,
+                    sum(flips * voice) OVER by_pool / sum(attempts * voice) OVER by_pool AS flipping,
+                    [sum(n * voice * clean) OVER by_members, sum(n * voice * stale) OVER by_members, sum(n * voice * unaffected) OVER by_members] AS results
+                FROM ballots
+                WHERE traced
+                WINDOW by_pool AS (PARTITION BY pool), by_members AS (PARTITION BY pool, members)
+            ),
+            greatest(loss, @least_noise) AS noise,
+            loss / greatest(all_controls, 1) AS noise_variance,
+            all_attempts > 0 AND flipping > noise + @margin * sqrt(noise / all_attempts + noise_variance) AS flips_often,
+            all_results > 0 AND 1 - arrayMax(results) / arraySum(results) > noise + @margin * sqrt(noise / all_results + noise_variance) AS dissents_often
+            SELECT
+                time, source, current_key, watch_key, want, dialect, if(flips_often OR dissents_often, said, '') AS outcomes, asn, country,
+                n AS seen, vote AS weight, asn % @slice_count AS slice
+            FROM rates
+            WHERE tested
+        )
+        GROUP BY bucket, slice, source, current_key, watch_key, want, dialect, outcomes, asn, country
+    )
+    GROUP BY bucket
+)
+ARRAY JOIN slices AS groups, range(17) AS slice;
+
+INSERT INTO $db.farm_counts (span, slice, start, version, groups)
+SELECT @span, slice, bucket, sum(events), groupArrayIf(one, present)
+FROM
+(
+    SELECT
+        toStartOfInterval(start, toIntervalSecond(@span)) AS bucket, slice, sumIf(version, nth <= 1) AS events, nth > 0 AS present,
+        (g.source, g.current_key, g.watch_key, g.want, g.dialect, g.outcomes, g.asn, g.country, sum(g.visits), sum(g.votes)) AS one
+    FROM
+    (
+        SELECT slice, start, version, groups FROM $db.farm_counts FINAL
+        WHERE span = @finer AND slice IN range(17) AND toStartOfInterval(start, toIntervalSecond(@span)) IN @starts
+    )
+    LEFT ARRAY JOIN groups AS g, arrayEnumerate(groups) AS nth
+    GROUP BY bucket, slice, present, g.source, g.current_key, g.watch_key, g.want, g.dialect, g.outcomes, g.asn, g.country
+)
+GROUP BY slice, bucket;
+
 CREATE TABLE IF NOT EXISTS $db.probe_results
 (
     probe LowCardinality(String),

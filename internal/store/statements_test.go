@@ -50,7 +50,7 @@ func TestRollupsNameWhatTheyRestOn(t *testing.T) {
 			if r.Parent != nil && !slices.Contains(before, r.Parent) {
 				t.Errorf("%s is listed before its parent", r.Name)
 			}
-			if !r.Live() && k.Arrivals == "" {
+			if !r.Live() && k.Write != nil && k.Arrivals == "" {
 				t.Errorf("%s would never be rebuilt, since its kind has no Arrivals", r.Name)
 			}
 			before = append(before, r)

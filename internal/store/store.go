@@ -81,6 +81,9 @@ func (s *Store) Write(ctx context.Context, b evidence.Batch) (map[string]int, er
 	var writers errgroup.Group
 	rows := make([]int, len(s.kinds))
 	for i, k := range s.kinds {
+		if k.Write == nil {
+			continue
+		}
 		writers.Go(func() (err error) {
 			rows[i], err = k.Write(ctx, s.DB, b)
 			return err
@@ -91,7 +94,9 @@ func (s *Store) Write(ctx context.Context, b evidence.Batch) (map[string]int, er
 	}
 	byTable := map[string]int{}
 	for i, k := range s.kinds {
-		byTable[k.Tables[0].Name] = rows[i]
+		if k.Write != nil {
+			byTable[k.Tables[0].Name] = rows[i]
+		}
 	}
 	return byTable, nil
 }

@@ -4,6 +4,7 @@ import (
 	"io"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 	"github.com/rollcall-dns/rollcall/internal/ui/chart"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/htmlreport"
 )
@@ -24,6 +25,7 @@ func (l *Lab) WriteReport(w io.Writer, r *Result) error {
 	for _, b := range r.Breakage {
 		roll := htmlreport.Roll{
 			At: b.At, Keys: b.Keys, Sample: b.Sample, Low: b.PredictedLow, High: b.PredictedHigh, Real: b.Real, RealUsers: b.RealUsers,
+			Parts: advice.BoundParts(b.PredictedUnknown, b.PredictedFarms, b.PredictedForwarders),
 		}
 		for _, n := range b.Networks {
 			roll.Networks = append(roll.Networks, htmlreport.Network{Name: n.Name, Country: n.Country, ASN: n.ASN, Share: n.Share})

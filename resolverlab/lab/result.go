@@ -50,10 +50,17 @@ type Breakage struct {
 	// Sample counts the tested visits that asked about one of Keys in the two
 	// weeks before. If it is 0, nothing was predicted.
 	Sample int `json:"sample"`
-	// PredictedLow is the share of them that read not-ready. PredictedHigh adds
-	// undetermined and inconsistent.
+	// PredictedLow is the share of them that read not-ready. PredictedHigh adds the
+	// three parts below. Both are the dashboard's, without weights for networks.
 	PredictedLow  float64 `json:"predicted_low"`
 	PredictedHigh float64 `json:"predicted_high"`
+	// PredictedUnknown is undetermined and inconsistent. PredictedFarms read ready or
+	// unaffected behind a farm whose members disagree, and PredictedForwarders is the
+	// estimate of other ready visits behind a validating forwarder. Those two are nil,
+	// and left out, if there was no evidence.
+	PredictedUnknown    float64  `json:"predicted_unknown"`
+	PredictedFarms      *float64 `json:"predicted_farms"`
+	PredictedForwarders *float64 `json:"predicted_forwarders"`
 	// Real is the share of visitors who could load the page before the rollover and
 	// could not once caches had run out. RealUsers is that share of all users.
 	Real      float64 `json:"real"`

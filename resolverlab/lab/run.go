@@ -234,6 +234,9 @@ func (r *run) readBack(ctx context.Context) (map[visit.ID]string, error) {
 	if err := r.platform.Await(ctx, facts); err != nil {
 		return nil, err
 	}
+	if err := r.platform.Drain(ctx); err != nil {
+		return nil, err
+	}
 	if err := r.platform.CatchUp(ctx); err != nil {
 		return nil, err
 	}

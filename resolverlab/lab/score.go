@@ -18,8 +18,6 @@ const (
 	day = 24 * time.Hour
 	// cacheLife is the longest that a reference resolver caches the root's keys.
 	cacheLife = day
-	// forecast is how far back the visits go that predict a rollover's breakage.
-	forecast = 14 * day
 	// maxPeriods is about as many bars as a chart has room for.
 	maxPeriods = 60
 )
@@ -73,7 +71,9 @@ func (r *run) score(ctx context.Context, verdicts map[visit.ID]string) (*Result,
 	}
 	for _, rollover := range r.rollovers {
 		b := Breakage{At: rollover.At, Keys: slices.Clone(rollover.Sign), Networks: []BrokenNetwork{}}
-		r.predict(&b, verdicts)
+		if err := r.predict(ctx, &b); err != nil {
+			return nil, err
+		}
 		r.countBroken(&b, rollover)
 		result.Breakage = append(result.Breakage, b)
 	}
@@ -110,21 +110,6 @@ func (r *run) series(verdicts map[visit.ID]string, mixed map[visit.ID]bool) []Pe
 		periods[at.Sub(start)/step].TurnedAway++
 	}
 	return periods
-}
-
-// predict uses the platform's verdicts, and nothing that it could not know.
-func (r *run) predict(b *Breakage, verdicts map[visit.ID]string) {
-	counts := map[sentinel.Verdict]float64{}
-	window := scenario.Span{From: b.At.Add(-forecast), Until: b.At}
-	for _, v := range r.visits {
-		verdict := sentinel.Verdict(verdicts[v.id])
-		if window.Holds(v.at) && v.campaign.Want == sentinel.Trusted && slices.Contains(b.Keys, v.campaign.Watch) && verdict != sentinel.Untested {
-			b.Sample++
-			counts[verdict]++
-		}
-	}
-	b.PredictedLow = share(counts[sentinel.NotReady], float64(b.Sample))
-	b.PredictedHigh = share(counts[sentinel.NotReady]+counts[sentinel.Undetermined]+counts[sentinel.Inconsistent], float64(b.Sample))
 }
 
 func (r *run) countBroken(b *Breakage, rollover *rollover) {

@@ -483,9 +483,18 @@ components:
       properties: {value: {type: number}, low: {type: number}, high: {type: number}, sample: {type: number}}
     Range:
       type: object
-      description: proven is the share of not-ready visits. possible adds the undetermined and inconsistent ones.
+      description: proven is the share of not-ready visits. possible adds the undetermined and inconsistent ones, and the other parts of the bound beside it, if there is one.
       required: [proven, possible]
       properties: {proven: {$ref: "#/components/schemas/Share"}, possible: {$ref: "#/components/schemas/Share"}}
+    Bound:
+      type: object
+      description: "What not_ready.possible adds to not_ready.proven. Nobody is in two parts. A part is null if there is no evidence for it, and is then left out."
+      required: [unknown, farms, untraced_visits, forwarders]
+      properties:
+        unknown: {$ref: "#/components/schemas/Share"}
+        farms: {description: "Ready or unaffected, behind a farm whose members are known to disagree.", nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
+        untraced_visits: {type: integer, description: "Tested visits whose resolvers are not known, and which farms leaves out."}
+        forwarders: {description: "Ready, and estimated from a sample to be behind a validating forwarder.", nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
     Mixed:
       type: object
       description: "The visits whose resolvers disagree about the watched key. They are a part of the ready ones, or of the not-ready ones if the key is retiring."
@@ -494,7 +503,7 @@ components:
     Estimate:
       type: object
       description: "visits, tested and counts are never weighted. Shares are of users if weighted is true."
-      required: [visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk, mixed]
+      required: [visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk, mixed, bound]
       properties:
         visits: {type: integer}
         tested: {type: integer}
@@ -507,6 +516,7 @@ components:
         unsampled_users: {type: integer}
         unlisted_visits: {type: integer}
         users_at_risk: {$ref: "#/components/schemas/AtRisk"}
+        bound: {$ref: "#/components/schemas/Bound"}
         mixed: {$ref: "#/components/schemas/Mixed"}
     VerdictRow:
       type: object
@@ -524,7 +534,7 @@ components:
     PlaceRow:
       type: object
       description: A country or a network. other marks the row that holds those with fewer than 10 visits.
-      required: [name, asn, country, other, visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk, mixed]
+      required: [name, asn, country, other, visits, tested, counts, weighted, shares, not_ready, validating, users, unsampled_users, unlisted_visits, users_at_risk, mixed, bound]
       properties:
         forwarders: {$ref: "#/components/schemas/Forwarders"}
         name: {type: string}
@@ -542,6 +552,7 @@ components:
         unsampled_users: {type: integer}
         unlisted_visits: {type: integer}
         users_at_risk: {$ref: "#/components/schemas/AtRisk"}
+        bound: {$ref: "#/components/schemas/Bound"}
         mixed: {$ref: "#/components/schemas/Mixed"}
     Overview:
       type: object

@@ -74,6 +74,11 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 		return
 	}
 	shares := map[string]estimate.Share{"possibly-not-ready": e.NotReady.Possible, "validating": e.Validating, "mixed": e.Mixed.Share}
+	for of, part := range map[string]*estimate.Share{"behind-farm": e.Bound.Farms, "behind-forwarder": e.Bound.Forwarders} {
+		if part != nil {
+			shares[of] = *part
+		}
+	}
 	for verdict, n := range e.Counts {
 		set(m.visits, float64(n), campaign, want, string(verdict))
 		shares[string(verdict)] = e.Shares[verdict]

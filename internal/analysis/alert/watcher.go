@@ -139,7 +139,7 @@ func (w *Watcher) takeSnapshot(ctx context.Context) (f *snapshot, err error) {
 	if err != nil || !running {
 		return f, err
 	}
-	cells, err := w.cfg.Store.Cells(ctx, figures.Filter{Campaign: campaign, From: f.at.Add(-w.cfg.Window).Truncate(time.Hour)})
+	cells, err := estimate.Read(ctx, w.cfg.Store, figures.Filter{Campaign: campaign, From: f.at.Add(-w.cfg.Window).Truncate(time.Hour)})
 	if err != nil {
 		return nil, fmt.Errorf("reading the visits of %s: %w", campaign.Name, err)
 	}

@@ -37,6 +37,7 @@ type Estimate struct {
 	AtRisk *AtRisk `json:"users_at_risk"`
 
 	Mixed Mixed `json:"mixed"`
+	Bound Bound `json:"bound"`
 }
 
 // Mixed is the visits whose resolvers disagree about the watch key. They are a part
@@ -48,7 +49,8 @@ type Mixed struct {
 
 // Range is a share that the method can only bound.
 type Range struct {
-	// Proven is not-ready. Possible adds undetermined and inconsistent.
+	// Proven is not-ready. Possible adds undetermined and inconsistent, and in an
+	// [Estimate] the rest of its [Bound].
 	Proven   Share `json:"proven"`
 	Possible Share `json:"possible"`
 }
@@ -69,7 +71,6 @@ func (e Estimate) UnsampledShare() float64 {
 
 var (
 	proven     = []sentinel.Verdict{sentinel.NotReady}
-	possible   = []sentinel.Verdict{sentinel.NotReady, sentinel.Undetermined, sentinel.Inconsistent}
 	validating = []sentinel.Verdict{sentinel.Ready, sentinel.NotReady, sentinel.Undetermined, sentinel.Inconsistent, sentinel.Broken}
 	tested     = append([]sentinel.Verdict{sentinel.Unaffected}, validating...)
 )
@@ -82,31 +83,23 @@ func Of(cells []figures.Cell, pop *population.Table, want sentinel.Want) Estimat
 }
 
 func of(cells []figures.Cell, networks []population.Network, want sentinel.Want) Estimate {
-	var all sample
-	for _, c := range cells {
-		all.add(c.Tally)
-	}
+	d := newDesign(cells, networks)
+	all := d.all
 	e := Estimate{
 		Visits: sum(all.Visits, sentinel.Verdicts[:]), Tested: sum(all.Visits, tested), Independent: all.stratum(votesOf(tested...)).n,
 		Counts: map[sentinel.Verdict]uint64{}, Shares: map[sentinel.Verdict]Share{},
 	}
-	d := newDesign(cells, networks)
 	e.Weighted, e.Unlisted = len(d.sampled) > 0, d.unlisted
 	e.Users, e.Unsampled = uint64(d.users+d.gap.users), uint64(d.gap.users)
-	share := func(p part) Share {
-		if e.Weighted {
-			return stratified(d.strata(p), d.gap)
-		}
-		return all.stratum(p).share()
-	}
 	for i, v := range sentinel.Verdicts {
 		e.Counts[v] = all.Visits[i]
 		if v != sentinel.Untested {
-			e.Shares[v] = share(votesOf(v))
+			e.Shares[v] = d.share(votesOf(v))
 		}
 	}
-	e.NotReady, e.Validating = Range{e.Shares[sentinel.NotReady], share(votesOf(possible...))}, share(votesOf(validating...))
-	e.Mixed = Mixed{all.Mixed, share(func(s sample) float64 { return s.MixedVotes })}
+	e.NotReady.Proven, e.Validating = e.Shares[sentinel.NotReady], d.share(votesOf(validating...))
+	e.NotReady.Possible, e.Bound = d.bound()
+	e.Mixed = Mixed{all.Mixed, d.share(func(s sample) float64 { return s.MixedVotes })}
 	// Keeping a retired key breaks nothing.
 	if e.Weighted && want == sentinel.Trusted {
 		e.AtRisk = d.atRisk()
@@ -121,6 +114,7 @@ type key struct {
 
 // A design is a sample matched with its population.
 type design struct {
+	all      sample
 	sampled  []sampledNetwork
 	users    float64 // in sampled networks
 	gap      gap
@@ -133,6 +127,9 @@ type sampledNetwork struct {
 }
 
 func newDesign(cells []figures.Cell, networks []population.Network) (d design) {
+	for _, c := range cells {
+		d.all.add(c.Tally)
+	}
 	if len(networks) == 0 {
 		return d
 	}
@@ -180,17 +177,23 @@ func stratumKey(cells []figures.Cell) func(asn uint32, country string) key {
 	}
 }
 
-func (d design) strata(p part) []stratum {
+// share is of users if any sampled network has them, and otherwise of votes.
+func (d design) share(p part) Share {
+	if len(d.sampled) == 0 {
+		return d.all.stratum(p).share()
+	}
 	strata := make([]stratum, len(d.sampled))
 	for i, n := range d.sampled {
 		strata[i] = n.stratum(p)
 		strata[i].users = n.users
 	}
-	return strata
+	return stratified(strata, d.gap)
 }
 
 func (d design) atRisk() *AtRisk {
-	least, most := stratified(d.strata(votesOf(proven...)), gap{}), stratified(d.strata(votesOf(possible...)), gap{})
+	d.gap = gap{}
+	least := d.share(votesOf(proven...))
+	most, _ := d.bound()
 	users := func(share float64) uint64 { return uint64(math.Round(share * d.users)) }
 	return &AtRisk{Proven: users(least.Value), Possible: users(most.Value), Low: users(least.Low), High: users(most.High)}
 }
@@ -206,7 +209,13 @@ func (s *sample) add(t figures.Tally) {
 	for i := range sentinel.Verdicts {
 		s.Visits[i] += t.Visits[i]
 		s.Votes[i] += t.Votes[i]
+		// They were read a moment apart, so the part may be ahead of its whole.
+		s.Farms.Votes[i] += min(t.Farms.Votes[i], t.Votes[i])
 	}
+	s.Farms.Traced += t.Farms.Traced
+	s.Forwarders.Votes += t.Forwarders.Votes
+	s.Forwarders.Found += t.Forwarders.Found
+	s.Forwarders.Repeats += t.Forwarders.Repeats
 	s.Mixed, s.MixedVotes = s.Mixed+t.Mixed, s.MixedVotes+t.MixedVotes
 	if t.Prefixes > 0 {
 		s.repeats += max(sum(t.Votes, tested)-float64(t.Prefixes), 0)

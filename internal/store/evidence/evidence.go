@@ -23,7 +23,8 @@ type Kind struct {
 	Fill func(ctx context.Context, server *db.DB) error
 	// Write stores what a batch has of this kind, updates the live rollups, and
 	// returns the number of rows. It must be safe to repeat after a failure at any
-	// point, and to run beside other writers.
+	// point, and to run beside other writers. It is nil for a kind that only rolls
+	// up the rows of those before it.
 	Write func(ctx context.Context, conn *db.DB, b Batch) (rows int, err error)
 }
 

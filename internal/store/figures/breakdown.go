@@ -25,6 +25,9 @@ type Tally struct {
 	// Mixed and MixedVotes are the part of Visits and Votes whose resolvers disagree.
 	Mixed      uint64
 	MixedVotes float64
+	// Farms and Forwarders come from reads of their own, and are zero without them.
+	Farms      Farms
+	Forwarders ForwarderSample
 }
 
 // ByVerdict holds a number for each of [sentinel.Verdicts], in that order.

@@ -40,11 +40,6 @@ type VerdictRow struct {
 // Untested counts the reported visits that no share includes.
 func (s Summary) Untested() uint64 { return s.Estimate.Visits - s.Estimate.Tested }
 
-// Unknown is the share that may or may not be ready.
-func (s Summary) Unknown() float64 {
-	return max(0, s.Estimate.NotReady.Possible.Value-s.Estimate.NotReady.Proven.Value)
-}
-
 // MixedVerdict is the one that resolvers which disagree get.
 func (s Summary) MixedVerdict() sentinel.Verdict {
 	if s.Dropping() {

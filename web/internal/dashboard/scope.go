@@ -100,7 +100,10 @@ func (b *Board) scope(ctx context.Context, r Request, title, section string) (s 
 		return s, err
 	}
 	s.filter.From, s.filter.Until = s.Window.From, s.Window.Until
-	if s.cells, err = read(ctx, b, "cells", s.filter, b.cfg.Store.Cells); err != nil {
+	s.cells, err = read(ctx, b, "cells with bounds", s.filter, func(ctx context.Context, f figures.Filter) ([]figures.Cell, error) {
+		return estimate.Read(ctx, b.cfg.Store, f)
+	})
+	if err != nil {
 		return s, err
 	}
 	var visits uint64

@@ -49,6 +49,8 @@ type Roll struct {
 	Keys                       []string
 	Sample                     int
 	Low, High, Real, RealUsers float64
+	// Parts says what High adds to Low.
+	Parts []string
 	// Networks lists those that lost users, the worst hit first.
 	Networks []Network
 }
