@@ -255,22 +255,24 @@ func (l *load) queriesCounted(someLost bool) error {
 // counted returns nil if the figures are exactly those of the acknowledged
 // reports. A disturbed visit may have lost its verdict, but not gained a wrong one.
 func (l *load) counted() error {
-	visits := l.acknowledged()
+	l.mu.Lock()
+	visits := slices.Concat(l.visits, l.ended)
+	l.mu.Unlock()
 	var got figures.Readiness
 	if err := l.get("/api/v1/readiness", &got); err != nil {
 		return err
 	}
-	if got.Visits != uint64(len(visits)) {
-		return fmt.Errorf("%d reports were acknowledged, and %d visits are counted", len(visits), got.Visits)
-	}
 	want := figures.NewReadiness().Verdicts
 	for _, v := range visits {
 		stored := beacon.Result{Result: sentinel.Result{Verdict: v.truth}, Reported: true}
-		if v.disturbed {
+		if v.disturbed || v.waiting {
 			var err error
 			if stored, err = nodeAPI(l.web[0].Address).Result(context.Background(), v.id); err != nil {
 				return err
 			}
+		}
+		if v.waiting && !stored.Reported {
+			continue
 		}
 		definite := slices.Contains([]sentinel.Verdict{sentinel.Ready, sentinel.NotReady, sentinel.Unaffected}, stored.Verdict)
 		if !stored.Reported || definite && stored.Verdict != v.truth {

@@ -45,6 +45,7 @@ var faults = []struct {
 	{"fill the leading NATS server's disk", (*cluster).fillLeader, false},
 	{"publish an undecodable message", (*cluster).publishJunk, false},
 	{"stop every node in turn", (*cluster).stopEach, false},
+	{"cut the web edge off during visits in rounds", (*cluster).cutWebEdge, false},
 	{"restart the edges with a batch lost on its way", (*cluster).loseBatch, false},
 	{"cut the edges off for longer than the duplicate window", (*cluster).cutEdges, false},
 }

@@ -39,6 +39,8 @@ var loadKinds = []struct {
 }{
 	{sentinel.Ready, failsIfReady},
 	{sentinel.NotReady, []measure.Test{measure.Bogus, measure.NotCurrent, measure.IsWatch}},
+	// These resolvers disagree: a stale one comes first, and a ready one after it.
+	{sentinel.Ready, []measure.Test{measure.Bogus, measure.NotCurrent}},
 	{sentinel.Undetermined, []measure.Test{measure.Bogus}},
 	{sentinel.Unaffected, nil},
 }
@@ -49,6 +51,9 @@ type loadVisit struct {
 	truth sentinel.Verdict
 	// disturbed is set if a fetch was cut or timed out, which may cost the verdict.
 	disturbed bool
+	// waiting is set if the last round ended without some node's witnesses. The
+	// visit may then never be reported.
+	waiting bool
 }
 
 // load makes visits as the beacon does on an HTTPS page, where every fetch fails
@@ -56,11 +61,13 @@ type loadVisit struct {
 type load struct {
 	dns, web []*testbed.Node
 
-	seeds   atomic.Int64
-	queries queryTally
+	seeds, turns atomic.Int64
+	queries      queryTally
 
 	mu     sync.Mutex
 	visits []loadVisit
+	// ended holds the visits in rounds.
+	ended []loadVisit
 }
 
 // queryTally counts the queries of one round. They signal an algorithm that no
@@ -107,11 +114,13 @@ func (l *load) during(t *testing.T, fault func()) {
 			}
 		})
 	}
+	l.inRounds(t, &clients, &enough)
 	l.awaitMoreVisits(t)
 	fault()
 	l.awaitMoreVisits(t)
 	enough.Store(true)
 	clients.Wait()
+	l.awaitVerdictInRounds(t)
 }
 
 // awaitMoreVisits waits until some more visits have been made from start to end.

@@ -64,6 +64,23 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Visits are being started, but none reports a result.
+      - alert: RollcallClockSkew
+        expr: rollcall_web_clock_skew_seconds > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The clocks of two web nodes differ by more than a second. Check NTP on both.
+      - alert: RollcallWebNodeLeftOut
+        expr: increase(rollcall_web_nodes_left_out_total[30m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A web node fell silent, and visits no longer wait for its witnesses. The log names it.
+      - alert: RollcallVisitsWaiting
+        expr: delta(rollcall_web_visits_waiting[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Finished visits get no verdict, because this node cannot reach NATS or another web node.
       - alert: RollcallDNSRateLimited
         expr: rate(rollcall_dns_rate_limited_total{action="drop"}[5m]) > 1
         for: 15m

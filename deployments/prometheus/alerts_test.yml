@@ -3,6 +3,48 @@ rule_files: [alerts.yml]
 tests:
   - interval: 1m
     input_series:
+      - {series: 'rollcall_web_clock_skew_seconds', values: 0.1x40}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: RollcallClockSkew}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_web_clock_skew_seconds', values: 0x9 3x30}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: RollcallClockSkew
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The clocks of two web nodes differ by more than a second. Check NTP on both."}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_web_nodes_left_out_total', values: 0x40}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: RollcallWebNodeLeftOut}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_web_nodes_left_out_total', values: 0x9 1x30}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: RollcallWebNodeLeftOut
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A web node fell silent, and visits no longer wait for its witnesses. The log names it."}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_web_visits_waiting', values: 4x40}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: RollcallVisitsWaiting}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_web_visits_waiting', values: 0+5x40}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: RollcallVisitsWaiting
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "Finished visits get no verdict, because this node cannot reach NATS or another web node."}
+  - interval: 1m
+    input_series:
       - {series: 'up{job="rollcall"}', values: 1x40}
     alert_rule_test:
       - {eval_time: 30m, alertname: RollcallDown}

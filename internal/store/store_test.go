@@ -43,6 +43,16 @@ func TestFoldingInEitherOrder(t *testing.T) {
 	}{
 		{"a witness at the end of the grace counts", reportThenWitness(2 * time.Second), sentinel.Result{Verdict: sentinel.Unaffected, Class: sentinel.Other}},
 		{"a scanner a minute later does not", reportThenWitness(time.Minute), sentinel.Result{Verdict: sentinel.Ready, Class: sentinel.Vnew}},
+		{"nor does a stranger within the grace", func(id visit.ID) []event.Event {
+			events := reportThenWitness(time.Second)(id)
+			events[1].(*event.Witness).From = netip.MustParsePrefix("203.0.113.0/24")
+			return events
+		}, sentinel.Result{Verdict: sentinel.Ready, Class: sentinel.Vnew}},
+		{"but the client's other address family does", func(id visit.ID) []event.Event {
+			events := reportThenWitness(time.Second)(id)
+			events[1].(*event.Witness).From = netip.MustParsePrefix("2001:db8::/48")
+			return events
+		}, sentinel.Result{Verdict: sentinel.Unaffected, Class: sentinel.Other}},
 		{"a second report is ignored", twoReports(time.Microsecond), sentinel.Result{Verdict: sentinel.Ready, Class: sentinel.Vnew}},
 		{"content breaks a tie", twoReports(0), sentinel.Result{Verdict: sentinel.NotReady, Class: sentinel.Vold}},
 		{"a closed tab is untested", func(id visit.ID) []event.Event {
