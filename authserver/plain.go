@@ -9,6 +9,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/cookie"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
 
@@ -127,11 +128,11 @@ func (p *plainQuery) parseOption(code uint16, data []byte) bool {
 	case dns.EDNS0SUBNET:
 		return p.parseSubnet(data)
 	case dns.EDNS0DAU:
-		q.DAU = addCodes(q.DAU, data, q.DO, reservedAlgorithm)
+		q.DAU = addCodes(q.DAU, data, q.DO, dnssec.ReservedAlgorithm)
 	case dns.EDNS0DHU:
-		q.DHU = addCodes(q.DHU, data, q.DO, reservedHash)
+		q.DHU = addCodes(q.DHU, data, q.DO, dnssec.ReservedHash)
 	case dns.EDNS0N3U:
-		q.N3U = addCodes(q.N3U, data, q.DO, reservedHash)
+		q.N3U = addCodes(q.N3U, data, q.DO, dnssec.ReservedHash)
 	case dns.EDNS0NSID, dns.EDNS0PADDING:
 	default:
 		return false

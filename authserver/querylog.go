@@ -12,6 +12,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
@@ -81,11 +82,11 @@ func (s *Server) identify(q *event.Query, label string) {
 func readSignal(q *event.Query, option dns.EDNS0) {
 	switch o := option.(type) {
 	case *dns.EDNS0_DAU:
-		q.DAU = addCodes(q.DAU, o.AlgCode, q.DO, reservedAlgorithm)
+		q.DAU = addCodes(q.DAU, o.AlgCode, q.DO, dnssec.ReservedAlgorithm)
 	case *dns.EDNS0_DHU:
-		q.DHU = addCodes(q.DHU, o.AlgCode, q.DO, reservedHash)
+		q.DHU = addCodes(q.DHU, o.AlgCode, q.DO, dnssec.ReservedHash)
 	case *dns.EDNS0_N3U:
-		q.N3U = addCodes(q.N3U, o.AlgCode, q.DO, reservedHash)
+		q.N3U = addCodes(q.N3U, o.AlgCode, q.DO, dnssec.ReservedHash)
 	case *dns.EDNS0_SUBNET:
 		q.ClientSubnet = clientSubnet(o)
 	case *dns.EDNS0_LOCAL:
@@ -104,13 +105,6 @@ func addCodes(list, codes []uint8, do bool, reserved func(uint8) bool) []uint8 {
 	}
 	return list
 }
-
-// reservedAlgorithm follows IANA's registry of DNSSEC algorithm numbers.
-func reservedAlgorithm(code uint8) bool {
-	return code == 0 || code == 4 || code == 9 || code == 11 || 123 <= code && code <= 251 || code == 255
-}
-
-func reservedHash(code uint8) bool { return code == 0 }
 
 func clientSubnet(o *dns.EDNS0_SUBNET) netip.Prefix {
 	addr, ok := netip.AddrFromSlice(o.Address)

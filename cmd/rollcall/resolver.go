@@ -61,6 +61,8 @@ key's state to audit.log in that folder.`,
 	flags.BoolVar(&f.resolver.NoMinimisation, "no-minimisation", false, "turn off QNAME minimisation (RFC 9156)")
 	flags.BoolVar(&f.resolver.NoAlgorithmSignals, "no-algorithm-signals", false, "send no DAU, DHU or N3U (RFC 6975)")
 	flags.BoolVar(&f.resolver.NoKeyTagSignals, "no-key-tag-signals", false, "do not signal trust anchors (RFC 8145)")
+	flags.BoolVar(&f.resolver.AggressiveNSEC, "aggressive-nsec", false, "answer from cached NSEC records and wildcards (RFC 8198)")
+	flags.DurationVar(&f.resolver.FailureTTL, "failure-ttl", 0, "cache a failure to get an answer for this long, from 1s to 5m (RFC 9520)")
 	flags.TextVar(&f.logLevel, "log-level", slog.LevelInfo, "the `level` to log from: debug, info, warn or error")
 	cmd.MarkFlagsOneRequired("anchors", "no-validation")
 	cmd.MarkFlagsMutuallyExclusive("anchors", "no-validation")

@@ -69,6 +69,9 @@ func (t *task) step(q question) (*response, verdict) {
 	if t.cfg.Anchors == nil || t.client.checkingDisabled && !t.client.needsVerdict {
 		resp, err = t.obtain(q)
 	} else if resp = t.recallAlias(q); resp == nil {
+		if resp = t.synthesise(q); resp != nil {
+			return resp, resp.verdict
+		}
 		if resp, err = t.lookup(q, t.validate); err == nil {
 			t.rememberAlias(resp)
 		}

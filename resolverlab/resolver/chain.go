@@ -32,6 +32,8 @@ func (t *task) chain(name string) link {
 		l.why = because(edeOther, "no trust anchor covers %s", name)
 	case point == name:
 		l = t.trustPoint(name)
+	case t.cfg.SkipLabels && t.hasSecureDS(name):
+		l = t.descend(link{}, name)
 	default:
 		if l = t.chain(parent(name)); l.security == Secure && !l.absent {
 			l = t.descend(l, name)
@@ -40,6 +42,13 @@ func (t *task) chain(name string) link {
 	l.inherited = true
 	t.links[name] = l
 	return l
+}
+
+// hasSecureDS reports whether a name has a DS set that its signer vouches for. The
+// labels between the two then need no query.
+func (t *task) hasSecureDS(name string) bool {
+	resp, err := t.lookup(question{name, dns.TypeDS}, t.validate)
+	return err == nil && resp.verdict.security == Secure && find(resp.answer, name, dns.TypeDS) != nil
 }
 
 // trustPoint authenticates a zone's keys by its trust anchors.

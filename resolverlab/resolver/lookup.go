@@ -52,7 +52,7 @@ func (t *task) obtain(q question) (*response, error) {
 	if resp := t.recall(q); resp != nil {
 		return resp, nil
 	}
-	resp, err := t.fetch(q, nil)
+	resp, err := t.fetchUnlessFailed(q)
 	if err == nil {
 		t.remember(resp)
 	}
@@ -87,6 +87,7 @@ func (t *task) lookup(q question, check judge) (*response, error) {
 		t.remember(&brief)
 	} else {
 		t.remember(resp)
+		t.keepPieces(resp)
 	}
 	return resp, nil
 }

@@ -75,6 +75,7 @@ func newReplaySubject(s *rpl.Settings, player *rpl.Player) (*replaySubject, erro
 		Now:             player.Now,
 		Verify:          verifyWeak,
 		Algorithms:      replayAlgorithms,
+		AggressiveNSEC:  s.Aggressive,
 		NoSentinel:      !s.Sentinel,
 		NoMinimisation:  !s.Minimise,
 		NoKeyTagSignals: !s.Signal,

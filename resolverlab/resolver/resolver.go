@@ -46,6 +46,9 @@ type Config struct {
 	// ForwardCD sets the CD bit on every forwarded query (RFC 6840 section 5.9).
 	// Without it, the client's bit is copied.
 	ForwardCD bool
+	// SkipLabels asks for a DS set only at each signer's name. Without it, the chain of
+	// trust is followed as dnsmasq follows it, with a DS query at every label.
+	SkipLabels bool
 
 	// Anchors holds the trust points. Nil means that nothing is validated.
 	Anchors *trustanchor.Store
@@ -82,6 +85,12 @@ type Config struct {
 	// CacheSize bounds the cached responses, and likewise the cached
 	// delegations. Zero means 10,000.
 	CacheSize int
+	// AggressiveNSEC answers new questions from cached NSEC records and wildcards
+	// (RFC 8198).
+	AggressiveNSEC bool
+	// FailureTTL is how long a question that no server answered fails without being
+	// asked again (RFC 9520), from 1 s to 5 min. Zero caches no such failure.
+	FailureTTL time.Duration
 
 	// Now is the clock. Nil means time.Now.
 	Now func() time.Time
@@ -104,6 +113,8 @@ type Resolver struct {
 
 	responses   *cache[responseKey, *response]
 	delegations *cache[string, *delegation]
+	pieces      *pieces                      // nil without AggressiveNSEC
+	failures    *cache[responseKey, failure] // nil without FailureTTL
 
 	recovery recovery
 
@@ -127,6 +138,12 @@ func New(cfg Config) (*Resolver, error) {
 		responses:   newCache[responseKey, *response](cfg.CacheSize),
 		delegations: newCache[string, *delegation](cfg.CacheSize),
 		rand:        rand.New(cfg.Rand),
+	}
+	if cfg.AggressiveNSEC {
+		r.pieces = &pieces{sets: newCache[question, piece](cfg.CacheSize), limit: cfg.CacheSize}
+	}
+	if cfg.FailureTTL != 0 {
+		r.failures = newCache[responseKey, failure](cfg.CacheSize)
 	}
 	for zone, servers := range cfg.Stubs {
 		zone = dns.CanonicalName(zone)
@@ -181,6 +198,9 @@ func (c Config) check() error {
 	}
 	if c.CacheSize < 0 {
 		return fmt.Errorf("the cache size %d is negative", c.CacheSize)
+	}
+	if c.FailureTTL != 0 && (c.FailureTTL < minFailureTTL || c.FailureTTL > maxFailureTTL) {
+		return fmt.Errorf("failures cannot be cached for %v: choose from %v to %v, or 0", c.FailureTTL, minFailureTTL, maxFailureTTL)
 	}
 	for zone, servers := range c.Stubs {
 		if _, ok := dns.IsDomainName(zone); !ok || len(servers) == 0 {

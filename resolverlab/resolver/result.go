@@ -64,6 +64,7 @@ const (
 	edeDNSKEYMissing     = dns.ExtendedErrorCodeDNSKEYMissing
 	edeRRSIGsMissing     = dns.ExtendedErrorCodeRRSIGsMissing
 	edeNSECMissing       = dns.ExtendedErrorCodeNSECMissing
+	edeCachedError       = dns.ExtendedErrorCodeCachedError
 	edeProhibited        = dns.ExtendedErrorCodeProhibited
 	edeNotSupported      = dns.ExtendedErrorCodeNotSupported
 	edeNoReachableServer = dns.ExtendedErrorCodeNoReachableAuthority

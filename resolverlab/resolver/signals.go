@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 )
 
 const (
@@ -47,6 +49,9 @@ func (t *task) algorithmSignals() []dns.EDNS0 {
 	if t.cfg.Anchors != nil {
 		dau, dhu, n3u = union(dau, t.cfg.Algorithms), union(dhu, t.cfg.Digests), union(n3u, []uint8{dns.SHA1})
 	}
+	// The resolver is a client in its turn, and may send no reserved code (section 4).
+	dau = slices.DeleteFunc(dau, dnssec.ReservedAlgorithm)
+	dhu, n3u = slices.DeleteFunc(dhu, dnssec.ReservedHash), slices.DeleteFunc(n3u, dnssec.ReservedHash)
 	var options []dns.EDNS0
 	if len(dau) > 0 {
 		options = append(options, &dns.EDNS0_DAU{Code: dns.EDNS0DAU, AlgCode: dau})

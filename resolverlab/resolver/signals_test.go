@@ -46,6 +46,21 @@ func TestAlgorithmSignals(t *testing.T) {
 	}
 }
 
+func TestReservedCodesAreNotPassedOn(t *testing.T) {
+	n := newInternet(t)
+	for want, r := range map[string]*resolver.Resolver{
+		"DAU[8 15 253]DHU[2]N3U[1]": n.validator(resolver.Config{Algorithms: []uint8{15}, Digests: []uint8{2}}),
+		"DAU[8 253]DHU[2]":          n.plain(resolver.Config{}),
+	} {
+		n.sent = nil
+		r.Answer(t.Context(), newQuery("www.lab. A +do", &dns.EDNS0_DAU{AlgCode: []uint8{0, 4, 8, 123, 253, 255}},
+			&dns.EDNS0_DHU{AlgCode: []uint8{0, 2}}, &dns.EDNS0_N3U{AlgCode: []uint8{0}}))
+		if got, _ := optionsSent(n.sent[0]); got != want {
+			t.Errorf("sent %q, want %q", got, want)
+		}
+	}
+}
+
 func TestKeyTagSignals(t *testing.T) {
 	n := newInternet(t)
 	tag := fmt.Sprintf("%04x", n.rootKey.Tag())

@@ -200,3 +200,21 @@ func TestNegativeTrustAnchors(t *testing.T) {
 		}
 	}
 }
+
+func TestAWildcardDirectlyUnderTheRootIsSecure(t *testing.T) {
+	n := newInternet(t)
+	cfg := signedzone.Config{KeySigners: []dnssec.Key{n.rootKey}}
+	n.serve(rootAddr, ".", "@ NS root.\nroot. A 192.0.2.1\n* A 198.51.100.6", cfg)
+	r := n.validator(resolver.Config{})
+	n.expect(r, "*. A +do", "NOERROR ad A RRSIG")
+	n.expect(r, "any.name. A +do", "NOERROR ad A RRSIG")
+	n.expect(r, "any.name. TXT +do", "NOERROR ad")
+	n.tamper(rootAddr, func(_ dns.Question, reply *dns.Msg) {
+		for i, rr := range reply.Answer {
+			if rr.Header().Rrtype == dns.TypeA {
+				reply.Answer[i] = must(dns.NewRR(rr.Header().Name + " 60 A 203.0.113.1"))
+			}
+		}
+	})
+	n.expect(r, "forged. A", "SERVFAIL (DNSSEC Bogus)")
+}

@@ -44,6 +44,14 @@ var ErrAlgorithm = errors.New("unsupported DNSSEC algorithm")
 // Supported reports whether an algorithm is among [Algorithms].
 func Supported(algorithm uint8) bool { return slices.Contains(Algorithms[:], algorithm) }
 
+// ReservedAlgorithm follows IANA's registry of DNSSEC algorithm numbers.
+func ReservedAlgorithm(code uint8) bool {
+	return code == 0 || code == 4 || code == 9 || code == 11 || 123 <= code && code <= 251 || code == 255
+}
+
+// ReservedHash does the same for DS digest types and NSEC3 hashes.
+func ReservedHash(code uint8) bool { return code == 0 }
+
 // Key is a zone's key pair. Its record is shared, and must not be changed.
 type Key struct {
 	DNSKEY  *dns.DNSKEY

@@ -31,6 +31,8 @@ func (k Key) Sign(rrset []dns.RR, inception, expiration time.Time) (*dns.RRSIG, 
 	var err error
 	if private, ok := k.Private.(ed448.PrivateKey); ok {
 		err = signEd448(sig, private, rrset)
+	} else if h.Name == rootWildcard {
+		err = signRootWildcard(sig, deterministic{k.Private}, rrset)
 	} else {
 		err = sig.Sign(deterministic{k.Private}, escapeAsterisk(rrset))
 	}
@@ -48,7 +50,7 @@ func NewRRSIG(key *dns.DNSKEY, h *dns.RR_Header, inception, expiration time.Time
 		Hdr:         dns.RR_Header{Name: h.Name, Rrtype: dns.TypeRRSIG, Class: h.Class, Ttl: h.Ttl},
 		TypeCovered: h.Rrtype,
 		Algorithm:   key.Algorithm,
-		Labels:      uint8(dns.CountLabel(strings.TrimPrefix(h.Name, "*."))),
+		Labels:      uint8(dns.CountLabel(dns.Fqdn(strings.TrimPrefix(h.Name, "*.")))),
 		OrigTtl:     h.Ttl,
 		Inception:   Serial(inception),
 		Expiration:  Serial(expiration),
@@ -57,10 +59,11 @@ func NewRRSIG(key *dns.DNSKEY, h *dns.RR_Header, inception, expiration time.Time
 	}
 }
 
-// escapeAsterisk keeps miekg/dns from signing a label such as "*a" as a wildcard.
+// escapeAsterisk keeps miekg/dns from signing a label such as "*a" as a wildcard, and
+// from tripping over [rootWildcard].
 func escapeAsterisk(rrset []dns.RR) []dns.RR {
 	owner := rrset[0].Header().Name
-	if !strings.HasPrefix(owner, "*") || strings.HasPrefix(owner, "*.") {
+	if !strings.HasPrefix(owner, "*") || strings.HasPrefix(owner, "*.") && owner != rootWildcard {
 		return rrset
 	}
 	return Renamed(`\042`+owner[1:], rrset)
@@ -115,25 +118,13 @@ func Verify(sig *dns.RRSIG, key *dns.DNSKEY, rrset []dns.RR) error {
 		return fmt.Errorf("%w: %s is outside %s", ErrSignature, sig.Hdr.Name, sig.SignerName)
 	}
 	err := sig.Verify(key, rrset)
-	// It objects to Ed448 only after every check of the records has passed.
-	if sig.Algorithm == dns.ED448 && errors.Is(err, dns.ErrAlg) {
-		err = verifyEd448(sig, key, rrset)
+	// It objects to Ed448 and to [rootWildcard] only after every check of the records
+	// has passed.
+	if sig.Algorithm == dns.ED448 && errors.Is(err, dns.ErrAlg) || sig.Labels == 0 && errors.Is(err, dns.ErrRdata) {
+		err = verifyUnaided(sig, key, rrset)
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrSignature, err)
-	}
-	return nil
-}
-
-func verifyEd448(sig *dns.RRSIG, key *dns.DNSKEY, rrset []dns.RR) error {
-	data, dataErr := SignedData(sig, rrset)
-	public, keyErr := base64.StdEncoding.DecodeString(key.PublicKey)
-	signature, sigErr := base64.StdEncoding.DecodeString(sig.Signature)
-	if err := errors.Join(dataErr, keyErr, sigErr); err != nil {
-		return err
-	}
-	if !ed448.Verify(public, data, signature, "") {
-		return dns.ErrSig
 	}
 	return nil
 }
@@ -153,14 +144,14 @@ func SignedData(sig *dns.RRSIG, rrset []dns.RR) ([]byte, error) {
 		rr.Header().Ttl = sig.OrigTtl
 	}
 	// The library does not export its canonical form, but hands it unhashed to an
-	// Ed25519 signer. Only two fields at fixed offsets then need putting right.
+	// Ed25519 signer. Only three fields at fixed offsets then need putting right.
 	standIn, signer := *sig, &recorder{}
 	standIn.Algorithm, standIn.KeyTag = dns.ED25519, 1
 	if err := standIn.Sign(signer, escapeAsterisk(records)); err != nil {
 		return nil, err
 	}
-	const algorithmOffset, keyTagOffset = 2, 16 // RFC 4034 section 3.1
-	signer.data[algorithmOffset] = sig.Algorithm
+	const algorithmOffset, labelsOffset, keyTagOffset = 2, 3, 16 // RFC 4034 section 3.1
+	signer.data[algorithmOffset], signer.data[labelsOffset] = sig.Algorithm, sig.Labels
 	binary.BigEndian.PutUint16(signer.data[keyTagOffset:], sig.KeyTag)
 	return signer.data, nil
 }

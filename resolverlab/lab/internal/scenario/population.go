@@ -61,6 +61,7 @@ func (c *checker) checkResolver(at place, r Resolver) {
 		above(at.key("forward"), r.Forward)
 	}
 	at.key("forward_cd").need(!r.ForwardCD || r.Forward != "", "it needs forward")
+	at.key("failure_ttl").need(r.FailureTTL == 0 || time.Second <= r.FailureTTL && r.FailureTTL <= 5*time.Minute, "it must be from 1s to 5m")
 	if r.Sentinel != "" {
 		at.key("sentinel").oneOf(r.Sentinel, []string{RFC8509, Draft, None})
 	}
@@ -82,6 +83,7 @@ func (c *checker) checkAnchors(at place, r Resolver) {
 	at.key("read_only").need(!r.ReadOnly || r.Anchors == Managed && r.RestartEvery > 0, "it needs anchors: %s and restart_every", Managed)
 	if r.Anchors == None {
 		at.key("anchors").need(len(r.Keys)+len(r.Updates) == 0, "a resolver that does not validate has no keys or updates")
+		at.key("anchors").need(!r.AggressiveNSEC && !r.SkipLabels, "aggressive_nsec and skip_labels need a resolver that validates")
 		return
 	}
 	keys := func(at place, names []string) {

@@ -129,6 +129,10 @@ type Resolver struct {
 	History      bool          `yaml:"history"`
 	Forward      string        `yaml:"forward"`
 	ForwardCD    bool          `yaml:"forward_cd"`
+	// These three are those of the reference resolver.
+	SkipLabels     bool          `yaml:"skip_labels"`
+	AggressiveNSEC bool          `yaml:"aggressive_nsec"`
+	FailureTTL     time.Duration `yaml:"failure_ttl"`
 }
 
 // Update is an operator replacing a resolver's anchors and restarting it.

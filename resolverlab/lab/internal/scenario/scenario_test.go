@@ -59,6 +59,8 @@ func TestMistakesHaveTheirLines(t *testing.T) {
 		{"forward: managed", "shared_address: true", "line 13: resolvers.shared_address: it needs farm"},
 		{"share: 1", "share: 1, visitors: {beacon: 0.3}", `line 15: mixes.all.visitors.beacon: "0.3" is not one of rounds, 0.1`},
 		{"share: 1", "share: 1, visitors: {stub: lynx}", `line 15: mixes.all.visitors.stub: "lynx" is not one of`},
+		{"forward: managed", "failure_ttl: 1h", "line 13: resolvers.failure_ttl: it must be from 1s to 5m"},
+		{"forward: managed", "aggressive_nsec: true", "line 13: resolvers.anchors: aggressive_nsec and skip_labels need"},
 		{"share: 1", "share: .nan", "line 15: mixes.all.share: NaN is not from"},
 		{"share: 1", "share: 1, visitors: {loss: 5}", "line 15: mixes.all.visitors.loss: 5 is not from 0 to 1"},
 		{"share: 1", "share: 1, copies: 200", "line 18: networks.mix: it may give the network more than 250"},

@@ -107,6 +107,7 @@ func (r *Resolver) start(keys []trustanchor.Key) (err error) {
 		Anchors: r.anchors, Verify: in.verifier.verify, Algorithms: kind.Algorithms,
 		NoSentinel:    kind.Sentinel == scenario.None || kind.Sentinel == scenario.Draft,
 		DraftSentinel: kind.Sentinel == scenario.Draft, NoAlgorithmSignals: !kind.Signals,
+		SkipLabels: kind.SkipLabels, AggressiveNSEC: kind.AggressiveNSEC, FailureTTL: kind.FailureTTL,
 		Transport: link{r}, CacheSize: cacheSize, Now: in.cfg.Now,
 		// Its own, so that how many queries it sends decides nothing else.
 		Rand: rand.NewPCG(r.rand.Uint64(), 0),

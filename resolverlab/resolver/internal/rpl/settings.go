@@ -13,24 +13,25 @@ import (
 
 // Settings is a file's header, in terms that any resolver has.
 type Settings struct {
-	Dialect   Dialect
-	Stubs     map[string][]netip.AddrPort // by zone; those of "." are the root hints
-	Forwards  map[string][]netip.AddrPort // by zone
-	RootName  string                      // of the hinted root server
-	Anchors   []dns.RR                    // static
-	Managed   []Key                       // under RFC 5011
-	Insecure  []string                    // negative trust anchors
-	Date      time.Time                   // for which the signatures were made; zero if not given
-	AnyDate   bool                        // validity periods are not to be checked
-	Minimise  bool
-	Sentinel  bool
-	Signal    bool // key tags, by RFC 8145
-	NoIPv4    bool
-	NoIPv6    bool
-	Uncommon  []string // "key: value" of the settings that only the file's own resolver has
-	clause    string   // the Unbound clause being read
-	zone      string   // its name
-	addresses []netip.AddrPort
+	Dialect    Dialect
+	Stubs      map[string][]netip.AddrPort // by zone; those of "." are the root hints
+	Forwards   map[string][]netip.AddrPort // by zone
+	RootName   string                      // of the hinted root server
+	Anchors    []dns.RR                    // static
+	Managed    []Key                       // under RFC 5011
+	Insecure   []string                    // negative trust anchors
+	Date       time.Time                   // for which the signatures were made; zero if not given
+	AnyDate    bool                        // validity periods are not to be checked
+	Minimise   bool
+	Sentinel   bool
+	Aggressive bool // RFC 8198
+	Signal     bool // key tags, by RFC 8145
+	NoIPv4     bool
+	NoIPv6     bool
+	Uncommon   []string // "key: value" of the settings that only the file's own resolver has
+	clause     string   // the Unbound clause being read
+	zone       string   // its name
+	addresses  []netip.AddrPort
 }
 
 // neutral lists the settings that cannot change an rcode, the AD bit or an
@@ -42,7 +43,7 @@ var neutral = map[string]string{
 	"minimal-responses": "", "rrset-roundrobin": "", "ede": "", "harden-unknown-additional": "",
 	"iter-scrub-promiscuous": "", "val-clean-additional": "",
 	// When and whether a query is sent.
-	"target-fetch-policy": "", "prefetch": "", "prefetch-key": "", "aggressive-nsec": "", "stub-prime": "",
+	"target-fetch-policy": "", "prefetch": "", "prefetch-key": "", "stub-prime": "",
 	// The player is an allowed client, and makes no exception of any server's address.
 	"access-control": "", "do-not-query-localhost": "", "force-ipv6": "",
 	// These stand in for algorithms that a build lacks; here the real ones are used.
@@ -120,6 +121,8 @@ func (s *Settings) set(key, value string) (err error) {
 		return s.setDate(value)
 	case "query-minimization", "qname-minimisation":
 		s.Minimise, err = parseSwitch(value)
+	case "aggressive-nsec":
+		s.Aggressive, err = parseSwitch(value)
 	case "root-key-sentinel":
 		s.Sentinel, err = parseSwitch(value)
 	case "trust-anchor-signaling":
