@@ -60,6 +60,7 @@ func printLabResult(cmd *cobra.Command, r *lab.Result) error {
 		out.Linef("\n%s, seed %d: %s visits through %s resolvers\n", cli.Printable(r.Scenario), r.Seed, formatCount(r.Visits), formatCount(r.Resolvers))
 		out.Table(confusionRows(r))
 		out.Linef("\nWrong: %s of %s definite verdicts (%s).", formatCount(r.Wrong), formatCount(r.Definite), display.Share(uint64(r.Wrong), uint64(r.Definite)))
+		out.Linef("Test fetches: %.1f a visit, and at most %d.", r.MeanFetches, r.MaxFetches)
 		if r.TurnedAway > 0 {
 			out.Linef("Turned away: %s could not load the page, and made no visit.", formatCount(r.TurnedAway))
 		}

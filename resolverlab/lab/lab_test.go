@@ -2,11 +2,8 @@ package lab
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"math"
-	"net/http"
-	"net/http/httptest"
 	"os"
 	"reflect"
 	"strings"
@@ -79,6 +76,9 @@ func TestKSKRoll(t *testing.T) {
 	if r.Visits != visits || r.Resolvers < 200 || r.Wrong != 0 || r.TurnedAway == 0 {
 		t.Errorf("%+v with %d resolvers and %d turned away: %v", r.Score, r.Resolvers, r.TurnedAway, r.Confusion)
 	}
+	if r.MeanFetches < 5 || r.MeanFetches > 12 || r.MaxFetches > 20 {
+		t.Errorf("a visit makes %.2f test fetches, and at most %d", r.MeanFetches, r.MaxFetches)
+	}
 	seen := map[string]bool{}
 	for _, row := range r.Confusion {
 		for verdict := range row {
@@ -109,15 +109,8 @@ func TestKSKRoll(t *testing.T) {
 	}
 
 	for name, want := range map[string]string{"managed": "ready", "slow-packaged": "not-ready", "plain": "unaffected", "forgotten": "untested", "public-farm": "ready"} {
-		id, err := simulation{l}.Check(t.Context(), name)
-		if err != nil {
-			t.Fatal(err)
-		}
-		response := httptest.NewRecorder()
-		l.Handler().ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/api/v1/visits/"+id.String(), nil))
-		var got struct{ Verdict string }
-		if err := json.Unmarshal(response.Body.Bytes(), &got); err != nil || got.Verdict != want {
-			t.Errorf("checking %s gave %s, want %s", name, response.Body, want)
+		if got := checked(t, l, name); string(got.Verdict) != want {
+			t.Errorf("checking %s gave %+v, want %s", name, got, want)
 		}
 	}
 }

@@ -11,6 +11,10 @@ type Result struct {
 	Score
 	// TurnedAway counts those who could not load the page, and so made no visit.
 	TurnedAway int `json:"turned_away"`
+	// MeanFetches and MaxFetches count the test fetches of the visits that ran to
+	// their end, apart from algorithm tests.
+	MeanFetches float64 `json:"mean_fetches"`
+	MaxFetches  int     `json:"max_fetches"`
 	// Confusion counts visits by truth (ready, not-ready, unaffected or broken)
 	// and then by verdict. Pairs that never occurred are left out.
 	Confusion map[string]map[string]int `json:"confusion"`

@@ -29,7 +29,6 @@ const (
 type played struct {
 	id       visit.ID
 	at       time.Time
-	facts    int
 	group    string
 	campaign scenario.Campaign
 	truth    truth.State
@@ -48,6 +47,7 @@ type run struct {
 	rollovers  []*rollover
 	visits     []played
 	turnedAway []time.Time
+	fetches    []int // of each visit that ended
 }
 
 // Run plays the scenario, waits until the platform has stored every visit, and
@@ -76,7 +76,19 @@ func (l *Lab) Run(ctx context.Context) (*Result, error) {
 	if err != nil {
 		return nil, fmt.Errorf("reading the verdicts of %s: %w", l.spec.Name, err)
 	}
-	return r.score(ctx, verdicts)
+	result, err := r.score(ctx, verdicts)
+	if err == nil {
+		result.MeanFetches, result.MaxFetches = meanAndMax(r.fetches)
+	}
+	return result, err
+}
+
+func meanAndMax(counts []int) (mean float64, most int) {
+	var sum int
+	for _, n := range counts {
+		sum, most = sum+n, max(most, n)
+	}
+	return share(float64(sum), float64(len(counts))), most
 }
 
 func (r *run) play(ctx context.Context) error {
@@ -186,7 +198,10 @@ func (r *run) visit(ctx context.Context, n *node, at time.Time) (*visitor.Visit,
 		// Read afterwards, since a visit's first query can end a hold-down.
 		campaign := r.spec.CampaignAt(at)
 		state := r.root.facts(campaign).Of(home.Holdings())
-		r.visits = append(r.visits, played{v.ID, at, v.Facts(), home.Group, campaign, state})
+		r.visits = append(r.visits, played{v.ID, at, home.Group, campaign, state})
+		if v.Ended() {
+			r.fetches = append(r.fetches, v.Fetches)
+		}
 		return v, nil
 	}
 	return nil, nil
@@ -227,13 +242,6 @@ func (r *run) nextEvent(ctx context.Context) error {
 }
 
 func (r *run) readBack(ctx context.Context) (map[visit.ID]string, error) {
-	facts := make(map[visit.ID]int, len(r.visits))
-	for _, v := range r.visits {
-		facts[v.id] = v.facts
-	}
-	if err := r.platform.Await(ctx, facts); err != nil {
-		return nil, err
-	}
 	if err := r.platform.Drain(ctx); err != nil {
 		return nil, err
 	}

@@ -32,10 +32,13 @@ func (s simulation) Resolvers() []figures.LabResolver {
 func (s simulation) Check(ctx context.Context, name string) (visit.ID, error) {
 	v, err := s.checkThrough(ctx, name)
 	if err == nil {
+		err = s.platform.Flush(ctx) // the verdict rests on the query log too
+	}
+	if err == nil {
 		err = v.Deliver(ctx)
 	}
 	if err == nil {
-		err = s.platform.Await(ctx, map[visit.ID]int{v.ID: v.Facts()})
+		err = s.platform.Await(ctx, v.ID, v.OptionalFacts())
 	}
 	if err != nil {
 		return visit.ID{}, fmt.Errorf("testing the resolver %q: %w", name, err)

@@ -1,3 +1,3 @@
-SELECT visit, facts + optional_facts
+SELECT visit, toUInt64(reported) + optional_facts
 FROM visits
-WHERE issued BETWEEN toDateTime(?, 'UTC') AND toDateTime(?, 'UTC')
+WHERE issued = toDateTime(?, 'UTC')

@@ -24,20 +24,38 @@ var (
 	verdictsSQL string
 )
 
-// Await returns once ClickHouse holds that many facts about each visit.
-func (p *Platform) Await(ctx context.Context, facts map[visit.ID]int) error {
-	if err := p.bus.Flush(ctx); err != nil {
+// Flush returns once NATS holds every query that the name server has answered. The
+// collector then stores them no later than whatever follows.
+func (p *Platform) Flush(ctx context.Context) error { return p.bus.Flush(ctx) }
+
+// Drain returns once ClickHouse holds every event. No visit may be under way.
+func (p *Platform) Drain(ctx context.Context) error {
+	if err := p.Flush(ctx); err != nil {
 		return err
 	}
-	for fewest, since := math.MaxInt, time.Now(); ; {
-		missing, err := p.incomplete(ctx, facts)
+	return await(ctx, "batches of events", func() (uint64, error) { return p.bus.Backlog(ctx) })
+}
+
+// Await returns once ClickHouse holds a visit's report, and that many facts about
+// its optional tests.
+func (p *Platform) Await(ctx context.Context, id visit.ID, optional int) error {
+	return await(ctx, "facts about the visit", func() (uint64, error) {
+		stored, err := byVisit[uint64](ctx, p, factsSQL, id.Issued().Unix())
+		want := uint64(1 + optional)
+		return want - min(want, stored[id]), err
+	})
+}
+
+func await(ctx context.Context, what string, count func() (missing uint64, _ error)) error {
+	for fewest, since := uint64(math.MaxUint64), time.Now(); ; {
+		missing, err := count()
 		switch {
 		case err != nil || missing == 0:
 			return err
 		case missing < fewest:
 			fewest, since = missing, time.Now()
 		case time.Since(since) > awaitPatience:
-			return fmt.Errorf("%d of %d visits have not reached ClickHouse", missing, len(facts))
+			return fmt.Errorf("%d %s have not reached ClickHouse", missing, what)
 		}
 		select {
 		case <-time.After(awaitPoll):
@@ -45,20 +63,6 @@ func (p *Platform) Await(ctx context.Context, facts map[visit.ID]int) error {
 			return ctx.Err()
 		}
 	}
-}
-
-func (p *Platform) incomplete(ctx context.Context, facts map[visit.ID]int) (missing int, err error) {
-	first, last := int64(math.MaxUint32), int64(0)
-	for id := range facts {
-		first, last = min(first, id.Issued().Unix()), max(last, id.Issued().Unix())
-	}
-	stored, err := byVisit[uint64](ctx, p, factsSQL, first, last)
-	for id, want := range facts {
-		if stored[id] < uint64(want) {
-			missing++
-		}
-	}
-	return missing, err
 }
 
 // CatchUp returns once the breakdowns show every stored visit.

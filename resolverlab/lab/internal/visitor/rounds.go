@@ -31,11 +31,11 @@ type stay struct {
 
 	round        int
 	began, ended time.Duration // of that round
-	asked        measure.Observations
 }
 
 // playRounds acts as today's beacon, and fetches whatever the server gives it.
 func (v *Visitor) playRounds(ctx context.Context, made *Visit, source visit.Source) (err error) {
+	// The server's own draw of who looks for a forwarder would not follow the seed.
 	if made.Visit, err = beacon.API(made.call).IssueDrawn(ctx, source, v.happens(1.0/rounds.ForwarderSample)); err != nil {
 		return err
 	}
@@ -53,7 +53,6 @@ func (v *Visitor) playRounds(ctx context.Context, made *Visit, source visit.Sour
 // fetch starts with its round, as all of a round's fetches run together.
 func (s *stay) fetch(ctx context.Context, test beacon.Test) (answer beacon.Answer, _ error) {
 	s.made.Fetches++
-	s.asked.Set(test.Lookup, measure.Failed)
 	if !s.blocked {
 		answer = s.lookUp(ctx, test.Host)
 	}
@@ -77,8 +76,7 @@ func (s *stay) endRound(ctx context.Context, method, path string, body []byte) (
 		return s.made.call(ctx, method, path, body)
 	}
 	s.made.lastRound = &request{method, platform.Zone, path, body}
-	s.made.roundFacts = len(s.asked.Split()) + 1 // and the summary
-	return http.StatusOK, []byte("{}"), nil      // Deliver checks the server's own reply
+	return http.StatusOK, []byte("{}"), nil // Deliver checks the server's own reply
 }
 
 func (s *stay) pause(context.Context) error {

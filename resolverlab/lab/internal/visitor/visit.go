@@ -30,8 +30,6 @@ type Visit struct {
 	lastRound *request
 	reached   []string
 	reports   []request
-	// roundFacts is how many rows the last round becomes.
-	roundFacts int
 }
 
 type request struct {
@@ -79,8 +77,8 @@ func (v *Visitor) browser(made *Visit) beacon.Client {
 // Ended reports whether the visitor stayed to send what gives the verdict.
 func (v *Visit) Ended() bool { return v.lastRound != nil || len(v.reports) > 0 }
 
-// Facts is how many rows the platform will store: the issue, witnesses and reports.
-func (v *Visit) Facts() int { return 1 + v.roundFacts + len(v.reached) + len(v.reports) }
+// OptionalFacts is how many witnesses and reports of optional tests a visit in rounds has.
+func (v *Visit) OptionalFacts() int { return len(v.reached) + len(v.reports) }
 
 // Deliver sends what was held back.
 func (v *Visit) Deliver(ctx context.Context) error {

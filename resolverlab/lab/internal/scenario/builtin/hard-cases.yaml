@@ -23,8 +23,8 @@ resolvers:
   - {name: plain, description: "Does not validate.", anchors: none}
   - {name: uneven-farm, description: "A farm in which one member of four lacks the new trust anchor.", farm: [fresh, fresh, fresh, stale]}
   - {name: half-validating-farm, description: "A farm of a stale validator and a resolver that does not validate.", farm: [stale, plain]}
-  - {name: stale-forwarder, description: "Validates with only the old trust anchor, lacks the sentinel, and forwards to a fresh resolver.", anchors: static, keys: [old], sentinel: none, forward: fresh}
-  - {name: fresh-forwarder, description: "Has both trust anchors and the sentinel, and forwards with CD clear to a stale resolver.", anchors: static, keys: [old, new], forward: stale}
+  - {name: stale-forwarder, description: "Validates as dnsmasq does, with only the old trust anchor and no sentinel, and forwards to a fresh resolver.", anchors: static, keys: [old], sentinel: none, forward: fresh}
+  - {name: fresh-forwarder, description: "Has both trust anchors and the sentinel, and forwards with CD clear to a stale resolver.", anchors: static, keys: [old, new], forward: stale, skip_labels: true}
   - {name: rsa-only, description: "Validates the root with only the old trust anchor, but knows no ECDSA, which signs the test zone.", anchors: static, keys: [old], algorithms: [8, 10]}
 mixes:
   everyone:

@@ -21,11 +21,12 @@ busy:
 
 # Nothing here can fool the method: see hard-cases for what can.
 resolvers:
-  - {name: managed, description: "Follows RFC 5011.", anchors: rfc5011, keys: [ksk-2017]}
+  - {name: managed, description: "Follows RFC 5011.", anchors: rfc5011, keys: [ksk-2017], aggressive_nsec: true}
   - {name: plain, description: "Does not validate.", anchors: none}
   - name: packaged
     description: Gets its trust anchors with the operating system's updates.
     anchors: static
+    aggressive_nsec: true
     keys: [ksk-2017]
     updates: [{at: 2025-06-02, keys: [ksk-2017, ksk-2024]}, {at: 2027-01-20, keys: [ksk-2024]}]
   - name: slow-packaged
@@ -72,17 +73,18 @@ resolvers:
     keys: [ksk-2017]
     offline: {from: 2025-01-05, until: 2026-11-15}
     history: true
-  - {name: router, description: "A home router that does not validate, in front of a managed resolver.", anchors: none, forward: managed}
+  - {name: router, description: "A home router that does not validate, in front of a managed resolver.", anchors: none, forward: managed, failure_ttl: 5s}
   - {name: router-cd, description: "A router that sets CD and checks nothing itself.", anchors: none, forward: packaged, forward_cd: true}
-  - {name: validating-forwarder, description: "Forwards with CD set and follows RFC 5011 itself.", anchors: rfc5011, keys: [ksk-2017], forward: plain, forward_cd: true}
+  - {name: validating-forwarder, description: "Forwards with CD set and follows RFC 5011 itself.", anchors: rfc5011, keys: [ksk-2017], forward: plain, forward_cd: true, skip_labels: true}
   - name: cloud-node
     description: One member of a public farm. All are updated together, and signal their algorithms.
     anchors: static
     keys: [ksk-2017]
     signals: true
+    aggressive_nsec: true
     updates: [{at: 2025-02-03, keys: [ksk-2017, ksk-2024]}, {at: 2027-01-12, keys: [ksk-2024]}]
   - {name: public-farm, description: "A public service of three identical members behind one address.", public: 64496, farm: [cloud-node, cloud-node, cloud-node]}
-  - {name: public-managed, description: "A public resolver that follows RFC 5011.", public: 64503, anchors: rfc5011, keys: [ksk-2017]}
+  - {name: public-managed, description: "A public resolver that follows RFC 5011.", public: 64503, anchors: rfc5011, keys: [ksk-2017], aggressive_nsec: true}
   - {name: public-plain, description: "A public resolver that does not validate.", public: 65541, anchors: none}
 
 visitors: {loss: 0.005, block: 0.02, leave: 0.03}
