@@ -13,19 +13,23 @@
   /** @param {number} ms */
   const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
-  /** @param {string} url @param {RequestInit} [options] */
-  const request = (url, options) => {
+  /** @param {string} url @param {RequestInit} [options] @returns {Promise<Response>} */
+  const request = (url, options) => new Promise((resolve, reject) => {
     const stop = new AbortController();
-    setTimeout(() => stop.abort(), LIMIT);
-    return fetch(url, {
+    // After window.stop(), WebKit never ends such a fetch, even if it is aborted.
+    setTimeout(() => {
+      reject(new Error("the server did not answer"));
+      stop.abort();
+    }, LIMIT);
+    fetch(url, {
       credentials: "omit",
       referrerPolicy: "no-referrer",
       cache: "no-store",
       keepalive: true, // or following a link would fail it, as a resolver does
       signal: stop.signal,
       ...options,
-    });
-  };
+    }).then(resolve, reject);
+  });
 
   /**
    * Calls the API, again if the server is away. A repeat changes nothing there.
