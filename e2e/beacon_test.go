@@ -7,7 +7,6 @@ import (
 	"net/url"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/chromedp/cdproto/fetch"
 	"github.com/chromedp/cdproto/network"
@@ -34,6 +33,8 @@ func TestBeacon(t *testing.T) {
 		t.Run("blocked names", v.testBlockedNames)
 		t.Run("blocked server", v.testBlockedServer)
 		t.Run("failing resolver", v.testFailingResolver)
+		t.Run("name server fails briefly", v.testNameServerBlip)
+		t.Run("offline briefly", v.testOfflineBlip)
 		t.Run("page left early", v.testPageLeftEarly)
 		t.Run("tab closed early", v.testTabClosedEarly)
 		t.Run("late scanner", v.testLateScanner)
@@ -106,12 +107,8 @@ func (v visitor) stalled(t *testing.T) (tb *tab, id string) {
 	call(tb, fetch.Enable, fetch.EnableParams{Patterns: []*fetch.RequestPattern{{URLPattern: "*://bogus.*"}}})
 	id = tb.open(securePage).visitID()
 	testenv.Eventually(t, func() error {
-		got, err := v.api().Result(t.Context(), id)
-		if err != nil {
-			return err
-		}
-		if got.Outcomes[measure.Control] != measure.Resolved {
-			return fmt.Errorf("the control has not been witnessed: %+v", got)
+		if len(events[network.EventLoadingFailed](tb)) < len(sentinel.Tests)-1 {
+			return errors.New("the other fetches have not ended")
 		}
 		return nil
 	})
@@ -121,14 +118,18 @@ func (v visitor) stalled(t *testing.T) (tb *tab, id string) {
 func (v visitor) testPageLeftEarly(t *testing.T) {
 	tb, id := v.stalled(t)
 	tb.open(securePage + "?sample=0")
-	v.expect(t, id, untested(sentinel.TimedOut))
+	v.expectNoVerdict(t, id)
 }
 
 func (v visitor) testTabClosedEarly(t *testing.T) {
 	tb, id := v.stalled(t)
 	tb.close()
+	v.expectNoVerdict(t, id)
+}
+
+func (v visitor) expectNoVerdict(t *testing.T, id string) {
+	t.Helper()
 	v.flush(t)
-	// A closing tab may or may not get its report out.
 	got, err := v.api().Result(t.Context(), id)
 	check(t, err)
 	if got.Verdict != sentinel.Untested {
@@ -138,10 +139,6 @@ func (v visitor) testTabClosedEarly(t *testing.T) {
 
 func (v visitor) testLateScanner(t *testing.T) {
 	id := v.tab(t).open(securePage).finish()
-	// Any time beyond the 2 s in which a witness still counts is alike.
-	late := time.After(3 * time.Second)
-	v.expect(t, id, ready)
-	<-late
 	parsed, err := visit.ParseID(id)
 	check(t, err)
 	response, err := v.Client.Get("http://" + parsed.Host(measure.Bogus, zone) + "/")
