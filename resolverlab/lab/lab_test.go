@@ -99,6 +99,7 @@ func TestKSKRoll(t *testing.T) {
 		t.Errorf("dark networks %v; predicted %.3f to %.3f, real %.3f", dark, b.PredictedLow, b.PredictedHigh, b.Real)
 	}
 
+	checkTheRangeStaysNarrow(t, r)
 	t.Run("gone dark", func(t *testing.T) { checkGoneDark(t, l, b) })
 
 	var before, after uint64
