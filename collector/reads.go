@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/attempts"
 	"github.com/rollcall-dns/rollcall/internal/store/db"
 	"github.com/rollcall-dns/rollcall/internal/store/farms"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -93,6 +94,13 @@ func (s *Store) ResolverAddresses(ctx context.Context, f figures.Filter, of figu
 		return nil, err
 	}
 	return resolvers.Addresses(ctx, s.inner.DB, f, of)
+}
+
+// Attempts says which egress addresses asked for the repeats of the filter's visits.
+// They are for the operator's eyes, like those of [Store.ResolverAddresses], and it
+// too ignores the filter's Country and ASN.
+func (s *Store) Attempts(ctx context.Context, f figures.Filter) (figures.Attempts, error) {
+	return read(ctx, s, attempts.Read, f)
 }
 
 // Algorithms counts every query within the filter's times, to the second. It

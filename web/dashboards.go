@@ -39,6 +39,7 @@ func (s *Server) dashboardRoutes() (routes []route) {
 		{"place", "/networks/{network}", "networks/{network}", breakdown, viewOf(b.Network)},
 		{"resolvers", "/resolvers", "resolvers", breakdown, viewOf(b.Resolvers)},
 		{"resolvers", "/resolvers/{group}", "resolvers/{group}", operator, viewOf(b.Addresses)},
+		{"", "", "resolver-addresses", operator, viewOf(b.AddressVerdicts)},
 		{"dark", "/dark", "dark", breakdown, viewOf(b.Dark)},
 		{"algorithms", "/algorithms", "algorithms/support", breakdown, viewOf(b.Algorithms)},
 		{"quality", "/quality", "quality", breakdown, viewOf(b.Quality)},

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"github.com/rollcall-dns/rollcall/internal/store/attempts"
 	"github.com/rollcall-dns/rollcall/internal/store/evidence"
 	"github.com/rollcall-dns/rollcall/internal/store/farms"
 	"github.com/rollcall-dns/rollcall/internal/store/incidents"
@@ -15,4 +16,4 @@ import (
 const schemaVersion = 8
 
 // kinds lists every kind of evidence, each after those whose views it reads.
-var kinds = []evidence.Kind{queries.Kind, visits.Kind, resolvers.Kind, farms.Kind, probes.Kind, incidents.Kind}
+var kinds = []evidence.Kind{queries.Kind, visits.Kind, resolvers.Kind, farms.Kind, attempts.Kind, probes.Kind, incidents.Kind}

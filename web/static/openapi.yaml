@@ -249,6 +249,24 @@ paths:
           description: OK
           content: {application/json: {schema: {$ref: "#/components/schemas/Resolvers"}}, text/csv: {schema: {type: string}}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/resolver-addresses:
+    get:
+      operationId: addressVerdicts
+      summary: A verdict for each egress address, pooled over visits, the most urgent first. The network is that of the address.
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/q"}
+      security: [{basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/AddressVerdicts"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/dark:
     get:
       operationId: dark
@@ -656,6 +674,7 @@ components:
         parts: {$ref: "#/components/schemas/Parts"}
         resolvers: {type: array, items: {$ref: "#/components/schemas/ResolverRow"}}
         fixes: {type: array, items: {$ref: "#/components/schemas/Fix"}}
+        egress: {$ref: "#/components/schemas/Egress"}
     Fix:
       type: object
       required: [software, inspect, steps]
@@ -676,6 +695,7 @@ components:
         not_ready: {$ref: "#/components/schemas/Range"}
         validating: {$ref: "#/components/schemas/Share"}
         mixed: {$ref: "#/components/schemas/Mixed"}
+        public_resolver: {type: string}
     Resolvers:
       type: object
       required: [campaign, window, not_ready_is_normal, has_places, has_population, sort, q, page, pages, matches, rows]
@@ -693,6 +713,47 @@ components:
         matches: {type: integer}
         rows: {type: array, items: {$ref: "#/components/schemas/ResolverRow"}}
         network: {type: string}
+        egress: {$ref: "#/components/schemas/Egress"}
+    Egress:
+      type: object
+      description: The 50 most urgent addresses. Only the operator gets them.
+      required: [addresses, visits_left_out, kept]
+      properties:
+        addresses: {type: array, items: {$ref: "#/components/schemas/AddressVerdict"}}
+        visits_left_out: {type: integer}
+        kept: {type: boolean}
+    AddressVerdicts:
+      type: object
+      required: [campaign, window, addresses, visits_left_out, kept]
+      properties:
+        simulated: {type: boolean}
+        campaign: {$ref: "#/components/schemas/Campaign"}
+        window: {$ref: "#/components/schemas/Window"}
+        not_ready_is_normal: {type: boolean}
+        has_places: {type: boolean}
+        has_population: {type: boolean}
+        addresses: {type: array, items: {$ref: "#/components/schemas/AddressVerdict"}}
+        visits_left_out: {type: integer, description: Visits from times when the query log was not whole.}
+        kept: {type: boolean, description: False if the store keeps no evidence by address.}
+    AddressVerdict:
+      type: object
+      required: [address, verdict, reason, text, asn, odds, asked, resolved, singled_out, stale, peers, ready_peers, last_seen, public_resolver]
+      properties:
+        address: {type: string}
+        verdict: {type: string, enum: [not-ready, mixed, unknown, ready]}
+        reason: {type: string, description: "Empty unless the verdict is unknown.", enum: ["", too-few-attempts, not-singled-out, no-sentinel, never-answered-alone, changing]}
+        text: {type: string}
+        asn: {type: integer}
+        odds: {type: integer, description: "At least how much likelier the evidence is under the verdict than under its opposite, up to a billion."}
+        asked: {type: integer, description: Attempts that it asked for at the name which resolves only through a stale resolver.}
+        resolved: {type: integer, description: Those of them that resolved.}
+        singled_out: {type: integer, description: Those that resolved and that no other address explains.}
+        stale: {$ref: "#/components/schemas/Share"}
+        peers: {type: integer, description: Other addresses in its AS that asked for an attempt which resolved.}
+        ready_peers: {type: integer}
+        fixed_after: {type: string, format: date-time, description: "The time of its last stale answer, if it has been ready since."}
+        last_seen: {type: string, format: date-time}
+        public_resolver: {type: string}
     Dark:
       type: object
       required: [now, rolls]

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/analysis/egress"
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
 	"github.com/rollcall-dns/rollcall/internal/analysis/places"
 )
@@ -14,8 +15,9 @@ const messageVersion = 1
 
 // The kinds of alert.
 const (
-	kindDark     = "dark"
-	kindNotReady = "not-ready"
+	kindDark      = "dark"
+	kindNotReady  = "not-ready"
+	kindAddresses = "stale-addresses"
 )
 
 // A message is the webhook's body.
@@ -37,6 +39,9 @@ type message struct {
 	Campaign  string                `json:"campaign,omitempty"`
 	Threshold *float64              `json:"threshold,omitempty"`
 	Estimate  *estimate.Estimate    `json:"estimate,omitempty"`
+	// Addresses are whole, as the webhook is the operator's.
+	Addresses      []egress.Address `json:"addresses,omitempty"`
+	PublicResolver string           `json:"public_resolver,omitempty"`
 
 	// key names the condition in the shared bucket.
 	key string
@@ -62,7 +67,7 @@ func (w *Watcher) messages(f *snapshot) (list []message) {
 			row.ASN, f.campaign.Watch, 100*share.Value, 100*share.Low, 100*share.High, row.Tested)
 		list = append(list, m)
 	}
-	return list
+	return append(list, w.addressMessages(f)...)
 }
 
 func darkText(n estimate.DarkNetwork) string {

@@ -6,6 +6,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/rollcall-dns/rollcall/internal/analysis/egress"
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
 )
 
@@ -18,6 +19,7 @@ type metrics struct {
 
 	updated, dark, judged, notReady         *prometheus.Desc
 	visits, share, users, unsampled, atRisk *prometheus.Desc
+	addresses                               *prometheus.Desc
 }
 
 func newMetrics(registerer prometheus.Registerer) *metrics {
@@ -40,9 +42,11 @@ func newMetrics(registerer prometheus.Registerer) *metrics {
 		users:     gauge("population_users", "Users in the population file."),
 		unsampled: gauge("population_unsampled_users", "Users in networks with no sample."),
 		atRisk:    gauge("users_at_risk", "Users in sampled networks who would lose DNS at the KSK rollover.", "campaign", "bound"),
+		addresses: gauge("resolver_addresses", "Egress addresses by their verdict.", "campaign", "verdict"),
 	}
 	m.sent.WithLabelValues(kindDark) // from zero, or increase() would miss the first
 	m.sent.WithLabelValues(kindNotReady)
+	m.sent.WithLabelValues(kindAddresses)
 	if registerer != nil {
 		registerer.MustRegister(m)
 	}
@@ -51,7 +55,7 @@ func newMetrics(registerer prometheus.Registerer) *metrics {
 
 // Describe implements [prometheus.Collector].
 func (m *metrics) Describe(out chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{m.updated, m.dark, m.judged, m.notReady, m.visits, m.share, m.users, m.unsampled, m.atRisk} {
+	for _, d := range []*prometheus.Desc{m.updated, m.dark, m.judged, m.notReady, m.visits, m.share, m.users, m.unsampled, m.atRisk, m.addresses} {
 		out <- d
 	}
 }
@@ -72,6 +76,13 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	e, campaign, want := f.overall, f.campaign.Name, f.campaign.Want.String()
 	if e == nil {
 		return
+	}
+	verdicts := map[egress.Verdict]float64{}
+	for _, a := range f.addresses {
+		verdicts[a.Verdict]++
+	}
+	for verdict, n := range verdicts {
+		set(m.addresses, n, campaign, string(verdict))
 	}
 	shares := map[string]estimate.Share{"possibly-not-ready": e.NotReady.Possible, "validating": e.Validating, "mixed": e.Mixed.Share}
 	for of, part := range map[string]*estimate.Share{"behind-farm": e.Bound.Farms, "behind-forwarder": e.Bound.Forwarders} {

@@ -14,6 +14,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/rollcall-dns/rollcall/internal/analysis/egress"
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
 	"github.com/rollcall-dns/rollcall/internal/analysis/population"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
@@ -32,7 +33,7 @@ const (
 	roundTimeout = 4 * time.Minute
 )
 
-// Store counts visits by place.
+// Store counts visits by place. If it is an [egress.Store] too, stale addresses are named.
 type Store interface {
 	Cells(ctx context.Context, f figures.Filter) ([]figures.Cell, error)
 }
@@ -113,6 +114,8 @@ type snapshot struct {
 	campaign visit.Campaign
 	notReady []estimate.Row
 	dark     estimate.Darkness
+	// addresses is nil unless they were judged.
+	addresses []egress.Address
 }
 
 func (w *Watcher) round(ctx context.Context) error {
@@ -122,11 +125,13 @@ func (w *Watcher) round(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// This is the largest read, and its failure must not hold up the other alerts.
+	err = w.judgeAddresses(ctx, f)
 	w.metrics.latest.Store(f)
 	if w.cfg.Webhook == "" {
-		return nil
+		return err
 	}
-	return w.announce(ctx, w.messages(f))
+	return errors.Join(err, w.announce(ctx, w.messages(f)))
 }
 
 func (w *Watcher) takeSnapshot(ctx context.Context) (f *snapshot, err error) {

@@ -120,11 +120,13 @@ type History struct {
 type Places struct {
 	MMDBFiles      []string `yaml:"mmdb_files" doc:".mmdb files that give an address's AS and country, read again when they change"`
 	PopulationFile string   `yaml:"population_file" doc:"users by AS and country, as APNIC's JSON or CSV or a plain CSV, read again when it changes"`
+
+	PublicResolversFile string `yaml:"public_resolvers_file" doc:"names of public resolvers by AS or prefix, read again when it changes; empty means the built-in list"`
 }
 
 // Alerts is the collector role's watch on networks.
 type Alerts struct {
-	Webhook         string  `yaml:"webhook" doc:"URL that is sent JSON when a network goes dark or is not ready; empty means none"`
+	Webhook         string  `yaml:"webhook" doc:"URL that is sent JSON when a network goes dark, is not ready or has a stale resolver address; empty means none"`
 	NotReadyPercent float64 `yaml:"not_ready_percent" doc:"alert when the lower bound of a network's not-ready share passes this; 100 means never"`
 	WindowDays      int     `yaml:"window_days" doc:"days of visits behind that share, and behind the estimates in the metrics"`
 }

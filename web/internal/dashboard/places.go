@@ -137,6 +137,8 @@ type Place struct {
 	Resolvers []ResolverRow        `json:"resolvers"`
 	// Fixes is empty if no visit calls for any.
 	Fixes []Fix `json:"fixes"`
+	// Egress has the verdicts of the resolver addresses in a network, for the operator.
+	Egress *Egress `json:"egress,omitempty"`
 
 	Breakdown Places `json:"-"`
 }
@@ -160,7 +162,11 @@ func (b *Board) Country(ctx context.Context, r Request) (Place, error) {
 
 // Network describes the request's network.
 func (b *Board) Network(ctx context.Context, r Request) (Place, error) {
-	return b.place(ctx, r, networks, countries)
+	p, err := b.place(ctx, r, networks, countries)
+	if err == nil {
+		p.Egress, err = b.egressCard(ctx, p.Scope, r.ASN, func(a AddressRow) bool { return a.ASN == r.ASN })
+	}
+	return p, err
 }
 
 // mainResolvers is how many resolver networks a place's page lists.

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/analysis/publicdns"
+	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
@@ -26,6 +28,8 @@ type ResolverRow struct {
 	NotReady   estimate.Range              `json:"not_ready"`
 	Validating estimate.Share              `json:"validating"`
 	Mixed      estimate.Mixed              `json:"mixed"`
+	// PublicResolver names the service that is known to send queries from here.
+	PublicResolver string `json:"public_resolver"`
 
 	Code string `json:"-"`
 	Page string `json:"-"`
@@ -37,6 +41,8 @@ type Resolvers struct {
 	table.List[ResolverRow]
 	// Network is named when the rows are its whole addresses.
 	Network string `json:"network,omitempty"`
+	// Egress has the verdicts of the addresses, for the operator.
+	Egress *Egress `json:"egress,omitempty"`
 }
 
 // Sheets implements [View].
@@ -51,7 +57,10 @@ func (b *Board) Resolvers(ctx context.Context, r Request) (v Resolvers, err erro
 	if err != nil {
 		return v, err
 	}
-	v.List, err = resolverSpec(v.Scope).List(rows, r.Query)
+	if v.List, err = resolverSpec(v.Scope).List(rows, r.Query); err != nil || r.ByPlace() {
+		return v, err // addresses are kept by no visitor's place
+	}
+	v.Egress, err = b.egressCard(ctx, v.Scope, 0, func(AddressRow) bool { return true })
 	return v, err
 }
 
@@ -70,9 +79,14 @@ func (b *Board) Addresses(ctx context.Context, r Request) (v Resolvers, err erro
 	}
 	var rows []ResolverRow
 	for _, g := range groups {
-		rows = append(rows, resolverRow(g.Prefix.Addr().String(), g))
+		rows = append(rows, b.resolverRow(g.Prefix.Addr().String(), g))
 	}
-	v.List, err = resolverSpec(v.Scope).List(rows, r.Query)
+	if v.List, err = resolverSpec(v.Scope).List(rows, r.Query); err != nil {
+		return v, err
+	}
+	v.Egress, err = b.egressCard(ctx, v.Scope, r.resolvers.ASN, func(a AddressRow) bool {
+		return a.ASN == r.resolvers.ASN && (a.ASN != 0 || event.Cut(a.Address.Address) == r.resolvers.Prefix)
+	})
 	return v, err
 }
 
@@ -89,7 +103,7 @@ func (b *Board) resolverRows(ctx context.Context, s Scope) ([]ResolverRow, error
 			continue
 		}
 		name, path := b.nameGroup(g)
-		row := resolverRow(name, g)
+		row := b.resolverRow(name, g)
 		if g.ASN != 0 {
 			row.Code = fmt.Sprintf("AS%d", g.ASN)
 		}
@@ -99,7 +113,7 @@ func (b *Board) resolverRows(ctx context.Context, s Scope) ([]ResolverRow, error
 		rows = append(rows, row)
 	}
 	if other.Served > 0 {
-		row := resolverRow("Other", other)
+		row := b.resolverRow("Other", other)
 		row.Other = true
 		rows = append(rows, row)
 	}
@@ -115,7 +129,7 @@ func (b *Board) nameGroup(g figures.ResolverGroup) (name, path string) {
 	return b.networkName(g.ASN), fmt.Sprintf("/resolvers/AS%d", g.ASN)
 }
 
-func resolverRow(name string, g figures.ResolverGroup) ResolverRow {
+func (b *Board) resolverRow(name string, g figures.ResolverGroup) ResolverRow {
 	alone := map[sentinel.Verdict]uint64{}
 	var tested uint64
 	for i, v := range sentinel.Verdicts {
@@ -129,12 +143,14 @@ func resolverRow(name string, g figures.ResolverGroup) ResolverRow {
 		NotReady:   estimate.Range{Proven: proportion(alone[sentinel.NotReady], tested), Possible: proportion(possible, tested)},
 		Validating: proportion(tested-alone[sentinel.Unaffected], tested),
 		Mixed:      estimate.Mixed{Visits: g.Mixed, Share: proportion(g.Mixed, tested)},
+
+		PublicResolver: publicdns.Of(b.cfg.Atlas).Name(g.Prefix.Addr(), g.ASN),
 	}
 }
 
 func resolverSpec(s Scope) table.Spec[ResolverRow] {
 	spec := table.Spec[ResolverRow]{
-		Name: func(r ResolverRow) string { return r.Name + " " + r.Code },
+		Name: func(r ResolverRow) string { return r.Name + " " + r.Code + " " + r.PublicResolver },
 		Last: func(r ResolverRow) bool { return r.Other },
 		Numbers: map[string]func(ResolverRow) float64{
 			"served":     func(r ResolverRow) float64 { return float64(r.Served) },

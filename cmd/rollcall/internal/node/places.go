@@ -9,6 +9,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/analysis/alert"
 	"github.com/rollcall-dns/rollcall/internal/analysis/places"
 	"github.com/rollcall-dns/rollcall/internal/analysis/population"
+	"github.com/rollcall-dns/rollcall/internal/analysis/publicdns"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/internal/platform/reload"
 )
@@ -17,7 +18,10 @@ import (
 type atlas struct {
 	*places.Map
 	population *reload.File[population.Table] // nil without one
+	public     *reload.File[publicdns.List]   // nil for the built-in list
 }
+
+func (a *atlas) PublicResolvers() *publicdns.List { return a.public.Get() }
 
 func (a *atlas) Population() *population.Table { return a.population.Get() }
 
@@ -43,11 +47,19 @@ func (n *node) openAtlas(context.Context) (err error) {
 			return fmt.Errorf("places.population_file: %w", err)
 		}
 	}
+	if name := s.Places.PublicResolversFile; name != "" {
+		if n.atlas.public, err = reload.Open(n.Folder.Path(name), publicdns.Read, n.Log); err != nil {
+			return fmt.Errorf("places.public_resolvers_file: %w", err)
+		}
+	}
 	n.spawn(func(ctx context.Context) error {
 		reload.Run(ctx, func() {
 			n.atlas.Refresh()
 			if n.atlas.population != nil {
 				n.atlas.population.Refresh()
+			}
+			if n.atlas.public != nil {
+				n.atlas.public.Refresh()
 			}
 		})
 		return nil
@@ -70,7 +82,7 @@ func (n *node) startAlerts(context.Context) error {
 	}
 	log := n.roleLog(config.RoleCollector)
 	if s.Alerts.Webhook != "" && !n.atlas.HasPlaces() {
-		log.Warn("alerts are about networks, and none is known: set places.mmdb_files")
+		log.Warn("most alerts are about networks, and none is known: set places.mmdb_files")
 	}
 	n.spawn(alert.New(alert.Config{
 		Zone: s.Zone, Campaigns: s.Campaigns, Store: n.store, Atlas: n.atlas, Buckets: n.bus,
