@@ -859,6 +859,158 @@ FROM
 )
 GROUP BY slice, bucket;
 
+CREATE TABLE IF NOT EXISTS $db.attempt_askers
+(
+    issued DateTime('UTC') CODEC(Delta, ZSTD),
+    visit FixedString(25) CODEC(ZSTD),
+    address IPv6 COMMENT 'IPv4 addresses are mapped' CODEC(ZSTD),
+    asn UInt32 CODEC(ZSTD),
+    control UInt32 COMMENT 'Bit n is set if it asked for attempt n' CODEC(ZSTD),
+    not_current UInt32 COMMENT 'Bit n is set if it asked for attempt n' CODEC(ZSTD),
+    is_watch UInt32 COMMENT 'Bit n is set if it asked for attempt n' CODEC(ZSTD),
+    not_watch UInt32 COMMENT 'Bit n is set if it asked for attempt n' CODEC(ZSTD),
+    shared UInt32 COMMENT 'The same for any name beside the control' CODEC(ZSTD),
+    ingested DateTime('UTC') DEFAULT now() CODEC(ZSTD)
+)
+ENGINE = ReplacingMergeTree(asn)
+PARTITION BY toDate(ingested)
+PRIMARY KEY issued
+ORDER BY (issued, visit, address, control, not_current, is_watch, not_watch, shared)
+TTL ingested + toIntervalSecond(2592000)
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_bytes_for_wide_part = 67108864, ttl_only_drop_parts = 1, materialize_ttl_recalculate_only = 1;
+
+CREATE TABLE IF NOT EXISTS $db.attempt_arrivals
+(
+    start DateTime('UTC') CODEC(Delta, ZSTD),
+    arrivals SimpleAggregateFunction(sum, UInt64) CODEC(ZSTD),
+    ingested SimpleAggregateFunction(max, DateTime('UTC')) DEFAULT now() CODEC(Delta, ZSTD)
+)
+ENGINE = AggregatingMergeTree
+ORDER BY start
+TTL ingested + toIntervalSecond(315360000)
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_bytes_for_wide_part = 67108864;
+
+CREATE TABLE IF NOT EXISTS $db.attempt_counts
+(
+    span UInt32 COMMENT 'The length of the bucket in seconds',
+    slice UInt8,
+    start DateTime('UTC') CODEC(Delta, ZSTD),
+    version UInt64 CODEC(ZSTD),
+    ingested DateTime('UTC') DEFAULT now() CODEC(Delta, ZSTD),
+    groups Array(Tuple(
+        source LowCardinality(String),
+        current_key UInt16,
+        watch_key UInt16,
+        want LowCardinality(String),
+        dialect LowCardinality(String),
+        outcomes LowCardinality(String),
+        test UInt8,
+        resolved Bool,
+        alone Bool,
+        addresses Array(IPv6),
+        asns Array(UInt32),
+        unlogged Bool,
+        attempts UInt64,
+        visits UInt64,
+        last DateTime('UTC'),
+        recent Array(Int64))) CODEC(ZSTD)
+)
+ENGINE = ReplacingMergeTree(version)
+ORDER BY (span, slice, start)
+TTL ingested + toIntervalSecond(2592000)
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_bytes_for_wide_part = 67108864, index_granularity = 128, index_granularity_bytes = 262144;
+
+INSERT INTO $db.attempt_counts (span, slice, start, version, groups, ingested)
+SELECT
+    300, slice, bucket,
+    version, groups, if(@ingested = 0, now(), toDateTime(@ingested))
+FROM
+(
+    SELECT
+        bucket, sum(events) AS version, groupArrayResample(0, 17, 1)(one, slice) AS slices
+    FROM
+    (
+        SELECT
+            toStartOfInterval(time, toIntervalSecond(300)) AS bucket, slice, sumIf(known, test = 255) AS events,
+            (source, current_key, watch_key, want, dialect, outcomes, test, resolved, alone, addresses, asns, unlogged, count(), countIf(attempt = 1), max(time), groupArraySortedIf(32)(-toInt64(time), attempt = 1)) AS one
+        FROM
+        (
+            SELECT
+                time, source, current_key, watch_key, want, dialect, outcomes, attempt, test, resolved, unlogged, known,
+                toBool(length(asked) = 1) AS alone, arrayMap(a -> a.1, some) AS addresses, arrayMap(a -> a.2, some) AS asns,
+                cityHash64(addresses) % @slice_count AS slice
+            FROM
+            (
+                SELECT
+                    issued AS time, source, current_key, watch_key, want, dialect, folded AS outcomes, unlogged, known,
+                    one.1 AS attempt, one.2 AS test, toBool(one.3 = 'R') AS resolved,
+                    arrayFilter(a -> bitTest(a.3[test + 1], attempt), askers) AS by_name,
+                    if(empty(by_name) AND test <= 2, arrayFilter(a -> bitTest(a.4, attempt), askers), by_name) AS asked,
+                    test = 2 OR test = if(want = 'dropped', 3, 4) AS telling
+                FROM
+                (
+                    SELECT
+                issued, source, current_key, watch_key, want, dialect, folded, askers, facts + bits AS known,
+                arrayFilter(r -> r.3 IN ('R', 'F'), arrayFlatten(arrayMap(
+                    w -> arrayMap(t -> (w.1, t, substring(w.2, t + 1, 1)), [0, 2, 3, 4]), words))) AS repeats,
+                arrayExists(r -> r.2 = 0 AND r.3 = 'R' AND NOT bitTest(any_shared, r.1), repeats) AS gap,
+                toBool(gap OR avg(gap) OVER (PARTITION BY toStartOfInterval(issued, toIntervalSecond(@step))) > 0.05) AS unlogged
+            FROM
+            (
+                SELECT
+                    issued, visit, any(p.source) AS source, any(p.current_key) AS current_key, any(p.watch_key) AS watch_key,
+                    any(p.want) AS want, any(p.dialect) AS dialect, max(summary) AS folded, sum(p.facts) AS facts,
+                    groupArrayIf((attempt, outcomes), attempt > 0) AS words
+                FROM $db.visit_parts AS p
+                WHERE toStartOfInterval(issued, toIntervalSecond(@step)) IN @starts AND suite = 0
+                GROUP BY issued, visit
+                HAVING folded != ''
+            ) AS v
+            LEFT JOIN
+            (
+                SELECT
+                    issued, visit, arraySort(groupArray((address, network, by_test, beside))) AS askers, groupBitOr(beside) AS any_shared,
+                    sum(arraySum(attempts -> bitCount(attempts), by_test) + bitCount(beside)) AS bits
+                FROM
+                (
+                    SELECT
+                        issued, visit, address, max(asn) AS network, groupBitOr(shared) AS beside,
+                        [groupBitOr(control), 0, groupBitOr(not_current), groupBitOr(is_watch), groupBitOr(not_watch)] AS by_test
+                    FROM $db.attempt_askers
+                    WHERE toStartOfInterval(issued, toIntervalSecond(@step)) IN @starts
+                    GROUP BY issued, visit, address
+                )
+                GROUP BY issued, visit
+            ) AS a USING (issued, visit)
+                )
+                ARRAY JOIN arrayPushFront(if(unlogged, [], repeats), (0, 255, '')) AS one
+            )
+            ARRAY JOIN if(test = 255 OR resolved AND telling, [asked], arrayMap(a -> [a], asked)) AS some
+            WHERE test = 255 OR length(asked) BETWEEN 1 AND 32
+        )
+        GROUP BY bucket, slice, source, current_key, watch_key, want, dialect, outcomes, test, resolved, alone, addresses, asns, unlogged
+    )
+    GROUP BY bucket
+)
+ARRAY JOIN slices AS groups, range(17) AS slice;
+
+INSERT INTO $db.attempt_counts (span, slice, start, version, groups, ingested)
+SELECT @span, slice, bucket, sum(events), groupArrayIf(one, present), if(@ingested = 0, now(), toDateTime(@ingested))
+FROM
+(
+    SELECT
+        toStartOfInterval(start, toIntervalSecond(@span)) AS bucket, slice, sumIf(version, nth <= 1) AS events, nth > 0 AS present,
+        (g.source, g.current_key, g.watch_key, g.want, g.dialect, g.outcomes, g.test, g.resolved, g.alone, g.addresses, g.asns, g.unlogged, sum(g.attempts), sum(g.visits), max(g.last), groupArraySortedArray(32)(g.recent)) AS one
+    FROM
+    (
+        SELECT slice, start, version, groups FROM $db.attempt_counts FINAL
+        WHERE span = @finer AND slice IN range(17) AND toStartOfInterval(start, toIntervalSecond(@span)) IN @starts
+    )
+    LEFT ARRAY JOIN groups AS g, arrayEnumerate(groups) AS nth
+    GROUP BY bucket, slice, present, g.source, g.current_key, g.watch_key, g.want, g.dialect, g.outcomes, g.test, g.resolved, g.alone, g.addresses, g.asns, g.unlogged
+)
+GROUP BY slice, bucket;
+
 CREATE TABLE IF NOT EXISTS $db.probe_results
 (
     probe LowCardinality(String),

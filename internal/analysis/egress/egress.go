@@ -89,9 +89,9 @@ const (
 	leastSingledOut = 3
 	// suspect is the chance above which an address may explain an attempt.
 	suspect = 0.1
-	// staleChance is low for a stale member of a farm, which resolves two thirds of
-	// the attempts that Chromium makes it ask for.
-	staleChance = 0.4
+	// staleChance is about the least for a stale member of a farm. Browsers ask for
+	// three types, each perhaps through another member, and only one may give an address.
+	staleChance = 1.0 / 3
 	// resets is the share of attempts that resolve, yet are never witnessed, on a bad path.
 	resets = 0.15
 	// leastVisits keeps one visitor, whom a balancer may tie to one hidden member,
@@ -219,7 +219,7 @@ func (r *record) accuse(a *Address, chance float64) {
 	}
 	resolvedAlone, _ := r.tally(nobody)
 	refusesAlone := estimate.Proportion(float64(r.failedAlone), float64(r.failedAlone+resolvedAlone)).Low > resets
-	seldom := estimate.Proportion(float64(a.Resolved), float64(a.Asked)).High < staleChance || chance < suspect
+	seldom := estimate.Proportion(float64(a.Resolved), float64(a.Asked)).High < staleChance/2 || chance < suspect
 	switch {
 	// One without the sentinel would let not-current through just as often.
 	case r.notCurrent.against(min(chance, 1-resets)) < math.Log(fairOdds):

@@ -3,6 +3,7 @@ package attempts
 import (
 	"context"
 	"fmt"
+	"net"
 	"net/netip"
 	"time"
 
@@ -72,7 +73,7 @@ func Read(ctx context.Context, conn *db.DB, f figures.Filter) (all figures.Attem
 			g         figures.AttemptGroup
 			word      string
 			test      uint8
-			addresses []netip.Addr
+			addresses []net.IP
 			asns      []uint32
 		)
 		if err := row.Scan(&word, &test, &g.Resolved, &g.Alone, &addresses, &asns, &g.Attempts, &g.Visits, &g.Last, &g.Recent); err != nil {
@@ -85,7 +86,7 @@ func Read(ctx context.Context, conn *db.DB, f figures.Filter) (all figures.Attem
 		seen, err := visits.ParseEvidence(word, true)
 		g.Visit, g.Test = seen.Outcomes, measure.Test(test)
 		for i, address := range addresses {
-			g.Askers = append(g.Askers, figures.Asker{Address: address.Unmap(), ASN: asns[i]})
+			g.Askers = append(g.Askers, figures.Asker{Address: netip.AddrFrom16([16]byte(address.To16())).Unmap(), ASN: asns[i]})
 		}
 		for i := range g.Recent {
 			g.Recent[i] = -g.Recent[i]
