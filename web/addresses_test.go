@@ -35,7 +35,7 @@ func TestAddressVerdictsAreTheOperatorsAlone(t *testing.T) {
 	list, err := publicdns.Read(path)
 	must(t, err)
 	fx := start(t, func(c *Config) {
-		c.Store, c.Atlas, c.Public, c.OperatorPassword = storeWithAddresses{c.Store}, atlasWithNames{list: list}, true, operatorPassword
+		c.Store, c.Atlas, c.Public, c.OperatorPassword = storeWithAddresses{fixedStore{readiness: someVisits()}}, atlasWithNames{list: list}, true, operatorPassword
 	})
 	const api, stale, unplaced, name = "/api/v1/resolver-addresses", "192.0.2.17 lacks key", "203.0.113.5 has no verdict", "&lt;b&gt;Open&lt;/b&gt; DNS"
 	for target, want := range map[string]struct{ has, lacks string }{
@@ -56,7 +56,9 @@ func TestAddressVerdictsAreTheOperatorsAlone(t *testing.T) {
 			t.Errorf("%s shows an address to anyone, or does not name the public resolver: %s", target, body)
 		}
 	}
-	fx.expect(401, get, api, "")
+	if w := fx.asOperator(get, api, "a guess"); w.Code != 401 {
+		t.Errorf("without the password: %d", w.Code)
+	}
 	if w := fx.asOperator(get, api+"?country=NL", operatorPassword); w.Code != 400 {
 		t.Errorf("a filter that cannot apply gave %d", w.Code)
 	}
