@@ -75,16 +75,29 @@ func (t *task) anchors(zone string) []*dns.DS {
 		case key.DNSKEY == nil:
 			anchors = append(anchors, key.DS)
 		default:
-			// A whole key is usable whichever digests the resolver understands.
-			for _, digest := range slices.Concat(t.cfg.Digests, supportedDigests) {
-				if ds := key.DNSKEY.ToDS(digest); ds != nil {
-					anchors = append(anchors, ds)
-					break
-				}
+			if ds := t.digestOf(key.DNSKEY); ds != nil {
+				anchors = append(anchors, ds)
 			}
 		}
 	}
 	return anchors
+}
+
+// digestOf returns a trust anchor as a DS record. Every query needs that, so it is
+// worked out once.
+func (r *Resolver) digestOf(key *dns.DNSKEY) *dns.DS {
+	ds, ok := r.digests.Get(*key)
+	if ok {
+		return ds
+	}
+	// A whole key is usable whichever digests the resolver understands.
+	for _, digest := range slices.Concat(r.cfg.Digests, supportedDigests) {
+		if ds = key.ToDS(digest); ds != nil {
+			break
+		}
+	}
+	r.digests.Add(*key, ds)
+	return ds
 }
 
 // descend takes the chain one label down from a secure zone (RFC 4035 section 5.2).

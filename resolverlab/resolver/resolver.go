@@ -28,6 +28,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
@@ -113,6 +114,7 @@ type Resolver struct {
 
 	responses   *cache[responseKey, *response]
 	delegations *cache[string, *delegation]
+	digests     *lru.Cache[dns.DNSKEY, *dns.DS]
 	pieces      *pieces                      // nil without AggressiveNSEC
 	failures    *cache[responseKey, failure] // nil without FailureTTL
 
@@ -139,6 +141,7 @@ func New(cfg Config) (*Resolver, error) {
 		delegations: newCache[string, *delegation](cfg.CacheSize),
 		rand:        rand.New(cfg.Rand),
 	}
+	r.digests, _ = lru.New[dns.DNSKEY, *dns.DS](cfg.CacheSize) // Only a size below one is refused.
 	if cfg.AggressiveNSEC {
 		r.pieces = &pieces{sets: newCache[question, piece](cfg.CacheSize), limit: cfg.CacheSize}
 	}

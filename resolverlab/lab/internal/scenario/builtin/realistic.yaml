@@ -1,7 +1,7 @@
 version: 1
 name: realistic
 description: Ordinary users and every hard population, mixed at assumed shares.
-visits: 20000
+visits: 10000
 
 keys:
   - {name: old, algorithm: 8}
