@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"path/filepath"
 	"syscall"
 
@@ -98,7 +99,14 @@ func labFlags(cmd *cobra.Command) *lab.Config {
 	return &cfg
 }
 
+// labGCPercent trades memory for time. The lab's resolvers make garbage so fast that
+// collecting it at Go's usual rate takes a quarter of the process's CPU.
+const labGCPercent = 200
+
 func startLab(cmd *cobra.Command, cfg lab.Config) (l *lab.Lab, err error) {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(labGCPercent)
+	}
 	// The lab would fetch it too, but in silence.
 	if _, err = engine.Install(cmd.Context(), cmd.ErrOrStderr()); err != nil {
 		return nil, interruption(cmd, err)

@@ -43,7 +43,9 @@ func (b bitmap) denies(q question) verdict {
 // An nsec says that no name lies between owner and next.
 type nsec struct {
 	owner, next string
-	types       bitmap
+	// from and to are their sort keys.
+	from, to string
+	types    bitmap
 }
 
 // spans reports whether a name of the zone lies strictly between the two. The
@@ -52,8 +54,8 @@ func (n nsec) spans(name string) bool {
 	if below(name, n.owner) && n.types.endsZone() {
 		return false
 	}
-	last := dnssec.Compare(n.next, n.owner) <= 0
-	return dnssec.Compare(n.owner, name) < 0 && (dnssec.Compare(name, n.next) < 0 || last && within(name, n.next))
+	key, last := dnssec.SortKey(name), n.to <= n.from
+	return n.from < key && (key < n.to || last && within(name, n.next))
 }
 
 // An nsecProof makes the proofs of RFC 4035 section 5.4.
@@ -61,7 +63,8 @@ type nsecProof []nsec
 
 func (p *nsecProof) add(owner string, records []*dns.NSEC) {
 	for _, record := range records {
-		*p = append(*p, nsec{owner, dns.CanonicalName(record.NextDomain), record.TypeBitMap})
+		next := dns.CanonicalName(record.NextDomain)
+		*p = append(*p, nsec{owner, next, dnssec.SortKey(owner), dnssec.SortKey(next), record.TypeBitMap})
 	}
 }
 
@@ -73,7 +76,7 @@ func (p nsecProof) typesAt(name string) (bitmap, bool) {
 			return n.types, true
 		}
 	}
-	return nil, slices.ContainsFunc(p, func(n nsec) bool { return n.spans(name) && below(n.next, name) })
+	return nil, slices.ContainsFunc(p, func(n nsec) bool { return below(n.next, name) && n.spans(name) })
 }
 
 // closestEncloser returns the longest existing ancestor of a name that is shown
