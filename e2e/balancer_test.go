@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
@@ -43,14 +44,23 @@ func TestVisitsThroughHAProxy(t *testing.T) {
 		for _, page := range []string{"http://" + zone + "/check", securePage} {
 			w.expect(t, newTab(browser, t).open(page).finish(), notReady, stale)
 		}
-		// HAProxy has yet to notice, and a connection that it lost would change the verdict.
+		// The dead node may have had witnesses, so visits get no verdict until it is left out.
 		browser = w.StartBrowser(t, w.resolver(t, testbed.Unbound, bothKeys))
 		nodes[0].Kill()
-		w.expect(t, newTab(browser, t).open(securePage).finish(), ready)
+		var ids []string
+		testenv.Eventually(t, func() error {
+			tb := newTab(browser, t)
+			defer tb.close()
+			ids = append(ids, tb.open(securePage).finish())
+			if !slices.ContainsFunc(ids, func(id string) bool { return w.truthOrUntested(t, id, ready).Result == ready }) {
+				return fmt.Errorf("none of %d visits has a verdict", len(ids))
+			}
+			return nil
+		})
 
 		testenv.Eventually(t, func() error {
 			got, err := w.readinessOf(t, "AS1221")
-			if err == nil && (got.Verdicts[sentinel.NotReady] != 2 || got.Verdicts[sentinel.Ready] != 1) {
+			if err == nil && (got.Verdicts[sentinel.NotReady] != 2 || got.Verdicts[sentinel.Ready] == 0) {
 				err = fmt.Errorf("the visitor's network has %v", got.Verdicts)
 			}
 			return err

@@ -163,6 +163,8 @@ func (v visitor) testDocumentedPolicy(t *testing.T) {
 			t.Errorf("an HTTPS page fetched %s", address)
 		}
 	}
+	withoutBogus := strings.Replace(documentedPolicy(t), "*."+zone, "*.v."+zone, 1)
+	v.expect(t, v.tab(t).open(securePage+"?csp="+url.QueryEscape(withoutBogus)).finish(), untested(sentinel.TimedOut))
 }
 
 func (v visitor) testLeavesNoTrace(t *testing.T) {

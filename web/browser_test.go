@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -105,7 +106,8 @@ func TestBrowser(t *testing.T) {
 			// A busy machine can turn a failure into a time-out, but not into its opposite.
 			seen := await[*event.Report](fx, 1)[0].Observations
 			for _, o := range seen {
-				if loads := o.Lookup.Test == measure.Control || o.Lookup.Test == measure.IsWatch; o.Outcome != measure.Timeout && (o.Outcome == yes) != loads {
+				loads := !slices.Contains([]measure.Test{measure.Bogus, measure.NotCurrent, measure.NotWatch}, o.Lookup.Test)
+				if o.Outcome != measure.Timeout && (o.Outcome == yes) != loads {
 					t.Errorf("%v: %v", o.Lookup, o.Outcome)
 				}
 			}
