@@ -51,7 +51,8 @@ func synthesise(ctx context.Context, db database, from, until time.Time, visits 
 	for ; from.Before(until); from = from.Add(loadDays * day) {
 		s.From, s.Hours = from.Unix(), int64(math.Min(until.Sub(from).Hours(), loadDays*24))
 		for _, name := range []string{
-			"create cells", "prefix_counts", "resolver_counts", "address_counts", "queries", "query_counts", "visit_counts", "test_counts",
+			"create cells", "prefix_counts", "resolver_counts", "address_counts", "pool_counts",
+			"queries", "query_counts", "visit_counts", "test_counts",
 		} {
 			if err := db.conn.Exec(ctx, statement(name, s)); err != nil {
 				return fmt.Errorf("making up %s: %w", name, err)
@@ -138,6 +139,7 @@ func everyRead(ctx context.Context, db database) (all []any, err error) {
 		keep(db.Readiness(ctx, f))
 		keep(db.Timeline(ctx, f, time.Hour))
 		keep(db.Cells(ctx, f))
+		keep(db.Farms(ctx, f))
 		keep(db.Resolvers(ctx, f))
 		keep(db.ResolverAddresses(ctx, f, figures.ResolverGroup{ASN: networks + 1}))
 		keep(db.SignalTimeline(ctx, f, time.Hour))

@@ -71,6 +71,19 @@ FROM cells
 GROUP BY slice, start
 {{end}}
 
+{{define "pool_counts"}}
+INSERT INTO pool_counts (span, slice, start, version, groups)
+{{template "with" .}},
+    if(position(outcomes, 'R') > 0, left(outcomes, 1), '') AS control
+SELECT
+    300, voter % 16 AS slice, start, sum(n),
+    groupArray((
+        {{template "asked" .}}, outcomes, asn, country, voter, cityHash64(address, 0), cityHash64(address),
+        n, 0, 0, n * (control IN ('R', 'F')), n * (control = 'F')))
+FROM cells
+GROUP BY slice, start
+{{end}}
+
 {{/* One query from each resolver is all that the count of resolvers needs. */}}
 {{define "queries"}}
 INSERT INTO queries (second, id, resolver, edns, dnssec_ok)

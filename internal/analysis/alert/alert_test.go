@@ -162,6 +162,31 @@ func TestGaugesNeedNoWebhook(t *testing.T) {
 	}
 }
 
+// farmWorld has half of AS1's ready votes behind an uneven farm, and half of those mixed.
+type farmWorld struct{ world }
+
+func (w farmWorld) Cells(ctx context.Context, f figures.Filter) ([]figures.Cell, error) {
+	cells, err := w.world.Cells(ctx, f)
+	cells[0].MixedVotes = 2.5
+	return cells, err
+}
+
+func (farmWorld) Farms(context.Context, figures.Filter) ([]figures.FarmCell, error) {
+	return []figures.FarmCell{{ASN: 1, Country: "NA", Farms: figures.Farms{Traced: 100, Votes: figures.ByVerdict[float64]{5}}}}, nil
+}
+
+func TestGaugesShowThePartsOfTheBoundThatAreKnown(t *testing.T) {
+	page := scrape(t, Config{Campaigns: visit.Campaigns{{Name: "roll"}}, Store: farmWorld{}, Atlas: world{}, Threshold: 0.2}, 0)
+	for of, want := range map[string]string{"mixed": "0.025", "behind-farm": "0.05", "possibly-not-ready": "0.95"} {
+		if !strings.Contains(page, `{bound="value",campaign="roll",of="`+of+`",want="trusted"} `+want+"\n") {
+			t.Errorf("%s is not %s in\n%s", of, want, page)
+		}
+	}
+	if strings.Contains(page, "behind-forwarder") {
+		t.Errorf("nothing was sampled for a forwarder, but there is a figure:\n%s", page)
+	}
+}
+
 func TestAFewReturningPrefixesRaiseNoAlert(t *testing.T) {
 	for prefixes, want := range map[uint64]string{9: "0", 10: "1"} {
 		page := scrape(t, Config{Campaigns: visit.Campaigns{{Name: "roll"}}, Store: world{prefixes: prefixes}, Atlas: world{}, Threshold: 0.2}, 0)
