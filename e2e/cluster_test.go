@@ -262,14 +262,19 @@ func (l *load) counted() error {
 	if err := l.get("/api/v1/readiness", &got); err != nil {
 		return err
 	}
-	want := figures.NewReadiness().Verdicts
+	want, read := figures.NewReadiness().Verdicts, map[string]beacon.Result{}
 	for _, v := range visits {
 		stored := beacon.Result{Result: sentinel.Result{Verdict: v.truth}, Reported: true}
-		if v.disturbed || v.waiting {
+		if known, ok := l.settled[v.id]; ok {
+			stored = known
+		} else if v.disturbed || v.waiting {
 			var err error
 			if stored, err = nodeAPI(l.web[0].Address).Result(context.Background(), v.id); err != nil {
 				return err
 			}
+		}
+		if v.disturbed || v.waiting {
+			read[v.id] = stored
 		}
 		if v.waiting && !stored.Reported {
 			continue
@@ -281,7 +286,13 @@ func (l *load) counted() error {
 		want[stored.Verdict]++
 	}
 	if !maps.Equal(got.Verdicts, want) {
+		for verdict, n := range got.Verdicts {
+			if n > want[verdict] { // a visit that was waiting may have been reported since
+				l.settled = nil
+			}
+		}
 		return fmt.Errorf("the verdicts are %v, want %v", got.Verdicts, want)
 	}
+	l.settled = read
 	return nil
 }

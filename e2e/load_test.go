@@ -68,6 +68,9 @@ type load struct {
 	visits []loadVisit
 	// ended holds the visits in rounds.
 	ended []loadVisit
+
+	// settled spares reading the visits of earlier faults again.
+	settled map[string]beacon.Result
 }
 
 // queryTally counts the queries of one round. They signal an algorithm that no
