@@ -25,6 +25,10 @@ const (
 	roundsPause = 150 * time.Millisecond
 )
 
+// roundsKinds adds resolvers that disagree: a stale one first, and a ready one after
+// it. In one round, a single fetch that is cut makes those read not-ready.
+var roundsKinds = append(slices.Clone(loadKinds), loadKind{sentinel.Ready, []measure.Test{measure.Bogus, measure.NotCurrent}})
+
 var errLeft = errors.New("the visitor has left a page that hangs")
 
 // inRounds keeps visitors coming until it is told that there have been enough.
@@ -42,7 +46,7 @@ func (l *load) inRounds(t *testing.T, clients *sync.WaitGroup, enough *atomic.Bo
 
 // visitInRounds takes each step to another node, and takes the kinds of visitor in turn.
 func (l *load) visitInRounds(ctx context.Context, seed int) (loadVisit, error) {
-	kind, node := loadKinds[int(l.turns.Add(1))%len(loadKinds)], seed
+	kind, node := roundsKinds[int(l.turns.Add(1))%len(roundsKinds)], seed
 	v := loadVisit{truth: kind.verdict}
 	client := beacon.Client{
 		API: func(ctx context.Context, method, path string, body []byte) (int, []byte, error) {
@@ -103,7 +107,7 @@ func (c *cluster) cutWebEdge(t *testing.T) {
 	edge := c.links[c.web[1]]
 	edge.Cut()
 	var visitors sync.WaitGroup
-	during := make([]loadVisit, len(loadKinds))
+	during := make([]loadVisit, len(roundsKinds))
 	for i := range during {
 		visitors.Go(func() {
 			if v, err := c.visitInRounds(t.Context(), c.nextSeed()); err == nil {

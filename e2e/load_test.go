@@ -32,15 +32,15 @@ const (
 
 var failsIfReady = []measure.Test{measure.Bogus, measure.NotCurrent, measure.NotWatch}
 
-// loadKinds gives the tests that each kind of visitor's resolver refuses.
-var loadKinds = []struct {
+// loadKind gives the tests that a kind of visitor's resolvers refuse.
+type loadKind struct {
 	verdict sentinel.Verdict
 	fails   []measure.Test
-}{
+}
+
+var loadKinds = []loadKind{
 	{sentinel.Ready, failsIfReady},
 	{sentinel.NotReady, []measure.Test{measure.Bogus, measure.NotCurrent, measure.IsWatch}},
-	// These resolvers disagree: a stale one comes first, and a ready one after it.
-	{sentinel.Ready, []measure.Test{measure.Bogus, measure.NotCurrent}},
 	{sentinel.Undetermined, []measure.Test{measure.Bogus}},
 	{sentinel.Unaffected, nil},
 }
