@@ -83,8 +83,9 @@ type Address struct {
 }
 
 const (
-	// sureOdds is what a verdict needs, and fairOdds what a condition of one does.
-	sureOdds, fairOdds, mostOdds = 1000, 30, 1_000_000_000
+	// sureOdds clear an address, and goodOdds accuse one that is singled out too. A
+	// condition of a verdict needs fairOdds.
+	sureOdds, goodOdds, fairOdds, mostOdds = 1000, 200, 30, 1_000_000_000
 	// leastSingledOut keeps one or two lost queries from accusing an address.
 	leastSingledOut = 3
 	// suspect is the chance above which an address may explain an attempt.
@@ -207,8 +208,11 @@ func (r *record) clear(a *Address, logOdds float64, stale estimate.Share) {
 
 // accuse judges an address that the fit takes to let the telltale name through.
 func (r *record) accuse(a *Address, chance float64) {
-	logOdds := r.telltale.against(0)
-	if logOdds < math.Log(sureOdds) || a.SingledOut < leastSingledOut {
+	var logOdds float64
+	if a.SingledOut >= leastSingledOut {
+		logOdds = r.telltale.againstNone(math.Log(goodOdds))
+	}
+	if logOdds < math.Log(goodOdds) {
 		// Chance alone gives many a healthy member a small rate.
 		if chance < suspect && a.SingledOut == 0 {
 			r.clear(a, r.telltale.against(staleChance), estimate.Proportion(0, r.telltale.failed))

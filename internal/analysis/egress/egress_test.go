@@ -94,7 +94,7 @@ func TestVerdicts(t *testing.T) {
 		{"fixed, in a farm that still has a stale member", start().visits(50, resolves, 17).visits(50, resolves, 2).repeat(25, func(h *history) { h.visits(1, fails, 17).visits(1, resolves, 17, 2) }), Unknown, Changing},
 		{"newly stale", start().visits(1000, fails, 17).visits(3, resolves, 17), Unknown, Changing},
 	} {
-		if got := c.history.about(17, incoming); got.Verdict != c.verdict || got.Reason != c.reason || (got.Odds >= sureOdds) == (c.verdict == Unknown) {
+		if got := c.history.about(17, incoming); got.Verdict != c.verdict || got.Reason != c.reason || (got.Odds >= goodOdds) == (c.verdict == Unknown) {
 			t.Errorf("%s: want %s %s, got %+v", c.name, c.verdict, c.reason, got)
 		}
 	}

@@ -1,6 +1,9 @@
 package egress
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // A member is an address in the model of one test. Each address that asked for an attempt
 // lets it through with a chance of its own, and the attempt resolves if any does.
@@ -35,6 +38,8 @@ const (
 	settled = 1e-4
 	// mostSteps ends a search along a ridge, where nothing tells two addresses apart.
 	mostSteps = 200
+	// mostNear bounds the work on one address of a large pool.
+	mostNear = 1000
 )
 
 func rateOf(chance float64) float64 { return -math.Log1p(-chance) }
@@ -42,12 +47,13 @@ func rateOf(chance float64) float64 { return -math.Log1p(-chance) }
 func chanceOf(rate float64) float64 { return -math.Expm1(-rate) }
 
 // resolve adds attempts that resolved.
-func resolve(askers []*member, count float64) {
+func resolve(askers []*member, count float64) *resolution {
 	r := &resolution{askers: askers, count: count, total: rateOf(stray)}
 	for _, a := range askers {
 		r.total += a.rate
 		a.resolved = append(a.resolved, r)
 	}
+	return r
 }
 
 // pull is how fast the log-likelihood of r grows with any asker's rate.
@@ -99,13 +105,41 @@ func fit(members []*member) {
 
 // against returns the logarithm of how much likelier the attempts are as fitted than
 // if a had this chance, and the others had whatever chances then suit best.
-//
-// Only the attempts that a asked for are fitted again. For the rest, the tangent
-// stands in for the log-likelihood. It lies above, so the result is never too high.
-func (a *member) against(chance float64) float64 {
+func (a *member) against(chance float64) float64 { return a.refit(chance, a.resolved) }
+
+// againstNone is like against(0), but takes more care over a close case.
+func (a *member) againstNone(enough float64) float64 {
+	logOdds := a.against(0)
+	if logOdds >= enough {
+		return logOdds
+	}
+	near, seen := slices.Clone(a.resolved), map[*resolution]bool{}
+	for _, r := range a.resolved {
+		seen[r] = true
+	}
+	for _, own := range a.resolved {
+		for _, b := range own.askers {
+			for _, r := range b.resolved {
+				if len(near) >= mostNear {
+					return a.refit(0, near)
+				}
+				if !seen[r] {
+					seen[r], near = true, append(near, r)
+				}
+			}
+		}
+	}
+	return a.refit(0, near)
+}
+
+// refit fits only some attempts again, which include all that a asked for. For the
+// rest, the tangent stands in for the log-likelihood. It lies above, so the result
+// is never too high.
+func (a *member) refit(chance float64, some []*resolution) float64 {
 	self := &member{rate: a.rate, failed: a.failed}
 	twins, others := map[*member]*member{a: self}, []*member(nil)
-	for _, r := range a.resolved {
+	var copies []*resolution
+	for _, r := range some {
 		askers := make([]*member, len(r.askers))
 		for i, b := range r.askers {
 			if twins[b] == nil {
@@ -116,11 +150,11 @@ func (a *member) against(chance float64) float64 {
 				askers[i].failed += r.pull()
 			}
 		}
-		resolve(askers, r.count)
+		copies = append(copies, resolve(askers, r.count))
 	}
 	likelihood := func() float64 {
 		sum := -self.rate * self.failed
-		for _, r := range self.resolved {
+		for _, r := range copies {
 			sum += r.count * math.Log(chanceOf(r.total))
 		}
 		for _, b := range others {
