@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 	"testing"
 
@@ -29,8 +28,8 @@ func (w world) dnsmasq(t *testing.T, trusted keys, upstream *testbed.Resolver) *
 	})
 }
 
-// expectForwarder waits until the API shows a visit with this finding and one of these results.
-func (w world) expectForwarder(t *testing.T, id string, finding sentinel.Forwarder, want ...sentinel.Result) {
+// expectForwarder waits until the API shows a visit with this finding and this result.
+func (w world) expectForwarder(t *testing.T, id string, finding sentinel.Forwarder, want sentinel.Result) {
 	t.Helper()
 	var got beacon.Result
 	testenv.Eventually(t, func() (err error) {
@@ -39,7 +38,7 @@ func (w world) expectForwarder(t *testing.T, id string, finding sentinel.Forward
 		}
 		return err
 	})
-	if got.Forwarder != finding || !slices.Contains(want, got.Result) {
+	if got.Forwarder != finding || got.Result != want {
 		t.Errorf("visit %s: got %s and %+v, want %s and %+v", id, got.Forwarder, got.Result, finding, want)
 	}
 }
@@ -85,11 +84,11 @@ func TestForwarderFromAStub(t *testing.T) {
 const noteVerdicts = `globalThis.shown = new Set();
 new MutationObserver(() => shown.add(document.body.dataset.verdict)).observe(document, {subtree: true, attributeFilter: ["data-verdict"]})`
 
-// moreVisits has /check run its test 19 more times, ten at once. A tab for each, with
+// moreVisits has /check run its test some more times, ten at once. A tab for each, with
 // the algorithm tests, would be too much for two cores.
 const moreVisits = `(async () => {
   const ids = [], {measure} = document.getElementById("beacon");
-  let left = 19;
+  let left = %d;
   await Promise.all(Array.from({length: 10}, async (_, i) => {
     await new Promise((resolve) => setTimeout(resolve, 150 * i));
     while (left-- > 0) ids.push((await measure({source: "check"})).id);
@@ -97,19 +96,44 @@ const moreVisits = `(async () => {
   return ids;
 })()`
 
+// ranOutOfTime waits for a visit's report, and says whether a busy machine spoiled it.
+func (w world) ranOutOfTime(t *testing.T, id string) bool {
+	t.Helper()
+	var got struct {
+		Reported     bool
+		Reason       sentinel.Reason
+		Observations map[string]measure.Outcome
+	}
+	testenv.Eventually(t, func() (err error) {
+		if err = w.GetJSON(t.Context(), "/api/v1/visits/"+id, &got); err == nil && !got.Reported {
+			err = fmt.Errorf("visit %s has no report", id)
+		}
+		return err
+	})
+	if got.Observations["forwarder"] == measure.Failed {
+		t.Fatalf("the lookup failed: %+v", got)
+	}
+	return got.Reason == sentinel.TimedOut || got.Observations["forwarder"] == measure.Timeout
+}
+
 // checkTwenty makes twenty visits from /check behind a resolver, and reads the page for the first.
 func (w world) checkTwenty(t *testing.T, r *testbed.Resolver, finding sentinel.Forwarder, want sentinel.Result, says string) {
 	t.Helper()
+	const visits = 20
 	tb := newTab(w.StartBrowser(t, r), t)
 	tb.inject(noteVerdicts)
-	ids := append([]string{tb.open(w.URL("/check")).finish()}, evaluate[[]string](tb, moreVisits)...)
-	if len(ids) != 20 {
-		t.Fatalf("the page made %d visits", len(ids))
+	ids, counted, starved := []string{tb.open(w.URL("/check")).finish()}, 0, 0
+	for ; counted < visits; ids = nil {
+		for _, id := range append(ids, evaluate[[]string](tb, fmt.Sprintf(moreVisits, visits-counted-len(ids)))...) {
+			if !w.ranOutOfTime(t, id) {
+				counted++
+				w.expectForwarder(t, id, finding, want)
+			} else if starved++; starved > 2*visits {
+				t.Fatalf("%d visits ran out of time, and only %d did not", starved, counted)
+			}
+		}
 	}
-	for _, id := range ids {
-		// On a busy machine a refusal may be too slow to count, which is no wrong verdict.
-		w.expectForwarder(t, id, finding, want, untested(sentinel.TimedOut))
-	}
+	t.Logf("%d visits, and %d more that ran out of time", counted, starved)
 	var shown string
 	testenv.Eventually(t, func() error {
 		if shown = evaluate[string](tb, `[...shown].join()`); shown == "" {
