@@ -84,9 +84,10 @@ func TestSignsOfAForwarderInAnyOrder(t *testing.T) {
 			batches[(i+j)%len(batches)] = append(batches[(i+j)%len(batches)], e)
 		}
 	}
-	for _, batch := range append(batches, batches[0]) {
+	for _, batch := range batches {
 		write(t, s, batch...)
 	}
+	write(t, s, batches[0]...)
 	want := figures.NewReadiness()
 	for i, c := range cases {
 		got := lookUp(t, s, ids[i])
@@ -108,8 +109,8 @@ func TestSignsOfAForwarderInAnyOrder(t *testing.T) {
 func TestLostEventsWithdrawNotFound(t *testing.T) {
 	s := migrated(t)
 	var clean, behind []visit.ID
-	for _, hour := range []time.Duration{0, 3, 9} {
-		id, events := soughtVisit(epoch.Add(hour*time.Hour), "RFFRF", "RAC")
+	for _, after := range []time.Duration{0, 3 * time.Hour, 9 * time.Hour} {
+		id, events := soughtVisit(epoch.Add(after), "RFFRF", "RAC")
 		other, more := soughtVisit(id.Issued(), "RFFRF", "RADKC")
 		clean, behind = append(clean, id), append(behind, other)
 		write(t, s, append(events, more...)...)

@@ -105,7 +105,8 @@ func (r repeat) fits(id ID, t measure.Test) bool {
 
 func parseOwn(label string) (id ID, r repeat, err error) {
 	if len(label) > LabelLen && label[LabelLen] == '-' {
-		suffix, ok := label[LabelLen+1:], false
+		var ok bool
+		suffix := label[LabelLen+1:]
 		r.mark = strings.TrimLeft(suffix, "0123456789")
 		if r.attempt, ok = measure.ParseRepeat(strings.TrimSuffix(suffix, r.mark)); !ok {
 			return ID{}, repeat{}, ErrMalformed
