@@ -27,7 +27,7 @@ type progress struct {
 	Said measure.Observations `json:"s"`
 	// Client lists the networks that it has called the API from.
 	Client []rounds.Network `json:"c"`
-	// Nodes lists those that were serving when the visit was issued.
+	// Nodes lists those that were serving at any of those calls.
 	Nodes []roster.Run `json:"n"`
 }
 
@@ -61,6 +61,7 @@ func (s *Server) postRound(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	p.Nodes = s.book.AddServing(p.Nodes)
 	if p.Round == rounds.Count-1 {
 		return s.endVisit(w, r, id, p)
 	}
@@ -119,7 +120,7 @@ func (s *Server) endVisit(w http.ResponseWriter, r *http.Request, id visit.ID, p
 		s.waiting.GiveUp("forgotten")
 		return refuse(http.StatusGone, "forgotten-visit", "the visit took too long, and the server has lost some of its witnesses; start another")
 	case err != nil:
-		s.waiting.Add(witnesses.Ended{ID: id, AtIssue: p.Nodes, At: at, Report: report})
+		s.waiting.Add(witnesses.Ended{ID: id, Nodes: p.Nodes, At: at, Report: report})
 		ended.Waiting = true
 	default:
 		if err := report(r.Context(), seen); err != nil {

@@ -49,7 +49,8 @@ func Telltale(want sentinel.Want) measure.Test {
 // Next returns the lookups of a later round, counted from 0, given all that the
 // earlier ones showed. It is blocked if no node has had a connection for it.
 func Next(id visit.ID, round int, seen measure.Observations, blocked bool) (next []measure.Lookup) {
-	if blocked { // no repeat could give a verdict
+	// No repeat could give a validator a verdict then, so none may give others one.
+	if _, tried := seen.Get(measure.Lookup{Test: measure.Bogus, Attempt: uint8(round - 1)}); blocked || !tried && !resolved(seen, measure.Bogus) {
 		return []measure.Lookup{{Test: measure.Control, Attempt: uint8(round)}}
 	}
 	telltale := Telltale(id.Question().Want)
@@ -82,7 +83,7 @@ func resolved(seen measure.Observations, test measure.Test) bool {
 // Fold returns what all of a visit's attempts come to, for [sentinel.Decide].
 //
 // One attempt that resolved settles a test. It has failed only if it had all its
-// tries, and at least two were refused rather than slow. The control stands only
+// tries, and most were refused rather than slow. The control stands only
 // if it resolved in every round after the first. An outage that spoils all of a
 // test's tries covers the middle round, and so cannot pass for a refusal.
 func Fold(seen measure.Observations) (folded sentinel.Outcomes) {
@@ -98,7 +99,7 @@ func Fold(seen measure.Observations) (folded sentinel.Outcomes) {
 	for _, test := range sentinel.Tests {
 		if resolved(seen, test) {
 			folded[test] = measure.Resolved
-		} else if tries[test] >= Count && failures[test] >= 2 {
+		} else if tries[test] >= Count && 2*failures[test] > tries[test] {
 			folded[test] = measure.Failed
 		}
 	}

@@ -134,3 +134,46 @@ func TestSlowAttemptsAreNoRefusal(t *testing.T) {
 		}
 	}
 }
+
+func TestAStrangerDoesNotTakeThePlaceOfLostFetches(t *testing.T) {
+	for lost := 1; lost <= len(sentinel.Tests); lost++ {
+		got, seen := play(visit.Beacon, func(n int, l measure.Lookup) (from []Network) {
+			if n >= lost {
+				from = through(sentinel.NotReady, l, home)
+			}
+			if l.Attempt == 0 {
+				from = append(from, stranger)
+			}
+			return from
+		})
+		if got.Verdict != sentinel.NotReady && got.Verdict != sentinel.Untested {
+			t.Errorf("with its first %d fetches lost, a stale resolver reads %s: %v", lost, got.Verdict, seen)
+		}
+	}
+}
+
+func TestABlockedFirstRoundFavoursNoVerdict(t *testing.T) {
+	for truth := range resolvers {
+		got, _ := play(visit.Beacon, func(_ int, l measure.Lookup) []Network {
+			if l.Attempt == 0 {
+				return nil
+			}
+			return through(truth, l, home)
+		})
+		if got.Verdict != sentinel.Untested {
+			t.Errorf("%s reads %s, while the others are untested", truth, got.Verdict)
+		}
+	}
+}
+
+func TestAFewFailuresDoNotOutweighManyUnknownAttempts(t *testing.T) {
+	got, seen := play(visit.Check, func(_ int, l measure.Lookup) []Network {
+		if l.Test == measure.NotWatch && l.Attempt > 1 {
+			return []Network{otherFamily}
+		}
+		return through(sentinel.Ready, l, home)
+	})
+	if got.Verdict != sentinel.Untested {
+		t.Errorf("got %s from %v", got.Verdict, seen)
+	}
+}

@@ -50,21 +50,24 @@ func Observe(said measure.Observations, witnesses []Witness, client []Network) m
 	return seen
 }
 
-// ownNetworks adds those that fetched a control which the client's known networks
-// did not. That is how a client on both IPv4 and IPv6 shows its other address.
+// ownNetworks adds those that fetched a control in the client's place. That is how
+// a client on both IPv4 and IPv6 shows its other address. A stranger gives itself
+// away by fetching a name that another network fetched too. The first control alone
+// is not enough for a client that reached a later one, as it may have lost that round.
 func ownNetworks(witnesses []Witness, client []Network) []Network {
 	own := slices.Clone(client)
+	shown := slices.ContainsFunc(witnesses, func(w Witness) bool { return w.Lookup.Test == measure.Control && slices.Contains(client, w.From) })
 	for _, w := range witnesses {
-		if w.Lookup.Test == measure.Control && !reached(witnesses, w.Lookup, client) && alone(witnesses, w) {
+		if w.Lookup.Test != measure.Control || w.Lookup.Attempt == 0 && shown || slices.Contains(own, w.From) {
+			continue
+		}
+		echoes := func(other Witness) bool { return other.From == w.From && reached(witnesses, other.Lookup, client) }
+		shares := func(other Witness) bool { return other.Lookup == w.Lookup && other.From != w.From }
+		if !slices.ContainsFunc(witnesses, echoes) && !slices.ContainsFunc(witnesses, shares) {
 			own = append(own, w.From)
 		}
 	}
 	return own
-}
-
-// alone reports whether no other network made a lookup. Of two, either may be the stranger.
-func alone(witnesses []Witness, w Witness) bool {
-	return !slices.ContainsFunc(witnesses, func(other Witness) bool { return other.Lookup == w.Lookup && other.From != w.From })
 }
 
 func reached(witnesses []Witness, l measure.Lookup, from []Network) bool {

@@ -78,10 +78,15 @@ func (b *Book) Open(id visit.ID) []roster.Run {
 	b.mu.Lock()
 	b.visits.Add(id, &page{issuedHere: true, whole: true})
 	b.mu.Unlock()
+	return b.AddServing(nil)
+}
+
+// AddServing adds the nodes that are serving now to those that a visit has met.
+func (b *Book) AddServing(met []roster.Run) []roster.Run {
 	if b.peers == nil {
-		return nil
+		return met
 	}
-	return b.peers.Runs()
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(met, b.peers.Runs()))))
 }
 
 // Note remembers a witness. It returns false if the node that ends the visit
@@ -153,17 +158,16 @@ func (b *Book) Answer(asked []byte) []byte {
 }
 
 // Gather returns the witnesses that a visit had when a round ended, from the nodes
-// that were serving at its issue and those that are now. With [ErrSilent] or
+// that it has met and those that are serving now. With [ErrSilent] or
 // [ErrForgotten], it returns as many as it could get.
-func (b *Book) Gather(ctx context.Context, id visit.ID, atIssue []roster.Run, ended time.Time) ([]rounds.Witness, error) {
+func (b *Book) Gather(ctx context.Context, id visit.ID, met []roster.Run, ended time.Time) ([]rounds.Witness, error) {
 	q := question{id, time.Since(ended)}
 	answers, errs := []answer{b.read(q)}, []error{nil}
 	if b.peers != nil {
 		if !b.peers.Listed() {
 			errs[0] = ErrSilent // it cannot know who is serving
 		}
-		others := slices.Compact(slices.Sorted(slices.Values(slices.Concat(atIssue, b.peers.Runs()))))
-		others = slices.DeleteFunc(others, func(run roster.Run) bool { return run == b.peers.Self() })
+		others := slices.DeleteFunc(b.AddServing(met), func(run roster.Run) bool { return run == b.peers.Self() })
 		answers, errs = append(answers, make([]answer, len(others))...), append(errs, make([]error, len(others))...)
 		var asking sync.WaitGroup
 		for i, run := range others {

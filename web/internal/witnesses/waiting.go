@@ -27,9 +27,9 @@ const (
 
 // Ended is a visit whose last round is over, but whose witnesses are not all in.
 type Ended struct {
-	ID      visit.ID
-	AtIssue []roster.Run
-	At      time.Time
+	ID    visit.ID
+	Nodes []roster.Run
+	At    time.Time
 	// Report stores the visit, given all its witnesses.
 	Report func(context.Context, []rounds.Witness) error
 }
@@ -92,7 +92,7 @@ func (w *Waiting) pass(ctx context.Context) {
 			break
 		}
 		group.Go(func() error {
-			seen, err := w.Book.Gather(ctx, e.ID, e.AtIssue, e.At)
+			seen, err := w.Book.Gather(ctx, e.ID, e.Nodes, e.At)
 			if errors.Is(err, ErrForgotten) {
 				w.GiveUp("forgotten")
 			} else if err != nil {
@@ -116,7 +116,7 @@ func (w *Waiting) due() (due []Ended) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for id, e := range w.visits {
-		if !slices.ContainsFunc(e.AtIssue, func(run roster.Run) bool { return !slices.Contains(serving, run) }) {
+		if !slices.ContainsFunc(e.Nodes, func(run roster.Run) bool { return !slices.Contains(serving, run) }) {
 			due = append(due, e)
 		} else if time.Since(e.At) > patience {
 			w.GiveUp("node-gone")
