@@ -42,7 +42,8 @@
         const response = await request(url, { method: "POST", body: JSON.stringify(message) });
         const reply = response.status === 204 ? {} : await response.json();
         if (response.ok || reply.code === "already-reported") return reply;
-        if (response.status < 500 || reply.code === "no-campaign") final = true;
+        const busy = response.status === 429 && "round" in message; // a visit that has begun is worth a wait
+        if ((response.status < 500 && !busy) || reply.code === "no-campaign") final = true;
         throw new Error(reply.error);
       } catch (error) {
         if (final) throw error;

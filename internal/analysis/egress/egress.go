@@ -95,8 +95,8 @@ const (
 	staleChance = 1.0 / 3
 	// resets is the share of attempts that resolve, yet are never witnessed, on a bad path.
 	resets = 0.15
-	// leastVisits keeps one visitor, whom a balancer may tie to one hidden member,
-	// from clearing an address.
+	// leastVisits keeps one or two visits from clearing an address. They may all be one
+	// visitor's, whom a balancer may tie to one hidden member.
 	leastVisits = 5
 	// leastAnswered shows that an address does not simply fail everything.
 	leastAnswered = 2

@@ -32,7 +32,7 @@ func describe(a Address, q sentinel.Question) string {
 		if !a.FixedAfter.IsZero() {
 			text += " Its last stale answer was at " + a.FixedAfter.UTC().Format("2006-01-02 15:04 UTC") + "."
 		}
-		return text + fmt.Sprintf(" If several members share the address, at most %s of their answers are stale.", percent(a.Stale.High))
+		return text + fmt.Sprintf(" If several members share the address, at most %s of their answers are stale. A member that none of these visitors reaches would not show.", percent(a.Stale.High))
 	default:
 		return fmt.Sprintf("%s has no verdict: %s.", a.Address, reasons[a.Reason])
 	}
