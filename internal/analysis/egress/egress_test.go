@@ -125,7 +125,7 @@ func TestFindingsInWords(t *testing.T) {
 
 		"25% of the answers through 192.0.2.17 come from a resolver that lacks key 38696: a member behind this address, or a forwarder in front of it.": hidden.about(17, incoming),
 
-		"192.0.2.17 has key 38696. Its last stale answer was at 2026-10-01 00:30 UTC. If several members share the address, at most 17% of their answers are stale.": fixed.about(17, incoming),
+		"192.0.2.17 has key 38696. Its last stale answer was at 2026-10-01 00:30 UTC. If several members share the address, at most 17% of their answers are stale. A member that none of these visitors reaches would not show.": fixed.about(17, incoming),
 	} {
 		if got.Text != want {
 			t.Errorf("got  %s\nwant %s", got.Text, want)
