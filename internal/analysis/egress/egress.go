@@ -85,7 +85,7 @@ type Address struct {
 const (
 	// sureOdds clear an address, and goodOdds accuse one that is singled out too. A
 	// condition of a verdict needs fairOdds.
-	sureOdds, goodOdds, fairOdds, mostOdds = 1000, 200, 30, 1_000_000_000
+	sureOdds, goodOdds, fairOdds, mostOdds = 1000, 200, 20, 1_000_000_000
 	// leastSingledOut keeps one or two lost queries from accusing an address.
 	leastSingledOut = 3
 	// suspect is the chance above which an address may explain an attempt.
@@ -208,11 +208,16 @@ func (r *record) clear(a *Address, logOdds float64, stale estimate.Share) {
 
 // accuse judges an address that the fit takes to let the telltale name through.
 func (r *record) accuse(a *Address, chance float64) {
-	var logOdds float64
-	if a.SingledOut >= leastSingledOut {
-		logOdds = r.telltale.againstNone(math.Log(goodOdds))
+	// Beside a constant companion, one lost query can give fair odds and single it
+	// out of every attempt. In changing company it cannot.
+	logOdds, enough := 0.0, math.Log(goodOdds)
+	if r.singledOutInVariedCompany() {
+		enough = math.Log(fairOdds)
 	}
-	if logOdds < math.Log(goodOdds) {
+	if a.SingledOut >= leastSingledOut {
+		logOdds = r.telltale.againstNone(enough)
+	}
+	if logOdds < enough {
 		// Chance alone gives many a healthy member a small rate.
 		if chance < suspect && a.SingledOut == 0 {
 			r.clear(a, r.telltale.against(staleChance), estimate.Proportion(0, r.telltale.failed))

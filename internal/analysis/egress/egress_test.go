@@ -84,6 +84,7 @@ func TestVerdicts(t *testing.T) {
 		{"a few more do", start().visits(4, resolves, 17), NotReady, ""},
 		{"resets do not make it mixed", start().repeat(20, func(h *history) { h.visits(1, fails, 17).visits(9, resolves, 17) }), NotReady, ""},
 		{"always beside another", start().visits(500, resolves, 17, 2), Unknown, NotSingledOut},
+		{"the same, with one query of the other lost", start().visits(500, resolves, 17, 2).visits(1, resolves, 17), Unknown, NotSingledOut},
 		{"beside one that is stale alone", start().visits(500, resolves, 17, 2).repeat(20, func(h *history) { h.visits(1, fails, 2).visits(9, resolves, 2) }), Unknown, NotSingledOut},
 		{"beside one that is ready alone", start().repeat(30, func(h *history) { h.visits(1, resolves, 17, 2).visits(1, fails, 2) }), NotReady, ""},
 		{"ready, and asked for every attempt that resolves", start().repeat(30, func(h *history) { h.visits(1, fails, 17).visits(9, resolves, 17, 2) }), Ready, ""},
@@ -94,7 +95,7 @@ func TestVerdicts(t *testing.T) {
 		{"fixed, in a farm that still has a stale member", start().visits(50, resolves, 17).visits(50, resolves, 2).repeat(25, func(h *history) { h.visits(1, fails, 17).visits(1, resolves, 17, 2) }), Unknown, Changing},
 		{"newly stale", start().visits(1000, fails, 17).visits(3, resolves, 17), Unknown, Changing},
 	} {
-		if got := c.history.about(17, incoming); got.Verdict != c.verdict || got.Reason != c.reason || (got.Odds >= goodOdds) == (c.verdict == Unknown) {
+		if got := c.history.about(17, incoming); got.Verdict != c.verdict || got.Reason != c.reason || (got.Odds >= fairOdds) == (c.verdict == Unknown) {
 			t.Errorf("%s: want %s %s, got %+v", c.name, c.verdict, c.reason, got)
 		}
 	}

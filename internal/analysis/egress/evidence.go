@@ -120,6 +120,21 @@ func (r *record) tally(each func(other *record) bool) (count uint64, last time.T
 	return count, last
 }
 
+// singledOutInVariedCompany reports whether the attempts that single it out had
+// several different sets of askers.
+func (r *record) singledOutInVariedCompany() bool {
+	var sets [][]*record
+	for _, c := range r.resolved {
+		explained := slices.ContainsFunc(c.askers, func(other *record) bool { return other != r && !unsuspected(other) })
+		if !explained && !slices.ContainsFunc(sets, func(set []*record) bool { return slices.Equal(set, c.askers) }) {
+			if sets = append(sets, c.askers); len(sets) == leastSingledOut {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // failedSince counts the visits after a time in which it refused the telltale name.
 // Only the latest are known, so a long run is counted short.
 func (r *record) failedSince(t time.Time) (visits int) {
