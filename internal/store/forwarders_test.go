@@ -2,6 +2,7 @@ package store
 
 import (
 	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
@@ -39,7 +40,8 @@ func soughtVisit(at time.Time, outcomes, signs string) (visit.ID, []event.Event)
 		case 'A':
 			q.IsTest, q.Test = true, measure.Forwarder
 		case 'C':
-			q.IsTest, q.Test, q.Attempt = true, forwarder.Closing.Test, forwarder.Closing.Attempt
+			// As a resolver that minimises its queries asks for it.
+			_, q.Name, _ = strings.Cut(id.HostOf(forwarder.Closing, "zone.lab")+".", ".")
 		case 'D':
 			q.Name, q.Type = names.Target, dns.TypeDS
 		case 'K':

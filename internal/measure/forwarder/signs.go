@@ -1,6 +1,7 @@
 package forwarder
 
 import (
+	"strconv"
 	"strings"
 
 	"github.com/miekg/dns"
@@ -21,8 +22,9 @@ const (
 	// TargetKey is a query for the DNSKEY of [Names.TargetZone]. A client that
 	// looks up the alias causes it too.
 	TargetKey
-	// Closed is a query for [Closing]. A node sends its log in order, so its
-	// earlier queries are no longer waiting there.
+	// Closed is a query at or under the label of [Closing], whose whole name a
+	// validator may answer from its cache (RFC 8198). A node sends its log in order,
+	// so its earlier queries are no longer waiting there.
 	Closed
 	// Resolved says that the client got the address. It alone is not from the log.
 	Resolved
@@ -31,6 +33,9 @@ const (
 // Closing is the lookup that a client makes last.
 var Closing = measure.Lookup{Test: measure.Control, Attempt: measure.Tries - 1}
 
+// closingSuffix follows the id in that lookup's name.
+var closingSuffix = "-" + strconv.Itoa(int(Closing.Attempt)) + "."
+
 // SignOf returns the sign that a logged query is, if it is one.
 func SignOf(q *event.Query) (Sign, bool) {
 	switch {
@@ -38,8 +43,8 @@ func SignOf(q *event.Query) (Sign, bool) {
 		return 0, false
 	case q.IsTest && q.Test == measure.Forwarder:
 		return Asked, true
-	case q.IsTest:
-		return Closed, measure.Lookup{Test: q.Test, Attempt: q.Attempt} == Closing
+	case strings.Contains(q.Name, closingSuffix) && strings.Contains(q.Name, q.Visit.String()+closingSuffix):
+		return Closed, true
 	case q.Type == dns.TypeDS:
 		return TargetDS, strings.HasPrefix(q.Name, NamesOf(q.Visit, "").Target)
 	case q.Type == dns.TypeDNSKEY:
