@@ -80,7 +80,7 @@ func startAtHome(t testing.TB, cmd *exec.Cmd, resolvers []*Resolver, variables .
 	home, err := os.MkdirTemp("", "browser")
 	check(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(home) })
-	cmd.Env = append([]string{"HOME="+home, "TMPDIR="+home, "XDG_RUNTIME_DIR="+home, "PATH="+os.Getenv("PATH"), "DBUS_SESSION_BUS_ADDRESS=disabled:"}, variables...)
+	cmd.Env = append([]string{"HOME=" + home, "TMPDIR=" + home, "XDG_RUNTIME_DIR=" + home, "PATH=" + os.Getenv("PATH"), "DBUS_SESSION_BUS_ADDRESS=disabled:"}, variables...)
 	Behind(t, cmd, resolvers...)
 	return Start(t, cmd)
 }
