@@ -132,7 +132,8 @@ func TestInstallFromGit(t *testing.T) {
 			installStep(t, exec.Command("mount", "-t", "tmpfs", "tmpfs", filepath.Join(modules, dir)))
 		}
 		install := exec.Command("go", "install", installModule+"/cmd/rollcall@"+installVersion)
-		env = append(env, "CGO_ENABLED=0", "GOBIN="+bin, "GOPROXY=off", "GONOPROXY="+installModule, "GOSUMDB=off")
+		// The build cache would keep an index of this version's files from an earlier run.
+		env = append(env, "CGO_ENABLED=0", "GOBIN="+bin, "GOPROXY=off", "GONOPROXY="+installModule, "GOSUMDB=off", "GODEBUG=goindex=0")
 		install.Dir, install.Env = bin, env
 		installStep(t, install)
 
