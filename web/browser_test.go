@@ -150,7 +150,7 @@ func TestBrowser(t *testing.T) {
 		slow := `var clock = 0; performance.now = () => clock += 5000;
 			realFetch = ((real) => (url, options) => url.includes("//bogus.") ? Promise.resolve(new Response()) : real(url, options))(realFetch)`
 		open(browser, t, fx.hostPage(httptest.NewServer, slow, ""))
-		got := rounds.Fold(await[*event.Report](fx, 1)[0].Observations)
+		got := rounds.Fold(visit.ID{}, await[*event.Report](fx, 1)[0].Observations).Outcomes
 		if got[measure.Bogus] != measure.Timeout || got[measure.NotCurrent] != measure.Timeout {
 			t.Errorf("outcomes = %v", got)
 		}

@@ -29,6 +29,8 @@ type progress struct {
 	Client []rounds.Network `json:"c"`
 	// Nodes lists those that were serving at any of those calls.
 	Nodes []roster.Run `json:"n"`
+	// RSA is true if the visit runs the RSA tests where it needs them.
+	RSA bool `json:"rsa,omitempty"`
 }
 
 // nextRound is the reply to a round. After the last, it has no token and no tests.
@@ -65,9 +67,13 @@ func (s *Server) postRound(w http.ResponseWriter, r *http.Request) error {
 	if p.Round == rounds.Count-1 {
 		return s.endVisit(w, r, id, p)
 	}
-	seen, err := s.book.Gather(r.Context(), id, p.Nodes, time.Now())
+	witnessed, err := s.book.Gather(r.Context(), id, p.Nodes, time.Now())
+	seen := rounds.Observe(p.Said, witnessed, p.Client)
 	p.Round++
-	p.Asked = rounds.Next(id, p.Round, rounds.Observe(p.Said, seen, p.Client), err == nil && len(seen) == 0)
+	p.Asked = rounds.Next(id, p.Round, seen, err == nil && len(witnessed) == 0)
+	if p.RSA {
+		p.Asked = append(p.Asked, rounds.NextRSA(p.Round, seen)...)
+	}
 	return writeJSON(w, http.StatusOK, nextRound{
 		Round: s.seal(id, p), Tests: s.issuedTests(id, p.Asked), GapMS: rounds.Gap.Milliseconds(), PaceMS: rounds.Pace.Milliseconds(),
 	})

@@ -21,6 +21,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
 	"github.com/rollcall-dns/rollcall/internal/platform/roster"
@@ -62,6 +63,8 @@ type Config struct {
 	AnswerChallenge func(http.ResponseWriter, *http.Request) bool
 	// TrustedProxies may name a client, by X-Forwarded-For or the PROXY protocol.
 	TrustedProxies []netip.Prefix
+	// RSAPath tells whether a validator without ECDSA can be seen. Nil means that it cannot.
+	RSAPath func() rsapath.State
 	// Atlas places visitors. Nil knows nothing.
 	Atlas Atlas
 	// Public shows the dashboards without the operator's login.
@@ -124,6 +127,9 @@ func New(cfg Config) (*Server, error) {
 	}
 	if cfg.Atlas == nil {
 		cfg.Atlas = blankAtlas{}
+	}
+	if cfg.RSAPath == nil {
+		cfg.RSAPath = func() rsapath.State { return rsapath.None }
 	}
 	if cfg.Now == nil {
 		cfg.Now = time.Now

@@ -14,6 +14,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/rounds"
+	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -64,13 +65,18 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 	var v issuedVisit
 	lookups := measure.Lookups(measure.Readiness)
 	if body.Rounds {
-		issue := s.cfg.Issuer.IssueInRounds
+		modes, path := []visit.Mode{visit.InRounds}, s.cfg.RSAPath()
 		if *cmp.Or(body.Forwarder, new(rand.IntN(rounds.ForwarderSample) == 0)) {
-			issue = s.cfg.Issuer.IssueSampled
+			modes = append(modes, visit.Sampled)
 		}
-		v.ID = issue(now, campaign.Question, body.Source)
+		if path == rsapath.Holds {
+			modes = append(modes, visit.OnRSAPath)
+		}
+		v.ID = s.cfg.Issuer.Issue(now, campaign.Question, body.Source, modes...)
 		lookups = rounds.First(v.ID)
-		v.Round = s.seal(v.ID, progress{Asked: lookups, Client: []rounds.Network{clientNetwork(r)}, Nodes: s.book.Open(v.ID)})
+		v.Round = s.seal(v.ID, progress{
+			Asked: lookups, Client: []rounds.Network{clientNetwork(r)}, Nodes: s.book.Open(v.ID), RSA: path != rsapath.None,
+		})
 	} else {
 		v.ID = s.cfg.Issuer.Issue(now, campaign.Question, body.Source)
 	}

@@ -17,6 +17,19 @@ const (
 // Forwarder is the lookup that shows a validating dnsmasq. It follows the algorithm tests.
 const Forwarder Test = 25
 
+// The five tests again, in a child zone that only RSA keys lead to. They follow
+// [Forwarder], and show a validator that takes the first five for unsigned.
+const (
+	RSAControl Test = Forwarder + 1 + iota
+	RSABogus
+	RSANotCurrent
+	RSAIsWatch
+	RSANotWatch
+)
+
+// rsaChild is the zone of those tests.
+const rsaChild = "alg8"
+
 const (
 	// Tries is how often a name must fail before that decides a verdict.
 	Tries = 3
@@ -52,10 +65,33 @@ var catalogue = slices.Concat(
 	},
 	pair("alg8"), pair("alg10"), pair("alg13"), pair("alg14"), pair("alg15"), pair("alg16"),
 	pair("ds1"), pair("ds2"), pair("ds4"), pair("nsec3"),
-	[]Row{{
-		Name: "forwarder", Suite: Forwarding, Label: "w.c", Branch: ForwarderBranch,
-		Shows: "Should resolve, and makes a validating dnsmasq ask for a key that nothing else needs",
-	}},
+	[]Row{
+		{
+			Name: "forwarder", Suite: Forwarding, Label: "w.c", Branch: ForwarderBranch,
+			Shows: "Should resolve, and makes a validating dnsmasq ask for a key that nothing else needs",
+		},
+		{
+			Name: "rsa-control", Suite: RSA, Label: "control", Branch: ValidBranch, Child: rsaChild,
+			Shows: "Correctly signed with RSA: should always resolve",
+		},
+		{
+			Name: "rsa-bogus", Suite: RSA, Label: "bogus", Branch: BogusBranch, Child: rsaChild, Repeats: Tries - 1,
+			Shows: "Has a broken RSA signature: fails if you validate",
+		},
+		{
+			Name: "rsa-not-current", Suite: RSA, Sentinel: Sentinel{Key: CurrentKey}, Branch: ValidBranch, Child: rsaChild, Repeats: Tries - 1,
+			Shows: "Signed with RSA: fails if your resolver knows the sentinel",
+		},
+		{
+			Name: "rsa-is-watch", Suite: RSA, Sentinel: Sentinel{Key: WatchKey, IsTA: true}, Branch: ValidBranch, Child: rsaChild, Repeats: 1,
+			Shows: "Signed with RSA: fails if key {watch} is not trusted",
+		},
+		{
+			Name: "rsa-not-watch", Suite: RSA, Sentinel: Sentinel{Key: WatchKey}, Branch: ValidBranch, Child: rsaChild, Repeats: 1,
+			Shows: "Signed with RSA: fails if key {watch} is trusted",
+		},
+	},
+	pair("large"), pair("tcp"), pair("dual"), pair("dualnx"), pair("rsa1536"), pair("alg18"),
 )
 
 // pair returns the two tests of an algorithm test's child zone.

@@ -59,6 +59,9 @@ const (
 	// Forwarding is the test that some visits add to their first round. What it
 	// shows is in the query log, and its own outcome changes no verdict.
 	Forwarding
+	// RSA tests are added to a visit whose bogus name resolved. They decide its
+	// verdict if their own bogus name is refused.
+	RSA
 )
 
 // Sentinel says which RFC 8509 label a test's name begins with. Its zero value

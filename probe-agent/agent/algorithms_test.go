@@ -10,6 +10,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 )
 
@@ -24,8 +25,7 @@ func TestAResolverThatFallsSilentIsNotAskedEveryName(t *testing.T) {
 	if asked != maxSilences || len(m.Optional) != algotest.Names {
 		t.Errorf("%d queries gave %v", asked, m.Optional)
 	}
-	m.Optional.Set(measure.Lookup{Test: measure.Control}, measure.Resolved)
-	for _, found := range algotest.Findings(m.Optional) {
+	for _, found := range algotest.Findings(m.Optional, sentinel.Evidence{Outcomes: sentinel.Outcomes{measure.Resolved}}) {
 		if found.Result != algotest.Untested {
 			t.Errorf("got %+v", found)
 		}

@@ -56,7 +56,7 @@ func ensureChildKeys(dir, origin string) error {
 
 func newChildKeys(origin string) ([]byte, error) {
 	file := storedChildKeys{Version: childKeysVersion, Keys: map[string]storedChildKey{}}
-	for _, t := range algotest.Tests {
+	for _, t := range algotest.Tests[:algotest.LargeKeys] {
 		key, err := newChildKey(t, origin, file)
 		if err != nil {
 			return nil, err
@@ -112,7 +112,7 @@ func parseChildKeys(data []byte, origin string) ([]Child, error) {
 		return nil, errors.New("the file has no format version")
 	}
 	var children []Child
-	for _, t := range algotest.Tests {
+	for _, t := range algotest.Tests[:algotest.LargeKeys] {
 		stored, ok := file.Keys[t.String()]
 		if !ok {
 			return nil, fmt.Errorf("there is no key for %s", t)

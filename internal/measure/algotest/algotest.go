@@ -1,5 +1,5 @@
-// Package algotest describes the child zones that test algorithm support, and
-// decides what the two catalogue tests in each one show.
+// Package algotest describes the child zones that test what a resolver can
+// validate and fetch, and decides what the two catalogue tests in each one show.
 package algotest
 
 import (
@@ -13,7 +13,8 @@ import (
 // number is stored, so the order is fixed and new tests go last.
 type Test uint8
 
-// The tests: six signing algorithms, three DS digests, and NSEC3.
+// The tests: six signing algorithms, three DS digests and NSEC3, and then what the
+// root's coming events will change.
 const (
 	RSASHA256 Test = iota
 	RSASHA512
@@ -25,10 +26,27 @@ const (
 	DigestSHA256
 	DigestSHA384
 	NSEC3
+	// LargeKeys has a DNSKEY answer as large as the root's while a revoked key signs too.
+	LargeKeys
+	// TCP gives its addresses over TCP alone.
+	TCP
+	// DualSigned is signed with RSA and ECDSA, as the root will be for a time.
+	DualSigned
+	// DualDenial has names that resolve only if such a zone's denial validates.
+	DualDenial
+	// RSA1536 has the shorter ZSK that is planned for that time.
+	RSA1536
+	MLDSA44
 )
 
+// algorithmMLDSA44 is not yet known to miekg/dns.
+const algorithmMLDSA44 = 18
+
 // Tests lists every test, in order.
-var Tests = [...]Test{RSASHA256, RSASHA512, ECDSAP256, ECDSAP384, Ed25519, Ed448, DigestSHA1, DigestSHA256, DigestSHA384, NSEC3}
+var Tests = [...]Test{
+	RSASHA256, RSASHA512, ECDSAP256, ECDSAP384, Ed25519, Ed448, DigestSHA1, DigestSHA256, DigestSHA384, NSEC3,
+	LargeKeys, TCP, DualSigned, DualDenial, RSA1536, MLDSA44,
+}
 
 // The RFC 6975 options, as the API names them.
 const (
@@ -37,8 +55,7 @@ const (
 	N3U = "n3u"
 )
 
-// What a test does not vary is as in the test zone, so that a validator which
-// gets as far as the child has nothing else to stumble on.
+// A test that no option can signal imitates the root, and so is signed with RSA.
 var specs = [len(Tests)]struct {
 	name, title, option string
 	code                uint8
@@ -53,6 +70,12 @@ var specs = [len(Tests)]struct {
 	DigestSHA256: {"ds2", "DS digest SHA-256", DHU, dns.SHA256},
 	DigestSHA384: {"ds4", "DS digest SHA-384", DHU, dns.SHA384},
 	NSEC3:        {"nsec3", "NSEC3", N3U, dns.SHA1},
+	LargeKeys:    {name: "large", title: "A 1,425-byte DNSKEY answer"},
+	TCP:          {name: "tcp", title: "An answer that needs TCP"},
+	DualSigned:   {name: "dual", title: "RSA and ECDSA together"},
+	DualDenial:   {name: "dualnx", title: "A denial signed with RSA and ECDSA"},
+	RSA1536:      {name: "rsa1536", title: "A 1,536-bit RSA ZSK"},
+	MLDSA44:      {"alg18", "ML-DSA-44", DAU, algorithmMLDSA44},
 }
 
 // String returns the test's name, which is also its zone's label.
@@ -66,18 +89,23 @@ func (t Test) String() string {
 // Title names what is tested, for people.
 func (t Test) Title() string { return specs[t].title }
 
-// Option returns the option in which a resolver signals this support: [DAU], [DHU] or [N3U].
+// Option returns the option in which a resolver signals this support: [DAU],
+// [DHU] or [N3U]. It is empty if there is none.
 func (t Test) Option() string { return specs[t].option }
 
 // Code returns the number that stands for this support in that option.
 func (t Test) Code() uint8 { return specs[t].code }
 
-// Algorithm returns the algorithm that signs the test's zone.
+// Algorithm returns the algorithm that a validator needs for the test's zone.
 func (t Test) Algorithm() uint8 {
-	if t.Option() == DAU {
+	switch t.Option() {
+	case DAU:
 		return t.Code()
+	case "":
+		return dns.RSASHA256
+	default:
+		return dns.ECDSAP256SHA256
 	}
-	return dns.ECDSAP256SHA256
 }
 
 // Digest returns the digest type of the zone's only DS record.

@@ -48,12 +48,18 @@ func TestEachNameIsARowOfTheCatalogue(t *testing.T) {
 
 func TestOnlyTestsThatWereTriedHaveFindings(t *testing.T) {
 	var obs measure.Observations
-	obs.Set(measure.Lookup{Test: measure.Control}, measure.Resolved)
 	obs.Set(Ed448.Valid().Lookup(), measure.Resolved)
 	obs.Set(NSEC3.Valid().Lookup(), measure.Resolved)
 	obs.Set(NSEC3.Bogus().Lookup(), measure.Failed)
 	want := []Finding{{Ed448, measure.Resolved, measure.Timeout, Untested}, {NSEC3, measure.Resolved, measure.Failed, Validates}}
-	if got := Findings(obs); !slices.Equal(got, want) {
+	e := sentinel.Evidence{Reported: true, Outcomes: sentinel.Outcomes{measure.Resolved, measure.Failed}}
+	if got := Findings(obs, e); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
+	}
+
+	e.LacksECDSA, want[1].Result = true, Untested
+	want = slices.Insert(want, 0, Finding{ECDSAP256, measure.Resolved, measure.Resolved, Unsigned})
+	if got := Findings(obs, e); !slices.Equal(got, want) {
+		t.Errorf("without ECDSA: got %v, want %v", got, want)
 	}
 }

@@ -4,7 +4,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/miekg/dns"
+
 	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
 // Result is what a test shows of a visitor's resolvers.
@@ -64,16 +67,25 @@ type Finding struct {
 	Result Result          `json:"result"`
 }
 
-// Findings judges each test of which a name was tried, in order.
-func Findings(obs measure.Observations) []Finding {
-	control, _ := obs.Get(measure.Lookup{Test: measure.Control})
+// Findings judges each test of which a name was tried, in order. The evidence is
+// that of the same visit's verdict.
+func Findings(obs measure.Observations, e sentinel.Evidence) []Finding {
 	var findings []Finding
 	for _, t := range Tests {
 		valid, triedValid := obs.Get(t.Valid().Lookup())
 		bogus, triedBogus := obs.Get(t.Bogus().Lookup())
-		if triedValid || triedBogus {
-			findings = append(findings, Finding{Test: t, Valid: valid, Bogus: bogus, Result: Judge(control, valid, bogus)})
+		f := Finding{Test: t, Valid: valid, Bogus: bogus, Result: Judge(e.Outcomes[measure.Control], valid, bogus)}
+		switch lacks := e.ECDSA() == sentinel.ECDSALacking; {
+		case lacks && t == ECDSAP256:
+			// The visit's first names showed this, whether or not the pair was tried.
+			f = Finding{Test: t, Valid: measure.Resolved, Bogus: measure.Resolved, Result: Unsigned}
+		case !triedValid && !triedBogus:
+			continue
+		case lacks && t.Algorithm() == dns.ECDSAP256SHA256:
+			// It gives up on the zone before it meets what the test is about.
+			f.Result = Untested
 		}
+		findings = append(findings, f)
 	}
 	return findings
 }

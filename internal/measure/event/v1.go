@@ -45,7 +45,7 @@ func (r *reader) v1AlgorithmReport() *Report {
 
 func (r *reader) v1AlgorithmName() measure.Lookup {
 	n := r.uint8()
-	if int(n) >= algotest.Names {
+	if algotest.Name(n).Test() > algotest.NSEC3 {
 		r.fail(fmt.Errorf("%w: it has algorithm test name %d", ErrNewer, n))
 		return measure.Lookup{}
 	}

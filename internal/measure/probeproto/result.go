@@ -46,11 +46,23 @@ type Evidence struct {
 	Outcomes              sentinel.Outcomes `json:"outcomes"`
 	ControlResolvedWithCD bool              `json:"control_resolved_with_cd,omitempty"`
 	Unsteady              bool              `json:"unsteady,omitempty"`
+	// RSAPath is true if the RSA tests were run, or would have been had the bogus
+	// name resolved. It counts only with a visit that is [visit.ID.OnRSAPath].
+	RSAPath    bool `json:"rsa_path,omitempty"`
+	LacksECDSA bool `json:"lacks_ecdsa,omitempty"`
+}
+
+// Sentinel returns the evidence as [sentinel.Decide] takes it.
+func (e Evidence) Sentinel() sentinel.Evidence {
+	return sentinel.Evidence{
+		Outcomes: e.Outcomes, Reported: true, ControlResolvedWithCD: e.ControlResolvedWithCD, Unsteady: e.Unsteady,
+		RSAPath: e.RSAPath, LacksECDSA: e.LacksECDSA,
+	}
 }
 
 // Decide returns the evidence's meaning.
 func (e Evidence) Decide(want sentinel.Want) sentinel.Result {
-	return sentinel.Decide(sentinel.Evidence{Outcomes: e.Outcomes, Reported: true, ControlResolvedWithCD: e.ControlResolvedWithCD, Unsteady: e.Unsteady}, want)
+	return sentinel.Decide(e.Sentinel(), want)
 }
 
 // Measurement is what one resolver did.

@@ -61,7 +61,7 @@ func Next(id visit.ID, round int, seen measure.Observations, blocked bool) (next
 		// label, so a validator gets one even where the verdict needs none.
 		traced := round == 1 && (test == measure.NotWatch && validates || test == telltale && telling)
 		thorough := test == telltale && telling && id.Source() == visit.Check
-		if row.Suite != measure.Readiness || int(row.Repeats) < round {
+		if row.Suite != measure.Readiness || int(row.Repeats) < round || test == measure.Bogus && telling && refusedTwice(seen) {
 			continue
 		}
 		if test == measure.Control || traced || thorough || !resolved(seen, test) {
@@ -80,34 +80,59 @@ func resolved(seen measure.Observations, test measure.Test) bool {
 	return slices.ContainsFunc(seen, func(o measure.Observation) bool { return o.Lookup.Test == test && o.Outcome == measure.Resolved })
 }
 
-// Fold returns what all of a visit's attempts come to, for [sentinel.Decide].
-//
-// One attempt that resolved settles a test. It has failed only if it had all its
-// tries, and most were refused rather than slow. The control stands only
-// if it resolved in every round after the first. An outage that spoils all of a
-// test's tries covers the middle round, and so cannot pass for a refusal.
-func Fold(seen measure.Observations) (folded sentinel.Outcomes) {
-	var tries, failures [len(folded)]int
+// refusedTwice reports whether the bogus name needs no third try, as long as
+// not-current fails too. Only a validator refuses that name, so its tries say the same.
+func refusedTwice(seen measure.Observations) bool {
+	tries, failures := count(seen, measure.Bogus)
+	return tries == Count-1 && failures == tries
+}
+
+func count(seen measure.Observations, test measure.Test) (tries, failures int) {
 	for _, o := range seen {
-		if test := o.Lookup.Test; sentinel.Decides(test) {
-			tries[test]++
+		if o.Lookup.Test == test {
+			tries++
 			if o.Outcome == measure.Failed {
-				failures[test]++
+				failures++
 			}
 		}
 	}
+	return tries, failures
+}
+
+// fold returns what a test's attempts come to. One that resolved settles it. It has
+// failed only if it had all its tries, and most were refused rather than slow.
+func fold(seen measure.Observations, test measure.Test, needed int) measure.Outcome {
+	switch tries, failures := count(seen, test); {
+	case resolved(seen, test):
+		return measure.Resolved
+	case tries >= needed && 2*failures > tries:
+		return measure.Failed
+	default:
+		return measure.Timeout
+	}
+}
+
+// Fold returns what all of a visit's attempts come to, for [sentinel.Decide].
+//
+// The control stands only if it resolved in every round after the first. An outage
+// that spoils all of a test's tries covers the middle round, and so cannot pass for
+// a refusal.
+func Fold(id visit.ID, seen measure.Observations) sentinel.Evidence {
+	e := sentinel.Evidence{Reported: true, RSAPath: id.OnRSAPath()}
 	for _, test := range sentinel.Tests {
-		if resolved(seen, test) {
-			folded[test] = measure.Resolved
-		} else if tries[test] >= Count && 2*failures[test] > tries[test] {
-			folded[test] = measure.Failed
-		}
+		e.Outcomes[test] = fold(seen, test, Count)
+	}
+	if tries, _ := count(seen, measure.NotCurrent); tries >= Count && refusedTwice(seen) {
+		e.Outcomes[measure.Bogus] = measure.Failed
 	}
 	for round := 1; round < Count; round++ {
 		if outcome, _ := seen.Get(measure.Lookup{Test: measure.Control, Attempt: uint8(round)}); outcome != measure.Resolved {
-			folded[measure.Control] = outcome
+			e.Outcomes[measure.Control] = outcome
 			break
 		}
 	}
-	return folded
+	if tries, _ := count(seen, measure.RSABogus); tries > 0 || e.RSAPath {
+		return e.WithRSA(foldRSA(seen))
+	}
+	return e
 }

@@ -23,8 +23,17 @@ var resolvers = map[sentinel.Verdict][]measure.Test{
 // play runs a visit whose page says that every fetch worked. connect returns the
 // networks from which the nth lookup is witnessed.
 func play(source visit.Source, connect func(n int, l measure.Lookup) []Network) (sentinel.Result, measure.Observations) {
+	e, seen := playOn(source, false, connect)
+	return sentinel.Decide(e, sentinel.Trusted), seen
+}
+
+func playOn(source visit.Source, rsa bool, connect func(n int, l measure.Lookup) []Network) (sentinel.Evidence, measure.Observations) {
+	modes := []visit.Mode{visit.InRounds}
+	if rsa {
+		modes = append(modes, visit.OnRSAPath, visit.Sampled)
+	}
 	issuer, _ := visit.NewIssuer(make([]byte, visit.SecretLen))
-	id := issuer.IssueInRounds(time.Now(), sentinel.Question{Current: 1, Watch: 2}, source)
+	id := issuer.Issue(time.Now(), sentinel.Question{Current: 1, Watch: 2}, source, modes...)
 	var (
 		said, seen measure.Observations
 		witnesses  []Witness
@@ -38,8 +47,11 @@ func play(source visit.Source, connect func(n int, l measure.Lookup) []Network) 
 		}
 		seen = Observe(said, witnesses, []Network{home})
 		lookups = Next(id, round, seen, len(witnesses) == 0)
+		if rsa {
+			lookups = append(lookups, NextRSA(round, seen)...)
+		}
 	}
-	return sentinel.Decide(sentinel.Evidence{Outcomes: Fold(seen), Reported: true}, sentinel.Trusted), seen
+	return Fold(id, seen), seen
 }
 
 func through(truth sentinel.Verdict, l measure.Lookup, from ...Network) []Network {
@@ -50,7 +62,7 @@ func through(truth sentinel.Verdict, l measure.Lookup, from ...Network) []Networ
 }
 
 func TestEachKindOfResolverTakesFewFetches(t *testing.T) {
-	for truth, want := range map[sentinel.Verdict]int{sentinel.Ready: 13, sentinel.NotReady: 14, sentinel.Undetermined: 10, sentinel.Unaffected: 7} {
+	for truth, want := range map[sentinel.Verdict]int{sentinel.Ready: 12, sentinel.NotReady: 13, sentinel.Undetermined: 10, sentinel.Unaffected: 7} {
 		got, seen := play(visit.Beacon, func(_ int, l measure.Lookup) []Network { return through(truth, l, home) })
 		_, traced := seen.Get(measure.Lookup{Test: measure.NotWatch, Attempt: 1})
 		if got.Verdict != truth || got.Mixed || len(seen) != want || traced == (truth == sentinel.Unaffected) {
@@ -114,7 +126,7 @@ func TestCheckMakesEveryAttemptAtTheTelltale(t *testing.T) {
 			}
 			return through(sentinel.Ready, l, home)
 		})
-		if got.Verdict != sentinel.Ready || !got.Mixed || len(seen) != 12+int(last) {
+		if got.Verdict != sentinel.Ready || !got.Mixed || len(seen) != 11+int(last) {
 			t.Errorf("a stale member answers attempt %d: got %+v from %d fetches", attempt, got, len(seen))
 		}
 	}
@@ -129,7 +141,7 @@ func TestSlowAttemptsAreNoRefusal(t *testing.T) {
 		for attempt, outcome := range attempts {
 			seen.Set(measure.Lookup{Test: measure.Bogus, Attempt: uint8(attempt)}, outcome)
 		}
-		if got := Fold(seen)[measure.Bogus]; got != want {
+		if got := Fold(visit.ID{}, seen).Outcomes[measure.Bogus]; got != want {
 			t.Errorf("%v comes to %s, want %s", attempts, got, want)
 		}
 	}

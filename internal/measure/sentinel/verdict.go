@@ -69,6 +69,11 @@ type Evidence struct {
 	Unsteady bool
 	// Forwarder is what the query log shows of a second validator.
 	Forwarder Forwarder
+	// RSAPath is true when a validator without ECDSA would have shown itself. Without
+	// it, such a validator can read as [Unaffected].
+	RSAPath bool
+	// LacksECDSA is true when one did. Outcomes are then those of [RSATests].
+	LacksECDSA bool
 }
 
 // Result is the meaning of some [Evidence].

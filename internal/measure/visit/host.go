@@ -43,6 +43,8 @@ func (id ID) Has(l measure.Lookup) bool {
 		return false
 	case row.Suite == measure.Forwarding:
 		return id.SeeksForwarder()
+	case row.Suite == measure.RSA:
+		return id.InRounds() || id.Source() == Probe
 	case l.Attempt == 0, row.Suite == measure.Optional, id.Source() == Probe:
 		return true
 	}

@@ -20,7 +20,7 @@ import (
 //
 //	0      format version
 //	1-4    issue time, Unix seconds
-//	5      source (bits 0-3), want (bit 4), dialect (bit 5), in rounds (bit 6), sampled (bit 7)
+//	5      source (bits 0-2), RSA path (bit 3), want (bit 4), dialect (bit 5), in rounds (bit 6), sampled (bit 7)
 //	6-7    current key tag
 //	8-9    watch key tag
 //	10-16  random; for a probe, the last three are a MAC that names it
@@ -40,13 +40,23 @@ const (
 	offRandom  = 10
 	offMAC     = 17
 
-	sourceMask   = 0x0f
+	sourceMask   = 0x07
 	wantShift    = 4
 	dialectShift = 5
-	inRounds     = 1 << 6
-	sampled      = 1 << 7
 
 	alphabet = "0123456789abcdefghijklmnopqrstuv"
+)
+
+// Mode is a flag that an id is issued with.
+type Mode uint8
+
+const (
+	// OnRSAPath says that only RSA keys led from the root to the zone at the time.
+	OnRSAPath Mode = 1 << 3
+	// InRounds says that the client runs the visit in rounds.
+	InRounds Mode = 1 << 6
+	// Sampled makes a visit in rounds look for a forwarder, whatever its source.
+	Sampled Mode = 1 << 7
 )
 
 var labelEncoding = base32.NewEncoding(alphabet).WithPadding(base32.NoPadding)
@@ -108,12 +118,18 @@ func (id ID) Issued() time.Time {
 func (id ID) Source() Source { return Source(id[offFlags] & sourceMask) }
 
 // InRounds reports whether the client asked to run the visit in rounds.
-func (id ID) InRounds() bool { return id[offFlags]&inRounds != 0 }
+func (id ID) InRounds() bool { return id.is(InRounds) }
+
+// OnRSAPath reports whether a validator without ECDSA would show itself in this
+// visit, if the client ran the RSA tests.
+func (id ID) OnRSAPath() bool { return id.is(OnRSAPath) }
+
+func (id ID) is(m Mode) bool { return Mode(id[offFlags])&m != 0 }
 
 // SeeksForwarder reports whether the visit may look for a validating forwarder. Of
 // the beacon's visits only a sample do, because it takes many signatures.
 func (id ID) SeeksForwarder() bool {
-	return id.Source() == Probe || id.InRounds() && (id.Source() == Check || id[offFlags]&sampled != 0)
+	return id.Source() == Probe || id.InRounds() && (id.Source() == Check || id.is(Sampled))
 }
 
 // Question returns what the visit's campaign asks.

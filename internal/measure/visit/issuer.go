@@ -73,22 +73,11 @@ func (is *Issuer) Adopt(other *Issuer) { is.macs.Store(other.macs.Load()) }
 func (is *Issuer) pools() []*sync.Pool { return *is.macs.Load() }
 
 // Issue returns a new id.
-func (is *Issuer) Issue(now time.Time, q sentinel.Question, source Source) ID {
-	return is.issue(now, q, byte(source))
-}
-
-// IssueInRounds returns a new id for a visit that runs in rounds.
-func (is *Issuer) IssueInRounds(now time.Time, q sentinel.Question, source Source) ID {
-	return is.issue(now, q, byte(source)|inRounds)
-}
-
-// IssueSampled is [Issuer.IssueInRounds] for a visit that [ID.SeeksForwarder],
-// whatever its source.
-func (is *Issuer) IssueSampled(now time.Time, q sentinel.Question, source Source) ID {
-	return is.issue(now, q, byte(source)|inRounds|sampled)
-}
-
-func (is *Issuer) issue(now time.Time, q sentinel.Question, flags byte) ID {
+func (is *Issuer) Issue(now time.Time, q sentinel.Question, source Source, modes ...Mode) ID {
+	flags := byte(source)
+	for _, m := range modes {
+		flags |= byte(m)
+	}
 	id := ID{0: idVersion}
 	binary.BigEndian.PutUint32(id[offIssued:], uint32(now.Unix()))
 	id[offFlags] = flags | byte(q.Want)<<wantShift | byte(q.Dialect)<<dialectShift

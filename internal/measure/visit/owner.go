@@ -14,8 +14,8 @@ import (
 const offOwner = offMAC - 3
 
 // IssueTo returns a new id that only that probe may report.
-func (is *Issuer) IssueTo(probe string, now time.Time, q sentinel.Question) ID {
-	id := is.Issue(now, q, Probe)
+func (is *Issuer) IssueTo(probe string, now time.Time, q sentinel.Question, modes ...Mode) ID {
+	id := is.Issue(now, q, Probe, modes...)
 	signing := is.pools()[0]
 	copy(id[offOwner:offMAC], ownerTag(signing, id, probe))
 	tag := sum(signing, id)

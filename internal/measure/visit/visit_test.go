@@ -88,7 +88,7 @@ func TestHosts(t *testing.T) {
 	for _, format := range []string{
 		"bogus.%s.v.z.lab", "control.%s.x.z.lab", "%s.v.z.lab", "a.control.%s.v.z.lab", "control.%s.v.other.lab",
 		"root-key-sentinel-is-ta-20326.%s.v.z.lab", "kskroll-sentinel-is-ta-0001.%s.v.z.lab",
-		"%s.y.alg8.z.lab", "%s.v.alg9.z.lab", "control.%s.v.alg8.z.lab", "control.%s-0.v.z.lab", "control.%s-200.v.z.lab",
+		"%s.y.alg8.z.lab", "%s.v.alg9.z.lab", "control.%s.v.alg10.z.lab", "control.%s-0.v.z.lab", "control.%s-200.v.z.lab",
 	} {
 		if _, test, ok := ParseHost(fmt.Sprintf(format, id), "z.lab"); ok {
 			t.Errorf("%s was taken for %v", format, test)

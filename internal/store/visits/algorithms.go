@@ -37,7 +37,7 @@ func AlgorithmTests(ctx context.Context, conn *db.DB, f figures.Filter) ([]figur
 	err := Optional(ctx, conn, f, func(obs measure.Observations, visits uint64) {
 		outcomes := sentinel.OutcomesOf(obs)
 		validating := outcomes[measure.Control] == measure.Resolved && outcomes[measure.Bogus] == measure.Failed
-		for _, found := range algotest.Findings(obs) {
+		for _, found := range algotest.Findings(obs, sentinel.Evidence{Outcomes: outcomes}) {
 			support[found.Test].All.Add(found.Result, visits)
 			if validating {
 				support[found.Test].Validating.Add(found.Result, visits)

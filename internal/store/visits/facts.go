@@ -98,7 +98,7 @@ func factsOf(events []event.Event) (all []*fact) {
 			all = appendReports(all, e)
 			if _, hasVerdict := e.Observations.Get(measure.Lookup{Test: measure.Control}); hasVerdict && e.Visit.InRounds() {
 				// What the attempts come to is worked out here, so that no SQL repeats the rule.
-				folded := formatPart(rounds.Fold(e.Observations).Observations())
+				folded := formatEvidence(rounds.Fold(e.Visit, e.Observations))
 				all = append(all, &fact{visit: e.Visit, kind: "summary", time: e.Time, test: noTest, outcomes: folded})
 			}
 		case *event.ProbeResult:
@@ -123,7 +123,9 @@ func appendReports(all []*fact, r *event.Report) []*fact {
 func appendProbeReports(all []*fact, e *event.ProbeResult) []*fact {
 	for _, m := range e.Result.Measurements() {
 		if m.Visit.Source() == visit.Probe {
-			all = append(all, &fact{visit: m.Visit, kind: "report", time: e.Received, test: noTest, outcomes: FormatProbe(m.Evidence), place: e.Place})
+			evidence := m.Evidence
+			evidence.RSAPath = evidence.RSAPath && m.Visit.OnRSAPath()
+			all = append(all, &fact{visit: m.Visit, kind: "report", time: e.Received, test: noTest, outcomes: FormatProbe(evidence), place: e.Place})
 			all = appendReports(all, &event.Report{Time: e.Received, Visit: m.Visit, Observations: m.Optional})
 			if slices.ContainsFunc(m.Queries, resolvedForwarder) {
 				resolved := measure.Observations{{Lookup: measure.Lookup{Test: measure.Forwarder}, Outcome: measure.Resolved}}

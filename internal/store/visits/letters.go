@@ -28,6 +28,20 @@ const (
 	forwarderLetters = "RNV"
 )
 
+// bogusLetters take the place of the bogus name's letter, and add what the RSA
+// path showed. After L and M, the word has the outcomes of the RSA tests.
+var bogusLetters = map[byte]bogusOutcome{
+	'B': {outcome: measure.Resolved, rsaPath: true},
+	'E': {outcome: measure.Failed, rsaPath: true},
+	'L': {outcome: measure.Failed, rsaPath: true, lacksECDSA: true},
+	'M': {outcome: measure.Failed, lacksECDSA: true},
+}
+
+type bogusOutcome struct {
+	outcome             measure.Outcome
+	rsaPath, lacksECDSA bool
+}
+
 // formatPart returns the word for the observations of one attempt.
 func formatPart(part measure.Observations) string {
 	word := make([]byte, 0, 32)
@@ -66,9 +80,11 @@ func parseWords(words string) (obs measure.Observations, _ error) {
 	return obs, nil
 }
 
-// plain returns the letter that a control's stands for.
+// plain returns the letter that a control's or a bogus name's stands for.
 func plain(test int, letter byte) byte {
-	switch {
+	switch bogus, marked := bogusLetters[letter]; {
+	case test == int(measure.Bogus) && marked:
+		return outcomeLetters[bogus.outcome]
 	case test == int(measure.Control) && letter == failedButForCD:
 		return outcomeLetters[measure.Failed]
 	case test == int(measure.Control) && (letter == resolvedButUnsteady || strings.IndexByte(forwarderLetters, letter) >= 0):
@@ -84,11 +100,16 @@ func errUnknown(letters string) error {
 // FormatProbe returns the word for what a probe saw of the tests that decide a
 // verdict.
 func FormatProbe(e probeproto.Evidence) string {
-	return formatEvidence(sentinel.Evidence{Outcomes: e.Outcomes, ControlResolvedWithCD: e.ControlResolvedWithCD, Unsteady: e.Unsteady})
+	return formatEvidence(e.Sentinel())
 }
 
 func formatEvidence(e sentinel.Evidence) string {
 	word := formatPart(e.Outcomes.Observations())
+	for letter, bogus := range bogusLetters {
+		if e.Outcomes[measure.Control] == measure.Resolved && bogus == (bogusOutcome{e.Outcomes[measure.Bogus], e.RSAPath, e.LacksECDSA}) {
+			word = word[:measure.Bogus] + string(letter) + word[measure.Bogus+1:]
+		}
+	}
 	switch control := e.Outcomes[measure.Control]; {
 	case e.ControlResolvedWithCD && control == measure.Failed:
 		return string(failedButForCD) + word[1:]
@@ -115,5 +136,7 @@ func ParseEvidence(word string, reported bool) (sentinel.Evidence, error) {
 	}
 	e.ControlResolvedWithCD, e.Unsteady = word[0] == failedButForCD, word[0] == resolvedButUnsteady
 	e.Forwarder = sentinel.Forwarder(max(0, strings.IndexByte(forwarderLetters, word[0])))
+	bogus := bogusLetters[word[measure.Bogus]]
+	e.RSAPath, e.LacksECDSA = bogus.rsaPath, bogus.lacksECDSA
 	return e, nil
 }

@@ -2,6 +2,7 @@ package visits
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
@@ -36,9 +37,24 @@ func everyEvidence() (all []sentinel.Evidence) {
 			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, ControlResolvedWithCD: true})
 		}
 		if outcomes[measure.Control] == measure.Resolved {
-			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, Unsteady: true},
-				sentinel.Evidence{Outcomes: outcomes, Reported: true, Forwarder: sentinel.ForwarderNotFound},
-				sentinel.Evidence{Outcomes: outcomes, Reported: true, Forwarder: sentinel.ForwarderFound})
+			for _, e := range onEveryPath(outcomes) {
+				unsteady, notFound, found := e, e, e
+				unsteady.Unsteady, notFound.Forwarder, found.Forwarder = true, sentinel.ForwarderNotFound, sentinel.ForwarderFound
+				if all = append(all, unsteady, notFound, found); e.RSAPath || e.LacksECDSA {
+					all = append(all, e)
+				}
+			}
+		}
+	}
+	return all
+}
+
+// onEveryPath returns reported outcomes, alone and with each of bogusLetters that fits.
+func onEveryPath(outcomes sentinel.Outcomes) []sentinel.Evidence {
+	all := []sentinel.Evidence{{Outcomes: outcomes, Reported: true}}
+	for _, letter := range slices.Sorted(maps.Keys(bogusLetters)) {
+		if bogus := bogusLetters[letter]; bogus.outcome == outcomes[measure.Bogus] {
+			all = append(all, sentinel.Evidence{Outcomes: outcomes, Reported: true, RSAPath: bogus.rsaPath, LacksECDSA: bogus.lacksECDSA})
 		}
 	}
 	return all

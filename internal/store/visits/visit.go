@@ -34,7 +34,7 @@ func Get(ctx context.Context, conn *db.DB, id visit.ID) (figures.Visit, error) {
 	if err := withdrawIfLost(ctx, conn, &v); err != nil {
 		return figures.Visit{}, err
 	}
-	v.Result, v.Algorithms = sentinel.Decide(v.Evidence, id.Question().Want), algotest.Findings(v.Observations)
+	v.Result, v.Algorithms = sentinel.Decide(v.Evidence, id.Question().Want), algotest.Findings(v.Observations, v.Evidence)
 	return v, nil
 }
 
