@@ -51,21 +51,34 @@ func newBed(t testing.TB) *Bed {
 	t.Helper()
 	b := &Bed{}
 	b.RootAddress, b.LabAddress = b.NewAddress(t), b.NewAddress(t)
-	b.Current = newKey(t, ".", dnssec.KSK)
-	b.Next = newKey(t, ".", dnssec.KSK, b.Current)
-	b.rootZSK = newKey(t, ".", dnssec.ZSK, b.Current, b.Next)
-	b.labKey = newKey(t, "lab.", dnssec.KSK)
 	b.HintsFile = WriteFile(t, "root.hints", fmt.Sprintf(". 3600 NS root.lab.\nroot.lab. 3600 A %s\n", b.RootAddress))
-	b.SignRoot(t, signedzone.Config{Publish: []dnssec.Key{b.Current, b.Next}, KeySigners: []dnssec.Key{b.Current}})
-	b.Publish(t, fmt.Sprintf("@ SOA ns hostmaster 1 7200 900 86400 1\n@ NS ns\nns A %s\nroot A %s", b.LabAddress, b.RootAddress))
+	b.labText = fmt.Sprintf("@ SOA ns hostmaster 1 7200 900 86400 1\n@ NS ns\nns A %s\nroot A %s\n", b.LabAddress, b.RootAddress)
+	b.makeKeys(t, dns.ECDSAP256SHA256)
 	ServeDNS(t, b.RootAddress, &b.root)
 	ServeDNS(t, b.LabAddress, &b.lab)
 	return b
 }
 
-func newKey(t testing.TB, zone string, flags uint16, others ...dnssec.Key) dnssec.Key {
+// UseRSA replaces the ECDSA keys of the root and of lab. with RSA keys of the real
+// root's sizes. Call it before anything has used [Bed.Current] or [Bed.Next].
+func (b *Bed) UseRSA(t testing.TB) {
 	t.Helper()
-	key, err := dnssec.Generate(rand.Reader, zone, dns.ECDSAP256SHA256, flags, others...)
+	b.makeKeys(t, dns.RSASHA256)
+}
+
+func (b *Bed) makeKeys(t testing.TB, algorithm uint8) {
+	t.Helper()
+	b.Current = newKey(t, ".", algorithm, dnssec.KSK)
+	b.Next = newKey(t, ".", algorithm, dnssec.KSK, b.Current)
+	b.rootZSK = newKey(t, ".", algorithm, dnssec.ZSK, b.Current, b.Next)
+	b.labKey = newKey(t, "lab.", algorithm, dnssec.KSK)
+	b.SignRoot(t, signedzone.Config{Publish: []dnssec.Key{b.Current, b.Next}, KeySigners: []dnssec.Key{b.Current}})
+	b.Publish(t, "")
+}
+
+func newKey(t testing.TB, zone string, algorithm uint8, flags uint16, others ...dnssec.Key) dnssec.Key {
+	t.Helper()
+	key, err := dnssec.Generate(rand.Reader, zone, algorithm, flags, others...)
 	check(t, err)
 	return key
 }

@@ -35,6 +35,8 @@ const (
 const (
 	// queryTimeout outlasts a resolver's own retries on a busy machine.
 	queryTimeout = 20 * time.Second
+	// stubTimeout is glibc's.
+	stubTimeout = 5 * time.Second
 	// pingTimeout is short because a starting resolver may drop a query.
 	pingTimeout = time.Second
 )
@@ -54,6 +56,9 @@ type ResolverConfig struct {
 	// Give the root a KeyTTL of 2, and they probe about once a second. BIND trusts
 	// every key that is published when it starts.
 	HoldDown time.Duration
+	// NoTCP stops Unbound from using TCP, and NoECDSA turns algorithm 13 off in BIND,
+	// which then validates only after [Bed.UseRSA].
+	NoTCP, NoECDSA bool
 	// Forward makes it a forwarder. Dnsmasq can be nothing else.
 	Forward netip.Addr
 	// Address is where it listens and sends from. Zero means a new one.
@@ -80,6 +85,9 @@ func (b *Bed) StartResolver(t testing.TB, cfg ResolverConfig) *Resolver {
 	t.Helper()
 	if cfg.Software == Dnsmasq && !cfg.Forward.IsValid() {
 		t.Fatal("dnsmasq needs an address to forward to")
+	}
+	if cfg.NoTCP && cfg.Software != Unbound || cfg.NoECDSA && cfg.Software != BIND {
+		t.Fatal("NoTCP needs Unbound, and NoECDSA needs BIND")
 	}
 	if !cfg.Address.IsValid() {
 		cfg.Address = b.NewAddress(t)
@@ -140,6 +148,14 @@ func (r *Resolver) Query(t testing.TB, name string, qtype uint16) *dns.Msg {
 	reply, err := dnsclient.Client{Timeout: queryTimeout}.ExchangeOver(context.Background(), query, dnsclient.UDP, r.AddrPort())
 	check(t, err)
 	return reply
+}
+
+// Resolves reports whether the resolver gives an address for a name within a stub's
+// patience. Unbound without TCP gives no reply at all where it needs TCP.
+func (r *Resolver) Resolves(name string) bool {
+	query := new(dns.Msg).SetQuestion(dns.Fqdn(name), dns.TypeA)
+	reply, err := dnsclient.Client{Timeout: stubTimeout}.ExchangeOver(context.Background(), query, dnsclient.UDP, r.AddrPort())
+	return err == nil && len(reply.Answer) > 0
 }
 
 // Behind changes a command that has not started, so that it has an

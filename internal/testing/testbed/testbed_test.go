@@ -53,7 +53,7 @@ func TestAFailureInsideFailsOutside(t *testing.T) {
 // serveChild delegates a signed zone, and returns the set of addresses that query it.
 func serveChild(t *testing.T, bed *Bed) *sync.Map {
 	t.Helper()
-	address, key := bed.NewAddress(t), newKey(t, "child.lab.", dnssec.KSK)
+	address, key := bed.NewAddress(t), newKey(t, "child.lab.", dns.ECDSAP256SHA256, dnssec.KSK)
 	records, err := signedzone.Parse("child.lab.", "@ SOA ns ns 1 1 1 1 1\n@ NS ns\nns A "+address.String())
 	check(t, err)
 	zone := sign(t, signedzone.Config{Records: records, KeySigners: []dnssec.Key{key}})
