@@ -55,7 +55,7 @@ func (s *Server) checkPage(w http.ResponseWriter, _ *http.Request) error {
 	if s.cfg.Simulation != nil {
 		return s.pickPage(w)
 	}
-	campaign, ok := s.cfg.Campaigns.Running(s.cfg.Now())
+	campaign, ok := s.campaigns().Running(s.cfg.Now())
 	if !ok {
 		return errNoCampaign
 	}
@@ -90,7 +90,7 @@ func (s *Server) resultPage(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	campaign, ok := s.cfg.Campaigns.Of(v.ID)
+	campaign, ok := s.campaigns().Of(v.ID)
 	if !ok {
 		campaign = visit.Campaign{Question: v.Question}
 	}

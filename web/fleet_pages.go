@@ -50,7 +50,7 @@ func (s *Server) showProbe(p probeHistory) shownProbe {
 // showResult judges at the time of receipt, since a probe's clock may be wrong.
 func (s *Server) showResult(r figures.ProbeResult) shownResult {
 	campaign := visit.Campaign{Question: r.Question}
-	for _, c := range s.cfg.Campaigns {
+	for _, c := range s.campaigns() {
 		if c.Question == r.Question && (campaign.Name == "" || c.Runs(r.Received)) {
 			campaign = c
 		}

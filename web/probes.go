@@ -37,7 +37,7 @@ func (s *Server) openGateway() (err error) {
 		return errors.New("the Fleet setting needs the Probes setting")
 	}
 	s.gateway, err = gateway.New(gateway.Config{
-		Zone: c.Zone, Campaigns: c.Campaigns, Issuer: c.Issuer, Events: c.Events, Fleet: c.Fleet,
+		Zone: c.Zone, Campaigns: s.campaigns, Plan: s.plan, RSAPath: c.RSAPath, Issuer: c.Issuer, Events: c.Events, Fleet: c.Fleet,
 		Interval: cmp.Or(c.ProbeInterval, time.Hour), MaxConnections: gateway.DefaultMaxConnections,
 		Now: c.Now, Fault: s.logFault, Metrics: c.Metrics,
 	})

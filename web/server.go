@@ -13,6 +13,7 @@ import (
 	"net/netip"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -21,6 +22,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
@@ -65,6 +67,8 @@ type Config struct {
 	TrustedProxies []netip.Prefix
 	// RSAPath tells whether a validator without ECDSA can be seen. Nil means that it cannot.
 	RSAPath func() rsapath.State
+	// Plan is the root's rollovers, for forecasts. Nil means those that this release knows.
+	Plan rollover.Plan
 	// Atlas places visitors. Nil knows nothing.
 	Atlas Atlas
 	// Public shows the dashboards without the operator's login.
@@ -104,6 +108,8 @@ type Server struct {
 	guesses *guesses
 	conns   connLimits
 	gateway *gateway.Gateway // nil without a fleet
+
+	schedule atomic.Pointer[schedule]
 
 	reported  *lru.Cache[reportKey, struct{}]
 	witnessed *lru.Cache[testName, struct{}]
@@ -148,10 +154,13 @@ func New(cfg Config) (*Server, error) {
 		conns:     connLimits{total: maxConns, perNetwork: maxConnsPerNetwork},
 		watchers:  semaphore.NewWeighted(maxWatchers),
 		readers:   semaphore.NewWeighted(maxWatchers),
-		board: dashboard.New(dashboard.Config{
-			Store: cfg.Store, Atlas: cfg.Atlas, Campaigns: cfg.Campaigns, Public: cfg.Public, Simulated: cfg.Simulation != nil, Now: cfg.Now,
-		}),
 	}
+	if err := s.SetCampaigns(cfg.Campaigns, cfg.Plan); err != nil {
+		return nil, fmt.Errorf("web: %w", err)
+	}
+	s.board = dashboard.New(dashboard.Config{
+		Store: cfg.Store, Atlas: cfg.Atlas, Campaigns: cfg.Campaigns, Public: cfg.Public, Simulated: cfg.Simulation != nil, Now: cfg.Now,
+	})
 	var err error
 	if s.site, err = loadSite(cfg.Simulation != nil); err != nil {
 		return nil, fmt.Errorf("web: loading the pages: %w", err)
@@ -176,7 +185,7 @@ func (c Config) validate() error {
 	case c.RateLimit < 0:
 		return fmt.Errorf("the rate limit is %d; use 0 for none", c.RateLimit)
 	}
-	return c.Campaigns.Validate()
+	return nil
 }
 
 // Handler returns every route, and the witness that reads the Host header.

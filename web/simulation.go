@@ -56,7 +56,7 @@ func (s *Server) postLabCheck(w http.ResponseWriter, r *http.Request) error {
 	if _, ok := s.labResolver(name); !ok {
 		return refuse(http.StatusNotFound, "unknown-resolver", "the lab has no resolver named %q", name)
 	}
-	if _, ok := s.cfg.Campaigns.Running(s.cfg.Now()); !ok {
+	if _, ok := s.campaigns().Running(s.cfg.Now()); !ok {
 		return errNoCampaign
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), labCheckTimeout)

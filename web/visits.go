@@ -19,9 +19,10 @@ import (
 )
 
 type issuedVisit struct {
-	ID      visit.ID     `json:"id"`
-	Tests   []issuedTest `json:"tests"`
-	Expires time.Time    `json:"expires"`
+	ID       visit.ID     `json:"id"`
+	Campaign string       `json:"campaign"`
+	Tests    []issuedTest `json:"tests"`
+	Expires  time.Time    `json:"expires"`
 	// Round goes back with the first round's outcomes, if rounds were asked for.
 	Round string `json:"round,omitempty"`
 	// Ports serves a page whose scheme is not that of its script.
@@ -43,6 +44,7 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 	var body struct {
 		Source     visit.Source `json:"source"`
 		Algorithms string       `json:"algorithms"`
+		Campaign   string       `json:"campaign"`
 		Rounds     bool         `json:"rounds"`
 		// Forwarder takes the place of our draw, for a client with a seed of its own.
 		Forwarder *bool `json:"forwarder"`
@@ -58,11 +60,11 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	now := s.cfg.Now()
-	campaign, ok := s.cfg.Campaigns.Running(now)
-	if !ok {
-		return errNoCampaign
+	campaign, err := s.pickCampaign(body.Campaign, body.Source, now)
+	if err != nil {
+		return err
 	}
-	var v issuedVisit
+	v := issuedVisit{Campaign: campaign.Name}
 	lookups := measure.Lookups(measure.Readiness)
 	if body.Rounds {
 		modes, path := []visit.Mode{visit.InRounds}, s.cfg.RSAPath()
@@ -97,8 +99,6 @@ func (s *Server) issuedTests(id visit.ID, lookups []measure.Lookup) (tests []iss
 	}
 	return tests
 }
-
-var errNoCampaign = unavailable("no-campaign", "no campaign is running, so there is nothing to test", nil)
 
 // pickGroups reads the "algorithms" of a request for a visit, and returns the
 // groups of optional tests to run.

@@ -17,6 +17,8 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
 )
@@ -56,11 +58,19 @@ type memory struct {
 	Format          int             `json:"format"`
 	Addresses       []netip.Addr    `json:"addresses"`
 	Campaign        *visit.Campaign `json:"campaign,omitempty"`
+	Plan            rollover.Plan   `json:"plan,omitempty"`
 	IntervalSeconds int             `json:"interval_seconds"`
 	Connected       bool            `json:"connected"`
 	Revoked         bool            `json:"revoked"`
 	Problem         string          `json:"problem,omitempty"`
 	Last            *Summary        `json:"last,omitempty"`
+}
+
+func (m memory) rollovers() rollover.Plan {
+	if len(m.Plan) == 0 {
+		return rootkeys.Plan()
+	}
+	return m.Plan
 }
 
 func (p *Probe) path(name string) string { return filepath.Join(p.cfg.Dir, name) }

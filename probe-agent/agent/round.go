@@ -10,6 +10,7 @@ import (
 	"unicode"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
@@ -26,6 +27,12 @@ type plan struct {
 	// them only the root is used, because the zone is away when its server is.
 	visits []visit.ID
 	zone   string
+	// groups are the optional tests that the zone has, and rsaTests says whether
+	// to run the RSA tests. Both come with the visits.
+	groups   []string
+	rsaTests bool
+	// rollovers is the root's plan as the server last gave it, or else the built-in one.
+	rollovers rollover.Plan
 }
 
 // DryRun tests once without the server, and returns the message that would
@@ -39,7 +46,7 @@ func (p *Probe) DryRun(ctx context.Context) (json.RawMessage, error) {
 	if err != nil {
 		return nil, err
 	}
-	result, err := p.test(ctx, plan{resolvers: resolvers, upstreams: upstreams, question: p.question(known)}, probeproto.Started)
+	result, err := p.test(ctx, plan{resolvers: resolvers, upstreams: upstreams, question: p.question(known), rollovers: known.rollovers()}, probeproto.Started)
 	if err != nil {
 		return nil, err
 	}
@@ -76,7 +83,9 @@ func (r *runner) round(ctx context.Context, trigger probeproto.Trigger) error {
 	}
 	r.tested = resolvers
 	pl := plan{resolvers: resolvers, upstreams: upstreams, zone: r.identity.Zone, visits: r.askForVisits(len(resolvers) + 1), question: r.question(r.memory)}
+	pl.rollovers = r.memory.rollovers()
 	if len(pl.visits) > 0 {
+		pl.groups, pl.rsaTests = r.session.Welcome.OptionalGroups(), r.session.Welcome.RSATests
 		pl.question = new(pl.visits[0].Question())
 		if known := r.memory.Campaign; known == nil || known.Question != *pl.question {
 			r.memory.Campaign = &visit.Campaign{Question: *pl.question} // A new one has begun since the welcome.

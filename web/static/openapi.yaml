@@ -914,13 +914,14 @@ components:
         dropped_events: {type: integer}
         damaged_batches: {type: integer}
         newer_batches: {type: integer}
-    NewVisit: {type: object, properties: {source: {type: string, enum: [beacon, check]}, rounds: {type: boolean}, algorithms: {type: string}, forwarder: {type: boolean, description: "Whether a beacon's visit in rounds looks for a validating forwarder. Without it, one in ten does."}}}
+    NewVisit: {type: object, properties: {source: {type: string, enum: [beacon, check]}, campaign: {type: string, description: "The name of a running campaign. Without it, a beacon draws one, and a check gets the one that started last."}, rounds: {type: boolean}, algorithms: {type: string}, forwarder: {type: boolean, description: "Whether a beacon's visit in rounds looks for a validating forwarder. Without it, one in ten does."}}}
     IssuedVisit:
       type: object
       required: [id, tests, expires, ports]
       properties:
         simulated: {type: boolean}
         id: {type: string}
+        campaign: {type: string, description: The campaign whose question the visit asks.}
         tests: {type: array, items: {$ref: "#/components/schemas/Test"}}
         expires: {type: string, format: date-time}
         round: {type: string, description: "Given if rounds were asked for. Send it back with the first round's outcomes."}

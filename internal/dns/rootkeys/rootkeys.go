@@ -5,7 +5,6 @@ package rootkeys
 import (
 	"time"
 
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -16,13 +15,11 @@ const (
 	KSK2024 = 38696
 )
 
-// Campaign returns the campaign for the rollover under way: KSK-2024 signs, and
-// KSK-2017 is to be dropped. It is due at the announced revocation, 2027-01-11,
-// plus the longest refresh of RFC 5011 section 2.3 and a day for caches.
+// Campaign returns the last of the plan's campaigns, which is that of the rollover
+// under way. It has no start, so that a new deployment measures whatever its clock says.
 func Campaign() visit.Campaign {
-	return visit.Campaign{
-		Name:     "ksk-2017-retirement",
-		Question: sentinel.Question{Current: KSK2024, Watch: KSK2017, Want: sentinel.Dropped},
-		Due:      time.Date(2027, 1, 27, 0, 0, 0, 0, time.UTC),
-	}
+	all := Plan().Campaigns()
+	c := all[len(all)-1]
+	c.From = time.Time{}
+	return c
 }

@@ -5,8 +5,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
@@ -34,12 +37,16 @@ type Message struct {
 	Type    Type `json:"type"`
 
 	// Nonce is a challenge's body.
-	Nonce   []byte   `json:"nonce,omitempty"`
-	Hello   *Hello   `json:"hello,omitempty"`
+	Nonce []byte `json:"nonce,omitempty"`
+	Hello *Hello `json:"hello,omitempty"`
+	// Welcome also comes with the visits for an ask that names no campaign, since
+	// what it says can change during a session. A 0.1 server sends it only once.
 	Welcome *Welcome `json:"welcome,omitempty"`
 	// Count is how many visits an ask wants.
 	Count int `json:"count,omitempty"`
-	// Visits has as many ids as were asked for, or none if no campaign runs.
+	// Campaign names the one that an ask is for. Empty means that of [Welcome.Campaign].
+	Campaign string `json:"campaign,omitempty"`
+	// Visits has as many ids as were asked for, or none if that campaign does not run.
 	Visits []visit.ID `json:"visits,omitempty"`
 	Result *Result    `json:"result,omitempty"`
 	// Ack is the id of a result that is now safely stored.
@@ -72,9 +79,32 @@ func (h *Hello) signed(zone string, nonce []byte) []byte {
 
 // Welcome tells a probe what to ask and how often.
 type Welcome struct {
-	// Campaign is nil when none runs.
+	// Campaign is the running one that started last. It is nil when none runs.
 	Campaign        *visit.Campaign `json:"campaign,omitempty"`
 	IntervalSeconds int             `json:"interval_seconds"`
+
+	// A 0.1 server sends none of the rest.
+
+	// Campaigns lists all that run, Campaign first.
+	Campaigns visit.Campaigns `json:"campaigns,omitempty"`
+	// Groups names the groups of optional tests that the server's zone has.
+	Groups []string `json:"groups,omitempty"`
+	// RSATests is true if the zone's apex is signed with RSA, so that the RSA tests are worth running.
+	RSATests bool `json:"rsa_tests,omitempty"`
+	// Plan is the root's rollovers, as the server knows them.
+	Plan rollover.Plan `json:"plan,omitempty"`
+}
+
+// firstGroups are those of a 0.1 server's zone.
+var firstGroups = []string{"alg8", "alg10", "alg13", "alg14", "alg15", "alg16", "ds1", "ds2", "ds4", "nsec3"}
+
+// OptionalGroups returns the groups that both the server's zone and this build have.
+func (w *Welcome) OptionalGroups() []string {
+	served := w.Groups
+	if len(served) == 0 {
+		served = firstGroups
+	}
+	return slices.DeleteFunc(measure.Groups(), func(group string) bool { return !slices.Contains(served, group) })
 }
 
 // Code says why something was refused, and so what the probe does next.

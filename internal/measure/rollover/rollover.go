@@ -4,7 +4,9 @@ package rollover
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 )
@@ -38,13 +40,39 @@ func (s *Step) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// Key is a KSK, with the day of each of its steps. A zero day has not been announced.
+// Dates holds the day of each of a key's steps. A zero day has not been announced.
+type Dates [len(stepNames)]time.Time
+
+// MarshalJSON writes an object with the steps that have a date.
+func (d Dates) MarshalJSON() ([]byte, error) {
+	named := map[string]time.Time{}
+	for step, date := range d {
+		if !date.IsZero() {
+			named[stepNames[step]] = date
+		}
+	}
+	return json.Marshal(named)
+}
+
+// UnmarshalJSON passes over a step that only a later release knows.
+func (d *Dates) UnmarshalJSON(data []byte) error {
+	var named map[string]time.Time
+	err := json.Unmarshal(data, &named)
+	for step, name := range stepNames {
+		d[step] = named[name].UTC()
+	}
+	return err
+}
+
+// Key is a KSK.
 type Key struct {
-	Name string
+	Name string `json:"name,omitempty"`
 	// Tag is 0 for a key that is planned, but not yet made.
-	Tag       uint16
-	Algorithm uint8
-	Dates     [len(stepNames)]time.Time
+	Tag       uint16 `json:"tag,omitempty"`
+	Algorithm uint8  `json:"algorithm"`
+	// Digest is that of its SHA-256 DS record in upper case, or empty if it is not known.
+	Digest string `json:"digest,omitempty"`
+	Dates  Dates  `json:"dates"`
 }
 
 func (k Key) String() string {
@@ -79,8 +107,8 @@ type Event struct {
 	After Root
 }
 
-// Events returns every event in order. One without a date keeps its usual place: a
-// key is published and signs, and then the key before it retires.
+// Events returns every event in order. Those without a date come last, in their usual
+// order: a key is published and signs, and then the key before it retires.
 func (p Plan) Events() (events []Event) {
 	for i, k := range p {
 		events = append(events, Event{Step: Publish, Key: k, Date: k.Dates[Publish]}, Event{Step: Sign, Key: k, Date: k.Dates[Sign]})
@@ -90,7 +118,7 @@ func (p Plan) Events() (events []Event) {
 			}
 		}
 	}
-	sortByDate(events)
+	slices.SortStableFunc(events, func(a, b Event) int { return cmp.Compare(a.rank(), b.rank()) })
 	var root Root
 	for i, e := range events {
 		root = root.after(e)
@@ -101,15 +129,11 @@ func (p Plan) Events() (events []Event) {
 	return events
 }
 
-// sortByDate puts the dated events in order, in the places that they hold.
-func sortByDate(events []Event) {
-	dated := slices.DeleteFunc(slices.Clone(events), func(e Event) bool { return e.Date.IsZero() })
-	slices.SortStableFunc(dated, func(a, b Event) int { return cmp.Compare(a.Date.Unix(), b.Date.Unix()) })
-	for i := range events {
-		if !events[i].Date.IsZero() {
-			events[i], dated = dated[0], dated[1:]
-		}
+func (e Event) rank() int64 {
+	if e.Date.IsZero() {
+		return math.MaxInt64
 	}
+	return e.Date.Unix()
 }
 
 // Coming returns the root as it is at a time, and the events that are still ahead.

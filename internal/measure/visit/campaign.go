@@ -3,6 +3,7 @@ package visit
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
@@ -25,6 +26,9 @@ func (c Campaign) Runs(t time.Time) bool {
 	return !t.Before(c.From) && (c.Until.IsZero() || t.Before(c.Until))
 }
 
+// Overlaps reports whether two campaigns ever run at once.
+func (c Campaign) Overlaps(other Campaign) bool { return c.Runs(other.From) || other.Runs(c.From) }
+
 // NotReadyIsNormal reports whether a not-ready verdict at t is only to be
 // expected: a retiring key is rightly kept until its revocation has been seen.
 func (c Campaign) NotReadyIsNormal(t time.Time) bool {
@@ -36,17 +40,35 @@ func (c Campaign) IsBadNews(v sentinel.Verdict, t time.Time) bool {
 	return v == sentinel.Broken || v == sentinel.Inconsistent || v == sentinel.NotReady && !c.NotReadyIsNormal(t)
 }
 
-// Campaigns is a roll: a dated list in which no two overlap.
+// Campaigns is a dated list. Two may overlap if their questions differ.
 type Campaigns []Campaign
 
-// Running returns the campaign that runs at t.
-func (cs Campaigns) Running(t time.Time) (Campaign, bool) {
-	for _, c := range cs {
+// AllRunning returns the campaigns that run at t, the one that started last first.
+// Of two that started together, the one that is listed later counts as the later.
+func (cs Campaigns) AllRunning(t time.Time) (running Campaigns) {
+	for _, c := range slices.Backward(cs) {
 		if c.Runs(t) {
-			return c, true
+			running = append(running, c)
 		}
 	}
+	slices.SortStableFunc(running, func(a, b Campaign) int { return b.From.Compare(a.From) })
+	return running
+}
+
+// Running returns the first of [Campaigns.AllRunning].
+func (cs Campaigns) Running(t time.Time) (Campaign, bool) {
+	if running := cs.AllRunning(t); len(running) > 0 {
+		return running[0], true
+	}
 	return Campaign{}, false
+}
+
+// Names returns each campaign's name.
+func (cs Campaigns) Names() (names []string) {
+	for _, c := range cs {
+		names = append(names, c.Name)
+	}
+	return names
 }
 
 // Named returns the campaign with that name.
@@ -88,8 +110,9 @@ func (cs Campaigns) Validate() error {
 			if earlier.Name == c.Name {
 				return fmt.Errorf("two campaigns are named %q", c.Name)
 			}
-			if earlier.Runs(c.From) || c.Runs(earlier.From) {
-				return fmt.Errorf("campaigns %q and %q overlap: set the first one's until to the second one's from", earlier.Name, c.Name)
+			if earlier.Question == c.Question && earlier.Overlaps(c) {
+				return fmt.Errorf("campaigns %q and %q overlap and ask the same question: remove one, or set the first one's until to the second one's from",
+					earlier.Name, c.Name)
 			}
 		}
 	}

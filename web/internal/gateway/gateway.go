@@ -16,6 +16,8 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
+	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
 )
@@ -32,7 +34,9 @@ const (
 // Config is what a [Gateway] needs. Every field but Metrics is required.
 type Config struct {
 	Zone      string
-	Campaigns visit.Campaigns
+	Campaigns func() visit.Campaigns
+	Plan      func() rollover.Plan
+	RSAPath   func() rsapath.State
 	Issuer    *visit.Issuer
 	Events    event.Sink
 	Fleet     *fleet.Registry

@@ -10,8 +10,11 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/bus/bustest"
 	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
 	"github.com/rollcall-dns/rollcall/internal/platform/fleet/fleettest"
@@ -27,7 +30,10 @@ func must(t *testing.T, err error) {
 
 func start(t *testing.T, change func(*Gateway)) (g *Gateway, url string) {
 	t.Helper()
-	g, err := New(Config{MaxConnections: DefaultMaxConnections, Now: time.Now, Fault: func(_ string, err error) { t.Error(err) }})
+	g, err := New(Config{
+		MaxConnections: DefaultMaxConnections, Now: time.Now, Fault: func(_ string, err error) { t.Error(err) },
+		Campaigns: func() visit.Campaigns { return nil }, Plan: rootkeys.Plan, RSAPath: func() rsapath.State { return rsapath.None },
+	})
 	must(t, err)
 	change(g)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

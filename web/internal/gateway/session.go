@@ -6,8 +6,11 @@ import (
 	"errors"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
 )
 
@@ -71,16 +74,24 @@ func (s *session) greet(ctx context.Context) error {
 	if err != nil {
 		return s.g.explain(err)
 	}
-	welcome := &probeproto.Welcome{IntervalSeconds: int(cfg.Interval / time.Second)}
-	if campaign, ok := cfg.Campaigns.Running(cfg.Now()); ok {
-		welcome.Campaign = &campaign
-	}
+	welcome := s.g.welcome(cfg.Now())
 	// Holding the lock keeps an order from overtaking the welcome.
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	s.g.admit(s, probe.ID)
 	s.write(probeproto.Message{Type: probeproto.TypeWelcome, Welcome: welcome})
 	return nil
+}
+
+func (g *Gateway) welcome(now time.Time) *probeproto.Welcome {
+	w := &probeproto.Welcome{
+		IntervalSeconds: int(g.cfg.Interval / time.Second), Campaigns: g.cfg.Campaigns().AllRunning(now),
+		Groups: measure.Groups(), RSATests: g.cfg.RSAPath() != rsapath.None, Plan: g.cfg.Plan(),
+	}
+	if len(w.Campaigns) > 0 {
+		w.Campaign = &w.Campaigns[0]
+	}
+	return w
 }
 
 // explain turns an error of the registry or the bus into what a probe is told.
@@ -121,7 +132,7 @@ func (s *session) answer(ctx context.Context, frame []byte) (left bool, _ error)
 func (s *session) handle(ctx context.Context, m probeproto.Message) error {
 	switch m.Type {
 	case probeproto.TypeAsk:
-		s.issue(m.Count)
+		s.issue(m.Count, m.Campaign)
 	case probeproto.TypeResult:
 		return s.store(ctx, m.Result)
 	case probeproto.TypeLeave:
@@ -135,12 +146,23 @@ func (s *session) handle(ctx context.Context, m probeproto.Message) error {
 	return nil
 }
 
-func (s *session) issue(count int) {
+func (s *session) issue(count int, name string) {
 	cfg, now := &s.g.cfg, s.g.cfg.Now()
-	reply := probeproto.Message{Type: probeproto.TypeVisits}
-	if campaign, ok := cfg.Campaigns.Running(now); ok {
+	reply, welcome := probeproto.Message{Type: probeproto.TypeVisits}, s.g.welcome(now)
+	campaign, ok := welcome.Campaigns.Named(name)
+	if name == "" {
+		reply.Welcome = welcome
+		if ok = welcome.Campaign != nil; ok {
+			campaign = *welcome.Campaign
+		}
+	}
+	var modes []visit.Mode
+	if cfg.RSAPath() == rsapath.Holds {
+		modes = append(modes, visit.OnRSAPath)
+	}
+	if ok {
 		for range count {
-			id := cfg.Issuer.IssueTo(s.probe, now, campaign.Question)
+			id := cfg.Issuer.IssueTo(s.probe, now, campaign.Question, modes...)
 			cfg.Events.Log(&event.Issue{Time: now, Visit: id, Place: s.from})
 			reply.Visits = append(reply.Visits, id)
 		}
