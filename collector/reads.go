@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/attempts"
 	"github.com/rollcall-dns/rollcall/internal/store/db"
@@ -12,6 +13,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/store/probes"
 	"github.com/rollcall-dns/rollcall/internal/store/queries"
 	"github.com/rollcall-dns/rollcall/internal/store/resolvers"
+	"github.com/rollcall-dns/rollcall/internal/store/support"
 	"github.com/rollcall-dns/rollcall/internal/store/visits"
 )
 
@@ -77,6 +79,20 @@ func (s *Store) Farms(ctx context.Context, f figures.Filter) ([]figures.FarmCell
 // order. It ignores the filter's campaign, on which none depends.
 func (s *Store) AlgorithmTests(ctx context.Context, f figures.Filter) ([]figures.AlgorithmSupport, error) {
 	return read(ctx, s, visits.AlgorithmTests, f)
+}
+
+// TestCells is [Store.Cells] for each of those tests. A result counts as ready if
+// the test's zone validates, and as not-ready if a validator cannot validate it.
+func (s *Store) TestCells(ctx context.Context, f figures.Filter) (map[algotest.Test][]figures.Cell, error) {
+	return read(ctx, s, support.Cells, f)
+}
+
+// TestResolvers is [Store.Resolvers] for one test, counted in the same way.
+func (s *Store) TestResolvers(ctx context.Context, f figures.Filter, test algotest.Test) ([]figures.ResolverGroup, error) {
+	if err := s.checkMigrated(ctx); err != nil {
+		return nil, err
+	}
+	return support.Resolvers(ctx, s.inner.DB, f, test)
 }
 
 // Resolvers returns the networks that sent queries for the filter's visits: the

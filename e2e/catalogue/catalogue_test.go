@@ -151,7 +151,7 @@ func TestAMadeUpRepeatedTestIsStoredAndReadBack(t *testing.T) {
 		var attempts []uint8
 		check(p.db.One(t.Context(), "SELECT arraySort(groupArray(attempt)) FROM $db.queries WHERE test = @test", db.Args{"test": uint8(everyVisit)}, &attempts))
 		var counted []string
-		check(visits.Optional(t.Context(), p.db, figures.Filter{}, func(obs measure.Observations, n uint64) {
+		check(visits.Optional(t.Context(), p.db, figures.Filter{}, func(obs measure.Observations, _ sentinel.Evidence, n uint64) {
 			outcome, _ := obs.Get(measure.Lookup{Test: onRequest, Attempt: 1})
 			counted = append(counted, fmt.Sprint(n, " ", outcome))
 		}))

@@ -42,6 +42,24 @@ func (r *Result) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// Verdict returns what the result would mean for a visit's user if the root were
+// like the test's zone. A validator with no result is undetermined and not left
+// out, because a firewall that drops TCP shows only as a time-out.
+func (r Result) Verdict(e sentinel.Evidence) sentinel.Verdict {
+	switch {
+	case e.Validates() && r == Untested:
+		return sentinel.Undetermined
+	case e.Validates() && r == Validates:
+		return sentinel.Ready
+	case e.Validates():
+		return sentinel.NotReady
+	case e.NeedsRSA():
+		return sentinel.Unaffected
+	default:
+		return sentinel.Untested
+	}
+}
+
 // Judge decides a test from the visit's control and the outcomes of its pair.
 func Judge(control, valid, bogus measure.Outcome) Result {
 	switch {

@@ -52,7 +52,7 @@ func (a *ECDSA) UnmarshalText(text []byte) error { return parseName(a, "ecdsa", 
 // ECDSA returns what the evidence shows of algorithm 13.
 func (e Evidence) ECDSA() ECDSA {
 	switch {
-	case !e.Reported || e.Outcomes[measure.Control] != measure.Resolved || e.Outcomes[measure.Bogus] != measure.Failed:
+	case !e.Validates():
 		return ECDSAUnknown
 	case e.LacksECDSA:
 		return ECDSALacking

@@ -76,6 +76,11 @@ type Evidence struct {
 	LacksECDSA bool
 }
 
+// Validates reports whether a broken signature was refused, and a good one was not.
+func (e Evidence) Validates() bool {
+	return e.Reported && e.Outcomes[measure.Control] == measure.Resolved && e.Outcomes[measure.Bogus] == measure.Failed
+}
+
 // Result is the meaning of some [Evidence].
 type Result struct {
 	Verdict Verdict `json:"verdict"`

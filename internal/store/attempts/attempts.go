@@ -5,9 +5,7 @@ package attempts
 import (
 	"context"
 	"embed"
-	"maps"
 	"net/netip"
-	"slices"
 	"strings"
 
 	"github.com/miekg/dns"
@@ -30,7 +28,7 @@ var statements = db.Parse(files)
 var Kind = evidence.Kind{
 	Tables:   []schema.Table{askers.Table, arrivals.Table},
 	Rollups:  []*rollup.Rollup{attemptCounts},
-	Arrivals: statements.Get("arrivals"),
+	Arrivals: arrivals.Arrivals(),
 	Write:    write,
 }
 
@@ -65,21 +63,10 @@ func attemptsAt(column string, test measure.Test) schema.Field[asker] {
 	return schema.Of(column, "UInt32 COMMENT 'Bit n is set if it asked for attempt n' CODEC(ZSTD)", func(a asker) uint32 { return a.tests[test] })
 }
 
-// arrival marks five minutes as changed. A redelivery adds to it too, so it is in
-// no figure.
-type arrival struct {
-	start int64
-	rows  uint64
-}
+var arrivals = rollup.NewMarks("attempt_arrivals")
 
-var arrivals = schema.NewRows(
-	schema.Table{
-		Name: "attempt_arrivals", Keep: schema.Rollups, Engine: "AggregatingMergeTree", OrderBy: []string{"start"},
-		Columns: []schema.Column{rollup.LastIngested},
-	},
-	schema.Of("start", "DateTime('UTC') CODEC(Delta, ZSTD)", func(a arrival) int64 { return a.start }),
-	schema.Of("arrivals", "SimpleAggregateFunction(sum, UInt64) CODEC(ZSTD)", func(a arrival) uint64 { return a.rows }),
-)
+// rsaBranch holds names that a resolver may answer from one cached wildcard.
+var rsaBranch = measure.ValidBranch + "." + measure.RSAControl.Row().Child + "."
 
 // repeatOf reads the label "<id>-<attempt><mark>" in a name under the valid
 // branch. It takes a name that was cut short too (RFC 9156), because a resolver
@@ -88,7 +75,7 @@ func repeatOf(name string) (attempt uint8, mark string, ok bool) {
 	for range 2 { // the label is the first or the second
 		var label string
 		label, name, _ = strings.Cut(name, ".")
-		if len(label) > visit.LabelLen && label[visit.LabelLen] == '-' && strings.HasPrefix(name, measure.ValidBranch+".") {
+		if len(label) > visit.LabelLen && label[visit.LabelLen] == '-' && strings.HasPrefix(name, measure.ValidBranch+".") && !strings.HasPrefix(name, rsaBranch) {
 			suffix := label[visit.LabelLen+1:]
 			mark = strings.TrimLeft(suffix, "0123456789")
 			attempt, ok = measure.ParseRepeat(strings.TrimSuffix(suffix, mark))
@@ -146,10 +133,5 @@ func write(ctx context.Context, conn *db.DB, b evidence.Batch) (int, error) {
 	if err := askers.Insert(ctx, conn, all); err != nil {
 		return 0, err
 	}
-	byStart := map[int64]arrival{}
-	for _, a := range all {
-		start := a.visit.Issued().Unix() / rollup.FiveMinutes * rollup.FiveMinutes
-		byStart[start] = arrival{start, byStart[start].rows + 1}
-	}
-	return len(all), arrivals.Insert(ctx, conn, slices.Collect(maps.Values(byStart)))
+	return len(all), arrivals.Mark(ctx, conn, db.Column(all, func(row asker) int64 { return row.visit.Issued().Unix() }))
 }

@@ -1,7 +1,3 @@
-{{define "arrivals"}}
-SELECT start, sum(arrivals) AS events, max(ingested) AS latest FROM $db.attempt_arrivals GROUP BY start
-{{end}}
-
 {{/* Times are negated, so that the latest sort first. */}}
 {{define "recent"}}groupArraySortedIf({{.Recent}})(-toInt64(time), attempt = 1){{end}}
 {{define "merge recent"}}groupArraySortedArray({{.Recent}})(g.recent){{end}}

@@ -84,6 +84,10 @@ func Read(ctx context.Context, conn *db.DB, f figures.Filter) (all figures.Attem
 			return nil
 		}
 		seen, err := visits.ParseEvidence(word, true)
+		if seen.LacksECDSA {
+			// Its outcomes are those of the RSA tests. These attempts all passed as unsigned.
+			seen.Outcomes[measure.Bogus] = measure.Resolved
+		}
 		g.Visit, g.Test = seen.Outcomes, measure.Test(test)
 		for i, address := range addresses {
 			g.Askers = append(g.Askers, figures.Asker{Address: netip.AddrFrom16([16]byte(address.To16())).Unmap(), ASN: asns[i]})

@@ -11,14 +11,19 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/store/visits"
 )
 
-// maxGroups bounds an answer, since without place data every /24 that sends a
+// MaxGroups bounds an answer, since without place data every /24 that sends a
 // query is a group.
-const maxGroups = 10_000
+const MaxGroups = 10_000
 
 // Networks returns the networks that sent queries for the filter's visits, those
 // that served most first.
 func Networks(ctx context.Context, conn *db.DB, f figures.Filter) ([]figures.ResolverGroup, error) {
-	return groups(ctx, conn, visits.SelectByPlace(resolverCounts, f, 0, false))
+	return groups(ctx, conn, visits.SelectByPlace(resolverCounts, f, 0, false).WithVerdicts())
+}
+
+// NetworksBy is [Networks] with another judge of the visits that have a verdict.
+func NetworksBy(ctx context.Context, conn *db.DB, f figures.Filter, judge visits.Judge) ([]figures.ResolverGroup, error) {
+	return groups(ctx, conn, visits.SelectByPlace(resolverCounts, f, 0, false).WithJudge(judge))
 }
 
 // Addresses splits one group of [Networks] into whole addresses. It ignores the
@@ -26,12 +31,12 @@ func Networks(ctx context.Context, conn *db.DB, f figures.Filter) ([]figures.Res
 func Addresses(ctx context.Context, conn *db.DB, f figures.Filter, of figures.ResolverGroup) ([]figures.ResolverGroup, error) {
 	s := visits.Select(addressCounts, f, 0, statements.Get("slice of a network"))
 	s.Args["resolver_asn"], s.Args["network"] = of.ASN, networkOf(of.Prefix.Addr(), of.ASN).String()
-	return groups(ctx, conn, s)
+	return groups(ctx, conn, s.WithVerdicts())
 }
 
 func groups(ctx context.Context, conn *db.DB, s visits.Selection) (all []figures.ResolverGroup, _ error) {
-	s.Args["most"] = maxGroups
-	err := conn.Each(ctx, statements.Render("groups", s), s.WithVerdicts().Args, func(row db.Row) error {
+	s.Args["most"] = MaxGroups
+	err := conn.Each(ctx, statements.Render("groups", s), s.Args, func(row db.Row) error {
 		var (
 			g     figures.ResolverGroup
 			addr  netip.Addr

@@ -5,9 +5,7 @@ package resolvers
 import (
 	"context"
 	"embed"
-	"maps"
 	"net/netip"
-	"slices"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -27,7 +25,7 @@ var statements = db.Parse(files)
 var Kind = evidence.Kind{
 	Tables:   []schema.Table{sightings.Table, arrivals.Table},
 	Rollups:  []*rollup.Rollup{resolverCounts, addressCounts},
-	Arrivals: statements.Get("arrivals"),
+	Arrivals: arrivals.Arrivals(),
 	Write:    write,
 }
 
@@ -63,21 +61,7 @@ func networkOf(addr netip.Addr, asn uint32) netip.Addr {
 	return db.IPv6(event.Cut(addr).Addr())
 }
 
-// arrival marks five minutes as changed. A redelivery adds to it too, so it is in
-// no figure.
-type arrival struct {
-	start     int64
-	sightings uint64
-}
-
-var arrivals = schema.NewRows(
-	schema.Table{
-		Name: "resolver_arrivals", Keep: schema.Rollups, Engine: "AggregatingMergeTree", OrderBy: []string{"start"},
-		Columns: []schema.Column{rollup.LastIngested},
-	},
-	schema.Of("start", "DateTime('UTC') CODEC(Delta, ZSTD)", func(a arrival) int64 { return a.start }),
-	schema.Of("arrivals", "SimpleAggregateFunction(sum, UInt64) CODEC(ZSTD)", func(a arrival) uint64 { return a.sightings }),
-)
+var arrivals = rollup.NewMarks("resolver_arrivals")
 
 var (
 	resolverGroup = []rollup.Dimension{
@@ -138,10 +122,5 @@ func write(ctx context.Context, conn *db.DB, b evidence.Batch) (int, error) {
 	if err := sightings.Insert(ctx, conn, all); err != nil {
 		return 0, err
 	}
-	byStart := map[int64]arrival{}
-	for _, s := range all {
-		start := s.visit.Issued().Unix() / rollup.FiveMinutes * rollup.FiveMinutes
-		byStart[start] = arrival{start, byStart[start].sightings + 1}
-	}
-	return len(all), arrivals.Insert(ctx, conn, slices.Collect(maps.Values(byStart)))
+	return len(all), arrivals.Mark(ctx, conn, db.Column(all, func(row sighting) int64 { return row.visit.Issued().Unix() }))
 }

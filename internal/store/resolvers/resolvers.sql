@@ -1,7 +1,3 @@
-{{define "arrivals"}}
-SELECT start, sum(arrivals) AS events, max(ingested) AS latest FROM $db.resolver_arrivals GROUP BY start
-{{end}}
-
 {{/* A row for each visit and each group of resolvers that served it. The data is
      what sets a group's members apart, or 0 to keep them together. Only a visit
      that one group served alone has a verdict to attribute. */}}

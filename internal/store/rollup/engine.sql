@@ -45,3 +45,8 @@ GROUP BY name, version
 HAVING cursor > 0
 ORDER BY cursor DESC
 {{end}}
+
+{{/* This takes the name of a table of [Marks]. */}}
+{{define "marks"}}
+SELECT start, sum(arrivals) AS events, max(ingested) AS latest FROM $db.{{.}} GROUP BY start
+{{end}}

@@ -14,7 +14,7 @@ import (
 // Optional counts the visits that ran optional tests, by their observations. Those
 // include the tests that decide the verdict, once they are reported. It ignores the
 // filter's campaign, on which no optional test depends.
-func Optional(ctx context.Context, conn *db.DB, f figures.Filter, count func(obs measure.Observations, visits uint64)) error {
+func Optional(ctx context.Context, conn *db.DB, f figures.Filter, count func(obs measure.Observations, e sentinel.Evidence, visits uint64)) error {
 	f.AnyQuestion = true
 	s := Select(testCounts, f, 0, "")
 	return conn.Each(ctx, statements.Render("optional tests", s), s.Args, func(row db.Row) error {
@@ -26,7 +26,11 @@ func Optional(ctx context.Context, conn *db.DB, f figures.Filter, count func(obs
 			return err
 		}
 		obs, err := parseWords(deciding + " " + optional)
-		count(obs, visits)
+		var e sentinel.Evidence
+		if err == nil && deciding != "" {
+			e, err = ParseEvidence(deciding, true)
+		}
+		count(obs, e, visits)
 		return err
 	})
 }
@@ -34,12 +38,10 @@ func Optional(ctx context.Context, conn *db.DB, f figures.Filter, count func(obs
 // AlgorithmTests counts the results of each of [algotest.Tests], in that order.
 func AlgorithmTests(ctx context.Context, conn *db.DB, f figures.Filter) ([]figures.AlgorithmSupport, error) {
 	support := db.Column(algotest.Tests[:], func(t algotest.Test) figures.AlgorithmSupport { return figures.AlgorithmSupport{Test: t} })
-	err := Optional(ctx, conn, f, func(obs measure.Observations, visits uint64) {
-		outcomes := sentinel.OutcomesOf(obs)
-		validating := outcomes[measure.Control] == measure.Resolved && outcomes[measure.Bogus] == measure.Failed
-		for _, found := range algotest.Findings(obs, sentinel.Evidence{Outcomes: outcomes}) {
+	err := Optional(ctx, conn, f, func(obs measure.Observations, e sentinel.Evidence, visits uint64) {
+		for _, found := range algotest.Findings(obs, e) {
 			support[found.Test].All.Add(found.Result, visits)
-			if validating {
+			if e.Validates() {
 				support[found.Test].Validating.Add(found.Result, visits)
 			}
 		}

@@ -11,8 +11,16 @@ import (
 
 // Cells splits the reported visits by network and country, in that order.
 func Cells(ctx context.Context, conn *db.DB, f figures.Filter) ([]figures.Cell, error) {
+	return readCells(ctx, conn, SelectByPlace(placeCounts, f, 0, true).WithVerdicts())
+}
+
+// CellsBy is [Cells] with another judge of the visits that have a verdict.
+func CellsBy(ctx context.Context, conn *db.DB, f figures.Filter, judge Judge) ([]figures.Cell, error) {
+	return readCells(ctx, conn, SelectByPlace(placeCounts, f, 0, true).WithJudge(judge))
+}
+
+func readCells(ctx context.Context, conn *db.DB, s Selection) ([]figures.Cell, error) {
 	var cells []figures.Cell
-	s := SelectByPlace(placeCounts, f, 0, true).WithVerdicts()
 	err := conn.Each(ctx, statements.Render("cells", s), s.Args, func(row db.Row) error {
 		var (
 			c      figures.Cell
@@ -26,7 +34,7 @@ func Cells(ctx context.Context, conn *db.DB, f figures.Filter) ([]figures.Cell, 
 		}
 		copy(c.Visits[:], visits)
 		copy(c.Votes[:], votes)
-		c.Prefixes = distinctPrefixes(bits, peak)
+		c.Prefixes = DistinctPrefixes(bits, peak)
 		cells = append(cells, c)
 		return nil
 	})
@@ -36,10 +44,10 @@ func Cells(ctx context.Context, conn *db.DB, f figures.Filter) ([]figures.Cell, 
 	return cells, nil
 }
 
-// distinctPrefixes estimates by linear counting, from how many of 256 bits the
+// DistinctPrefixes estimates by linear counting, from how many of 256 bits the
 // prefixes' hashes set. That stops at about 1,600. Beyond it, the votes that one
 // group had in one day are a lower bound, which errs towards a wide interval.
-func distinctPrefixes(bits uint16, peak float64) uint64 {
+func DistinctPrefixes(bits uint16, peak float64) uint64 {
 	const size = 256
 	unset := max(size-float64(bits), 0.5)
 	return uint64(math.Round(max(size*math.Log(size/unset), peak)))

@@ -5,6 +5,7 @@ package visits
 import (
 	"context"
 	"embed"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -28,16 +29,19 @@ var statements = db.Parse(files)
 
 // Kind declares the package's tables.
 var Kind = evidence.Kind{
-	Tables: []schema.Table{facts.Table, decisions.Table},
+	Tables: []schema.Table{facts.Table, decisions.Table, testArrivals.Table},
 	Views: db.Split(statements.Render("views.sql", map[string]any{
 		"GraceMicros": visit.WitnessGrace.Microseconds(), "Deciding": len(sentinel.Tests),
 		"ControlBySigns": controlBySigns(), "ResolvedSign": 1 << forwarder.Resolved,
 	})),
 	Rollups:  []*rollup.Rollup{visitCounts, testCounts, prefixCounts, placeCounts},
-	Arrivals: visitCounts.Arrivals(),
+	Arrivals: visitCounts.Arrivals() + " UNION ALL " + testArrivals.Arrivals(),
 	Fill:     fillDecisions,
 	Write:    write,
 }
+
+// testArrivals is for the facts of optional tests, which visit_counts leaves out.
+var testArrivals = rollup.NewMarks("test_arrivals")
 
 // fact is a row of visit_facts.
 type fact struct {
@@ -149,7 +153,7 @@ func write(ctx context.Context, conn *db.DB, b evidence.Batch) (int, error) {
 			optional = append(optional, f.visit.Issued().Unix())
 		}
 	}
-	if err := visitCounts.Update(ctx, conn, readiness); err != nil {
+	if err := errors.Join(visitCounts.Update(ctx, conn, readiness), testArrivals.Mark(ctx, conn, optional)); err != nil {
 		return 0, err
 	}
 	// An optional test's result rests on its visit's control and place too. Each

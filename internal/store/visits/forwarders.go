@@ -99,7 +99,7 @@ func Forwarders(ctx context.Context, conn *db.DB, f figures.Filter) (cells []fig
 			into = append(into, &sample.Visits, &sample.Votes)
 		}
 		err := row.Scan(into...)
-		c.Prefixes = distinctPrefixes(bits, peak)
+		c.Prefixes = DistinctPrefixes(bits, peak)
 		cells = append(cells, c)
 		return err
 	})

@@ -2,6 +2,7 @@ package visits
 
 import (
 	"fmt"
+	"iter"
 	"strconv"
 	"strings"
 
@@ -41,6 +42,9 @@ type bogusOutcome struct {
 	outcome             measure.Outcome
 	rsaPath, lacksECDSA bool
 }
+
+// Letter returns an outcome as the database spells it.
+func Letter(o measure.Outcome) byte { return outcomeLetters[o] }
 
 // formatPart returns the word for the observations of one attempt.
 func formatPart(part measure.Observations) string {
@@ -139,4 +143,18 @@ func ParseEvidence(word string, reported bool) (sentinel.Evidence, error) {
 	bogus := bogusLetters[word[measure.Bogus]]
 	e.RSAPath, e.LacksECDSA = bogus.rsaPath, bogus.lacksECDSA
 	return e, nil
+}
+
+// ByBogusLetter returns, in order, each letter that the bogus name of a reported
+// visit can have beside a control that resolved, with the evidence that it spells.
+func ByBogusLetter() iter.Seq2[byte, sentinel.Evidence] {
+	return func(yield func(byte, sentinel.Evidence) bool) {
+		for _, bogus := range []measure.Outcome{measure.Resolved, measure.Failed} {
+			for _, e := range onEveryPath(sentinel.Outcomes{measure.Control: measure.Resolved, measure.Bogus: bogus}) {
+				if !yield(formatEvidence(e)[measure.Bogus], e) {
+					return
+				}
+			}
+		}
+	}
 }

@@ -64,12 +64,15 @@ var placeCounts = &rollup.Rollup{
 	Name: "place_counts", Form: rollup.Sliced, Keep: schema.Rollups, Spans: []int64{rollup.Hour, rollup.Day, rollup.SixteenDays},
 	Source: statements.Get("votes by place"), Args: db.Args{"tested": verdicts.tested}, Parent: prefixCounts, CheckedBy: []string{"visit_counts"},
 	Dimensions: AskedAnd(Outcomes, ASN, Country),
-	Measures: []rollup.Measure{
-		rollup.Count("visits", "sum(seen)"),
-		{Name: "votes", Type: "Float64", Of: "sum(weight)"},
-		// The most votes in one day, and a sketch of the prefixes: see distinctPrefixes.
-		{Name: "peak", Type: "Float64", Of: "sum(weight)", Merge: "if(@span > 86400, max(g.peak), sum(g.votes))"},
-		{Name: "prefixes", Type: "UInt256", Of: "groupBitOr(sketch)", Merge: "groupBitOr(g.prefixes)"},
-	},
-	Version: rollup.Measure{Name: "version"},
+	Measures:   Votes,
+	Version:    rollup.Measure{Name: "version"},
+}
+
+// Votes are the measures of a source that has the columns seen, weight and sketch.
+var Votes = []rollup.Measure{
+	rollup.Count("visits", "sum(seen)"),
+	{Name: "votes", Type: "Float64", Of: "sum(weight)"},
+	// The most votes in one day, and a sketch of the prefixes: see [DistinctPrefixes].
+	{Name: "peak", Type: "Float64", Of: "sum(weight)", Merge: "if(@span > 86400, max(g.peak), sum(g.votes))"},
+	{Name: "prefixes", Type: "UInt256", Of: "groupBitOr(sketch)", Merge: "groupBitOr(g.prefixes)"},
 }

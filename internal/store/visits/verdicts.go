@@ -98,6 +98,7 @@ type verdictTable struct {
 	// verdict's place in [sentinel.Verdicts].
 	evidence []string
 	indexes  []int
+	meanings []sentinel.Evidence
 	// tested has those outcomes alone.
 	tested []string
 }
@@ -111,7 +112,7 @@ func tabulateVerdicts() (t verdictTable) {
 		}
 		word := formatEvidence(d.Evidence)
 		t.evidence, t.indexes = append(t.evidence, d.want.String()+word), append(t.indexes, indexOf(d.result.Verdict))
-		t.tested = append(t.tested, word)
+		t.tested, t.meanings = append(t.tested, word), append(t.meanings, d.Evidence)
 	}
 	t.tested = slices.Compact(t.tested)
 	return t
@@ -126,6 +127,15 @@ func (s Selection) WithVerdicts() Selection {
 	s.Args["evidence"], s.Args["verdicts"] = verdicts.evidence, verdicts.indexes
 	s.Args["untested"], s.Args["verdict_count"] = indexOf(sentinel.Untested), len(sentinel.Verdicts)
 	s.Args["mixed"] = mixedEvidence
+	return s
+}
+
+// Judge answers some other question than the campaign's about a visit, as a verdict.
+type Judge func(sentinel.Evidence) sentinel.Verdict
+
+// WithJudge is [Selection.WithVerdicts] for that question.
+func (s Selection) WithJudge(judge Judge) Selection {
+	s.WithVerdicts().Args["verdicts"] = db.Column(verdicts.meanings, func(e sentinel.Evidence) int { return indexOf(judge(e)) })
 	return s
 }
 
