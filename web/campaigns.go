@@ -3,6 +3,7 @@ package web
 import (
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 
 // schedule is what [Server.SetCampaigns] changes. One that is stored is never written to.
 type schedule struct {
+	// campaigns are in the order of their starts.
 	campaigns visit.Campaigns
 	plan      rollover.Plan
 }
@@ -26,7 +28,12 @@ func (s *Server) SetCampaigns(campaigns visit.Campaigns, plan rollover.Plan) err
 	if plan == nil {
 		plan = rootkeys.Plan()
 	}
-	s.schedule.Store(&schedule{campaigns, plan})
+	next := &schedule{plan: plan}
+	for _, c := range campaigns {
+		next.campaigns = append(next.campaigns, plan.WithDanger(c))
+	}
+	slices.SortStableFunc(next.campaigns, func(a, b visit.Campaign) int { return a.From.Compare(b.From) })
+	s.schedule.Store(next)
 	return nil
 }
 

@@ -29,7 +29,7 @@ var formats = template.FuncMap{
 	"ordinal":      func(index int) int { return index + 1 },
 	"date":         advice.Date,
 	"when":         when,
-	"blindSpot":    func() string { return advice.BlindSpot },
+	"danger":       advice.Danger,
 	"anchorSource": func() string { return advice.AnchorSource },
 }
 

@@ -159,10 +159,10 @@ func New(cfg Config) (*Server, error) {
 		return nil, fmt.Errorf("web: %w", err)
 	}
 	s.board = dashboard.New(dashboard.Config{
-		Store: cfg.Store, Atlas: cfg.Atlas, Campaigns: cfg.Campaigns, Public: cfg.Public, Simulated: cfg.Simulation != nil, Now: cfg.Now,
+		Store: cfg.Store, Atlas: cfg.Atlas, Campaigns: s.campaigns, Public: cfg.Public, Simulated: cfg.Simulation != nil, Now: cfg.Now,
 	})
 	var err error
-	if s.site, err = loadSite(cfg.Simulation != nil); err != nil {
+	if s.site, err = loadSite(cfg.Simulation != nil, cfg.RSAPath); err != nil {
 		return nil, fmt.Errorf("web: loading the pages: %w", err)
 	}
 	s.waiting = &witnesses.Waiting{Book: s.book, GiveUp: func(reason string) { s.metrics.unsettled.WithLabelValues(reason).Inc() }}

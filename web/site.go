@@ -15,6 +15,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 	"github.com/rollcall-dns/rollcall/internal/ui/chart"
 	"github.com/rollcall-dns/rollcall/internal/ui/display"
 	"github.com/rollcall-dns/rollcall/web/internal/dashboard"
@@ -54,7 +56,7 @@ type page struct {
 	Data    any
 }
 
-func loadSite(simulated bool) (*site, error) {
+func loadSite(simulated bool, path func() rsapath.State) (*site, error) {
 	s := &site{assets: map[string]asset{}, pages: map[string]*template.Template{}}
 	own, _ := fs.Sub(files, "static") // the name is valid
 	if err := errors.Join(s.loadAssets(own), s.loadAssets(display.Files), s.loadAssets(chart.Files)); err != nil {
@@ -64,7 +66,11 @@ func loadSite(simulated bool) (*site, error) {
 	if err != nil {
 		return nil, err
 	}
-	funcs := template.FuncMap{"static": s.staticURL, "simulated": func() bool { return simulated }}
+	funcs := template.FuncMap{
+		"static": s.staticURL, "simulated": func() bool { return simulated },
+		// A page of one test passes true if that test was made without the RSA path.
+		"blindSpot": func(offPath any) string { return advice.BlindSpotFor(offPath != true && path() == rsapath.Holds) },
+	}
 	for _, entry := range entries {
 		t, err := template.New("layout.html").Funcs(formats).Funcs(funcs).
 			ParseFS(files, "templates/*.html", "templates/pages/"+entry.Name())

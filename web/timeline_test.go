@@ -139,7 +139,7 @@ func TestTheDaysAfterARoll(t *testing.T) {
 	fx := start(t, placed, public, wholeRoll, func(c *Config) {
 		c.Store = cutOffStore{fixedStore{readiness: someVisits()}, c.Campaigns[0].From}
 	})
-	const warning = "Key 38696 started to sign on 22 August 2026, 12:00 UTC"
+	const warning = "Key 38696 started to sign alone on 22 August 2026, 12:00 UTC"
 	fx.expect(200, get, "/", "", warning, `href="/dark">which networks have gone dark`, `href="/?campaign=new">who was not ready`, "Keeps old key")
 
 	// The network has no visit in this campaign, and yet its link must show some.

@@ -21,7 +21,8 @@ zone, web serves the site, nats queues events, and collector stores them in
 ClickHouse. One process runs them all unless --roles names fewer. Processes that
 share the folder find each other.
 
-Flags override ROLLCALL_* variables, which override the folder's rollcall.yaml.`,
+Flags override ROLLCALL_* variables, which override the folder's rollcall.yaml.
+A change to its campaigns, or to the rollover file, needs no restart.`,
 		Example: `  rollcall serve --dir data
   rollcall serve --dir data --roles dns --rate-limit 0`,
 		Args: cobra.NoArgs,
@@ -44,6 +45,10 @@ Flags override ROLLCALL_* variables, which override the folder's rollcall.yaml.`
 		return user.Explain(node.Run(cmd.Context(), node.Config{
 			Folder:   folder,
 			Settings: s,
+			Reread: func() (config.Settings, error) {
+				_, s, err := d.load()
+				return s, err
+			},
 			Log:      newLogger(cmd, s.LogLevel),
 			Progress: cmd.ErrOrStderr(),
 			Started:  func(at node.Addresses) error { return printServing(cmd, at) },

@@ -489,6 +489,7 @@ components:
         from: {type: string, format: date-time}
         until: {type: string, format: date-time}
         due: {type: string, format: date-time}
+        danger: {type: string, format: date-time, description: "When the current key stops signing, in a trusted campaign whose rollover has that date."}
     Window:
       type: object
       description: The period that is counted, without its end. It is the filter's period, widened to whole hours. latest is true if the server chose it to cover the latest visits.

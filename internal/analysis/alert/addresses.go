@@ -2,6 +2,7 @@ package alert
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -10,7 +11,6 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/analysis/publicdns"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 const (
@@ -22,22 +22,26 @@ const (
 
 func (w *Watcher) judgeAddresses(ctx context.Context, f *snapshot) error {
 	store, ok := w.cfg.Store.(egress.Store)
-	if !ok || f.overall == nil {
+	if !ok {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, addressTimeout)
 	defer cancel()
-	attempts, err := store.Attempts(ctx, figures.Filter{Campaign: f.campaign, From: f.at.Add(-w.cfg.Window).Truncate(time.Hour)})
-	if err != nil {
-		return fmt.Errorf("judging the resolver addresses of %s: %w", f.campaign.Name, err)
+	var errs []error
+	for _, c := range f.campaigns {
+		attempts, err := store.Attempts(ctx, c.filter)
+		if err != nil {
+			errs = append(errs, fmt.Errorf("judging the resolver addresses of %s: %w", c.campaign.Name, err))
+			continue
+		}
+		c.addresses = egress.Judge(attempts, c.campaign.Question)
 	}
-	f.addresses = egress.Judge(attempts, f.campaign.Question)
-	return nil
+	return errors.Join(errs...)
 }
 
 // addressMessages makes one for each network that has stale addresses. An episode is
 // the network's, because its key outlives the retention of whole addresses.
-func (w *Watcher) addressMessages(f *snapshot) (list []message) {
+func (w *Watcher) addressMessages(f *campaignFigures) (list []message) {
 	// Keeping a retired key breaks nothing, and the highest threshold means never.
 	if f.campaign.Want == sentinel.Dropped || w.cfg.Threshold >= 1 {
 		return nil

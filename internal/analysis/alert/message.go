@@ -9,6 +9,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/analysis/egress"
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
 	"github.com/rollcall-dns/rollcall/internal/analysis/places"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 )
 
 const messageVersion = 1
@@ -60,14 +61,19 @@ func (w *Watcher) messages(f *snapshot) (list []message) {
 		m.Country, m.Dark, m.Text = n.Country, &n, darkText(n)
 		list = append(list, m)
 	}
-	for _, row := range f.notReady {
-		m, share := about(kindNotReady, row.ASN, f.campaign.Watch), row.NotReady.Proven
-		m.Campaign, m.Threshold, m.Estimate = f.campaign.Name, &w.cfg.Threshold, &row.Estimate
-		m.Text = fmt.Sprintf("AS%d is not ready for root key %d: %.0f%% do not trust it (95%% interval %.0f%% to %.0f%%, from %d visits).",
-			row.ASN, f.campaign.Watch, 100*share.Value, 100*share.Low, 100*share.High, row.Tested)
-		list = append(list, m)
+	for _, c := range f.campaigns {
+		for _, row := range c.notReady {
+			m, share := about(kindNotReady, row.ASN, c.campaign.Watch), row.NotReady.Proven
+			m.Campaign, m.Threshold, m.Estimate = c.campaign.Name, &w.cfg.Threshold, &row.Estimate
+			m.Text = fmt.Sprintf("AS%d is not ready for root key %d: %.0f%% do not trust it (95%% interval %.0f%% to %.0f%%, from %d visits). They are at risk %s.",
+				row.ASN, c.campaign.Watch, 100*share.Value, 100*share.Low, 100*share.High, row.Tested, advice.Danger(c.campaign, f.at))
+			list = append(list, m)
+		}
 	}
-	return append(list, w.addressMessages(f)...)
+	for _, c := range f.campaigns {
+		list = append(list, w.addressMessages(c)...)
+	}
+	return list
 }
 
 func darkText(n estimate.DarkNetwork) string {

@@ -72,11 +72,23 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	set(m.updated, float64(f.at.Unix()))
 	set(m.dark, float64(len(f.dark.Networks)))
 	set(m.judged, float64(f.dark.Judged))
-	set(m.notReady, float64(len(f.notReady)))
-	e, campaign, want := f.overall, f.campaign.Name, f.campaign.Want.String()
-	if e == nil {
-		return
+	notReady := map[uint32]bool{}
+	for _, c := range f.campaigns {
+		for _, row := range c.notReady {
+			notReady[row.ASN] = true
+		}
+		m.collectCampaign(c, set)
 	}
+	set(m.notReady, float64(len(notReady)))
+	// These two have no label, so they are those of the campaign that started last.
+	if len(f.campaigns) > 0 && f.campaigns[0].overall.Users > 0 {
+		set(m.users, float64(f.campaigns[0].overall.Users))
+		set(m.unsampled, float64(f.campaigns[0].overall.Unsampled))
+	}
+}
+
+func (m *metrics) collectCampaign(f *campaignFigures, set func(d *prometheus.Desc, value float64, labels ...string)) {
+	e, campaign, want := f.overall, f.campaign.Name, f.campaign.Want.String()
 	verdicts := map[egress.Verdict]float64{}
 	for _, a := range f.addresses {
 		verdicts[a.Verdict]++
@@ -100,10 +112,6 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 			set(m.share, s.Low, campaign, want, of, "low")
 			set(m.share, s.High, campaign, want, of, "high")
 		}
-	}
-	if e.Users > 0 {
-		set(m.users, float64(e.Users))
-		set(m.unsampled, float64(e.Unsampled))
 	}
 	if r := e.AtRisk; r != nil {
 		for bound, users := range map[string]uint64{"low": r.Low, "proven": r.Proven, "possible": r.Possible, "high": r.High} {

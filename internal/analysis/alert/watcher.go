@@ -9,15 +9,14 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/rollcall-dns/rollcall/internal/analysis/egress"
-	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
 	"github.com/rollcall-dns/rollcall/internal/analysis/population"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
@@ -75,6 +74,9 @@ type Watcher struct {
 	cfg     Config
 	metrics *metrics
 	webhook *webhook
+
+	campaigns atomic.Pointer[visit.Campaigns]
+	changed   chan struct{}
 }
 
 // New returns a watcher that has not started.
@@ -83,7 +85,20 @@ func New(cfg Config) *Watcher {
 		cfg.Now = time.Now
 	}
 	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
-	return &Watcher{cfg: cfg, metrics: newMetrics(cfg.Metrics), webhook: newWebhook(cfg.Webhook, cfg.Transport)}
+	w := &Watcher{cfg: cfg, metrics: newMetrics(cfg.Metrics), webhook: newWebhook(cfg.Webhook, cfg.Transport), changed: make(chan struct{}, 1)}
+	w.campaigns.Store(&cfg.Campaigns)
+	return w
+}
+
+// SetCampaigns takes the place of those in the [Config], and starts a round if they differ.
+func (w *Watcher) SetCampaigns(campaigns visit.Campaigns) {
+	if slices.Equal(*w.campaigns.Swap(&campaigns), campaigns) {
+		return
+	}
+	select {
+	case w.changed <- struct{}{}:
+	default:
+	}
 }
 
 // Run watches until ctx ends. Failures are logged and tried again.
@@ -100,22 +115,13 @@ func (w *Watcher) Run(ctx context.Context) error {
 			w.cfg.Log.Log(ctx, level, "watching for alerts", "error", err)
 			wait, retry = retry, min(2*retry, interval)
 		}
-		if !sleep(ctx, wait) {
+		select {
+		case <-time.After(wait):
+		case <-w.changed:
+		case <-ctx.Done():
 			return nil
 		}
 	}
-}
-
-// snapshot is what one round saw.
-type snapshot struct {
-	at time.Time
-	// overall is nil between campaigns.
-	overall  *estimate.Estimate
-	campaign visit.Campaign
-	notReady []estimate.Row
-	dark     estimate.Darkness
-	// addresses is nil unless they were judged.
-	addresses []egress.Address
 }
 
 func (w *Watcher) round(ctx context.Context) error {
@@ -132,35 +138,6 @@ func (w *Watcher) round(ctx context.Context) error {
 		return err
 	}
 	return errors.Join(err, w.announce(ctx, w.messages(f)))
-}
-
-func (w *Watcher) takeSnapshot(ctx context.Context) (f *snapshot, err error) {
-	f = &snapshot{at: w.cfg.Now().UTC()}
-	// A network goes dark just as the campaign changes, so this spans them.
-	f.dark, err = estimate.Dark(ctx, func(ctx context.Context, periods []figures.Period) ([]figures.Cell, error) {
-		return w.cfg.Store.Cells(ctx, figures.Filter{AnyQuestion: true, Periods: periods})
-	}, f.at)
-	campaign, running := w.cfg.Campaigns.Running(f.at)
-	if err != nil || !running {
-		return f, err
-	}
-	cells, err := estimate.Read(ctx, w.cfg.Store, figures.Filter{Campaign: campaign, From: f.at.Add(-w.cfg.Window).Truncate(time.Hour)})
-	if err != nil {
-		return nil, fmt.Errorf("reading the visits of %s: %w", campaign.Name, err)
-	}
-	pop := w.cfg.Atlas.Population()
-	f.campaign, f.overall = campaign, new(estimate.Of(cells, pop, campaign.Want))
-	if campaign.Want == sentinel.Dropped { // keeping a retired key breaks nothing
-		return f, nil
-	}
-	for _, row := range estimate.ByNetwork(cells, pop, campaign.Want, 0) {
-		// The interval alone would let one household speak for its network.
-		enough := min(row.Independent, row.NotReady.Proven.Sample) >= estimate.PublicMinimum
-		if row.ASN != 0 && enough && row.NotReady.Proven.Low > w.cfg.Threshold {
-			f.notReady = append(f.notReady, row)
-		}
-	}
-	return f, nil
 }
 
 // announce sends the messages whose episodes nobody has announced.

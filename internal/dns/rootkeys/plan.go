@@ -2,11 +2,14 @@ package rootkeys
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
 // Plan returns the real root's rollovers, past and announced. Every date that this
@@ -38,21 +41,27 @@ func date(year int, month time.Month, day int) time.Time {
 
 // ReadPlan returns [Plan] with a rollover file's additions. An empty path adds nothing.
 func ReadPlan(path string) (rollover.Plan, error) {
-	plan, _, err := read(path)
+	plan, _, err := Read(path)
 	return plan, err
 }
 
-func read(path string) (plan rollover.Plan, file rollover.File, err error) {
+// Read is [ReadPlan], with the plan's campaigns that watch a key which the file names.
+func Read(path string) (plan rollover.Plan, campaigns visit.Campaigns, _ error) {
 	if path == "" {
-		return Plan(), file, nil
+		return Plan(), nil, nil
 	}
-	if file, err = rollover.Read(path); err != nil {
-		return nil, file, err
+	file, err := rollover.Read(path)
+	if err != nil {
+		return nil, nil, err
 	}
 	if plan, err = file.Apply(Plan()); err != nil {
-		return nil, file, fmt.Errorf("%s: %w", path, err)
+		return nil, nil, fmt.Errorf("%s: %w", path, err)
 	}
-	return plan, file, nil
+	return plan, slices.DeleteFunc(plan.Campaigns(), func(c visit.Campaign) bool {
+		// The real root's campaigns that were over before Rollcall's first release can have no visits.
+		over := !file.PrivateRoot && (c.Watch == KSK2010 || c.Want == sentinel.Trusted && (c.Watch == KSK2017 || c.Watch == KSK2024))
+		return over || !file.Names(c.Watch)
+	}), nil
 }
 
 // DropDue returns [rollover.Key.DropDue] for a key of [Plan], and zero for any other.

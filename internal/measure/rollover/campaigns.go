@@ -2,6 +2,7 @@ package rollover
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -26,15 +27,17 @@ func (k Key) DropDue() time.Time {
 func (p Plan) Campaigns() (all visit.Campaigns) {
 	for i := 1; i < len(p); i++ {
 		old, next := p[i-1], p[i]
-		if old.Tag == 0 || next.Tag == 0 || next.Dates[Publish].IsZero() {
+		if old.Tag == 0 || next.Tag == 0 || old.Dates[Sign].IsZero() || next.Dates[Publish].IsZero() {
 			continue
 		}
+		// The question needs the old key to sign.
+		from := slices.MaxFunc([]time.Time{next.Dates[Publish], old.Dates[Sign]}, time.Time.Compare)
 		danger := old.Dates[StopSigning]
-		if danger.IsZero() || danger.After(next.Dates[Publish]) {
+		if danger.IsZero() || danger.After(from) {
 			all = append(all, visit.Campaign{
 				Name:     next.campaignName("adoption"),
 				Question: sentinel.Question{Current: old.Tag, Watch: next.Tag, Want: sentinel.Trusted},
-				From:     next.Dates[Publish], Until: danger, Due: danger,
+				From:     from, Until: danger, Due: danger, Danger: danger,
 			})
 		}
 		if until := next.Dates[StopSigning]; !danger.IsZero() && (until.IsZero() || until.After(danger)) {
@@ -46,6 +49,16 @@ func (p Plan) Campaigns() (all visit.Campaigns) {
 		}
 	}
 	return all
+}
+
+// WithDanger returns a campaign with the danger date that the plan gives it. It has
+// none unless it asks about an incoming key.
+func (p Plan) WithDanger(c visit.Campaign) visit.Campaign {
+	c.Danger = time.Time{}
+	if current, ok := p.Find(c.Current); ok && c.Want == sentinel.Trusted && c.Watch != c.Current {
+		c.Danger = current.Dates[StopSigning]
+	}
+	return c
 }
 
 func (k Key) campaignName(stage string) string {

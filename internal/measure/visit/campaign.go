@@ -19,6 +19,9 @@ type Campaign struct {
 	Until time.Time `json:"until,omitzero" yaml:"until,omitempty"`
 	// Due is when every resolver should have done what is wanted.
 	Due time.Time `json:"due,omitzero" yaml:"due,omitempty"`
+	// Danger is when Current stops signing, if the root's plan says. A resolver that
+	// lacks an incoming key works until then, even while that key signs too.
+	Danger time.Time `json:"danger,omitzero" yaml:"-"`
 }
 
 // Runs reports whether the campaign runs at t.

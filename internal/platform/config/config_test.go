@@ -92,7 +92,7 @@ func FuzzSettings(f *testing.F) {
 	f.Add([]byte("web: &a {tls: files}\nnats: {<<: [*a]}\n"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		s := Defaults()
-		if decode(data, Version, &s) == nil && s.Validate() == nil && (s.Zone == "" || len(s.Campaigns) == 0) {
+		if decode(data, Version, &s) == nil && s.Validate() == nil && s.Zone == "" {
 			t.Errorf("accepted %+v", s)
 		}
 	})

@@ -22,6 +22,7 @@ type Folder string
 // What a folder holds.
 const (
 	SettingsFile   = "rollcall.yaml"
+	RolloverFile   = "rollover.yaml"
 	SecretsFile    = "secrets.yaml"
 	DelegationFile = "delegation.zone"
 	KeysDir        = "keys"

@@ -41,7 +41,9 @@ type Settings struct {
 	Places     Places     `yaml:"places"`
 	Alerts     Alerts     `yaml:"alerts"`
 
-	Campaigns visit.Campaigns `yaml:"campaigns" doc:"a dated list, none overlapping; want is trusted or dropped, dialect rfc8509 or draft"`
+	RolloverFile string `yaml:"rollover_file" doc:"root keys and dates to add to those built in, read again when it changes; empty means rollover.yaml, if there is one"`
+
+	Campaigns visit.Campaigns `yaml:"campaigns" doc:"a dated list, read again when it changes; two may overlap if their questions differ; want is trusted or dropped, dialect rfc8509 or draft"`
 }
 
 // DNS is the dns role's settings.
@@ -198,7 +200,10 @@ func (s *Settings) Validate() error {
 			errs = append(errs, fmt.Errorf(format, args...))
 		}
 	}
-	errs = append(errs, checkZone(s.Zone), s.Campaigns.Validate())
+	errs = append(errs, checkZone(s.Zone))
+	if len(s.Campaigns) > 0 { // otherwise a rollover file must give some
+		errs = append(errs, s.Campaigns.Validate())
+	}
 	need(len(s.Addresses) > 0, "addresses: give the name server's public address")
 	for _, list := range []*[]netip.Addr{&s.Addresses, &s.Web.Addresses} {
 		*list = hostaddr.Distinct(*list)

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -17,14 +18,14 @@ const Interval = 2 * time.Second
 
 // File is the last good reading of a file.
 type File[T any] struct {
-	path  string
-	read  func(path string) (*T, error)
+	paths func() []string
+	read  func() (*T, error)
 	log   *slog.Logger
 	value atomic.Pointer[T]
 
-	// seen is the file at the last look, and tried at the last reading. Nil is
+	// seen is the files at the last look, and tried at the last reading. Nil is
 	// a file that was not there.
-	seen, tried os.FileInfo
+	seen, tried []os.FileInfo
 	// refusal is why the system did not let that reading happen, if it did not.
 	refusal string
 }
@@ -32,13 +33,19 @@ type File[T any] struct {
 // Open reads a file for the first time. What read returns must not depend on
 // the file afterwards, as a mapping would. The log may be nil.
 func Open[T any](path string, read func(path string) (*T, error), log *slog.Logger) (*File[T], error) {
+	return OpenAll(func() []string { return []string{path} }, func() (*T, error) { return read(path) }, log)
+}
+
+// OpenAll is [Open] for files that are read together, the first of which stands for
+// them in the log. One may be absent, and the list may change with a reading.
+func OpenAll[T any](paths func() []string, read func() (*T, error), log *slog.Logger) (*File[T], error) {
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
 	}
-	f := &File[T]{path: path, read: read, log: log.With("file", path)}
+	f := &File[T]{paths: paths, read: read, log: log.With("file", paths()[0])}
 	f.seen = f.stat()
 	f.tried = f.seen
-	value, err := read(path)
+	value, err := read()
 	if err != nil {
 		return nil, err
 	}
@@ -65,7 +72,7 @@ func (f *File[T]) Refresh() {
 	if !same(before, f.seen) || again && refusal == "" {
 		return
 	}
-	value, err := f.read(f.path)
+	value, err := f.read()
 	if !same(f.seen, f.stat()) {
 		return
 	}
@@ -97,15 +104,20 @@ func Run(ctx context.Context, refresh func()) {
 	}
 }
 
-func (f *File[T]) stat() os.FileInfo {
-	info, err := os.Stat(f.path)
-	if err != nil {
-		return nil // reading will name the cause
+func (f *File[T]) stat() (all []os.FileInfo) {
+	for _, path := range f.paths() {
+		info, err := os.Stat(path)
+		if err != nil {
+			info = nil // reading will name the cause
+		}
+		all = append(all, info)
 	}
-	return info
+	return all
 }
 
-func same(a, b os.FileInfo) bool {
+func same(a, b []os.FileInfo) bool { return slices.EqualFunc(a, b, sameFile) }
+
+func sameFile(a, b os.FileInfo) bool {
 	if a == nil || b == nil {
 		return a == b
 	}

@@ -10,12 +10,33 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
-// BlindSpot must be shown wherever a verdict is explained.
-const BlindSpot = "A validating forwarder that lacks the sentinel shows the trust anchors of its upstream resolver, " +
+const blindSpot = "A validating forwarder that lacks the sentinel shows the trust anchors of its upstream resolver, " +
 	"so it can read “ready” while its own trust anchor is stale. The check page, and one beacon visit in ten, " +
 	"look for a validating dnsmasq, as in a home router or a Pi-hole. Check any other forwarder’s trust anchor yourself. " +
-	"The test can also miss one stale resolver among several that share an address, " +
-	"and it takes a validator without ECDSA for one that does not validate."
+	"The test can also miss one stale resolver among several that share an address"
+
+// BlindSpot, or [BlindSpotFor], must be shown wherever a verdict is explained.
+const BlindSpot = blindSpot + ", and it takes a validator without ECDSA for one that does not validate."
+
+// BlindSpotFor leaves out the caveat about ECDSA for a test that is known to have had
+// a chain of RSA keys to go by.
+func BlindSpotFor(onRSAPath bool) string {
+	if onRSAPath {
+		return blindSpot + "."
+	}
+	return BlindSpot
+}
+
+// Danger says, from a given time, when a resolver that lacks a campaign's incoming key
+// fails: "when key 38696 stops signing the root, on 11 October 2029".
+func Danger(c visit.Campaign, at time.Time) string {
+	when := fmt.Sprintf("when key %d stops signing the root", c.Current)
+	// A date that has passed is wrong, since the question takes the key to sign.
+	if c.Danger.After(at) {
+		when += ", on " + Date(c.Danger)
+	}
+	return when
+}
 
 // Explanation is a result in plain words.
 type Explanation struct {
@@ -32,7 +53,7 @@ func Explain(r sentinel.Result, c visit.Campaign, at time.Time) Explanation {
 	if r.Mixed {
 		e.Meaning += fmt.Sprintf(" Your resolvers disagree: at least one trusts key %d and at least one does not.", c.Watch)
 		if r.Verdict == sentinel.Ready {
-			e.Action = "Update the resolver that lacks the key, or you will lose your fall-back when the key starts to sign."
+			e.Action = "Update the resolver that lacks the key, or you will lose your fall-back " + Danger(c, at) + "."
 			e.NeedsFix = true
 		}
 	}
@@ -44,7 +65,7 @@ const nothingToDo = "Nothing."
 func explain(r sentinel.Result, c visit.Campaign, at time.Time) Explanation {
 	switch r.Verdict {
 	case sentinel.Ready:
-		return ready(c)
+		return ready(c, at)
 	case sentinel.NotReady:
 		return notReady(c, at)
 	case sentinel.Unaffected:
@@ -56,7 +77,7 @@ func explain(r sentinel.Result, c visit.Campaign, at time.Time) Explanation {
 		}
 	case sentinel.Undetermined:
 		if r.Reason == sentinel.BehindForwarder {
-			return behindForwarder(c)
+			return behindForwarder(c, at)
 		}
 		return Explanation{
 			Headline: "Your resolver does not say which keys it trusts",
@@ -84,7 +105,7 @@ func explain(r sentinel.Result, c visit.Campaign, at time.Time) Explanation {
 	}
 }
 
-func ready(c visit.Campaign) Explanation {
+func ready(c visit.Campaign, at time.Time) Explanation {
 	if c.Current == c.Watch {
 		return Explanation{
 			Headline: "Your resolver trusts the root key",
@@ -101,7 +122,7 @@ func ready(c visit.Campaign) Explanation {
 	}
 	return Explanation{
 		Headline: "You are ready for the new root key",
-		Meaning:  fmt.Sprintf("Your resolver validates DNSSEC and already trusts key %d, so names will keep resolving when that key starts to sign.", c.Watch),
+		Meaning:  fmt.Sprintf("Your resolver validates DNSSEC and already trusts key %d, which it will need %s.", c.Watch, Danger(c, at)),
 		Action:   nothingToDo,
 	}
 }
@@ -125,7 +146,7 @@ func notReady(c visit.Campaign, at time.Time) Explanation {
 	default:
 		return Explanation{
 			Headline: "Your resolver is not ready for the new root key",
-			Meaning:  fmt.Sprintf("It validates DNSSEC but does not trust key %d. Once that key signs the root, no name will resolve through it.", c.Watch),
+			Meaning:  fmt.Sprintf("It validates DNSSEC but does not trust key %d. No name will resolve through it %s.", c.Watch, Danger(c, at)),
 			Action:   "If you run the resolver, add the new key now. If not, send this result to your provider or network administrator.",
 			NeedsFix: true,
 		}

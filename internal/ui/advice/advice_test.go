@@ -59,3 +59,36 @@ func TestDigFollowsTheDialect(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+// While both keys sign, the new key's signing harms nobody.
+func TestTheDangerIsWhenTheOldKeyStopsSigning(t *testing.T) {
+	dated := campaign(sentinel.Trusted)
+	dated.Danger = time.Date(2029, 10, 11, 0, 0, 0, 0, time.UTC)
+	for _, r := range []sentinel.Result{
+		{Verdict: sentinel.NotReady}, {Verdict: sentinel.Ready}, {Verdict: sentinel.Ready, Mixed: true},
+		{Verdict: sentinel.Undetermined, Reason: sentinel.BehindForwarder},
+	} {
+		for _, c := range []struct {
+			campaign visit.Campaign
+			at       time.Time
+			want     string
+		}{
+			{dated, due, "when key 38696 stops signing the root, on 11 October 2029."},
+			{dated, dated.Danger, "when key 38696 stops signing the root."},
+			{campaign(sentinel.Trusted), due.AddDate(-1, 0, 0), "when key 38696 stops signing the root."},
+		} {
+			e := Explain(r, c.campaign, c.at)
+			if text := e.Meaning + e.Action; !strings.Contains(text, c.want) || strings.Contains(text, "key signs") || strings.Contains(text, "starts to sign") {
+				t.Errorf("%+v: want %q in %q", r, c.want, text)
+			}
+		}
+	}
+}
+
+func TestOnlyAnRSAPathLiftsTheCaveatAboutECDSA(t *testing.T) {
+	for _, onPath := range []bool{false, true} {
+		if text := BlindSpotFor(onPath); strings.Contains(text, "without ECDSA") == onPath || !strings.Contains(text, "validating forwarder") {
+			t.Errorf("on an RSA path: %v: %s", onPath, text)
+		}
+	}
+}

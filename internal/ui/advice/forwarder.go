@@ -2,6 +2,7 @@ package advice
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -10,7 +11,7 @@ import (
 const checkForwarder = "Check your router or Pi-hole. If you can log in to it, run “rollcall anchors” there, " +
 	"or read the trust-anchor lines in its dnsmasq settings. If not, install its latest firmware, or ask whoever supplied it."
 
-func behindForwarder(c visit.Campaign) Explanation {
+func behindForwarder(c visit.Campaign, at time.Time) Explanation {
 	e := Explanation{
 		Headline: "Your router or Pi-hole does not say which keys it trusts",
 		Meaning: "A forwarder between you and your resolver validates DNSSEC too. It behaves like dnsmasq, which most home routers and Pi-hole run. " +
@@ -19,7 +20,7 @@ func behindForwarder(c visit.Campaign) Explanation {
 		NeedsFix: true,
 	}
 	if c.Want == sentinel.Trusted && c.Watch != c.Current {
-		e.Action = checkForwarder + fmt.Sprintf(" Unless it trusts key %d, no name will resolve through it once that key signs the root.", c.Watch)
+		e.Action = checkForwarder + fmt.Sprintf(" Unless it trusts key %d, no name will resolve through it %s.", c.Watch, Danger(c, at))
 	}
 	return e
 }

@@ -5,7 +5,6 @@ package dashboard
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
@@ -53,9 +52,10 @@ type Atlas interface {
 
 // Config is what a [Board] needs.
 type Config struct {
-	Store     Store
-	Atlas     Atlas
-	Campaigns visit.Campaigns
+	Store Store
+	Atlas Atlas
+	// Campaigns returns at least one, in the order of their starts.
+	Campaigns func() visit.Campaigns
 	// Public lets anyone see the breakdowns by place.
 	Public, Simulated bool
 	Now               func() time.Time
@@ -63,23 +63,20 @@ type Config struct {
 
 // Board makes the views.
 type Board struct {
-	cfg Config
-	// campaigns are in order of time.
-	campaigns visit.Campaigns
-	reads     *memo.Group
+	cfg   Config
+	reads *memo.Group
 }
 
-// New returns a board for at least one campaign.
+// New returns a board.
 func New(cfg Config) *Board {
 	return &Board{
-		cfg:       cfg,
-		campaigns: slices.SortedFunc(slices.Values(cfg.Campaigns), func(a, b visit.Campaign) int { return a.From.Compare(b.From) }),
-		reads:     memo.New(memo.Config{Keep: readCacheTime, Timeout: readTimeout, Parallel: parallelReads}),
+		cfg:   cfg,
+		reads: memo.New(memo.Config{Keep: readCacheTime, Timeout: readTimeout, Parallel: parallelReads}),
 	}
 }
 
 // read runs one query for all who want it at about the same time.
 func read[T any](ctx context.Context, b *Board, name string, f figures.Filter, query func(context.Context, figures.Filter) (T, error)) (T, error) {
-	key := fmt.Sprintf("%s %q %v %v %v %q %d %v", name, f.Campaign.Name, f.From, f.Until, f.Sources, f.Country, f.ASN, f.Periods)
+	key := fmt.Sprintf("%s %v %v %v %v %q %d %v", name, f.Campaign, f.From, f.Until, f.Sources, f.Country, f.ASN, f.Periods)
 	return memo.Do(ctx, b.reads, key, func(ctx context.Context) (T, error) { return query(ctx, f) })
 }

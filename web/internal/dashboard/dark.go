@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/table"
 )
@@ -27,7 +26,7 @@ type Dark struct {
 // Outage is the networks that were dark at a time, or in the week after it.
 type Outage struct {
 	At time.Time `json:"at"`
-	// Key started to sign at that time, if it is a rollover.
+	// Key started to sign alone at that time, if it is a rollover.
 	Key uint16 `json:"key,omitempty"`
 	// Judged counts the networks, in every place, with enough traffic to tell.
 	Judged   uint64    `json:"judged"`
@@ -61,6 +60,7 @@ func (b *Board) Dark(ctx context.Context, r Request) (Dark, error) {
 	d := Dark{Scope: b.frame(r, "Gone dark", "dark"), Rolls: []Outage{}}
 	at := earlier(d.Now, r.Until)
 	// Each network is judged against all the others, so places are filtered afterwards.
+	// Campaigns share the visits, so one's count falls when another starts: all count here.
 	cells := func(ctx context.Context, periods []figures.Period) ([]figures.Cell, error) {
 		return read(ctx, b, "traffic", figures.Filter{AnyQuestion: true, Sources: r.Sources, Periods: periods}, b.cfg.Store.Cells)
 	}
@@ -69,11 +69,11 @@ func (b *Board) Dark(ctx context.Context, r Request) (Dark, error) {
 		return d, err
 	}
 	present := Outage{At: at, campaign: r.Query.Get("campaign"), before: at}
-	if rollover, ok := b.recentRollover(at); ok {
+	if rollover, ok := recentRollover(r.Campaigns, at); ok {
 		present.campaign, present.before = rollover.campaign, rollover.before
 	}
 	d.Present = b.outage(r, present, "now", found)
-	for _, rollover := range slices.Backward(b.rollovers()) {
+	for _, rollover := range slices.Backward(rollovers(r.Campaigns)) {
 		if rollover.At.After(at) || rollover.At.Before(r.From) || r.Query.Has("campaign") && r.Campaign.Watch != rollover.Key && r.Campaign.Current != rollover.Key {
 			continue
 		}
@@ -83,30 +83,6 @@ func (b *Board) Dark(ctx context.Context, r Request) (Dark, error) {
 		d.Rolls = append(d.Rolls, b.outage(r, rollover, rollover.At.UTC().Format(time.DateOnly), found))
 	}
 	return d, nil
-}
-
-// rollovers returns when each key starts to sign: as a campaign asks about it no
-// longer, or as the next names it the current one.
-func (b *Board) rollovers() (rollovers []Outage) {
-	for i, c := range b.campaigns {
-		switch {
-		case i+1 < len(b.campaigns) && b.campaigns[i+1].Current != c.Current:
-			rollovers = append(rollovers, Outage{At: b.campaigns[i+1].From, Key: b.campaigns[i+1].Current, campaign: c.Name, before: b.campaigns[i+1].From})
-		case i+1 == len(b.campaigns) && c.Want == sentinel.Trusted && !c.Until.IsZero():
-			rollovers = append(rollovers, Outage{At: c.Until, Key: c.Watch, campaign: c.Name, before: c.Until})
-		}
-	}
-	return rollovers
-}
-
-// recentRollover returns the latest rollover whose aftermath includes a time.
-func (b *Board) recentRollover(at time.Time) (Outage, bool) {
-	for _, rollover := range slices.Backward(b.rollovers()) {
-		if !rollover.At.After(at) {
-			return rollover, at.Sub(rollover.At) < aftermath
-		}
-	}
-	return Outage{}, false
 }
 
 func (b *Board) outage(r Request, o Outage, when string, found estimate.Darkness) Outage {

@@ -50,7 +50,7 @@ func TestTheDefaultWindowIsThePresent(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add("campaign=c&from=2026-09-01&until=2026-09-02T10:00:00%2B02:00&source=probe&country=na&network=as64500")
 	f.Add("from=start&country=&sort=name")
-	b := New(Config{Campaigns: visit.Campaigns{{Name: "c"}}, Now: time.Now})
+	b := New(Config{Campaigns: func() visit.Campaigns { return visit.Campaigns{{Name: "c"}} }, Now: time.Now})
 	noPath := func(string) string { return "" }
 	f.Fuzz(func(t *testing.T, query string) {
 		first, err := b.Parse(query, noPath)

@@ -38,7 +38,7 @@ type Request struct {
 	Path, Data string
 	// Subject names the filter that the path gave, if any.
 	Subject string
-	// Campaigns are those to choose from.
+	// Campaigns are those to choose from, in the order of their starts.
 	Campaigns visit.Campaigns
 
 	// resolvers is the group whose addresses are asked for.
@@ -61,7 +61,7 @@ func (b *Board) Parse(rawQuery string, pathValue func(name string) string) (Requ
 		}
 	}
 	r := Request{Query: query}
-	r.Campaigns = b.campaigns
+	r.Campaigns = b.cfg.Campaigns()
 	if group := pathValue("group"); group != "" {
 		var ok bool
 		if addr, err := netip.ParseAddr(group); err == nil {
@@ -78,12 +78,12 @@ func (b *Board) Parse(rawQuery string, pathValue func(name string) string) (Requ
 		if !query.Has(name) {
 			continue
 		}
-		if want := r.set(name, query.Get(name), b.campaigns); want != "" {
+		if want := r.set(name, query.Get(name), r.Campaigns); want != "" {
 			return r, table.BadParameter{Name: name, Value: query.Get(name), Want: want}
 		}
 	}
 	if !query.Has("campaign") {
-		r.Campaign = shownCampaign(b.campaigns, b.cfg.Now(), r.Until)
+		r.Campaign = shownCampaign(r.Campaigns, b.cfg.Now(), r.Until)
 	}
 	return r, nil
 }
@@ -109,11 +109,7 @@ func (r *Request) set(name, value string, campaigns visit.Campaigns) (want strin
 	switch name {
 	case "campaign":
 		r.Campaign, ok = campaigns.Named(value)
-		var names []string
-		for _, c := range campaigns {
-			names = append(names, c.Name)
-		}
-		want = "one of " + strings.Join(names, ", ")
+		want = "one of " + strings.Join(campaigns.Names(), ", ")
 	case "from":
 		r.From, ok = parseTime(value)
 		ok, want = ok || value == wholeCampaign, `"`+wholeCampaign+`", `+aTime
@@ -215,17 +211,4 @@ func (r Request) Link(path string, changes ...any) string {
 		}
 	}
 	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
-}
-
-// shownCampaign returns the campaign that is running, or else the last one to
-// have run, or else the first that will. It passes over those that start too late
-// to have a visit before until, if that is set.
-func shownCampaign(campaigns visit.Campaigns, now, until time.Time) visit.Campaign {
-	shown := campaigns[0]
-	for _, c := range campaigns[1:] {
-		if !c.From.After(now) && (until.IsZero() || c.From.Before(until)) {
-			shown = c
-		}
-	}
-	return shown
 }

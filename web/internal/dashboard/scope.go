@@ -32,8 +32,10 @@ type Scope struct {
 	Past bool `json:"-"`
 	// Incoming is [Board.Incoming].
 	Incoming string `json:"-"`
-	// Rolled is when the campaign's current key started to sign, if that was lately.
-	Rolled time.Time `json:"-"`
+	// Rolled is when the campaign's current key started to sign alone, if that was lately.
+	// RolledFrom names the campaign that led up to it.
+	Rolled     time.Time `json:"-"`
+	RolledFrom string    `json:"-"`
 
 	title, section string
 	// filter is the request's, within the window.
@@ -48,23 +50,20 @@ func (s Scope) Titles() (title, section string) { return s.title, s.section }
 // Dropping reports whether the watched key is on its way out.
 func (s Scope) Dropping() bool { return s.Campaign.Want == sentinel.Dropped }
 
+// Sharing counts the other campaigns that run now, if this one does too.
+func (s Scope) Sharing() int {
+	if !s.Campaign.Runs(s.Now) {
+		return 0
+	}
+	return len(s.Request.Campaigns.AllRunning(s.Now)) - 1
+}
+
 // Tone returns a verdict's colour.
 func (s Scope) Tone(v sentinel.Verdict) string {
 	if v == sentinel.NotReady && s.Normal {
 		return "normal"
 	}
 	return string(v)
-}
-
-// Incoming names the latest campaign about an incoming key, if any.
-func (b *Board) Incoming() (name string) {
-	now := b.cfg.Now()
-	for _, c := range b.campaigns {
-		if c.Want == sentinel.Trusted && (name == "" || !c.From.After(now)) {
-			name = c.Name
-		}
-	}
-	return name
 }
 
 // frame is a scope before anything is read.
@@ -86,8 +85,8 @@ func (b *Board) frame(r Request, title, section string) Scope {
 	}
 	last := earlier(s.Now, r.period().Until)
 	s.Past = last.Before(s.Now)
-	if rollover, ok := b.recentRollover(last); ok && rollover.Key == r.Campaign.Current {
-		s.Rolled = rollover.At
+	if rollover, ok := recentRollover(r.Campaigns, last); ok && rollover.Key == r.Campaign.Current {
+		s.Rolled, s.RolledFrom = rollover.At, rollover.campaign
 	}
 	s.Normal = r.Campaign.NotReadyIsNormal(s.Now) || s.Past && r.Campaign.NotReadyIsNormal(last.Add(-time.Second))
 	return s

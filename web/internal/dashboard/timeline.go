@@ -141,10 +141,10 @@ func (b *Board) buckets(ctx context.Context, f figures.Filter, step time.Duratio
 	})
 }
 
-// timeline covers the campaign that the request names, or else all. It reads by
-// the day first, which is cheap and shows how much there is.
+// timeline covers the campaign that the request names, or else its [sequence]. It reads
+// by the day first, which is cheap and shows how much there is.
 func (b *Board) timeline(ctx context.Context, r Request) (timeline, error) {
-	campaigns := b.campaigns
+	campaigns := sequence(r.Campaigns, r.Campaign)
 	if r.Query.Has("campaign") {
 		campaigns = visit.Campaigns{r.Campaign}
 	}

@@ -3,6 +3,7 @@ package dashboard
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -18,6 +19,8 @@ type Timeline struct {
 
 	Chart     chart.Shares `json:"-"`
 	StepWords string       `json:"-"`
+	// Part is true if the request names a campaign, and without that the timeline would show it and more.
+	Part bool `json:"-"`
 }
 
 // Sheets implements [View].
@@ -32,7 +35,11 @@ func (b *Board) Timeline(ctx context.Context, r Request) (Timeline, error) {
 	if len(t.buckets) == 0 && r.hides(0) {
 		return Timeline{}, ErrTooFew
 	}
-	return Timeline{Step: t.step.name, Campaigns: t.campaigns, Buckets: t.buckets, Chart: t.chart(b.cfg.Simulated), StepWords: t.step.words}, nil
+	whole := sequence(r.Campaigns, shownCampaign(r.Campaigns, b.cfg.Now(), r.Until))
+	return Timeline{
+		Step: t.step.name, Campaigns: t.campaigns, Buckets: t.buckets, Chart: t.chart(b.cfg.Simulated), StepWords: t.step.words,
+		Part: len(whole) > len(t.campaigns) && slices.Contains(whole, r.Campaign),
+	}, nil
 }
 
 func (t timeline) chart(simulated bool) chart.Shares {
@@ -62,7 +69,7 @@ func rolloverDates(campaigns visit.Campaigns) (marks []chart.Mark) {
 			label = fmt.Sprintf("Asking who has dropped key %d", c.Watch)
 		}
 		if i > 0 && campaigns[i-1].Current != c.Current {
-			label = fmt.Sprintf("Key %d starts to sign", c.Current)
+			label = fmt.Sprintf("Key %d starts to sign alone", c.Current)
 		}
 		marks = append(marks, chart.Mark{At: c.From, Label: label})
 		if i+1 == len(campaigns) || !campaigns[i+1].From.Equal(c.Due) {

@@ -19,7 +19,7 @@ func NotIncluded(folder config.Folder, s config.Settings) []string {
 	files := slices.Concat([]string{
 		s.Web.CertFile, s.Web.KeyFile, s.Web.ACME.RootFile,
 		s.NATS.CredentialsFile, s.NATS.CAFile, s.NATS.CertFile, s.NATS.KeyFile,
-		s.History.StateFile, s.History.RootHints, s.Places.PopulationFile, s.Places.PublicResolversFile,
+		s.History.StateFile, s.History.RootHints, s.Places.PopulationFile, s.Places.PublicResolversFile, s.RolloverFile,
 	}, s.History.Seed, s.Places.MMDBFiles)
 	dir, _ := filepath.Abs(string(folder)) // on failure, every absolute name is listed
 	for _, name := range files {

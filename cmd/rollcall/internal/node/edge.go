@@ -68,7 +68,7 @@ func (n *node) bindWeb(context.Context) error {
 		return err
 	}
 	server, err := web.New(web.Config{
-		Zone: s.Zone, Campaigns: s.Campaigns, Issuer: issuer,
+		Zone: s.Zone, Campaigns: n.schedule.Get().Campaigns, Plan: n.schedule.Get().Plan, Issuer: issuer,
 		Events: n.bus, Store: n.store, Live: n.bus, Ready: n.ready,
 		Fleet: fleet.New(fleet.Config{Bus: n.bus}), Probes: n.store,
 		Peers:         roster.New(roster.Config{Bus: n.bus, Log: n.roleLog(config.RoleWeb), Metrics: n.registry}),
@@ -84,6 +84,7 @@ func (n *node) bindWeb(context.Context) error {
 	if err := server.Listen(n.listenOn(s.Web.HTTPPort), n.listenOn(s.Web.HTTPSPort)); err != nil {
 		return fmt.Errorf("%w\n--listen, --http-port and --https-port choose another address or port", err)
 	}
+	n.onSchedule = append(n.onSchedule, func(next *config.Schedule) error { return server.SetCampaigns(next.Campaigns, next.Plan) })
 	n.at.HTTP, n.at.HTTPS = server.HTTPAddrs(), server.HTTPSAddrs()
 	n.edges = append(n.edges, server.Serve)
 	return nil

@@ -17,6 +17,7 @@ import (
 	"github.com/rollcall-dns/rollcall/collector"
 	"github.com/rollcall-dns/rollcall/internal/platform/bus"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/reload"
 	"github.com/rollcall-dns/rollcall/resolverlab/history"
 )
 
@@ -24,7 +25,9 @@ import (
 type Config struct {
 	Folder   config.Folder
 	Settings config.Settings
-	Log      *slog.Logger
+	// Reread returns the settings as they are now, of which only the campaigns and the rollover file count.
+	Reread func() (config.Settings, error)
+	Log    *slog.Logger
 	// Progress shows embedded ClickHouse being fetched.
 	Progress io.Writer
 	// Started is called once every role runs.
@@ -52,6 +55,10 @@ type node struct {
 	atlas    *atlas
 	at       Addresses
 
+	schedule *reload.File[config.Schedule]
+	// onSchedule holds the roles that take each new one.
+	onSchedule []func(*config.Schedule) error
+
 	// edges are the roles that face the internet, bound but not yet serving.
 	edges   []func(context.Context) error
 	serving atomic.Bool
@@ -74,8 +81,8 @@ func Run(parent context.Context, cfg Config) error {
 
 	// Ports are bound before ClickHouse is fetched, so that a mistake shows at once.
 	for _, step := range []func(context.Context) error{
-		n.readSecrets, n.openAtlas, n.startNATS, n.connectBus, n.openStore, n.bindDNS, n.bindWeb,
-		n.startMetrics, n.startCollector, n.startAlerts, n.startEdges,
+		n.readSecrets, n.openSchedule, n.openAtlas, n.startNATS, n.connectBus, n.openStore, n.bindDNS, n.bindWeb,
+		n.startMetrics, n.startCollector, n.startAlerts, n.followSchedule, n.startEdges,
 	} {
 		if err := step(ctx); err != nil {
 			fail(err)

@@ -84,10 +84,15 @@ func (n *node) startAlerts(context.Context) error {
 	if s.Alerts.Webhook != "" && !n.atlas.HasPlaces() {
 		log.Warn("most alerts are about networks, and none is known: set places.mmdb_files")
 	}
-	n.spawn(alert.New(alert.Config{
-		Zone: s.Zone, Campaigns: s.Campaigns, Store: n.store, Atlas: n.atlas, Buckets: n.bus,
+	watcher := alert.New(alert.Config{
+		Zone: s.Zone, Campaigns: n.schedule.Get().Campaigns, Store: n.store, Atlas: n.atlas, Buckets: n.bus,
 		Window: time.Duration(s.Alerts.WindowDays) * day, Threshold: s.Alerts.NotReadyPercent / 100,
 		Webhook: s.Alerts.Webhook, Log: log, Metrics: n.registry,
-	}).Run)
+	})
+	n.onSchedule = append(n.onSchedule, func(next *config.Schedule) error {
+		watcher.SetCampaigns(next.Campaigns)
+		return nil
+	})
+	n.spawn(watcher.Run)
 	return nil
 }
