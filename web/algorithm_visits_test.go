@@ -15,7 +15,7 @@ import (
 
 func TestAlgorithmTestsAreIssuedOnRequest(t *testing.T) {
 	fx := start(t)
-	for asked, want := range map[string]int{"": 5, "one": 7, "alg16": 7, "all": 25} {
+	for asked, want := range map[string]int{"": 5, "one": 7, "alg16": 7, "all": 37} {
 		if v := decode[issuedVisit](t, fx.expect(200, post, visits, `{"algorithms":"`+asked+`"}`).Body); len(v.Tests) != want {
 			t.Errorf("%q gave %v", asked, v.Tests)
 		}

@@ -42,6 +42,7 @@ func (s *Server) dashboardRoutes() (routes []route) {
 		{"", "", "resolver-addresses", operator, viewOf(b.AddressVerdicts)},
 		{"dark", "/dark", "dark", breakdown, viewOf(b.Dark)},
 		{"algorithms", "/algorithms", "algorithms/support", breakdown, viewOf(b.Algorithms)},
+		{"losses", "/algorithms/tests/{test}", "algorithms/tests/{test}", breakdown, viewOf(b.Losses)},
 		{"quality", "/quality", "quality", breakdown, viewOf(b.Quality)},
 	} {
 		routes = append(routes, route{http.MethodGet, "/api/v1/" + v.api, v.access, s.viewData(v.view)})

@@ -209,7 +209,7 @@ func TestAlgorithmsCountTheTimeThatTheyState(t *testing.T) {
 
 func TestAlgorithmsLeadWithWhatCanBeMeasured(t *testing.T) {
 	fx := start(t, public, withDailyTests)
-	fx.expect(200, get, "/algorithms", "", "Ed448</span> would lose validation for 50.0%", "cannot be measured here", "DAU 13 · a control", "DHU 2 · a control")
+	fx.expect(200, get, "/algorithms", "", "Ed448</span> would lose validation for 50.0%", "cannot be measured here")
 }
 
 func TestVisitsBeforeTheDueDateAreNotBlamed(t *testing.T) {

@@ -28,6 +28,7 @@ var formats = template.FuncMap{
 	"label":        display.Label,
 	"ordinal":      func(index int) int { return index + 1 },
 	"date":         advice.Date,
+	"outlookTone":  outlookTone,
 	"when":         when,
 	"danger":       advice.Danger,
 	"anchorSource": func() string { return advice.AnchorSource },

@@ -58,7 +58,7 @@ func TestOpenAPIDescribesRealAnswers(t *testing.T) {
 	fill := strings.NewReplacer(
 		"visits/{id}/rounds", "visits/"+inRounds.ID.String()+"/rounds",
 		"visits/{id}", "visits/"+fx.issue(visit.Check).String(), "/probes/{id}/{secret}", probe.Link, "{id}", probe.Probe,
-		"{country}", "NA", "{network}", "AS64500", "{group}", "AS64500",
+		"{country}", "NA", "{network}", "AS64500", "{group}", "AS64500", "{test}", "large",
 	)
 	for path, item := range doc.Paths.Map() {
 		for method, op := range item.Operations() {

@@ -47,7 +47,7 @@ interface Query {
  * they were reported.
  */
 type Measure = (
-  ask: { source: "beacon" | "check"; algorithms?: "one" | "all" },
+  ask: { source: "beacon" | "check"; algorithms?: "one" | "all"; campaign?: string },
   onVisit?: (visit: Visit) => Promise<unknown>,
   onOutcome?: (test: string, outcome: Outcome) => void,
   onRound?: (tests: Test[]) => void,

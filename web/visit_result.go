@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
@@ -41,6 +42,13 @@ type publicVisit struct {
 	Observations measure.Observations `json:"observations"`
 	// Algorithms is left out unless the visit ran such tests.
 	Algorithms []algotest.Finding `json:"algorithms,omitempty"`
+	// RSAPath is true if a validator without ECDSA would have shown itself.
+	RSAPath bool           `json:"rsa_path"`
+	ECDSA   sentinel.ECDSA `json:"ecdsa"`
+	// Forecasts has one for each of the root's coming events, once the visit is reported.
+	Forecasts []forecast.Forecast `json:"forecasts"`
+
+	evidence sentinel.Evidence
 }
 
 type publicResolver struct {
@@ -50,8 +58,8 @@ type publicResolver struct {
 	Tests   []measure.Test `json:"tests"`
 }
 
-func (s *Server) lookUpVisit(r *http.Request) (publicVisit, error) {
-	id, err := s.genuineID(r)
+func (s *Server) lookUpVisit(r *http.Request, label string) (publicVisit, error) {
+	id, err := s.genuineID(label)
 	if err != nil {
 		return publicVisit{}, err
 	}
@@ -68,7 +76,9 @@ func (s *Server) lookUpVisit(r *http.Request) (publicVisit, error) {
 		Reported: found.Evidence.Reported, Outcomes: found.Evidence.Outcomes,
 		Class: found.Result.Class, Verdict: found.Result.Verdict, Mixed: found.Result.Mixed, Reason: found.Result.Reason,
 		Resolvers: []publicResolver{}, Observations: found.Observations, Algorithms: found.Algorithms, Forwarder: found.Evidence.Forwarder,
+		RSAPath: found.Evidence.RSAPath, ECDSA: found.Evidence.ECDSA(), evidence: found.Evidence,
 	}
+	v.Forecasts = s.forecasts(v)
 	for _, resolver := range found.Resolvers {
 		v.Resolvers = append(v.Resolvers, publicResolver{
 			Address: event.Cut(resolver.Address), Queries: resolver.Queries, DO: resolver.DO,
@@ -79,7 +89,7 @@ func (s *Server) lookUpVisit(r *http.Request) (publicVisit, error) {
 }
 
 func (s *Server) getVisit(w http.ResponseWriter, r *http.Request) error {
-	v, err := s.lookUpVisit(r)
+	v, err := s.lookUpVisit(r, r.PathValue("id"))
 	if err != nil {
 		return err
 	}

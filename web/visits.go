@@ -118,9 +118,9 @@ func pickGroups(asked string) ([]string, error) {
 	}
 }
 
-// genuineID returns the id in the path if it was issued here, however long ago.
-func (s *Server) genuineID(r *http.Request) (visit.ID, error) {
-	id, err := s.cfg.Issuer.Verify(r.PathValue("id"), s.cfg.Now())
+// genuineID returns an id if it was issued here, however long ago.
+func (s *Server) genuineID(label string) (visit.ID, error) {
+	id, err := s.cfg.Issuer.Verify(label, s.cfg.Now())
 	if err != nil && !errors.Is(err, visit.ErrExpired) {
 		return id, refuse(http.StatusNotFound, "unknown-visit", "%v", err)
 	}
@@ -128,7 +128,7 @@ func (s *Server) genuineID(r *http.Request) (visit.ID, error) {
 }
 
 func (s *Server) liveID(r *http.Request) (visit.ID, error) {
-	id, err := s.genuineID(r)
+	id, err := s.genuineID(r.PathValue("id"))
 	if err == nil && !id.Live(s.cfg.Now()) {
 		return id, refuse(http.StatusGone, "expired-visit", "%v", visit.ErrExpired)
 	}

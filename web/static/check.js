@@ -14,6 +14,8 @@ const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 /** @param {string} id */
 const element = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
+const ZONE = element("queries").dataset.zone ?? "";
+
 /**
  * Fails if one stage of the test takes too long.
  * @template T @param {Promise<T>} stage @param {string} reason @returns {Promise<T>}
@@ -22,8 +24,10 @@ const bounded = (stage, reason) => Promise.race([stage, pause(PATIENCE).then(() 
 
 /** @param {Query} query Its name, without the visit's id and the zone, which every row shares. */
 function shortName(query) {
-  const [, label = query.name, repeat, branch, child] = /^(.*?)\.?[0-9a-v]{40}(?:-(\d+)[a-z]*)?\.(?:([vx])\.((?:alg|ds|nsec)\d+)\.)?/.exec(query.name) ?? [];
-  const name = child ? `${child}-${branch === "v" ? "valid" : "bogus"}` : label || "(the visit’s own label)";
+  const below = query.name.slice(0, query.name.toLowerCase().lastIndexOf(`.${ZONE}`));
+  const [, label = query.name, repeat, branch, child] = /^(.*?)\.?[0-9a-v]{40}(?:-(\d+)[a-z]*)?\.(?:([vx])\.(\w+)$)?/.exec(below) ?? [];
+  const inChild = label ? `${label}, with RSA` : `${child}-${branch === "v" ? "valid" : "bogus"}`;
+  const name = child ? inChild : label || "(the visit’s own label)";
   return repeat ? `${name}, repeat ${repeat}` : name;
 }
 
@@ -102,7 +106,8 @@ async function settled(visit, part) {
   let logDue = 0;
   for (const end = performance.now() + PATIENCE; performance.now() < end; await pause(POLL)) {
     const result = await read(`/api/v1/visits/${visit.id}`).then((response) => response.json()).catch(() => ({}));
-    const found = result.reported ? JSON.stringify(result[part]) : "";
+    // The rounds alone can give one finding, for a validator without ECDSA.
+    const found = result.reported && (part === "verdict" || result.algorithms?.length > 1) ? JSON.stringify(result[part]) : "";
     const unlogged = part === "verdict" && result.verdict === "ready" && result.forwarder === "unknown" && result.observations?.forwarder === "resolved";
     if (unlogged && performance.now() < (logDue ||= performance.now() + LOG)) continue;
     if (found && found === previous) return;
@@ -117,10 +122,9 @@ let rendered = [];
 /**
  * Shows what the result's own link shows. A section that has not changed is left
  * alone, since the reader may be using it.
- * @param {Visit} visit
  */
-async function render(visit) {
-  const response = await read(`/check/${visit.id}`);
+async function render() {
+  const response = await read(element("later").getAttribute("href") ?? "");
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
   const sections = [...(page.getElementById("result")?.children ?? [])];
   if (!sections.length) throw new Error(`HTTP ${response.status}`);
@@ -138,11 +142,11 @@ async function render(visit) {
  */
 async function showAlgorithms(visit) {
   const note = /** @type {HTMLElement} */ (element("algorithms").querySelector("p"));
-  if (!element("algorithms").querySelector("table")) note.textContent = "Testing which algorithms your resolver validates…";
+  if (element("algorithms").querySelectorAll("tbody tr").length < 2) note.textContent = "Testing which algorithms and answers your resolver can handle…";
   const finish = async () => {
     if (!(await visit.extras)) throw new Error("their report was not stored");
     await settled(visit, "algorithms");
-    await render(visit);
+    await render();
   };
   await bounded(finish(), "the server took too long").catch((error) => {
     note.textContent = `The algorithm tests could not finish (${error.message}).`;
@@ -151,22 +155,30 @@ async function showAlgorithms(visit) {
 
 async function run() {
   const beacon = /** @type {HTMLElement & {measure: Measure}} */ (element("beacon"));
+  // A visit asks one campaign's question. The others go first, so that the many
+  // lookups of the last visit's algorithm tests cannot slow them.
+  const others = [];
+  for (const { value: campaign } of /** @type {NodeListOf<HTMLDataElement>} */ (document.querySelectorAll("data.campaign"))) {
+    element("round").textContent = `Asking the question of ${campaign}`;
+    others.push(await bounded(beacon.measure({ source: "check", campaign }), "the server stopped answering"));
+  }
   const { onOutcome, onRound } = showProgress();
   const visit = await bounded(beacon.measure({ source: "check", algorithms: "all" }, watch, onOutcome, onRound), "the server stopped answering");
   // The server has the whole visit now, so a reload must show it and not start another.
-  history.replaceState(null, "", `/check/${visit.id}`);
+  const also = new URLSearchParams(others.map(({ id }) => ["also", id])).toString();
+  history.replaceState(null, "", `/check/${visit.id}${also && `?${also}`}`);
   Object.assign(element("later"), { href: location.href, hidden: false });
   element("round").hidden = true;
   element("status").textContent = visit.waiting
     ? "The lookups are done. The verdict is waiting for another of our servers, which may have seen some of them."
     : "The lookups are done. Working out what they mean.";
   const late = visit.waiting ? "the verdict is still waiting for another of our servers" : "the result has not reached the database";
-  await bounded(settled(visit, "verdict").then(() => render(visit)), late);
+  await bounded(Promise.all([visit, ...others].map((each) => settled(each, "verdict"))).then(() => render()), late);
 
   await showAlgorithms(visit);
   for (const seconds of RECHECK) {
     await pause(seconds * 1000);
-    await render(visit).catch(() => {}); // what is shown still stands
+    await render().catch(() => {}); // what is shown still stands
   }
 }
 

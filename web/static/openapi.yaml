@@ -114,6 +114,29 @@ paths:
           description: OK
           content: {application/json: {schema: {$ref: "#/components/schemas/Algorithms"}}, text/csv: {schema: {type: string}}}
         default: {$ref: "#/components/responses/Error"}
+  "/api/v1/algorithms/tests/{test}":
+    get:
+      operationId: losses
+      summary: One test by the visitor's network and by the resolver's. Needs the login unless the dashboards are public.
+      parameters:
+        - {name: test, in: path, required: true, schema: {type: string}}
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/country"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+        - {$ref: "#/components/parameters/q"}
+        - {$ref: "#/components/parameters/sort"}
+        - {$ref: "#/components/parameters/page"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Losses"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/countries:
     get:
       operationId: countries
@@ -843,18 +866,66 @@ components:
         timeline: {$ref: "#/components/schemas/SignalTimeline"}
     Support:
       type: object
-      description: "signalled is a share of the resolvers that signal anything, and the others of validating visits. alg13 and ds2 are controls: a validator that lacks either is not counted as validating, so they cannot show its loss."
+      description: "signalled is a share of the resolvers that signal anything, and is null if no option signals the test. The other shares are raw, and of validating visits. If the test cannot be measured, unmeasured says why and they are null, like the counts."
       required: [title, test, all, validating, validates, unsigned, fails, lost, signalled]
       properties:
         title: {type: string}
         test: {type: string}
-        all: {$ref: "#/components/schemas/Results"}
-        validating: {$ref: "#/components/schemas/Results"}
-        validates: {$ref: "#/components/schemas/Share"}
-        unsigned: {$ref: "#/components/schemas/Share"}
-        fails: {$ref: "#/components/schemas/Share"}
-        lost: {$ref: "#/components/schemas/Share"}
-        signalled: {$ref: "#/components/schemas/Share"}
+        unmeasured: {type: string}
+        all: {nullable: true, allOf: [{$ref: "#/components/schemas/Results"}]}
+        validating: {nullable: true, allOf: [{$ref: "#/components/schemas/Results"}]}
+        validates: {nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
+        unsigned: {nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
+        fails: {nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
+        lost: {nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
+        signalled: {nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
+        users: {$ref: "#/components/schemas/Loss"}
+    Loss:
+      type: object
+      description: "The share of all users whose validators fail a test. Its possible share adds the validators that gave no result. It is null if no visit was tested."
+      nullable: true
+      required: [tested, cases, weighted, lost, users_at_risk]
+      properties:
+        tested: {type: integer}
+        cases: {type: integer}
+        weighted: {type: boolean}
+        lost: {$ref: "#/components/schemas/Range"}
+        users_at_risk: {$ref: "#/components/schemas/AtRisk"}
+    LossRow:
+      type: object
+      required: [name, asn, address, other, tested, cases, weighted, lost, users_at_risk]
+      properties:
+        name: {type: string}
+        asn: {type: integer}
+        address: {type: string}
+        other: {type: boolean}
+        tested: {type: integer}
+        cases: {type: integer}
+        weighted: {type: boolean}
+        lost: {$ref: "#/components/schemas/Range"}
+        users_at_risk: {$ref: "#/components/schemas/AtRisk"}
+    Losses:
+      type: object
+      description: "rows are the visitors' networks. resolvers has raw figures for the visits that one network served alone."
+      required: [campaign, window, not_ready_is_normal, has_places, has_population, title, test, unmeasured, total, sort, q, page, pages, matches, rows, resolvers]
+      properties:
+        simulated: {type: boolean}
+        campaign: {$ref: "#/components/schemas/Campaign"}
+        window: {$ref: "#/components/schemas/Window"}
+        not_ready_is_normal: {type: boolean}
+        has_places: {type: boolean}
+        has_population: {type: boolean}
+        title: {type: string}
+        test: {type: string}
+        unmeasured: {type: string}
+        total: {$ref: "#/components/schemas/Loss"}
+        sort: {type: string}
+        q: {type: string}
+        page: {type: integer}
+        pages: {type: integer}
+        matches: {type: integer}
+        rows: {type: array, items: {$ref: "#/components/schemas/LossRow"}}
+        resolvers: {type: array, items: {$ref: "#/components/schemas/LossRow"}}
     Results:
       type: object
       required: [validates, unsigned, fails, untested]
@@ -974,6 +1045,9 @@ components:
           type: object
           additionalProperties: {$ref: "#/components/schemas/Outcome"}
         algorithms: {type: array, items: {$ref: "#/components/schemas/Finding"}}
+        rsa_path: {type: boolean, description: Whether a validator without ECDSA would have shown itself. Without it one can read unaffected.}
+        ecdsa: {type: string, enum: [validates, lacks, unknown], description: "With lacks, outcomes are those of the RSA tests."}
+        forecasts: {type: array, items: {$ref: "#/components/schemas/Forecast"}}
     VisitResolver:
       description: "One source address of the visit's queries. address is truncated to its /24 or /48."
       type: object
@@ -983,6 +1057,19 @@ components:
         queries: {type: integer}
         do: {type: boolean}
         tests: {type: array, items: {type: string}}
+    Forecast:
+      type: object
+      description: "What one of the root's coming events will do to a resolver. key and date are left out until they are known."
+      required: [step, event, outlook, text]
+      properties:
+        step: {type: string, enum: [publish, sign, stop-signing, revoke, remove]}
+        key: {type: integer}
+        date: {type: string, format: date-time}
+        event: {type: string}
+        outlook: {type: string, enum: [works, unaffected, untested, at-risk, breaks]}
+        causes: {type: array, items: {type: string, enum: [large-answers, algorithm, trust-anchor, double-signing, validation]}}
+        text: {type: string}
+        fix: {type: string}
     Finding:
       type: object
       required: [test, valid, bogus, result]

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
 	"github.com/rollcall-dns/rollcall/internal/analysis/population"
+	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/web/internal/memo"
@@ -40,7 +41,7 @@ type Page interface {
 	Titles() (title, section string)
 }
 
-var _ = []Page{Overview{}, Places{}, Place{}, Resolvers{}, Dark{}, Algorithms{}, Quality{}}
+var _ = []Page{Overview{}, Places{}, Place{}, Resolvers{}, Dark{}, Algorithms{}, Losses{}, Quality{}}
 
 // Atlas knows the networks.
 type Atlas interface {
@@ -56,6 +57,8 @@ type Config struct {
 	Atlas Atlas
 	// Campaigns returns at least one, in the order of their starts.
 	Campaigns func() visit.Campaigns
+	// RSAPath tells whether a validator without ECDSA can be seen.
+	RSAPath func() rsapath.State
 	// Public lets anyone see the breakdowns by place.
 	Public, Simulated bool
 	Now               func() time.Time

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -43,6 +44,8 @@ type Request struct {
 
 	// resolvers is the group whose addresses are asked for.
 	resolvers figures.ResolverGroup
+	// test is the one to break down.
+	test algotest.Test
 }
 
 // Parse reads a query, and then the path's "country" or "network" if it has one.
@@ -69,6 +72,9 @@ func (b *Board) Parse(rawQuery string, pathValue func(name string) string) (Requ
 		} else if r.resolvers.ASN, ok = parseASN(group); !ok || r.resolvers.ASN == 0 {
 			return r, table.BadParameter{Name: "group", Value: group, Want: anASN + ", or an address"}
 		}
+	}
+	if test := pathValue("test"); test != "" && r.test.UnmarshalText([]byte(test)) != nil {
+		return r, table.BadParameter{Name: "test", Value: test, Want: "one of " + strings.Trim(fmt.Sprint(algotest.Tests), "[]")}
 	}
 	for _, name := range filterNames {
 		if value := pathValue(name); value != "" {
