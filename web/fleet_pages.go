@@ -17,8 +17,10 @@ import (
 type shownResult struct {
 	figures.ProbeResult
 	advice.Explanation
-	Tone   string
-	Tested []shownMeasurement
+	// Campaign has no name if none that is listed asks the result's question.
+	Campaign visit.Campaign
+	Tone     string
+	Tested   []shownMeasurement
 }
 
 type shownMeasurement struct {
@@ -32,6 +34,10 @@ type shownProbe struct {
 	// Results has the newest first and Strip the oldest. Latest is nil without any.
 	Results, Strip []shownResult
 	Latest         *shownResult
+	// Others are the results of Latest's round for other campaigns.
+	Others []shownResult
+	// Unanswered names the campaigns that ran then, and have no result in that round.
+	Unanswered []string
 }
 
 func (s *Server) showProbe(p probeHistory) shownProbe {
@@ -39,8 +45,8 @@ func (s *Server) showProbe(p probeHistory) shownProbe {
 	for _, result := range p.Results {
 		shown.Results = append(shown.Results, s.showResult(result))
 	}
-	if len(shown.Results) > 0 {
-		shown.Latest = &shown.Results[0]
+	if round := latestRound(shown.Results); len(round) > 0 {
+		shown.Latest, shown.Others, shown.Unanswered = &round[0], round[1:], s.unanswered(round)
 	}
 	shown.Strip = slices.Clone(shown.Results)
 	slices.Reverse(shown.Strip)
@@ -56,7 +62,7 @@ func (s *Server) showResult(r figures.ProbeResult) shownResult {
 		}
 	}
 	normal := campaign.NotReadyIsNormal(r.Received)
-	shown := shownResult{ProbeResult: r, Explanation: advice.Explain(r.Result, campaign, r.Received), Tone: tone(r.Verdict, normal)}
+	shown := shownResult{ProbeResult: r, Campaign: campaign, Explanation: advice.Explain(r.Result, campaign, r.Received), Tone: tone(r.Verdict, normal)}
 	for _, m := range r.Measurements() {
 		name := m.Address
 		if m == r.System {

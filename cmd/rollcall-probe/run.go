@@ -86,12 +86,18 @@ func describeRound(out *cli.Text, last *agent.Summary) {
 		out.Linef("It has not tested yet.")
 		return
 	}
-	out.Linef("Last test, at %s: %s", last.Measured.Format(time.RFC3339), last.Verdict)
-	rows := [][]string{{"RESOLVER", "CLASS", "VERDICT", "CAUSE"}}
-	for _, r := range last.Resolvers {
-		rows = append(rows, []string{r.Address, r.Class, r.Verdict, r.Diagnosis})
+	for _, s := range append([]*agent.Summary{last}, last.Others...) {
+		if len(last.Others) == 0 {
+			out.Linef("Last test, at %s: %s", s.Measured.Format(time.RFC3339), s.Verdict)
+		} else {
+			out.Linef("Last test for the campaign %s, at %s: %s", s.Campaign, s.Measured.Format(time.RFC3339), s.Verdict)
+		}
+		rows := [][]string{{"RESOLVER", "CLASS", "VERDICT", "CAUSE"}}
+		for _, r := range s.Resolvers {
+			rows = append(rows, []string{r.Address, r.Class, r.Verdict, r.Diagnosis})
+		}
+		out.Table(rows)
 	}
-	out.Table(rows)
 	if last.BadNews {
 		out.Linef(`"rollcall-probe check" says how to fix this.`)
 	}

@@ -78,6 +78,9 @@ func doctorConfig(d *deployment) (cfg doctor.Config, err error) {
 		NATS:       func(ctx context.Context) error { return node.ReachNATS(ctx, folder, s) },
 		ClickHouse: func(ctx context.Context) error { return node.ReachClickHouse(ctx, folder, s) },
 	}
+	if cfg.Schedule, err = folder.Schedule(s); err != nil {
+		return cfg, err
+	}
 	if cfg.Issuer, err = secrets.Issuer(); err != nil {
 		return cfg, err
 	}

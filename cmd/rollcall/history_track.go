@@ -10,6 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/provider"
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/resolverlab/history"
 )
@@ -97,7 +99,7 @@ func (f *trackFlags) run(cmd *cobra.Command) error {
 // have changed the history.
 func (f *trackFlags) poll(cmd *cobra.Command, tracker *history.Tracker, log *slog.Logger) error {
 	change, err := tracker.Poll(cmd.Context())
-	news := provider.NewsOf(f.tracker.Zone, change, time.Now())
+	news := provider.NewsOf(f.tracker.Zone, change, time.Now()).WithRollover(config.Schedule{Plan: rootkeys.Plan()}, tracker)
 	news.Log(log)
 	if err == nil && (f.once || news.Appended || len(news.Events) > 0) {
 		err = printNews(cmd, news)

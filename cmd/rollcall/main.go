@@ -20,7 +20,7 @@ func rootCommand() *cobra.Command {
 		Short: "Measure which DNS resolvers are ready for a root KSK rollover",
 		Long: `Rollcall measures which DNS resolvers are ready for a rollover of the root zone's
 key-signing key (KSK). A validating resolver that lacks the new KSK as a trust
-anchor stops resolving when that key starts to sign.
+anchor stops resolving when the old key stops signing.
 
 To test your own resolvers, use "check" and "anchors". To measure other people's,
 set up a server with "init" and "serve". "demo" shows such a server at work.

@@ -55,9 +55,11 @@ type membership struct {
 
 // memory is what a probe learns as it runs. It can all be learnt again.
 type memory struct {
-	Format          int             `json:"format"`
-	Addresses       []netip.Addr    `json:"addresses"`
-	Campaign        *visit.Campaign `json:"campaign,omitempty"`
+	Format    int             `json:"format"`
+	Addresses []netip.Addr    `json:"addresses"`
+	Campaign  *visit.Campaign `json:"campaign,omitempty"`
+	// Others are the campaigns that run beside Campaign, the one that started last first.
+	Others          visit.Campaigns `json:"other_campaigns,omitempty"`
 	Plan            rollover.Plan   `json:"plan,omitempty"`
 	IntervalSeconds int             `json:"interval_seconds"`
 	Connected       bool            `json:"connected"`

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -58,7 +59,7 @@ func (p *Probe) DryRun(ctx context.Context) (json.RawMessage, error) {
 }
 
 func (p *Probe) question(known memory) *sentinel.Question {
-	if c := known.Campaign; c != nil && c.Runs(p.cfg.Now()) {
+	if c, ok := known.campaigns().Running(p.cfg.Now()); ok {
 		return &c.Question
 	}
 	return nil
@@ -75,60 +76,62 @@ func (p *Probe) test(ctx context.Context, pl plan, trigger probeproto.Trigger) (
 	return result, result.Validate()
 }
 
-// round tests the host's resolvers and queues the result.
+// round tests the host's resolvers for each running campaign, and queues the results.
 func (r *runner) round(ctx context.Context, trigger probeproto.Trigger) error {
 	resolvers, upstreams, err := r.host.resolvers()
 	if err != nil {
 		return err
 	}
 	r.tested = resolvers
-	pl := plan{resolvers: resolvers, upstreams: upstreams, zone: r.identity.Zone, visits: r.askForVisits(len(resolvers) + 1), question: r.question(r.memory)}
-	pl.rollovers = r.memory.rollovers()
-	if len(pl.visits) > 0 {
-		pl.groups, pl.rsaTests = r.session.Welcome.OptionalGroups(), r.session.Welcome.RSATests
-		pl.question = new(pl.visits[0].Question())
-		if known := r.memory.Campaign; known == nil || known.Question != *pl.question {
-			r.memory.Campaign = &visit.Campaign{Question: *pl.question} // A new one has begun since the welcome.
+	run := func(t task) (probeproto.Result, error) {
+		pl := plan{resolvers: resolvers, upstreams: upstreams, zone: r.identity.Zone, visits: t.visits, rollovers: r.memory.rollovers()}
+		if t.campaign != nil {
+			pl.question = &t.campaign.Question
+		}
+		if len(pl.visits) > 0 {
+			pl.question = new(pl.visits[0].Question())
+			pl.groups, pl.rsaTests = r.session.Welcome.OptionalGroups(), r.session.Welcome.RSATests
+		}
+		return r.test(ctx, pl, trigger)
+	}
+	first := r.firstTask(len(resolvers) + 1)
+	result, err := run(first)
+	if err != nil {
+		return err
+	}
+	var others []*Summary
+	var errs []error
+	for _, c := range r.otherCampaigns(first) {
+		other, err := run(task{&c, r.askForVisits(len(resolvers)+1, c.Name)})
+		if errs = append(errs, err); err == nil {
+			others = append(others, r.enqueue(other, &c))
 		}
 	}
-	result, err := r.test(ctx, pl, trigger)
-	if err != nil {
-		return err
-	}
+	// It goes last, so that the newest result is of the campaign that started last.
+	last := r.enqueue(result, first.campaign)
+	last.Others = others
+	last.BadNews = last.BadNews || slices.ContainsFunc(others, func(s *Summary) bool { return s.BadNews })
+	r.memory.Last = last
+	r.remember()
+	return errors.Join(errs...)
+}
+
+func (r *runner) enqueue(result probeproto.Result, campaign *visit.Campaign) *Summary {
 	result.Sequence = r.queue.Next()
+	var dropped int
 	payload, err := json.Marshal(result)
-	if err != nil {
-		return err
+	if err == nil {
+		dropped, err = r.queue.Push(payload)
 	}
-	dropped, err := r.queue.Push(payload)
 	if err != nil {
 		r.cfg.Log.Warn("could not save the result, which waits in memory", "error", err)
 	}
 	if dropped > 0 {
 		r.cfg.Log.Warn("the queue is full, so its oldest results were dropped", "dropped", dropped)
 	}
-	r.memory.Last = summarise(result, r.memory.Campaign)
-	r.remember()
-	r.cfg.Log.Info("tested", "verdict", r.memory.Last.Verdict, "resolvers", resolvers, "trigger", trigger, "sequence", result.Sequence)
-	return nil
-}
-
-// askForVisits returns n ids for one question, or none.
-func (r *runner) askForVisits(n int) []visit.ID {
-	if r.session == nil {
-		return nil
-	}
-	// A failure ends the session, which the caller sees next.
-	answer, err := r.session.Request(probeproto.Message{Type: probeproto.TypeAsk, Count: n}, probeproto.TypeVisits)
-	if err != nil || len(answer.Visits) != n {
-		return nil
-	}
-	for _, id := range answer.Visits {
-		if id.IsZero() || id.Question() != answer.Visits[0].Question() {
-			return nil
-		}
-	}
-	return answer.Visits
+	s := summarise(result, campaign)
+	r.cfg.Log.Info("tested", "verdict", s.Verdict, "campaign", s.Campaign, "resolvers", r.tested, "trigger", result.Trigger, "sequence", result.Sequence)
+	return s
 }
 
 // deliver sends the oldest result, and forgets it only once the server has it

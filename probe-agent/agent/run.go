@@ -187,8 +187,8 @@ func (r *runner) connect(ctx context.Context) error {
 	}
 	r.session, r.since = session, r.cfg.Now()
 	m := &r.memory
-	m.Addresses, m.Campaign, m.IntervalSeconds = r.server.Known, session.Welcome.Campaign, session.Welcome.IntervalSeconds
-	m.Plan = session.Welcome.Plan
+	m.Addresses, m.IntervalSeconds = r.server.Known, session.Welcome.IntervalSeconds
+	m.learn(session.Welcome)
 	m.Connected, m.Revoked, m.Problem = true, false, ""
 	r.remember()
 	r.cfg.Log.Info("connected", "server", r.server.URL.String(), "interval", interval(m.IntervalSeconds), "queued", r.queue.Len())

@@ -35,9 +35,13 @@ type Summary struct {
 	Sequence uint64    `json:"sequence"`
 	Measured time.Time `json:"measured"`
 	Verdict  string    `json:"verdict"`
-	// BadNews is true if the volunteer has something to fix.
+	// Campaign is empty if its name is not known.
+	Campaign string `json:"campaign,omitempty"`
+	// BadNews is true if the volunteer has something to fix, here or in Others.
 	BadNews   bool              `json:"bad_news"`
 	Resolvers []ResolverSummary `json:"resolvers"`
+	// Others has the round's results for any other campaigns.
+	Others []*Summary `json:"others,omitempty"`
 }
 
 // ResolverSummary is one resolver's part in a [Summary].
@@ -56,7 +60,7 @@ func summarise(result probeproto.Result, known *visit.Campaign) *Summary {
 	}
 	verdict := result.Set.Decide(campaign.Want).Verdict
 	s := &Summary{
-		Sequence: result.Sequence, Measured: result.Measured, Verdict: string(verdict),
+		Sequence: result.Sequence, Measured: result.Measured, Verdict: string(verdict), Campaign: clip(campaign.Name, probeproto.MaxText),
 		BadNews: campaign.IsBadNews(verdict, result.Measured),
 	}
 	for _, m := range result.Resolvers {

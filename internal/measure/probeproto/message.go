@@ -46,6 +46,8 @@ type Message struct {
 	Count int `json:"count,omitempty"`
 	// Campaign names the one that an ask is for. Empty means that of [Welcome.Campaign].
 	Campaign string `json:"campaign,omitempty"`
+	// KnowsRSAPath is set in an ask by a probe that can read an id that is [visit.OnRSAPath].
+	KnowsRSAPath bool `json:"knows_rsa_path,omitempty"`
 	// Visits has as many ids as were asked for, or none if that campaign does not run.
 	Visits []visit.ID `json:"visits,omitempty"`
 	Result *Result    `json:"result,omitempty"`

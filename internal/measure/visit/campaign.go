@@ -46,6 +46,9 @@ func (c Campaign) IsBadNews(v sentinel.Verdict, t time.Time) bool {
 // Campaigns is a dated list. Two may overlap if their questions differ.
 type Campaigns []Campaign
 
+// MaxRunning bounds how many run at once, since a probe and /check answer them all.
+const MaxRunning = 8
+
 // AllRunning returns the campaigns that run at t, the one that started last first.
 // Of two that started together, the one that is listed later counts as the later.
 func (cs Campaigns) AllRunning(t time.Time) (running Campaigns) {
@@ -108,6 +111,8 @@ func (cs Campaigns) Validate() error {
 			return fmt.Errorf("campaign %q: the current and watch keys are both %d; they must differ", c.Name, c.Watch)
 		case !c.Until.IsZero() && !c.Until.After(c.From):
 			return fmt.Errorf("campaign %q ends before it starts", c.Name)
+		case len(cs.AllRunning(c.From)) > MaxRunning:
+			return fmt.Errorf("more than %d campaigns would run at once when %q starts: give some of them an until", MaxRunning, c.Name)
 		}
 		for _, earlier := range cs[:i] {
 			if earlier.Name == c.Name {

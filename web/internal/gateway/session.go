@@ -132,7 +132,7 @@ func (s *session) answer(ctx context.Context, frame []byte) (left bool, _ error)
 func (s *session) handle(ctx context.Context, m probeproto.Message) error {
 	switch m.Type {
 	case probeproto.TypeAsk:
-		s.issue(m.Count, m.Campaign)
+		s.issue(m)
 	case probeproto.TypeResult:
 		return s.store(ctx, m.Result)
 	case probeproto.TypeLeave:
@@ -146,22 +146,22 @@ func (s *session) handle(ctx context.Context, m probeproto.Message) error {
 	return nil
 }
 
-func (s *session) issue(count int, name string) {
+func (s *session) issue(ask probeproto.Message) {
 	cfg, now := &s.g.cfg, s.g.cfg.Now()
 	reply, welcome := probeproto.Message{Type: probeproto.TypeVisits}, s.g.welcome(now)
-	campaign, ok := welcome.Campaigns.Named(name)
-	if name == "" {
+	campaign, ok := welcome.Campaigns.Named(ask.Campaign)
+	if ask.Campaign == "" {
 		reply.Welcome = welcome
 		if ok = welcome.Campaign != nil; ok {
 			campaign = *welcome.Campaign
 		}
 	}
 	var modes []visit.Mode
-	if cfg.RSAPath() == rsapath.Holds {
+	if ask.KnowsRSAPath && cfg.RSAPath() == rsapath.Holds {
 		modes = append(modes, visit.OnRSAPath)
 	}
 	if ok {
-		for range count {
+		for range ask.Count {
 			id := cfg.Issuer.IssueTo(s.probe, now, campaign.Question, modes...)
 			cfg.Events.Log(&event.Issue{Time: now, Visit: id, Place: s.from})
 			reply.Visits = append(reply.Visits, id)

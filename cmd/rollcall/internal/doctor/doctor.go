@@ -42,6 +42,7 @@ type Finding struct {
 // Config is what [Examine] needs.
 type Config struct {
 	Settings config.Settings
+	Schedule config.Schedule
 	// Delegation is the NS, glue and DS records that the parent should have.
 	Delegation []dns.RR
 	// Keys is the DNSKEY set that every name server should have.
@@ -76,7 +77,7 @@ func Examine(ctx context.Context, cfg Config) ([]Finding, error) {
 	}
 	e := &exam{
 		Config: cfg, zone: dns.Fqdn(cfg.Settings.Zone), walker: walker,
-		id: cfg.Issuer.Issue(cfg.Now(), cfg.Settings.Campaigns[0].Question, visit.Probe),
+		id: cfg.Issuer.Issue(cfg.Now(), cfg.Schedule.Campaigns[0].Question, visit.Probe),
 	}
 	checks := slices.Concat([]check{e.publicAddresses, e.delegation}, e.nameServerChecks(), []check{e.fromTheRoot}, e.webChecks(), []check{e.nats, e.clickHouse})
 	bounded, cancel := context.WithTimeout(ctx, cfg.Timeout)

@@ -9,10 +9,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
-	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/measure"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/resolverlab/resolver"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor"
 )
@@ -64,7 +61,7 @@ func (e *exam) fromTheRoot(ctx context.Context) []Finding {
 		}
 		return findings
 	}
-	return append(e.validation(ctx, validator), e.campaign(root), e.clock(root))
+	return slices.Concat(e.validation(ctx, validator), e.campaigns(root), []Finding{e.clock(root)})
 }
 
 // validator trusts whichever keys sign the root: it is the chain below that is
@@ -109,26 +106,6 @@ func (e *exam) validation(ctx context.Context, validator *resolver.Resolver) []F
 		return []Finding{good, finding("bogus", OK, "A visit's bogus name fails validation, as it must.")}
 	}
 	return []Finding{fault, finding("bogus", Skipped, "It means nothing until control validates.")}
-}
-
-func (e *exam) campaign(root rootKeys) Finding {
-	c, running := e.Settings.Campaigns.Running(e.Now())
-	signing, published := tags(root.signers, false), tags(root.keys, false)
-	known := slices.ContainsFunc(rootkeys.KSKs(), func(k rootkeys.KSK) bool { return k.Tag == c.Watch })
-	var f Finding
-	switch {
-	case !running:
-		f = finding("campaign", Failed, "No campaign runs today, so no visit is issued.")
-	case !slices.Contains(signing, c.Current):
-		f = finding("campaign", Failed, "Campaign %s assumes that key %d signs the root, but it does not.", c.Name, c.Current)
-	case c.Want == sentinel.Trusted && !slices.Contains(published, c.Watch):
-		f = finding("campaign", Failed, "Campaign %s wants key %d trusted, but the root does not publish it.", c.Name, c.Watch)
-	case !known && !slices.Contains(slices.Concat(published, tags(root.keys, true)), c.Watch):
-		f = finding("campaign", Warning, "Campaign %s wants key %d dropped, which is neither in the root nor known to have been.", c.Name, c.Watch)
-	default:
-		return finding("campaign", OK, "Campaign %s fits the root: key %d signs, and key %d is to be %s.", c.Name, c.Current, c.Watch, c.Want)
-	}
-	return f.withFix("Correct campaigns in %s. The root publishes %v and is signed by %v.", config.SettingsFile, published, signing)
 }
 
 const clockFix = "Keep this host and every node on time with NTP."

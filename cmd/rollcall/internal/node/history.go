@@ -96,7 +96,7 @@ func (n *node) trackHistory() func(context.Context) error {
 			}
 			news.Log(n.Log)
 			if len(news.Campaigns) > 0 {
-				n.Announce(news)
+				n.Announce(news.WithRollover(*n.schedule.Get(), n.Tracker))
 			}
 			return true
 		})

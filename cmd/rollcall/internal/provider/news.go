@@ -38,11 +38,13 @@ type Event struct {
 
 // News is what a poll means to the operator.
 type News struct {
-	Zone     string  `json:"zone"`
-	Appended bool    `json:"appended"`
-	Events   []Event `json:"events"`
-	// Campaigns are alternatives where there are several, as only one can run.
+	Zone      string           `json:"zone"`
+	Appended  bool             `json:"appended"`
+	Events    []Event          `json:"events"`
 	Campaigns []visit.Campaign `json:"campaigns"`
+	// Rollover is lines for the rollover file, from which the campaigns in inPlan follow.
+	Rollover string `json:"rollover,omitempty"`
+	inPlan   []visit.Campaign
 }
 
 // NewsOf describes a change that was seen at a time. The sentinel asks about
@@ -94,18 +96,20 @@ func (n News) Log(log *slog.Logger) {
 	}
 }
 
-// YAML returns the campaigns as items for the list in rollcall.yaml, with what
-// to do in comments. It is empty if there are none.
+// YAML returns what to add to the rollover file, and then items for the list of
+// campaigns in rollcall.yaml, with what to do in comments. It may be empty.
 func (n News) YAML() string {
 	var out strings.Builder
-	for i, c := range n.Campaigns {
-		from := c.From.Format(time.RFC3339)
-		if i > 0 {
-			out.WriteString("  # Or, since only one campaign runs at a time:\n")
+	out.WriteString(n.Rollover)
+	for _, c := range n.Campaigns {
+		if slices.Contains(n.inPlan, c) {
+			continue
 		}
-		fmt.Fprintf(&out, "  # Add this under campaigns in rollcall.yaml, give the campaign before it\n  # \"until: %s\", and restart.\n", from)
+		from := c.From.Format(time.RFC3339)
+		fmt.Fprintf(&out, "  # Add this under campaigns in rollcall.yaml. No restart is needed. Give \"until: %s\"\n"+
+			"  # to any campaign that asks the same question, or whose current key no longer signs.\n", from)
 		if c.Want == sentinel.Trusted {
-			fmt.Fprintf(&out, "  # It ends on the day that %d starts to sign.\n", c.Watch)
+			fmt.Fprintf(&out, "  # It ends on the day that %d stops signing.\n", c.Current)
 		}
 		fmt.Fprintf(&out, "  - name: %s\n    current: %d\n    watch: %d\n    want: %s\n    dialect: %s\n    from: %s\n",
 			c.Name, c.Current, c.Watch, c.Want, c.Dialect, from)
