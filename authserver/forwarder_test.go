@@ -17,7 +17,7 @@ import (
 )
 
 func (f *fixture) sampledVisit() (visit.ID, forwarder.Names) {
-	id := f.cfg.Issuer.Issue(f.now(), sentinel.Question{Current: 38696, Watch: 20326}, visit.Beacon, visit.InRounds, visit.Sampled)
+	id := f.cfg.Issuer.IssueIn(visit.InRounds|visit.Sampled, f.now(), sentinel.Question{Current: 38696, Watch: 20326}, visit.Beacon)
 	return id, forwarder.NamesOf(id, origin)
 }
 
@@ -39,7 +39,7 @@ func TestOnlyALiveSampledVisitHasAForwarderName(t *testing.T) {
 	_, expired := f.sampledVisit()
 	f.advance(visit.Lifetime + time.Second)
 	id, live := f.sampledVisit()
-	invented, unsampled := id, f.cfg.Issuer.Issue(f.now(), id.Question(), visit.Beacon, visit.InRounds)
+	invented, unsampled := id, f.cfg.Issuer.IssueIn(visit.InRounds, f.now(), id.Question(), visit.Beacon)
 	invented[len(id)-1]++
 	for host, want := range map[string]int{
 		live.Host: 2, expired.Host: 0, forwarder.NamesOf(invented, origin).Host: 0, forwarder.NamesOf(unsampled, origin).Host: 0,

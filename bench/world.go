@@ -146,5 +146,6 @@ func (v plannedVisit) events(ids *event.IDs) []event.Event {
 	return append(all, report)
 }
 
-// validatedPairs is the outcomes of a resolver that validates every algorithm.
-var validatedPairs = strings.Repeat("RF", len(algotest.Tests))
+// validatedPairs is the outcomes of a resolver that validates the first ten optional
+// tests, whose rows follow one another in the catalogue.
+var validatedPairs = strings.Repeat("RF", int(algotest.NSEC3)+1)

@@ -102,7 +102,7 @@ func TestATestThatCannotBeMeasuredHasNoNumber(t *testing.T) {
 				t.Errorf("the row of %s is %s", test, row)
 			}
 		}
-		fx.expect(200, get, "/api/v1/algorithms/support", "", `"all":null,"validating":null,"validates":null,"unsigned":null,"fails":null,"lost":null,"users":null`)
+		fx.expect(200, get, "/api/v1/algorithms/support", "", `"users":null,"all":{"validates":null,`, `"lost":{"value":null,"low":null,"high":null,"sample":null}`)
 		rows, err := csv.NewReader(fx.expect(200, get, "/api/v1/algorithms/support?format=csv", "").Body).ReadAll()
 		must(t, err)
 		for i, column := range rows[0] {

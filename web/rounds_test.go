@@ -205,8 +205,8 @@ func TestAnIDBuysOnlyItsOwnRepeats(t *testing.T) {
 		labels int
 	}{
 		"one round": {fx.issue(visit.Check), 0},
-		"a beacon":  {fx.cfg.Issuer.Issue(epoch, question, visit.Beacon, visit.InRounds), 6},
-		"/check":    {fx.cfg.Issuer.Issue(epoch, question, visit.Check, visit.InRounds), 34},
+		"a beacon":  {fx.cfg.Issuer.IssueIn(visit.InRounds, epoch, question, visit.Beacon), 6},
+		"/check":    {fx.cfg.Issuer.IssueIn(visit.InRounds, epoch, question, visit.Check), 34},
 	} {
 		labels := 0
 		for attempt := range 300 {
@@ -224,7 +224,7 @@ func TestAnIDBuysOnlyItsOwnRepeats(t *testing.T) {
 
 func FuzzRound(f *testing.F) {
 	issuer, _ := visit.NewIssuer(make([]byte, visit.SecretLen))
-	s, id := &Server{cfg: Config{Issuer: issuer}}, issuer.Issue(epoch, incoming.Question, visit.Beacon, visit.InRounds)
+	s, id := &Server{cfg: Config{Issuer: issuer}}, issuer.IssueIn(visit.InRounds, epoch, incoming.Question, visit.Beacon)
 	asked := measure.Lookups(measure.Readiness)
 	f.Add(`{"round":"` + s.seal(id, progress{Asked: asked}) + `","outcomes":{"bogus":"failed"}}`)
 	f.Fuzz(func(t *testing.T, body string) {

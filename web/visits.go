@@ -67,14 +67,14 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 	v := issuedVisit{Campaign: campaign.Name}
 	lookups := measure.Lookups(measure.Readiness)
 	if body.Rounds {
-		modes, path := []visit.Mode{visit.InRounds}, s.cfg.RSAPath()
+		mode, path := visit.InRounds, s.cfg.RSAPath()
 		if *cmp.Or(body.Forwarder, new(rand.IntN(rounds.ForwarderSample) == 0)) {
-			modes = append(modes, visit.Sampled)
+			mode |= visit.Sampled
 		}
 		if path == rsapath.Holds {
-			modes = append(modes, visit.OnRSAPath)
+			mode |= visit.OnRSAPath
 		}
-		v.ID = s.cfg.Issuer.Issue(now, campaign.Question, body.Source, modes...)
+		v.ID = s.cfg.Issuer.IssueIn(mode, now, campaign.Question, body.Source)
 		lookups = rounds.First(v.ID)
 		v.Round = s.seal(v.ID, progress{
 			Asked: lookups, Client: []rounds.Network{clientNetwork(r)}, Nodes: s.book.Open(v.ID), RSA: path != rsapath.None,

@@ -2,6 +2,7 @@ package released
 
 import (
 	"fmt"
+	"regexp"
 	"testing"
 
 	"github.com/getkin/kin-openapi/openapi3"
@@ -12,11 +13,17 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
+// corrected matches the one change that put a wrong result right. Release 0.1 gave
+// zeros for a test that cannot be measured.
+var corrected = regexp.MustCompile(`^GET /api/v1/algorithms/support: .*tests/items/.*\(response-property-became-nullable\)$`)
+
 func TestOpenAPI(t *testing.T) {
 	today := read(t, testenv.Root(), "web", "static", "openapi.yaml")
 	eachRelease(t, "openapi.yaml", func(t *testing.T, release string) {
 		for _, change := range openAPIBreaks(t, read(t, release, "openapi.yaml"), today) {
-			t.Error(change)
+			if !corrected.MatchString(change) {
+				t.Error(change)
+			}
 		}
 	})
 }

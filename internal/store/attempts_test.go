@@ -26,7 +26,7 @@ type traced struct {
 
 // tracedVisit has the controls asked for by the host 192.0.2.9, and no sentinel name resolved.
 func tracedVisit(at time.Time, q sentinel.Question) *traced {
-	v := &traced{report: &event.Report{Time: at, Visit: issuer.Issue(at, q, visit.Check, visit.InRounds), Place: somePlace}}
+	v := &traced{report: &event.Report{Time: at, Visit: issuer.IssueIn(visit.InRounds, at, q, visit.Check), Place: somePlace}}
 	for attempt := range uint8(measure.Tries) {
 		for _, test := range sentinel.Tests {
 			v.report.Observations.Set(measure.Lookup{Test: test, Attempt: attempt}, measure.Failed)

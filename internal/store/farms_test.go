@@ -57,7 +57,7 @@ var setUps = []setUp{
 
 // visit plays one from a prefix of a network. Each network has its own resolvers.
 func (u setUp) visit(r *rand.Rand, network, prefix byte, at time.Time) (events []event.Event) {
-	id, count := issuer.Issue(at, incoming, visit.Beacon, visit.InRounds), rounds.Count
+	id, count := issuer.IssueIn(visit.InRounds, at, incoming, visit.Beacon), rounds.Count
 	if u.oneRound {
 		id, count = issuer.Issue(at, incoming, visit.Beacon), 1
 	}

@@ -22,7 +22,7 @@ import (
 // are letters: the lookup Resolved, and the log has its Address, the target's Ds,
 // the target's Key, and the Closing control.
 func soughtVisit(at time.Time, outcomes, signs string) (visit.ID, []event.Event) {
-	id := issuer.Issue(at, incoming, visit.Beacon, visit.InRounds, visit.Sampled)
+	id := issuer.IssueIn(visit.InRounds|visit.Sampled, at, incoming, visit.Beacon)
 	names, report := forwarder.NamesOf(id, "zone.lab."), reportOf(id, 4*time.Second, outcomes)
 	for _, o := range must(visits.ParseEvidence(outcomes, true)).Outcomes.Observations() {
 		for o.Lookup.Attempt = range uint8(rounds.Count) {

@@ -19,8 +19,8 @@ import (
 
 // rsaVisit plays a visit in rounds from a prefix. Its resolver answers the first
 // five tests and the RSA tests as the two words say.
-func rsaVisit(prefix byte, resolver, first, rsa string, modes ...visit.Mode) (visit.ID, []event.Event) {
-	id := issuer.Issue(epoch, incoming, visit.Beacon, append(modes, visit.InRounds)...)
+func rsaVisit(prefix byte, resolver, first, rsa string, mode visit.Mode) (visit.ID, []event.Event) {
+	id := issuer.IssueIn(mode|visit.InRounds, epoch, incoming, visit.Beacon)
 	var seen measure.Observations
 	for round, lookups := 1, rounds.First(id); round <= rounds.Count; round++ {
 		for _, l := range lookups {
@@ -51,13 +51,13 @@ func describeResults[T uint64 | float64](by figures.ByVerdict[T]) (text string) 
 func TestAlgorithm13IsCountedOnTheRSAPathAlone(t *testing.T) {
 	s := migrated(t)
 	stale, events := rsaVisit(1, "192.0.2.1", "RRRRR", "RFFFR", visit.OnRSAPath)
-	unverified, more := rsaVisit(2, "192.0.2.1", "RRRRR", "RFFRF")
+	unverified, more := rsaVisit(2, "192.0.2.1", "RRRRR", "RFFRF", 0)
 	events = append(events, more...)
 	for prefix, c := range []struct {
-		word  string
-		modes []visit.Mode
-	}{{"RFFRF", []visit.Mode{visit.OnRSAPath}}, {"RRRRR", []visit.Mode{visit.OnRSAPath}}, {"RFFRF", nil}, {"RRRRR", nil}} {
-		_, more = rsaVisit(byte(10+prefix), "203.0.113.1", c.word, c.word, c.modes...)
+		word string
+		mode visit.Mode
+	}{{"RFFRF", visit.OnRSAPath}, {"RRRRR", visit.OnRSAPath}, {"RFFRF", 0}, {"RRRRR", 0}} {
+		_, more = rsaVisit(byte(10+prefix), "203.0.113.1", c.word, c.word, c.mode)
 		events = append(events, more...)
 	}
 	write(t, s, events...)

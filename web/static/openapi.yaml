@@ -866,19 +866,19 @@ components:
         timeline: {$ref: "#/components/schemas/SignalTimeline"}
     Support:
       type: object
-      description: "signalled is a share of the resolvers that signal anything, and is null if no option signals the test. The other shares are raw, and of validating visits. If the test cannot be measured, unmeasured says why and they are null, like the counts."
+      description: "signalled is a share of the resolvers that signal anything, and has nulls if no option signals the test. The other shares are raw, and of validating visits. If the test cannot be measured, unmeasured says why and they have nulls, like the counts."
       required: [title, test, all, validating, validates, unsigned, fails, lost, signalled]
       properties:
         title: {type: string}
         test: {type: string}
         unmeasured: {type: string}
-        all: {nullable: true, allOf: [{$ref: "#/components/schemas/Results"}]}
-        validating: {nullable: true, allOf: [{$ref: "#/components/schemas/Results"}]}
-        validates: {nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
-        unsigned: {nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
-        fails: {nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
-        lost: {nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
-        signalled: {nullable: true, allOf: [{$ref: "#/components/schemas/Share"}]}
+        all: {$ref: "#/components/schemas/Results"}
+        validating: {$ref: "#/components/schemas/Results"}
+        validates: {$ref: "#/components/schemas/ShareIfMeasured"}
+        unsigned: {$ref: "#/components/schemas/ShareIfMeasured"}
+        fails: {$ref: "#/components/schemas/ShareIfMeasured"}
+        lost: {$ref: "#/components/schemas/ShareIfMeasured"}
+        signalled: {$ref: "#/components/schemas/ShareIfMeasured"}
         users: {$ref: "#/components/schemas/Loss"}
     Loss:
       type: object
@@ -929,7 +929,12 @@ components:
     Results:
       type: object
       required: [validates, unsigned, fails, untested]
-      properties: {validates: {type: integer}, unsigned: {type: integer}, fails: {type: integer}, untested: {type: integer}}
+      properties: {validates: &count {type: integer, nullable: true}, unsigned: *count, fails: *count, untested: *count}
+    ShareIfMeasured:
+      type: object
+      description: A Share, whose fields are all null if it cannot be measured.
+      required: [value, low, high, sample]
+      properties: {value: &number {type: number, nullable: true}, low: *number, high: *number, sample: *number}
     SignalRow:
       type: object
       required: [name, queries, query_share, resolvers, resolver_share]

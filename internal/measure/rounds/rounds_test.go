@@ -28,12 +28,12 @@ func play(source visit.Source, connect func(n int, l measure.Lookup) []Network) 
 }
 
 func playOn(source visit.Source, rsa bool, connect func(n int, l measure.Lookup) []Network) (sentinel.Evidence, measure.Observations) {
-	modes := []visit.Mode{visit.InRounds}
+	mode := visit.InRounds
 	if rsa {
-		modes = append(modes, visit.OnRSAPath, visit.Sampled)
+		mode |= visit.OnRSAPath | visit.Sampled
 	}
 	issuer, _ := visit.NewIssuer(make([]byte, visit.SecretLen))
-	id := issuer.Issue(time.Now(), sentinel.Question{Current: 1, Watch: 2}, source, modes...)
+	id := issuer.IssueIn(mode, time.Now(), sentinel.Question{Current: 1, Watch: 2}, source)
 	var (
 		said, seen measure.Observations
 		witnesses  []Witness

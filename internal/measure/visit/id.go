@@ -47,7 +47,7 @@ const (
 	alphabet = "0123456789abcdefghijklmnopqrstuv"
 )
 
-// Mode is a flag that an id is issued with.
+// Mode is a set of the flags that an id can be issued with.
 type Mode uint8
 
 const (

@@ -73,11 +73,13 @@ func (is *Issuer) Adopt(other *Issuer) { is.macs.Store(other.macs.Load()) }
 func (is *Issuer) pools() []*sync.Pool { return *is.macs.Load() }
 
 // Issue returns a new id.
-func (is *Issuer) Issue(now time.Time, q sentinel.Question, source Source, modes ...Mode) ID {
-	flags := byte(source)
-	for _, m := range modes {
-		flags |= byte(m)
-	}
+func (is *Issuer) Issue(now time.Time, q sentinel.Question, source Source) ID {
+	return is.IssueIn(0, now, q, source)
+}
+
+// IssueIn is [Issuer.Issue] for an id with some flags.
+func (is *Issuer) IssueIn(mode Mode, now time.Time, q sentinel.Question, source Source) ID {
+	flags := byte(source) | byte(mode)
 	id := ID{0: idVersion}
 	binary.BigEndian.PutUint32(id[offIssued:], uint32(now.Unix()))
 	id[offFlags] = flags | byte(q.Want)<<wantShift | byte(q.Dialect)<<dialectShift

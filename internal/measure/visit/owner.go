@@ -14,8 +14,13 @@ import (
 const offOwner = offMAC - 3
 
 // IssueTo returns a new id that only that probe may report.
-func (is *Issuer) IssueTo(probe string, now time.Time, q sentinel.Question, modes ...Mode) ID {
-	id := is.Issue(now, q, Probe, modes...)
+func (is *Issuer) IssueTo(probe string, now time.Time, q sentinel.Question) ID {
+	return is.IssueToIn(0, probe, now, q)
+}
+
+// IssueToIn is [Issuer.IssueTo] for an id with some flags.
+func (is *Issuer) IssueToIn(mode Mode, probe string, now time.Time, q sentinel.Question) ID {
+	id := is.IssueIn(mode, now, q, Probe)
 	signing := is.pools()[0]
 	copy(id[offOwner:offMAC], ownerTag(signing, id, probe))
 	tag := sum(signing, id)

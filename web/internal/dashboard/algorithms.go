@@ -3,6 +3,7 @@ package dashboard
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"slices"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
@@ -42,6 +43,33 @@ type Support struct {
 	// Signalled is a share of the resolvers that signal anything. It is nil for a
 	// test that no option can signal.
 	Signalled *estimate.Share `json:"signalled"`
+}
+
+// MarshalJSON gives a missing figure its usual fields, each null. A program that
+// reads them then meets no number, and no missing object either.
+func (s Support) MarshalJSON() ([]byte, error) {
+	const results, share = `{"validates":null,"unsigned":null,"fails":null,"untested":null}`, `{"value":null,"low":null,"high":null,"sample":null}`
+	type plain Support
+	return json.Marshal(struct {
+		plain
+		All        any `json:"all"`
+		Validating any `json:"validating"`
+		Validates  any `json:"validates"`
+		Unsigned   any `json:"unsigned"`
+		Fails      any `json:"fails"`
+		Lost       any `json:"lost"`
+		Signalled  any `json:"signalled"`
+	}{
+		plain(s), orElse(s.All, results), orElse(s.Validating, results),
+		orElse(s.Validates, share), orElse(s.Unsigned, share), orElse(s.Fails, share), orElse(s.Lost, share), orElse(s.Signalled, share),
+	})
+}
+
+func orElse[T any](figure *T, nulls string) any {
+	if figure == nil {
+		return json.RawMessage(nulls)
+	}
+	return figure
 }
 
 // eventTests are those that the root's coming events rest on, in the page's order.

@@ -156,13 +156,13 @@ func (s *session) issue(ask probeproto.Message) {
 			campaign = *welcome.Campaign
 		}
 	}
-	var modes []visit.Mode
+	var mode visit.Mode
 	if ask.KnowsRSAPath && cfg.RSAPath() == rsapath.Holds {
-		modes = append(modes, visit.OnRSAPath)
+		mode = visit.OnRSAPath
 	}
 	if ok {
 		for range ask.Count {
-			id := cfg.Issuer.IssueTo(s.probe, now, campaign.Question, modes...)
+			id := cfg.Issuer.IssueToIn(mode, s.probe, now, campaign.Question)
 			cfg.Events.Log(&event.Issue{Time: now, Visit: id, Place: s.from})
 			reply.Visits = append(reply.Visits, id)
 		}

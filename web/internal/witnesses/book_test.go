@@ -15,7 +15,7 @@ import (
 
 func issued(second int64) visit.ID {
 	issuer, _ := visit.NewIssuer(make([]byte, visit.SecretLen))
-	return issuer.Issue(time.Unix(second, 0), sentinel.Question{}, visit.Beacon, visit.InRounds)
+	return issuer.IssueIn(visit.InRounds, time.Unix(second, 0), sentinel.Question{}, visit.Beacon)
 }
 
 func TestAVisitThatWasPushedOutIsNeverWhole(t *testing.T) {
