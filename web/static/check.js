@@ -143,6 +143,9 @@ async function render() {
 async function showAlgorithms(visit) {
   const note = /** @type {HTMLElement} */ (element("algorithms").querySelector("p"));
   if (element("algorithms").querySelectorAll("tbody tr").length < 2) note.textContent = "Testing which algorithms and answers your resolver can handle…";
+  const pending = Object.assign(document.createElement("p"), { className: "note", id: "testing" });
+  pending.textContent = "The tests of the root’s coming events are still running, so this result may change.";
+  element("permalink").parentElement?.before(pending);
   const finish = async () => {
     if (!(await visit.extras)) throw new Error("their report was not stored");
     await settled(visit, "algorithms");
@@ -151,6 +154,7 @@ async function showAlgorithms(visit) {
   await bounded(finish(), "the server took too long").catch((error) => {
     note.textContent = `The algorithm tests could not finish (${error.message}).`;
   });
+  pending.remove();
 }
 
 async function run() {

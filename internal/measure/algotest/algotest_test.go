@@ -63,3 +63,22 @@ func TestOnlyTestsThatWereTriedHaveFindings(t *testing.T) {
 		t.Errorf("without ECDSA: got %v, want %v", got, want)
 	}
 }
+
+func TestTimeOutsFailOnlyIfNoLargeAnswerCame(t *testing.T) {
+	e := sentinel.Evidence{Reported: true, Outcomes: sentinel.Outcomes{measure.Resolved, measure.Failed}}
+	for _, c := range []struct {
+		resolved []Test
+		want     Result
+	}{{nil, Untested}, {[]Test{RSA1536}, Fails}, {[]Test{RSA1536, TCP}, Untested}, {[]Test{RSA1536, MLDSA44}, Untested}} {
+		var obs measure.Observations
+		for _, test := range mayNeedTCP {
+			obs.Set(test.Valid().Lookup(), measure.Timeout)
+		}
+		for _, test := range c.resolved {
+			obs.Set(test.Valid().Lookup(), measure.Resolved)
+		}
+		if got := Findings(obs, e)[0]; got.Test != LargeKeys || got.Result != c.want {
+			t.Errorf("beside %v: got %+v, want %s", c.resolved, got, c.want)
+		}
+	}
+}
