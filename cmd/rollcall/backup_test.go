@@ -35,6 +35,8 @@ func tinyBackup(t *testing.T) (archive, dir string) {
 	settings := saved.Read(t, filepath.Join(dir, config.SettingsFile))
 	saved.Put(t, dir, config.SettingsFile, regexp.MustCompile(`((?:queries|visits|rollups)_days): \d+`).ReplaceAll(settings, []byte("$1: 15000")))
 
+	saved.Put(t, dir, config.RolloverFile, []byte("version: 1\nkeys: [{algorithm: 13, publish: 2027-10-11}]\n"))
+
 	at, stopEdge := serve(t, dir, "--roles", "dns,web,nats")
 	_, stopCollector := serve(t, dir, "--roles", "collector")
 	oneVisit(t, at, at)
@@ -96,7 +98,7 @@ func TestARestoredDeploymentHasTheSameFiguresAndKeys(t *testing.T) {
 		t.Fatal(err)
 	}
 	after := restoreTiny(t, archive)
-	for _, name := range []string{config.SettingsFile, config.SecretsFile, config.DelegationFile, "keys/zone-keys.json", "tls/key.pem"} {
+	for _, name := range []string{config.SettingsFile, config.SecretsFile, config.DelegationFile, config.RolloverFile, "keys/zone-keys.json", "tls/key.pem"} {
 		if !bytes.Equal(saved.Read(t, filepath.Join(before+".old", name)), saved.Read(t, filepath.Join(after, name))) {
 			t.Errorf("%s differs", name)
 		}

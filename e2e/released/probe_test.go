@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"os/exec"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -17,6 +18,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 )
 
 // step is one thing that a release's probe sent or was told, or that the API then showed.
@@ -67,6 +69,14 @@ func TestProbeMessages(t *testing.T) {
 				}
 			}
 			r := &replay{Deployment: bed.Init(t, zone, question...), t: t, key: ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))}
+			// A second campaign runs too. The recording's is listed later, so it is the one for an old probe.
+			other := "\n  - {name: other, current: 1, watch: 2, want: dropped}\n  - name:"
+			settings := saved.Read(t, filepath.Join(r.Dir, "rollcall.yaml"))
+			overlapping := strings.Replace(string(settings), "\n  - name:", other, 1)
+			if overlapping == string(settings) {
+				t.Fatal("the settings list no campaign")
+			}
+			saved.Put(t, r.Dir, "rollcall.yaml", []byte(overlapping))
 			r.Serve(t)
 			invitation := output(t, exec.CommandContext(t.Context(), rollcall, "probes", "invite", "--dir", r.Dir, "--json"))
 			join := particularsOf(t, steps[0].Body)

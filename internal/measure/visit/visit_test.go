@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -111,17 +112,23 @@ func TestCampaigns(t *testing.T) {
 			t.Errorf("a visit at %v belongs to %q", at, got.Name)
 		}
 	}
+	third := Campaign{Name: "third", Question: sentinel.Question{Current: 38696, Watch: 7}, From: now}
+	if all := (Campaigns{after, third, {Name: "early", Question: before.Question}}); all.Validate() != nil ||
+		!slices.Equal(all.AllRunning(now).Names(), []string{"third", "retiring", "early"}) {
+		t.Errorf("%v run, and the list is valid unless %v", all.AllRunning(now).Names(), all.Validate())
+	}
 	if !after.NotReadyIsNormal(now) || after.NotReadyIsNormal(after.Due) || before.NotReadyIsNormal(now) {
 		t.Error("not-ready is normal only for a retiring key before it is due")
 	}
 
 	for cause, list := range map[string]Campaigns{
-		"no campaign": {},
-		"no name":     {{Question: question}},
-		"must differ": {{Name: "a"}},
-		"ends before": {{Name: "a", Question: question, From: now, Until: now}},
-		"are named":   {before, {Name: "incoming", Question: question, From: now}},
-		"overlap":     {after, {Name: "b", Question: question}},
+		"no campaign":   {},
+		"no name":       {{Question: question}},
+		"must differ":   {{Name: "a"}},
+		"ends before":   {{Name: "a", Question: question, From: now, Until: now}},
+		"are named":     {before, {Name: "incoming", Question: question, From: now}},
+		"more than 8":   slices.Repeat(Campaigns{after}, MaxRunning+1),
+		"same question": {after, {Name: "b", Question: question}},
 	} {
 		if err := list.Validate(); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("want %q, got %v", cause, err)
