@@ -40,7 +40,7 @@ func TestMadeUpNamesHaveTheirOwnSigningBudget(t *testing.T) {
 		"the keys":               {query(origin, dns.TypeDNSKEY), true},
 		"no DO":                  {new(dns.Msg).SetQuestion("new.v."+origin, dns.TypeA), true},
 		"an expired visit":       {query(host(expired, measure.Control), dns.TypeA), false},
-		"a missing name":         {query("missing."+origin, dns.TypeA), false},
+		"a missing name":         {query("missing.f."+origin, dns.TypeA), false},
 		"a live id's other NSEC": {query("any."+host(live, measure.Control), dns.TypeNSEC), false},
 	} {
 		if reply := f.ask(c.query); reply.Truncated == c.answered || (len(reply.Answer) > 0) != c.answered {
@@ -54,7 +54,7 @@ func TestMadeUpNamesHaveTheirOwnSigningBudget(t *testing.T) {
 	if got := f.flood("b", signingBudget+1, event.TCP); got != signingBudget {
 		t.Errorf("TCP, with a budget of its own, answered %d", got)
 	}
-	reply := f.send(pack(t, query("missing."+origin, dns.TypeA)), client, event.TCP)
+	reply := f.send(pack(t, query("missing.f."+origin, dns.TypeA)), client, event.TCP)
 	if reply.Rcode != dns.RcodeServerFailure || len(reply.IsEdns0().Option) != 1 {
 		t.Errorf("over TCP's budget:\n%v", reply)
 	}

@@ -107,7 +107,9 @@ func TestBothPathsAgree(t *testing.T) {
 	for name, change := range map[string]func(*Config){
 		"both families": func(*Config) {},
 		"one family":    func(c *Config) { c.Addresses = onlyIPv4 },
+		"an ECDSA apex": ecdsaApex(t),
 		"two active ZSKs": func(c *Config) {
+			ecdsaApex(t)(c)
 			c.Keys.Apex = append(c.Keys.Apex, zonekeys.Key{DNSKEY: asZSK(c.Keys.Apex[0].DNSKEY), Private: c.Keys.Apex[0].Private, Active: true})
 		},
 	} {

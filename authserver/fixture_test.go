@@ -19,6 +19,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 )
 
 const origin = "roll.lab."
@@ -68,10 +69,32 @@ func keysDir(t testing.TB) string {
 	return dir
 }
 
+func keysFrom(t testing.TB, dir, zone string) func(*Config) {
+	t.Helper()
+	keys, err := zonekeys.Load(dir, zone)
+	must(t, err)
+	return func(c *Config) { c.Zone, c.Keys = zone, keys }
+}
+
+// ecdsaApex gives a fixture the keys of a deployment of release 0.1.
+func ecdsaApex(t testing.TB) func(*Config) {
+	t.Helper()
+	return keysFrom(t, saved.ZoneKeys(t, origin), origin)
+}
+
+var loadedKeys struct {
+	sync.Once
+	*zonekeys.Keys
+}
+
 func newFixture(t testing.TB, changes ...func(*Config)) *fixture {
 	t.Helper()
-	keys, err := zonekeys.Load(keysDir(t), origin)
-	must(t, err)
+	loadedKeys.Do(func() {
+		var err error
+		loadedKeys.Keys, err = zonekeys.Load(keysDir(t), origin)
+		must(t, err)
+	})
+	keys := new(*loadedKeys.Keys)
 	issuer, err := visit.NewIssuer(make([]byte, visit.SecretLen))
 	must(t, err)
 	f := &fixture{t: t}

@@ -26,7 +26,7 @@ func (f *fixture) sampledVisit() (visit.ID, forwarder.Names) {
 func forwarderKinds(f *fixture, aaaa result) []validation {
 	_, n := f.sampledVisit()
 	return []validation{
-		{"f." + origin, dns.TypeDS, denial}, {"invented.f." + origin, dns.TypeA, denial},
+		{"f." + origin, dns.TypeTXT, denial}, {"invented.f." + origin, dns.TypeA, denial},
 		{strings.ToUpper(n.Host), dns.TypeA, answer}, {n.Host, dns.TypeAAAA, aaaa}, {n.Host, dns.TypeHTTPS, denial},
 		{n.HostZone, dns.TypeDS, answer}, {n.HostZone, dns.TypeNS, answer}, {n.HostZone, dns.TypeA, denial},
 		{"other." + n.HostZone, dns.TypeA, denial}, {n.Alias, dns.TypeCNAME, answer}, {n.Alias, dns.TypeA, answer},
@@ -43,7 +43,7 @@ func TestOnlyALiveSampledVisitHasAForwarderName(t *testing.T) {
 	invented[len(id)-1]++
 	for host, want := range map[string]int{
 		live.Host: 2, expired.Host: 0, forwarder.NamesOf(invented, origin).Host: 0, forwarder.NamesOf(unsampled, origin).Host: 0,
-		strings.Replace(live.Host, ".f.", "-1.f.", 1): 0, `w.c.` + id.String() + `\.f.` + origin: 0,
+		strings.Replace(live.Host, ".f.", "-1.f.", 1): 0, `w.c\.` + id.String() + `.f.` + origin: 0,
 	} {
 		if reply := f.ask(query(host, dns.TypeA)); len(reply.Answer) != want || reply.Rcode != dns.RcodeSuccess {
 			t.Errorf("%s: want %d records, got\n%s", host, want, reply)

@@ -19,13 +19,10 @@ func (s *Server) SetKeys(keys *zonekeys.Keys) error {
 	}
 	s.renewing.Lock()
 	defer s.renewing.Unlock()
-	content := s.content
-	content.Keys, content.Children = keys.Apex, keys.Children
-	z, err := zone.New(content, s.cfg.Now())
+	z, err := s.zone.Load().WithKeys(keys, s.cfg.Now())
 	if err != nil {
 		return fmt.Errorf("signing with the new keys: %w", err)
 	}
-	s.content = content
 	s.zone.Store(z)
 	s.cookies.Store(new(cookie.Secret(keys.CookieSecret)))
 	return nil

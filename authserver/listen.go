@@ -120,6 +120,7 @@ func (s *Server) Serve(ctx context.Context) error {
 	}
 	defer closeAll(s.sockets)
 	var wg sync.WaitGroup
+	wg.Go(func() { s.keepSigned(ctx) })
 	for _, sock := range s.sockets {
 		for _, conn := range sock.udp {
 			wg.Go(func() { s.serveUDP(ctx, conn) })

@@ -4,8 +4,6 @@ import (
 	"fmt"
 
 	"github.com/miekg/dns"
-
-	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
 )
 
 // Publish replaces the extra records that the zone holds beside its own, and
@@ -15,17 +13,15 @@ import (
 func (s *Server) Publish(records []dns.RR) error {
 	s.renewing.Lock()
 	defer s.renewing.Unlock()
-	content := s.content
-	content.Extra = make([]dns.RR, len(records))
+	extra := make([]dns.RR, len(records))
 	for i, rr := range records {
-		content.Extra[i] = dns.Copy(rr)
-		content.Extra[i].Header().Name = dns.CanonicalName(rr.Header().Name)
+		extra[i] = dns.Copy(rr)
+		extra[i].Header().Name = dns.CanonicalName(rr.Header().Name)
 	}
-	z, err := zone.New(content, s.cfg.Now())
+	z, err := s.zone.Load().WithExtra(extra, s.cfg.Now())
 	if err != nil {
 		return fmt.Errorf("publishing records: %w", err)
 	}
-	s.content = content
 	s.zone.Store(z)
 	return nil
 }

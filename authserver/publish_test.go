@@ -21,16 +21,24 @@ func (f *fixture) publish(text string) error {
 }
 
 func TestPublishedRecordsAreSignedAndReplaced(t *testing.T) {
-	f := newFixture(t)
+	t.Run("RSA", func(t *testing.T) { publishAndReplace(t, newFixture(t)) })
+	t.Run("ECDSA", func(t *testing.T) { publishAndReplace(t, newFixture(t, ecdsaApex(t))) })
+}
+
+func publishAndReplace(t *testing.T, f *fixture) {
 	text := "A.b.extra TXT hello\nkeys.extra RRSIG DNSKEY 8 0 172800 20100725000000 20100711000000 19036 . AAAA\n"
 	for i := range 8 {
 		text += fmt.Sprintf("keys.extra DNSKEY 257 3 8 %s%04d\n", strings.Repeat("A", 340), i)
 	}
 	must(t, f.publish(text))
 	resolve := startUnbound(t, f)
+	missing := denial
+	if f.cfg.Keys.OnRSA() {
+		missing = "NXDOMAIN"
+	}
 	for _, c := range []validation{
 		{"extra.", dns.TypeTXT, denial}, {"b.extra.", dns.TypeTXT, denial}, {"a.b.extra.", dns.TypeA, denial},
-		{"c.extra.", dns.TypeTXT, denial}, {"a.b.extra.", dns.TypeTXT, answer},
+		{"c.extra.", dns.TypeTXT, missing}, {"a.b.extra.", dns.TypeTXT, answer},
 	} {
 		if got := resolve(c.name+origin, c.qtype); got != c.want {
 			t.Errorf("%s %s: want %s, got %s", c.name, dns.Type(c.qtype), c.want, got)
@@ -58,7 +66,7 @@ func TestPublishedRecordsAreSignedAndReplaced(t *testing.T) {
 	}
 
 	must(t, f.Publish(nil))
-	if rcode("a.b.extra.") != dns.RcodeNameError {
+	if len(f.ask(query("a.b.extra."+origin, dns.TypeTXT)).Answer) > 0 {
 		t.Error("a replaced record is still there")
 	}
 }

@@ -82,6 +82,10 @@ func (s *Server) replyTo(req *request, q *event.Query) []byte {
 	if t == event.TCP {
 		return s.pack(reply, dns.MaxMsgSize)
 	}
+	if q.DO && zone.IsLarge(q.Name, q.Type, s.cfg.Zone) {
+		// As a root server sends its keys: whole, if the client says that it can take them.
+		return s.pack(reply, max(int(q.UDPSize), dns.MinMsgSize))
+	}
 	return s.pack(reply, udpSize(q))
 }
 
@@ -168,10 +172,11 @@ func (s *Server) answerFromZone(reply *dns.Msg, q *event.Query) error {
 	if err := z.Answer(&found, zone.Query{
 		Name: q.Name, Asked: reply.Question[0].Name, Type: q.Type,
 		DO: q.DO, CO: opt != nil && opt.Co(), Live: !q.Visit.IsZero(), Budget: s.budgets[q.Transport],
+		UDP: q.Transport == event.UDP, Cookie: opt != nil && len(opt.Option) > 0,
 	}); err != nil {
 		return err
 	}
-	reply.Authoritative, reply.Rcode = true, found.Rcode
+	reply.Authoritative, reply.Rcode, reply.Truncated = true, found.Rcode, found.Truncated
 	reply.Answer, reply.Ns, reply.Extra = found.Answer, found.Ns, append(found.Extra, reply.Extra...)
 	return nil
 }

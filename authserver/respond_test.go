@@ -40,10 +40,10 @@ func TestRcodes(t *testing.T) {
 		"class CH":          {with(origin, func(m *dns.Msg) { m.Question[0].Qclass = dns.ClassCHAOS }), dns.RcodeRefused},
 		"UPDATE":            {with(origin, func(m *dns.Msg) { m.Opcode = dns.OpcodeUpdate }), dns.RcodeNotImplemented},
 		"type NXNAME":       {query(origin, dns.TypeNXNAME), dns.RcodeFormatError},
-		"no name, DO":       {query("no."+origin, dns.TypeA), dns.RcodeSuccess},
-		"no name, DO, CO":   {with("no."+origin, func(m *dns.Msg) { m.IsEdns0().SetCo() }), dns.RcodeNameError},
-		"no name, no DO":    {with("no."+origin, func(m *dns.Msg) { m.IsEdns0().SetDo(false) }), dns.RcodeNameError},
-		"no name, no EDNS":  {with("no."+origin, func(m *dns.Msg) { m.Extra = nil }), dns.RcodeNameError},
+		"no name, DO":       {query("no.f."+origin, dns.TypeA), dns.RcodeSuccess},
+		"no name, DO, CO":   {with("no.f."+origin, func(m *dns.Msg) { m.IsEdns0().SetCo() }), dns.RcodeNameError},
+		"no name, no DO":    {with("no.f."+origin, func(m *dns.Msg) { m.IsEdns0().SetDo(false) }), dns.RcodeNameError},
+		"no name, no EDNS":  {with("no.f."+origin, func(m *dns.Msg) { m.Extra = nil }), dns.RcodeNameError},
 		"empty name, CO":    {with("v."+origin, func(m *dns.Msg) { m.IsEdns0().SetCo() }), dns.RcodeSuccess},
 		"EDNS version 1":    {with(origin, func(m *dns.Msg) { m.IsEdns0().SetVersion(1) }), dns.RcodeBadVers},
 		"two OPT records":   {with(origin, func(m *dns.Msg) { m.SetEdns0(512, true) }), dns.RcodeFormatError},
@@ -84,7 +84,7 @@ func TestMalformedPacketsAreCountedAndNotLogged(t *testing.T) {
 func TestOnlyMissingNamesHaveNXNAME(t *testing.T) {
 	f := newFixture(t)
 	under := f.visit().String() + ".v." + origin
-	for name, want := range map[string]bool{"v." + origin: false, under: false, "no." + origin: true} {
+	for name, want := range map[string]bool{"a.v." + origin: false, under: false, "no.f." + origin: true} {
 		for _, qtype := range []uint16{dns.TypeA, dns.TypeNS} {
 			reply := f.ask(query(name, qtype))
 			got := slices.ContainsFunc(dnsclient.RecordsOf[*dns.NSEC](reply.Ns), func(n *dns.NSEC) bool { return slices.Contains(n.TypeBitMap, dns.TypeNXNAME) })
@@ -127,7 +127,8 @@ func TestSignaturesFollowTheClock(t *testing.T) {
 	name := host(f.visit(), measure.Control)
 	for _, jump := range []time.Duration{0, 23 * time.Hour, 2 * time.Hour, 200 * day, -400 * day, -59 * time.Minute} {
 		f.advance(jump)
-		for _, m := range []*dns.Msg{query(name, dns.TypeA), query(name, dns.TypeTXT), query(origin, dns.TypeDNSKEY), query("no."+origin, dns.TypeA)} {
+		must(t, f.renewAhead())
+		for _, m := range []*dns.Msg{query(name, dns.TypeA), query(name, dns.TypeTXT), query(origin, dns.TypeDNSKEY), query("a.v.alg8."+origin, dns.TypeA), query("no.f."+origin, dns.TypeA)} {
 			reply := f.ask(m)
 			sigs := dnsclient.RecordsOf[*dns.RRSIG](slices.Concat(reply.Answer, reply.Ns))
 			if len(sigs) == 0 || slices.ContainsFunc(sigs, func(s *dns.RRSIG) bool {
@@ -210,7 +211,7 @@ func FuzzRespond(f *testing.F) {
 		var reply dns.Msg
 		must(t, reply.Unpack(wire))
 		if !reply.Response || !bytes.Equal(wire[:2], packet[:2]) || reply.Rcode == dns.RcodeServerFailure ||
-			len(wire) > maxUDPSize || reply.IsEdns0() == nil && len(wire) > dns.MinMsgSize {
+			len(wire) > maxUDPSize && !strings.EqualFold(reply.Question[0].Name, "large."+origin) || reply.IsEdns0() == nil && len(wire) > dns.MinMsgSize {
 			t.Fatalf("%d bytes: %v", len(wire), &reply)
 		}
 	})

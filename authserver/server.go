@@ -37,6 +37,10 @@ type Config struct {
 	Events event.Logger
 	// Now is the clock for signatures, ids and events. The default is [time.Now].
 	Now func() time.Time
+	// Presigned is how long one set of the signatures that are made ahead of time,
+	// RSA's among them, is served. The default and the least is a day. A simulation
+	// whose clock jumps runs faster with more.
+	Presigned time.Duration
 	// RateLimit is the UDP responses a second for each /24 or /56, and a tenth of
 	// those over TCP. Zero lifts both limits, and the budget for signing names that
 	// are not a live visit's.
@@ -54,7 +58,6 @@ type Server struct {
 	budgets [2]zone.Budget // by transport, and nil likewise
 	metrics *metrics
 
-	content  zone.Config
 	zone     atomic.Pointer[zone.Zone]
 	cookies  atomic.Pointer[cookie.Secret]
 	renewing sync.Mutex
@@ -90,13 +93,14 @@ func New(cfg Config) (*Server, error) {
 			s.budgets[t] = &budget{now: cfg.Now, refused: s.metrics.overBudget[t]}
 		}
 	}
-	s.content = zone.Config{
+	z, err := zone.New(zone.Config{
 		Origin: cfg.Zone, NameServers: slices.Clone(cfg.Addresses), Web: slices.Clone(cfg.WebAddresses),
-		Keys: cfg.Keys.Apex, Children: cfg.Keys.Children, Cache: new(zone.Cache), OnSign: s.metrics.signatures.Inc,
-	}
-	if _, err := s.zoneAt(cfg.Now()); err != nil {
+		Keys: *cfg.Keys, Presigned: cfg.Presigned, Cache: new(zone.Cache), OnSign: s.metrics.signatures.Inc,
+	}, cfg.Now())
+	if err != nil {
 		return nil, err
 	}
+	s.zone.Store(z)
 	return s, nil
 }
 
@@ -117,24 +121,4 @@ func (cfg Config) check() error {
 		}
 	}
 	return nil
-}
-
-// zoneAt returns the zone with signatures fit for now. Renewal is driven by the
-// answers and not by a timer, so that it follows a clock that jumps.
-func (s *Server) zoneAt(now time.Time) (*zone.Zone, error) {
-	if z := s.zone.Load(); z != nil && z.Fresh(now) {
-		return z, nil
-	}
-	s.renewing.Lock()
-	defer s.renewing.Unlock()
-	if z := s.zone.Load(); z != nil && z.Fresh(now) {
-		return z, nil
-	}
-	z, err := zone.New(s.content, now)
-	if err != nil {
-		return nil, err
-	}
-	s.zone.Store(z)
-	s.cfg.Log.Debug("signed the zone", "zone", s.cfg.Zone, "at", now)
-	return z, nil
 }

@@ -41,11 +41,15 @@ func everyKind(f *fixture, aaaa result) []validation {
 	control, broken := host(id, measure.Control), host(id, measure.Bogus)
 	v, x := "v."+origin, "x."+origin
 	under := id.String() + "." + v
+	other, servers := denial, denial // another name under the apex, and the NS set of a branch
+	if f.cfg.Keys.OnRSA() {
+		other, servers = answer, answer
+	}
 	return []validation{
 		{origin, dns.TypeSOA, answer}, {origin, dns.TypeNS, answer}, {origin, dns.TypeDNSKEY, answer},
 		{origin, dns.TypeA, answer}, {origin, dns.TypeHTTPS, denial}, {origin, dns.TypeNSEC, answer},
 		{"ns1." + origin, dns.TypeA, answer}, {"ns1." + origin, dns.TypeTXT, denial},
-		{v, dns.TypeA, denial}, {v, dns.TypeNS, denial}, {x, dns.TypeA, denial},
+		{v, dns.TypeA, denial}, {v, dns.TypeNS, servers}, {v, dns.TypeDS, servers}, {x, dns.TypeA, denial},
 
 		{control, dns.TypeHTTPS, denial}, {control, dns.TypeA, answer}, {control, dns.TypeAAAA, aaaa},
 		{control, dns.TypeNSEC, answer}, {control, dns.TypeANY, answer},
@@ -62,9 +66,9 @@ func everyKind(f *fixture, aaaa result) []validation {
 		{"bogus." + origin, dns.TypeTXT, denial}, {"bogus." + origin, dns.TypeA, bogus},
 		{"bogus." + origin, dns.TypeAAAA, bogus}, {"invalid." + origin, dns.TypeA, bogus},
 
-		{"nothing." + origin, dns.TypeA, denial}, {"A.b.NOTHING." + origin, dns.TypeA, denial},
-		{"_ta-4f66." + origin, dns.TypeNULL, denial}, {"*." + origin, dns.TypeA, denial},
-		{"*a." + origin, dns.TypeA, denial}, {`a\.v.` + origin, dns.TypeA, denial},
+		{"nothing." + origin, dns.TypeA, other}, {"A.b.NOTHING." + origin, dns.TypeA, other},
+		{"_ta-4f66." + origin, dns.TypeNULL, denial}, {"*." + origin, dns.TypeA, other},
+		{"*a." + origin, dns.TypeA, other}, {`a\.v.` + origin, dns.TypeA, other},
 		{"control.invented." + v, dns.TypeA, answer}, {"a." + v, dns.TypeA, answer}, {"-." + v, dns.TypeTXT, denial},
 		{"*." + v, dns.TypeA, answer}, {"*." + v, dns.TypeTXT, denial}, {"a.*." + v, dns.TypeA, answer},
 		{"*." + under, dns.TypeA, answer}, {"*a." + v, dns.TypeA, answer},
@@ -72,26 +76,31 @@ func everyKind(f *fixture, aaaa result) []validation {
 		{`\000.` + x, dns.TypeA, bogus}, {`\000.` + x, dns.TypeAAAA, bogus},
 		{strings.Repeat("z", 62) + "." + v, dns.TypeA, answer}, {strings.Repeat("z", 63) + "." + v, dns.TypeA, answer},
 
-		{padded(255, "a", origin), dns.TypeA, denial}, {padded(255, "b", origin), dns.TypeA, denial},
-		{padded(254, "a", origin), dns.TypeA, denial}, {padded(255, `@`, origin), dns.TypeA, denial},
+		{padded(255, "a", origin), dns.TypeA, other}, {padded(255, "b", origin), dns.TypeA, other},
+		{padded(254, "a", origin), dns.TypeA, other}, {padded(255, `@`, origin), dns.TypeA, other},
 		{padded(255, "a", under), dns.TypeA, answer}, {padded(255, "b", under), dns.TypeA, answer},
 		{padded(255, "a", under), dns.TypeTXT, denial},
 	}
 }
 
-func withAndWithoutIPv6(t *testing.T, test func(*testing.T, *fixture, result)) {
-	t.Run("both families", func(t *testing.T) { test(t, newFixture(t), answer) })
+func withAndWithoutIPv6(t *testing.T, test func(*testing.T, *fixture, result), changes ...func(*Config)) {
+	t.Run("both families", func(t *testing.T) { test(t, newFixture(t, changes...), answer) })
 	t.Run("no IPv6 address", func(t *testing.T) {
-		test(t, newFixture(t, func(c *Config) { c.WebAddresses = onlyIPv4 }), denial)
+		test(t, newFixture(t, append(changes, func(c *Config) { c.WebAddresses = onlyIPv4 })...), denial)
 	})
+}
+
+func withEachApex(t *testing.T, test func(*testing.T, *fixture, result)) {
+	t.Run("RSA", func(t *testing.T) { withAndWithoutIPv6(t, test) })
+	t.Run("ECDSA", func(t *testing.T) { withAndWithoutIPv6(t, test, ecdsaApex(t)) })
 }
 
 func TestDelvValidatesEveryKindOfAnswer(t *testing.T) {
 	delv := testenv.Program(t, "delv")
-	withAndWithoutIPv6(t, func(t *testing.T, f *fixture, aaaa result) {
+	withEachApex(t, func(t *testing.T, f *fixture, aaaa result) {
 		addr, ds := f.serve("127.0.0.1:0"), f.cfg.Keys.DS()[0]
 		anchor := filepath.Join(t.TempDir(), "anchor.conf")
-		must(t, os.WriteFile(anchor, fmt.Appendf(nil, "trust-anchors { %s static-ds %d 13 2 %q; };\n", origin, ds.KeyTag, ds.Digest), 0o600))
+		must(t, os.WriteFile(anchor, fmt.Appendf(nil, "trust-anchors { %s static-ds %d %d 2 %q; };\n", origin, ds.KeyTag, ds.Algorithm, ds.Digest), 0o600))
 		says := map[result]string{answer: "; fully validated", denial: "; negative response, fully validated", bogus: "RRSIG failed to verify"}
 		var runs errgroup.Group
 		runs.SetLimit(4)
@@ -102,7 +111,8 @@ func TestDelvValidatesEveryKindOfAnswer(t *testing.T) {
 			runs.Go(func() error {
 				out, _ := exec.CommandContext(t.Context(), delv, "@127.0.0.1", "-p", fmt.Sprint(addr.Port()), "-a", anchor,
 					"+root="+origin, "+vtrace", "-q", c.name, "-t", dns.Type(c.qtype).String()).CombinedOutput()
-				if !strings.Contains(string(out), says[c.want]) || c.want == bogus && strings.Contains(string(out), "fully validated") {
+				shown := strings.Contains(string(out), says[c.want]) || c.want == bogus && aaaa == denial && strings.Contains(string(out), noProof)
+				if !shown || c.want == bogus && strings.Contains(string(out), "fully validated") {
 					t.Errorf("%s %s: want %s, got\n%s", c.name, dns.Type(c.qtype), c.want, out)
 				}
 				return nil
@@ -111,6 +121,9 @@ func TestDelvValidatesEveryKindOfAnswer(t *testing.T) {
 		must(t, runs.Wait())
 	})
 }
+
+// noProof is what delv says of a denial whose NSEC lists the type.
+const noProof = "nonexistence proof(s) not found"
 
 const unboundConf = `server:
 	interface: 127.0.0.1@%d
@@ -122,6 +135,7 @@ const unboundConf = `server:
 	pidfile: ""
 	use-syslog: no
 	do-not-query-localhost: no
+	do-not-query-address: 192.0.2.0/24
 	aggressive-nsec: yes
 	root-key-sentinel: no
 	qname-minimisation: yes
@@ -130,12 +144,15 @@ stub-zone:
 	name: "%s"
 	stub-addr: 127.0.0.1@%[4]d
 stub-zone:
+	name: "v.%[3]s"
+	stub-addr: 127.0.0.1@%[4]d
+stub-zone:
 	name: "."
 	stub-addr: 127.0.0.1@%[4]d
 `
 
 // startUnbound returns a function that resolves through an Unbound which knows
-// no server but f.
+// no server but f. Without the stub for v, it would follow that zone's NS records.
 func startUnbound(t *testing.T, f *fixture) func(name string, qtype uint16) result {
 	t.Helper()
 	cmd := exec.Command(testenv.Program(t, "unbound"), "-d", "-c", "unbound.conf")
@@ -157,6 +174,8 @@ func startUnbound(t *testing.T, f *fixture) func(name string, qtype uint16) resu
 		switch {
 		case reply.Rcode == dns.RcodeServerFailure:
 			return bogus
+		case reply.AuthenticatedData && reply.Rcode == dns.RcodeNameError:
+			return "NXDOMAIN"
 		case !reply.AuthenticatedData || reply.Rcode != dns.RcodeSuccess:
 			return result(reply.String())
 		case len(reply.Answer) > 0:
@@ -168,7 +187,7 @@ func startUnbound(t *testing.T, f *fixture) func(name string, qtype uint16) resu
 }
 
 func TestUnboundWithAggressiveNSEC(t *testing.T) {
-	withAndWithoutIPv6(t, func(t *testing.T, f *fixture, aaaa result) {
+	withEachApex(t, func(t *testing.T, f *fixture, aaaa result) {
 		resolve := startUnbound(t, f)
 		check := func(cases []validation) {
 			for _, c := range cases {

@@ -23,6 +23,9 @@ func allResults(result algotest.Result, but algorithmResults) algorithmResults {
 	for _, test := range algotest.Tests {
 		all[test] = result
 	}
+	if result == algotest.Validates {
+		all[algotest.MLDSA44] = algotest.Unsigned // only the reference resolver has it
+	}
 	maps.Copy(all, but)
 	return all
 }

@@ -15,16 +15,25 @@ type Query struct {
 	Name, Asked string
 	Type        uint16
 	DO, CO      bool
+	// UDP says how the reply will travel, and Cookie that it will carry that option.
+	UDP, Cookie bool
 	// Live says that the name belongs to a visit that is under way.
 	Live bool
 	// Budget limits every signature but the few that a live visit needs. It may be nil.
 	Budget Budget
 }
 
-// Answer fills in the rcode and the sections of a reply.
+// Answer fills in the rcode, the TC bit and the sections of a reply.
 func (z *Zone) Answer(reply *dns.Msg, q Query) error {
-	if child := z.childFor(q); child != nil {
-		return z.answerFromChild(reply, q, child)
+	first, second := Split(q.Name, z.cfg.Origin)
+	ofParent := second == "" && q.Type == dns.TypeDS // RFC 4035 section 3.1.4.1
+	if child := z.ahead.children[first]; child != nil && !ofParent {
+		child.answer(reply, q, second)
+		return nil
+	}
+	if z.ahead.apex != nil && (z.branches[first] == nil || ofParent) {
+		z.answerFromApex(reply, q)
+		return nil
 	}
 	if names, ok := z.forwarderNames(q); ok {
 		return z.answerForwarder(reply, q, names)
@@ -57,7 +66,7 @@ func (z *Zone) answerFrom(reply *dns.Msg, q Query, n *node, nextCloser string) e
 }
 
 func (z *Zone) answerWithData(reply *dns.Msg, q Query, n *node, rrtype uint16, nextCloser string) error {
-	if rrtype == dns.TypeNS {
+	if rrtype == dns.TypeNS && q.Name == z.cfg.Origin {
 		for _, key := range z.glue {
 			reply.Extra = z.nodes[key.owner].signed[key.rrtype].appendTo(reply.Extra, q.DO)
 		}
@@ -81,12 +90,13 @@ func (z *Zone) answerWithData(reply *dns.Msg, q Query, n *node, rrtype uint16, n
 // deny adds the SOA and the NSEC of the name, or of the wildcard that it matches
 // (RFC 9824 section 3, RFC 4035 section 3.1.3.4).
 func (z *Zone) deny(reply *dns.Msg, q Query, n *node, nextCloser string) error {
-	apex := z.nodes[z.cfg.Origin]
+	origin := z.originOf(q.Name)
+	apex := z.nodes[origin]
 	if !q.DO {
 		reply.Ns = slices.Clone(apex.records[dns.TypeSOA])
 		return nil
 	}
-	soa, err := z.lookup(Query{Name: z.cfg.Origin}, apex, dns.TypeSOA)
+	soa, err := z.lookup(Query{Name: origin}, apex, dns.TypeSOA)
 	if err != nil {
 		return err
 	}
@@ -128,7 +138,7 @@ func (z *Zone) lookup(q Query, n *node, rrtype uint16) (rrset, error) {
 
 func (z *Zone) signAt(d demand, name string, n *node, rrtype uint16) (rrset, error) {
 	if rrtype == dns.TypeNSEC {
-		next, err := successor(name, z.cfg.Origin)
+		next, err := successor(name, z.originOf(name))
 		if err != nil {
 			return rrset{}, err
 		}
@@ -147,6 +157,9 @@ func nsec(owner, next string, n *node) dns.RR {
 		types = append(types, dns.TypeNXNAME)
 	} else {
 		types = slices.AppendSeq(types, maps.Keys(n.records))
+	}
+	if n.has(dns.TypeSOA) { // a DS at the same name is the parent's
+		types = slices.DeleteFunc(types, func(rrtype uint16) bool { return rrtype == dns.TypeDS })
 	}
 	if n != nil && n.bogus {
 		// Both are always listed, or a resolver could make a valid NODATA for one

@@ -2,10 +2,7 @@ package zone
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
-	"strings"
-	"sync"
 
 	"github.com/miekg/dns"
 
@@ -16,82 +13,97 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 )
 
-// standIns complete a bogus wildcard where the deployment lacks a family, so
-// that its NSEC or NSEC3 lists both types and no denial of either can validate.
-// They are never served.
-var standIns = map[uint16]netip.Addr{dns.TypeA: netip.IPv4Unspecified(), dns.TypeAAAA: netip.IPv6Unspecified()}
+// child is the zone of one algorithm test.
+type child struct {
+	test   algotest.Test
+	origin string
+	zone   *signedzone.Zone
+	// unsigned holds the zones that [algotest.DualDenial] delegates to, by label.
+	unsigned map[string]*signedzone.Zone
+	// large holds the DNSKEY set of [algotest.LargeKeys], by whether the reply has a cookie.
+	large map[bool]rrset
+}
 
 // delegate adds each child's DS, which is all that the parent ever says of a cut
-// whose two sides it serves. A child is signed when it is first asked about.
+// whose two sides it serves.
 func (z *Zone) delegate() {
-	z.children = map[string]func() (*signedzone.Zone, error){}
-	for _, c := range z.cfg.Children {
-		z.add(c.Key.DNSKEY.ToDS(c.Test.Digest()))
-		z.children[c.Test.String()] = sync.OnceValues(func() (*signedzone.Zone, error) { return z.signChild(c) })
+	for _, c := range z.cfg.Keys.Children {
+		for _, key := range c.Signing().Delegated {
+			z.add(key.DNSKEY.ToDS(c.Test.Digest()))
+		}
 	}
 }
 
-func (z *Zone) signChild(c zonekeys.Child) (*signedzone.Zone, error) {
-	origin := c.Key.DNSKEY.Hdr.Name
-	valid, bogus := "*."+measure.ValidBranch+"."+origin, "*."+measure.BogusBranch+"."+origin
-	apex := z.nodes[z.cfg.Origin].records
-	addresses := slices.Concat(apex[dns.TypeA], apex[dns.TypeAAAA])
-	cfg := signedzone.Config{
-		Records: slices.Concat(dnssec.Renamed(origin, apex[dns.TypeSOA]), dnssec.Renamed(origin, apex[dns.TypeNS]),
-			dnssec.Renamed(valid, addresses), dnssec.Renamed(bogus, addresses)),
-		KeySigners: []dnssec.Key{c.Key}, KeyTTL: longTTL,
-		Inception: z.signed.Add(-backdating), Expiration: z.signed.Add(validity),
-		Break: func(name string, rrtype uint16) bool { return name == bogus && z.bogus.isBogus(rrtype) },
-	}
-	for rrtype, addr := range standIns {
-		if !z.valid.has(rrtype) {
-			cfg.Records = append(cfg.Records, address(bogus, addr, shortTTL))
-		}
-	}
-	if c.Test == algotest.NSEC3 {
+func (z *Zone) signChild(c *child, keys zonekeys.Child) (err error) {
+	c.origin = keys.Key.DNSKEY.Hdr.Name
+	cfg := z.presigning(keys.Signing(), z.apexRecords(c.origin))
+	switch c.test {
+	case algotest.DualDenial:
+		err = z.delegateUnsigned(c, &cfg)
+	case algotest.LargeKeys:
+		z.addWildcards(c, &cfg)
+		c.large, err = z.largeKeys(cfg)
+	case algotest.NSEC3:
 		// Without opt-out, a wildcard's answer is secure only with its NSEC3 (RFC 5155 section 8.8).
 		cfg.Denial = signedzone.NSEC3
+		fallthrough
+	default:
+		z.addWildcards(c, &cfg)
 	}
-	child, err := signedzone.New(cfg)
+	if err == nil {
+		c.zone, err = z.signWhole(cfg)
+	}
 	if err != nil {
-		return nil, fmt.Errorf("signing the zone of test %s: %w", c.Test, err)
+		return fmt.Errorf("signing the zone of test %s: %w", c.test, err)
 	}
-	for _, rr := range child.Records() {
-		if rr.Header().Rrtype == dns.TypeRRSIG {
-			z.cfg.OnSign()
-		}
-	}
-	return child, nil
-}
-
-// childFor returns the child that answers a query, or nil if the parent does,
-// as for a DS at the cut (RFC 4035 section 3.1.4.1).
-func (z *Zone) childFor(q Query) func() (*signedzone.Zone, error) {
-	below := strings.TrimSuffix(q.Name, "."+z.cfg.Origin)
-	child := z.children[below[strings.LastIndexByte(below, '.')+1:]]
-	if child == nil {
-		return nil
-	}
-	// The dot before the label may have been an escaped one.
-	if first, second := Split(q.Name, z.cfg.Origin); z.children[first] == nil || second == "" && q.Type == dns.TypeDS {
-		return nil
-	}
-	return child
-}
-
-func (z *Zone) answerFromChild(reply *dns.Msg, q Query, signed func() (*signedzone.Zone, error)) error {
-	child, err := signed()
-	if err != nil {
-		return err
-	}
-	query := &dns.Msg{Question: []dns.Question{{Name: q.Asked, Qtype: q.Type, Qclass: dns.ClassINET}}}
-	found := child.Answer(query.SetEdns0(dns.MinMsgSize, q.DO))
-	if len(found.Answer) > 0 {
-		if rrtype := found.Answer[0].Header().Rrtype; standIns[rrtype].IsValid() && !z.valid.has(rrtype) {
-			query.Question[0].Qtype = dns.TypeNULL // any absent type draws the same denial
-			found = child.Answer(query)
-		}
-	}
-	reply.Rcode, reply.Answer, reply.Ns = found.Rcode, found.Answer, found.Ns
 	return nil
+}
+
+// apexRecords returns the SOA and NS records of a zone that this server also serves.
+func (z *Zone) apexRecords(origin string) []dns.RR {
+	apex := z.nodes[z.cfg.Origin].records
+	return dnssec.Renamed(origin, slices.Concat(apex[dns.TypeSOA], apex[dns.TypeNS]))
+}
+
+func (z *Zone) addWildcards(c *child, cfg *signedzone.Config) {
+	valid, bogus := "*."+measure.ValidBranch+"."+c.origin, "*."+measure.BogusBranch+"."+c.origin
+	cfg.Records = slices.Concat(cfg.Records, z.addresses(valid), z.bogusAddresses(bogus))
+	cfg.Break = func(name string, rrtype uint16) bool { return name == bogus && z.bogus.isBogus(rrtype) }
+}
+
+// delegateUnsigned makes both branches unsigned zones, as some top-level domains are.
+// A browser cannot tell a denial from a failure, but a validator gives these
+// addresses only if the denial of their DS validates (RFC 4035 section 5.2).
+func (z *Zone) delegateUnsigned(c *child, cfg *signedzone.Config) (err error) {
+	c.unsigned = map[string]*signedzone.Zone{}
+	for _, label := range []string{measure.ValidBranch, measure.BogusBranch} {
+		origin := label + "." + c.origin
+		cfg.Records = append(cfg.Records, dnssec.Renamed(origin, z.nodes[z.cfg.Origin].records[dns.TypeNS])...)
+		c.unsigned[label], err = signedzone.New(signedzone.Config{Records: append(z.apexRecords(origin), z.addresses("*."+origin)...)})
+		if err != nil {
+			return err
+		}
+	}
+	cfg.Break = func(name string, _ uint16) bool { return name == measure.BogusBranch+"."+c.origin }
+	return nil
+}
+
+// answer is given the label of the name that lies directly under the child's origin.
+func (c *child) answer(reply *dns.Msg, q Query, label string) {
+	zone := c.zone
+	if below := c.unsigned[label]; below != nil && (q.Type != dns.TypeDS || q.Name != below.Origin()) {
+		zone = below
+	}
+	if set, ok := c.large[q.Cookie]; ok && q.Type == dns.TypeDNSKEY && q.Name == c.origin {
+		reply.Answer = dnssec.Renamed(q.Asked, set.appendTo(nil, q.DO))
+		return
+	}
+	answerFromSigned(reply, q, zone)
+	if c.test == algotest.TCP && q.UDP && slices.ContainsFunc(reply.Answer, isAddress) {
+		reply.Truncated, reply.Answer, reply.Ns = true, nil, nil
+	}
+}
+
+func isAddress(rr dns.RR) bool {
+	return rr.Header().Rrtype == dns.TypeA || rr.Header().Rrtype == dns.TypeAAAA
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/forwarder"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -41,7 +42,7 @@ func (z *Zone) answerForwarder(reply *dns.Msg, q Query, names forwarder.Names) e
 			return child.answerFrom(reply, q, child.nodes[q.Name], "")
 		}
 		var set []dns.RR // from the parent's side of the cut (RFC 4035 section 3.1.4.1)
-		for _, key := range child.cfg.Keys {
+		for _, key := range child.cfg.Keys.Apex {
 			set = append(set, key.DNSKEY.ToDS(dns.SHA256))
 		}
 		return z.answerFrom(reply, q, visitNode(set...), "")
@@ -49,18 +50,20 @@ func (z *Zone) answerForwarder(reply *dns.Msg, q Query, names forwarder.Names) e
 	return z.answerFrom(reply, q, nil, "")
 }
 
-// visitZone returns a child zone with addresses at one host. Its keys are the
-// parent's ZSKs, which every node has, and which are published before they sign.
+// visitZone returns a child zone with addresses at one host. Its keys are those
+// that sign under f, which every node has, and which are published before they sign.
 func (z *Zone) visitZone(origin, host string) *Zone {
 	child := &Zone{cfg: Config{Origin: origin, Cache: z.cfg.Cache, OnSign: z.cfg.OnSign}, signed: z.signed, lacksKSK: true}
 	parent := z.nodes[z.cfg.Origin].records
 	apex := dnssec.Renamed(origin, slices.Concat(parent[dns.TypeSOA], parent[dns.TypeNS]))
-	for _, key := range z.cfg.Keys {
-		if key.DNSKEY.Flags&dns.SEP == 0 {
-			public := *key.DNSKEY
-			public.Hdr.Name, key.DNSKEY = origin, &public
-			child.cfg.Keys, apex = append(child.cfg.Keys, key), append(apex, &public)
-		}
+	keys := z.cfg.Keys.Branch // at the cut, this is the ZSK with another flag
+	if len(keys) == 0 {
+		keys = slices.DeleteFunc(slices.Clone(z.cfg.Keys.Apex), func(key zonekeys.Key) bool { return key.DNSKEY.Flags&dns.SEP != 0 })
+	}
+	for _, key := range keys {
+		key = renamed(origin, key)
+		key.DNSKEY.Flags &^= dns.SEP
+		child.cfg.Keys.Apex, apex = append(child.cfg.Keys.Apex, key), append(apex, key.DNSKEY)
 	}
 	for _, rr := range apex {
 		rr.Header().Ttl = shortTTL // no later visit has a use for them

@@ -1,23 +1,14 @@
 package zone
 
 import (
+	"slices"
 	"time"
 
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
-)
-
-const (
-	// backdating satisfies a validator whose clock is in any wrong time zone.
-	backdating = 25 * time.Hour
-	// validity leaves six days, at worst, for a validator whose clock is ahead.
-	validity = 7 * 24 * time.Hour
-	// renewal is how long one set of signatures is served.
-	renewal = 24 * time.Hour
-	// setback is how far our own clock may step back without a renewal.
-	setback = time.Hour
+	"github.com/rollcall-dns/rollcall/internal/measure"
 )
 
 // rrset is shared between answers and never changed.
@@ -36,14 +27,33 @@ func (z *Zone) sign(d demand, records ...dns.RR) (rrset, error) {
 	return set, nil
 }
 
-func (z *Zone) signingKeys(h *dns.RR_Header) (keys []zonekeys.Key) {
-	needsKSK := h.Rrtype == dns.TypeDNSKEY && h.Name == z.cfg.Origin && !z.lacksKSK
-	for _, key := range z.cfg.Keys {
-		if isKSK := key.DNSKEY.Flags&dns.SEP != 0; key.Active && isKSK == needsKSK {
-			keys = append(keys, key)
-		}
+// signingKeys returns the ECDSA keys that sign an RRset.
+func (z *Zone) signingKeys(h *dns.RR_Header) []zonekeys.Key {
+	branch := z.branchOf(h.Name)
+	atCut := branch != "" && len(h.Name) == len(branch+"."+z.cfg.Origin)
+	switch {
+	case branch == "", atCut && h.Rrtype == dns.TypeDS:
+		return z.apexSigners(h)
+	case z.cfg.Keys.Cut >= zonekeys.CutSigned, atCut && h.Rrtype == dns.TypeDNSKEY:
+		return active(z.branches[branch])
+	case branch == measure.ForwarderBranch && !atCut:
+		// On its way down to a visit's zones, Unbound checks these with the key of
+		// whichever zone it last found, so both sign while it may or may not find a DS at f.
+		return append(z.apexSigners(h), active(z.branches[branch])...)
+	default:
+		return z.apexSigners(h)
 	}
-	return keys
+}
+
+func (z *Zone) apexSigners(h *dns.RR_Header) []zonekeys.Key {
+	needsKSK := h.Rrtype == dns.TypeDNSKEY && h.Name == z.cfg.Origin && !z.lacksKSK
+	return slices.DeleteFunc(active(z.cfg.Keys.Apex), func(key zonekeys.Key) bool {
+		return (key.DNSKEY.Flags&dns.SEP != 0) != needsKSK
+	})
+}
+
+func active(keys []zonekeys.Key) []zonekeys.Key {
+	return slices.DeleteFunc(slices.Clone(keys), func(key zonekeys.Key) bool { return !key.Active })
 }
 
 func (z *Zone) validityPeriod() (inception, expiration time.Time) {

@@ -11,7 +11,6 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/platform/hostaddr"
@@ -24,13 +23,20 @@ const (
 	shortTTL = 60
 )
 
+// The names for people with dig, beside those of the sentinel.
+const controlLabel = "control"
+
+var bogusLabels = []string{"bogus", "invalid"}
+
 // Config describes a zone.
 type Config struct {
 	// Origin has been through [Origin].
 	Origin           string
 	NameServers, Web []netip.Addr
-	Keys             []zonekeys.Key
-	Children         []zonekeys.Child
+	Keys             zonekeys.Keys
+	// Presigned is how long one set of the signatures that are made ahead of time is
+	// served. It is at least a day.
+	Presigned time.Duration
 	// Extra is further records, with owners in lower case.
 	Extra []dns.RR
 	// Cache may be shared with the zone as signed at other times.
@@ -51,8 +57,9 @@ type Zone struct {
 	prepared     map[string]*branchAnswers
 	// foreign holds the signatures that came with Config.Extra.
 	foreign map[rrKey][]dns.RR
-	// children gives each child zone by its label, signed as of the same time.
-	children map[string]func() (*signedzone.Zone, error)
+	// branches holds the keys of v, x and f by label, from the first stage of their cut.
+	branches map[string][]zonekeys.Key
+	ahead    presigned
 	// lacksKSK is true for a visit's own zone, whose ZSKs sign its DNSKEY set too.
 	lacksKSK bool
 }
@@ -73,27 +80,32 @@ type rrKey struct {
 	rrtype uint16
 }
 
-// New signs the zone's fixed records.
+// New signs the zone's fixed records, and its children.
 func New(cfg Config, now time.Time) (*Zone, error) {
-	z := &Zone{cfg: cfg, signed: now, nodes: map[string]*node{}, valid: &node{}, bogus: &node{bogus: true}}
+	cfg.Presigned = max(cfg.Presigned, renewal)
+	return build(cfg, now, presigned{})
+}
+
+// build signs whatever ahead lacks, and all that is signed with ECDSA beside it.
+func build(cfg Config, now time.Time, ahead presigned) (*Zone, error) {
+	z := &Zone{cfg: cfg, signed: now, nodes: map[string]*node{}, valid: &node{}, bogus: &node{bogus: true}, ahead: ahead}
 	z.foreign = map[rrKey][]dns.RR{}
 	z.fill()
+	z.cutBranches()
 	z.delegate()
 	if err := z.fillExtra(); err != nil {
 		return nil, err
 	}
+	if err := z.presign(); err != nil {
+		return nil, err
+	}
 	for name, n := range z.nodes {
-		signed := map[uint16]rrset{}
-		for _, rrtype := range append(slices.Collect(maps.Keys(n.records)), dns.TypeNSEC) {
-			set, err := z.signAt(demand{}, name, n, rrtype)
-			if err != nil {
-				return nil, err
-			}
-			// Ours come first: Unbound takes the signer's name from the first.
-			set.sigs = append(set.sigs, z.foreign[rrKey{owner: name, rrtype: rrtype}]...)
-			signed[rrtype] = set
+		if z.ahead.apex != nil && z.branchOf(name) == "" {
+			continue
 		}
-		n.signed = signed
+		if err := z.signNode(name, n); err != nil {
+			return nil, err
+		}
 	}
 	if err := z.prepare(); err != nil {
 		return nil, err
@@ -101,10 +113,22 @@ func New(cfg Config, now time.Time) (*Zone, error) {
 	return z, nil
 }
 
-// Fresh reports whether the zone's signatures are still the ones to serve.
-func (z *Zone) Fresh(now time.Time) bool {
-	age := time.Duration(now.Unix()-z.signed.Unix()) * time.Second // wall time, as validators see it
-	return -setback < age && age < renewal
+func (z *Zone) signNode(name string, n *node) error {
+	signed := map[uint16]rrset{}
+	for _, rrtype := range append(slices.Collect(maps.Keys(n.records)), dns.TypeNSEC) {
+		if rrtype == dns.TypeDS && z.ahead.apex != nil {
+			continue
+		}
+		set, err := z.signAt(demand{}, name, n, rrtype)
+		if err != nil {
+			return err
+		}
+		// Ours come first: Unbound takes the signer's name from the first.
+		set.sigs = append(set.sigs, z.foreign[rrKey{owner: name, rrtype: rrtype}]...)
+		signed[rrtype] = set
+	}
+	n.signed = signed
+	return nil
 }
 
 func (z *Zone) fill() {
@@ -120,7 +144,7 @@ func (z *Zone) fill() {
 		// Nothing transfers the zone, so these only have to look sane to checkers.
 		Serial: 1, Refresh: 7200, Retry: 3600, Expire: 1209600, Minttl: shortTTL,
 	})
-	for _, key := range z.cfg.Keys {
+	for _, key := range z.cfg.Keys.Apex {
 		z.add(key.DNSKEY)
 	}
 	validWildcard, bogusWildcard := "*."+measure.ValidBranch+"."+origin, "*."+measure.BogusBranch+"."+origin
@@ -131,8 +155,8 @@ func (z *Zone) fill() {
 	}
 	z.nodes[bogusWildcard].bogus = true
 	z.valid.records, z.bogus.records = z.nodes[validWildcard].records, z.nodes[bogusWildcard].records
-	for _, branch := range []string{measure.ValidBranch, measure.BogusBranch, measure.ForwarderBranch} {
-		z.nodes[branch+"."+origin] = &node{}
+	for _, branch := range branchLabels {
+		z.nodes[branch+"."+origin] = &node{records: map[uint16][]dns.RR{}}
 	}
 }
 
@@ -173,9 +197,9 @@ func (z *Zone) fixed(label, child string) *node {
 	switch {
 	case child != "":
 		return nil
-	case label == "bogus", label == "invalid":
+	case slices.Contains(bogusLabels, label):
 		return z.bogus
-	case label == "control", strings.HasPrefix(label, "root-key-sentinel-"), strings.HasPrefix(label, "kskroll-sentinel-"):
+	case label == controlLabel, strings.HasPrefix(label, "root-key-sentinel-"), strings.HasPrefix(label, "kskroll-sentinel-"):
 		return z.valid
 	default:
 		return nil

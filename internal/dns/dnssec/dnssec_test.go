@@ -2,12 +2,18 @@ package dnssec
 
 import (
 	"bytes"
+	"encoding/base64"
 	"errors"
 	"math/rand/v2"
+	"os"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/dns/zonefile"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
 var epoch = time.Date(2026, 10, 11, 0, 0, 0, 0, time.UTC)
@@ -130,5 +136,26 @@ func TestOnlyALoneAsteriskIsAWildcard(t *testing.T) {
 				t.Errorf("algorithm %d, %s: %v, %v", algorithm, owner, sig, err)
 			}
 		}
+	}
+}
+
+func TestMLDSAGivesTheDraftsExample(t *testing.T) {
+	text := string(must(os.ReadFile(testenv.Data(t, "mldsa", "vector.txt"))))
+	_, text, _ = strings.Cut(text, "PrivateKey: ")
+	seed, text, _ := strings.Cut(text, "\n")
+	records := must(zonefile.Parse(text, ".", ""))
+	public, ds, rrset, sig := records[0].(*dns.DNSKEY), records[1].(*dns.DS), records[2:3], records[3].(*dns.RRSIG)
+	key := must(ParsePrivate(must(base64.StdEncoding.DecodeString(seed)), "example.com", MLDSA44, KSK))
+	if !dns.IsDuplicate(key.DNSKEY, public) || !strings.EqualFold(key.DS().Digest, ds.Digest) {
+		t.Errorf("the seed gives %s", key.DS())
+	}
+	if ours := must(key.Sign(rrset, Time(sig.Inception, epoch), Time(sig.Expiration, epoch))); ours.Signature != sig.Signature {
+		t.Error("our signature is not the draft's")
+	}
+	if err := Verify(sig, public, rrset); err != nil {
+		t.Error(err)
+	}
+	if Corrupt(sig) != nil || !errors.Is(Verify(sig, public, rrset), ErrSignature) {
+		t.Error("a broken signature verifies")
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"slices"
 
 	"github.com/cloudflare/circl/sign/ed448"
+	"github.com/cloudflare/circl/sign/mldsa/mldsa44"
 	"github.com/miekg/dns"
 )
 
@@ -32,10 +33,13 @@ const (
 	maxDraws = 100
 )
 
+// MLDSA44 is the algorithm of draft-westerbaan-dnssec-mldsa, which miekg/dns does not know.
+const MLDSA44 uint8 = 18
+
 // Algorithms lists the algorithms that this package signs and verifies with.
 var Algorithms = [...]uint8{
 	dns.RSASHA1, dns.RSASHA1NSEC3SHA1, dns.RSASHA256, dns.RSASHA512,
-	dns.ECDSAP256SHA256, dns.ECDSAP384SHA384, dns.ED25519, dns.ED448,
+	dns.ECDSAP256SHA256, dns.ECDSAP384SHA384, dns.ED25519, dns.ED448, MLDSA44,
 }
 
 // ErrAlgorithm means that an algorithm is not among [Algorithms].
@@ -103,6 +107,13 @@ func (k Key) Revoked() Key {
 	return Key{DNSKEY: &record, Private: k.Private}
 }
 
+// For returns the same key as another zone's.
+func (k Key) For(zone string) Key {
+	record := *k.DNSKEY
+	record.Hdr.Name = dns.CanonicalName(zone)
+	return Key{DNSKEY: &record, Private: k.Private}
+}
+
 // generatePair returns a private key, and its public half in DNSKEY form.
 func generatePair(random io.Reader, algorithm uint8) (crypto.Signer, []byte, error) {
 	switch algorithm {
@@ -118,6 +129,12 @@ func generatePair(random io.Reader, algorithm uint8) (crypto.Signer, []byte, err
 	case dns.ED448:
 		public, private, err := ed448.GenerateKey(random)
 		return private, public, err
+	case MLDSA44:
+		seed := make([]byte, mldsa44.SeedSize)
+		if _, err := io.ReadFull(random, seed); err != nil {
+			return nil, nil, err
+		}
+		return parsePair(seed, algorithm)
 	}
 	return nil, nil, ErrAlgorithm
 }

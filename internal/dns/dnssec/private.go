@@ -10,11 +10,12 @@ import (
 	"fmt"
 
 	"github.com/cloudflare/circl/sign/ed448"
+	"github.com/cloudflare/circl/sign/mldsa/mldsa44"
 	"github.com/miekg/dns"
 )
 
 // MarshalPrivate returns the private key: PKCS #1 for RSA, the scalar for ECDSA
-// and the seed for EdDSA.
+// and the seed for EdDSA and ML-DSA.
 func (k Key) MarshalPrivate() ([]byte, error) {
 	switch private := k.Private.(type) {
 	case *rsa.PrivateKey:
@@ -24,6 +25,8 @@ func (k Key) MarshalPrivate() ([]byte, error) {
 	case ed25519.PrivateKey:
 		return private.Seed(), nil
 	case ed448.PrivateKey:
+		return private.Seed(), nil
+	case *mldsa44.PrivateKey:
 		return private.Seed(), nil
 	}
 	return nil, ErrAlgorithm
@@ -59,6 +62,11 @@ func parsePair(data []byte, algorithm uint8) (crypto.Signer, []byte, error) {
 		if len(data) == ed448.SeedSize {
 			private := ed448.NewKeyFromSeed(data)
 			return private, private[ed448.SeedSize:], nil
+		}
+	case MLDSA44:
+		if len(data) == mldsa44.SeedSize {
+			public, private := mldsa44.NewKeyFromSeed((*[mldsa44.SeedSize]byte)(data))
+			return private, public.Bytes(), nil
 		}
 	default:
 		return nil, nil, ErrAlgorithm

@@ -13,6 +13,7 @@ import (
 	"math/big"
 
 	"github.com/cloudflare/circl/sign/ed448"
+	"github.com/cloudflare/circl/sign/mldsa/mldsa44"
 	"github.com/miekg/dns"
 )
 
@@ -25,7 +26,7 @@ const minModulus, maxModulus, maxExponent = 64, 512, 4
 
 // digest returns what an algorithm signs of some data.
 func digest(algorithm uint8, data []byte) ([]byte, crypto.Hash) {
-	if algorithm == dns.ED25519 || algorithm == dns.ED448 {
+	if algorithm == dns.ED25519 || beyondLibrary(algorithm) {
 		return data, 0
 	}
 	hash := dns.AlgorithmToHash[algorithm]
@@ -70,6 +71,9 @@ func verifyUnaided(sig *dns.RRSIG, key *dns.DNSKEY, rrset []dns.RR) error {
 	switch sum, hash := digest(sig.Algorithm, data); sig.Algorithm {
 	case dns.ED448:
 		good = ed448.Verify(public, sum, signature, "")
+	case MLDSA44:
+		var key mldsa44.PublicKey
+		good = key.UnmarshalBinary(public) == nil && len(signature) == mldsa44.SignatureSize && mldsa44.Verify(&key, sum, nil, signature)
 	case dns.ED25519:
 		good = len(public) == ed25519.PublicKeySize && ed25519.Verify(public, sum, signature)
 	case dns.ECDSAP256SHA256:

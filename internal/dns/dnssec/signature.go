@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cloudflare/circl/sign/ed448"
+	"github.com/cloudflare/circl/sign/mldsa/mldsa44"
 	"github.com/miekg/dns"
 )
 
@@ -29,8 +30,8 @@ func (k Key) Sign(rrset []dns.RR, inception, expiration time.Time) (*dns.RRSIG, 
 	h := rrset[0].Header()
 	sig := NewRRSIG(k.DNSKEY, h, inception, expiration)
 	var err error
-	if private, ok := k.Private.(ed448.PrivateKey); ok {
-		err = signEd448(sig, private, rrset)
+	if beyondLibrary(sig.Algorithm) {
+		err = signUnaided(sig, k.Private, rrset)
 	} else if h.Name == rootWildcard {
 		err = signRootWildcard(sig, deterministic{k.Private}, rrset)
 	} else {
@@ -86,13 +87,27 @@ func (d deterministic) Sign(_ io.Reader, digest []byte, opts crypto.SignerOpts) 
 	return d.Signer.Sign(nil, digest, opts)
 }
 
-func signEd448(sig *dns.RRSIG, private ed448.PrivateKey, rrset []dns.RR) error {
+// beyondLibrary reports whether miekg/dns lacks one of [Algorithms].
+func beyondLibrary(algorithm uint8) bool { return algorithm == dns.ED448 || algorithm == MLDSA44 }
+
+// signUnaided signs the data unhashed and with an empty context, as both of those algorithms do.
+func signUnaided(sig *dns.RRSIG, private crypto.Signer, rrset []dns.RR) error {
 	data, err := SignedData(sig, rrset)
 	if err != nil {
 		return err
 	}
-	sig.Signature = base64.StdEncoding.EncodeToString(ed448.Sign(private, data, ""))
-	return nil
+	var raw []byte
+	switch private := private.(type) {
+	case ed448.PrivateKey:
+		raw = ed448.Sign(private, data, "")
+	case *mldsa44.PrivateKey:
+		raw = make([]byte, mldsa44.SignatureSize)
+		err = mldsa44.SignTo(private, data, nil, false, raw)
+	default:
+		err = dns.ErrPrivKey
+	}
+	sig.Signature = base64.StdEncoding.EncodeToString(raw)
+	return err
 }
 
 // Corrupt flips a bit where every algorithm's signature stays well-formed, so that
@@ -118,9 +133,9 @@ func Verify(sig *dns.RRSIG, key *dns.DNSKEY, rrset []dns.RR) error {
 		return fmt.Errorf("%w: %s is outside %s", ErrSignature, sig.Hdr.Name, sig.SignerName)
 	}
 	err := sig.Verify(key, rrset)
-	// It objects to Ed448 and to [rootWildcard] only after every check of the records
-	// has passed.
-	if sig.Algorithm == dns.ED448 && errors.Is(err, dns.ErrAlg) || sig.Labels == 0 && errors.Is(err, dns.ErrRdata) {
+	// It objects to an algorithm that it lacks, and to [rootWildcard], only after every
+	// check of the records has passed.
+	if beyondLibrary(sig.Algorithm) && errors.Is(err, dns.ErrAlg) || sig.Labels == 0 && errors.Is(err, dns.ErrRdata) {
 		err = verifyUnaided(sig, key, rrset)
 	}
 	if err != nil {

@@ -135,6 +135,9 @@ func TestDelvValidatesEveryKindOfAnswer(t *testing.T) {
 
 func TestDelvValidatesEveryAlgorithm(t *testing.T) {
 	for _, algorithm := range dnssec.Algorithms {
+		if algorithm == dnssec.MLDSA44 {
+			continue // BIND lacks it, so the draft's example is its test
+		}
 		t.Run(dns.AlgorithmToString[algorithm], func(t *testing.T) {
 			delv := serve(t, config(algorithm, signedzone.NSEC))
 			delv("x.wild.lab. A", secure)

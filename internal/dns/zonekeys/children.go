@@ -1,130 +1,129 @@
 package zonekeys
 
 import (
-	"crypto/rand"
-	"encoding/json"
-	"errors"
+	"crypto/sha3"
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
+	"io"
+	"slices"
+
+	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
-	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
 )
 
-const (
-	childKeysFile    = "algorithm-keys.json"
-	childKeysVersion = 1
-)
+// shortZSKBits is the size that is planned for the root's RSA ZSK while two algorithms sign.
+const shortZSKBits = 1536
 
-// Child is the zone of one algorithm test. Its one key signs all of it.
+// Child is the zone of one algorithm test.
 type Child struct {
 	Test algotest.Test
-	Key  dnssec.Key
+	// Key signs its DNSKEY set, and in most tests all the rest.
+	Key dnssec.Key
+
+	signing *Signing
 }
 
-// storedChildKeys holds the key of each algorithm test's zone, by the test's name.
-type storedChildKeys struct {
-	Version int                       `json:"version"`
-	Keys    map[string]storedChildKey `json:"keys"`
-}
-
-type storedChildKey struct {
-	// Tag shows up a damaged private key.
-	Tag     uint16 `json:"tag"`
-	Private []byte `json:"private"`
-}
-
-// ensureChildKeys stores keys in a folder that has none. Of several processes
-// that try at once, one succeeds and the others leave its file alone.
-func ensureChildKeys(dir, origin string) error {
-	path := filepath.Join(dir, childKeysFile)
-	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
-		return err
+// Signing returns all of the zone's keys.
+func (c Child) Signing() Signing {
+	if c.signing != nil {
+		return *c.signing
 	}
-	data, err := newChildKeys(origin)
-	if err == nil {
-		err = atomicfile.Create(path, data, 0o600)
-	}
-	if err != nil && !errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("making the keys of the algorithm tests, which every DNS node must share: %w", err)
-	}
-	return nil
+	only := []dnssec.Key{c.Key}
+	return Signing{Published: only, Delegated: only, KeySigners: only, ZoneSigners: only}
 }
 
-func newChildKeys(origin string) ([]byte, error) {
-	file := storedChildKeys{Version: childKeysVersion, Keys: map[string]storedChildKey{}}
-	for _, t := range algotest.Tests[:algotest.LargeKeys] {
-		key, err := newChildKey(t, origin, file)
+// loadChildren gives each zone the keys of every generation: one, or two in a replacement.
+func loadChildren(dir string, file storedKeys) ([]Child, error) {
+	generations := file.of(testsKey)
+	if len(generations) == 0 {
+		generations = []*storedKey{{State: stateActive}}
+	}
+	children := make([]Child, len(algotest.Tests))
+	for _, t := range algotest.Tests {
+		children[t] = Child{Test: t, signing: new(Signing)}
+	}
+	for _, stored := range generations {
+		g, err := newGeneration(dir, file.Zone, stored)
 		if err != nil {
 			return nil, err
 		}
-		private, err := key.MarshalPrivate()
-		if err != nil {
-			return nil, err
+		for _, t := range algotest.Tests {
+			ksks, zsks, err := g.keysOf(t)
+			if err != nil {
+				return nil, fmt.Errorf("deriving the keys of test %s: %w", t, err)
+			}
+			children[t].add(ksks, zsks, stored.active())
 		}
-		file.Keys[t.String()] = storedChildKey{Tag: key.Tag(), Private: private}
-	}
-	data, err := json.MarshalIndent(file, "", "  ")
-	return append(data, '\n'), err
-}
-
-// newChildKey lets the two RSA zones share a modulus, as finding one is nearly
-// all the cost. A signature names its hash, so neither's can pass for the other's.
-func newChildKey(t algotest.Test, origin string, made storedChildKeys) (dnssec.Key, error) {
-	name := t.String() + "." + origin
-	if t == algotest.RSASHA512 {
-		key, err := dnssec.ParsePrivate(made.Keys[algotest.RSASHA256.String()].Private, name, t.Algorithm(), dnssec.KSK)
-		if err != nil || key.Tag() != 0 {
-			return key, err
-		}
-	}
-	return dnssec.Generate(rand.Reader, name, t.Algorithm(), dnssec.KSK)
-}
-
-func loadChildKeys(dir, origin string) ([]Child, error) {
-	if err := ensureChildKeys(dir, origin); err != nil {
-		return nil, err
-	}
-	path := filepath.Join(dir, childKeysFile)
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, fmt.Errorf("reading the keys of the algorithm tests: %w", err)
-	}
-	children, err := parseChildKeys(data, origin)
-	if err != nil {
-		return nil, fmt.Errorf("reading the keys of the algorithm tests from %s: %w", path, err)
 	}
 	return children, nil
 }
 
-func parseChildKeys(data []byte, origin string) ([]Child, error) {
-	var file storedChildKeys
-	err := json.Unmarshal(data, &file)
+// add takes no ZSKs for a zone whose one key signs all of it. A KSK that signs only
+// keys is left out of the DNSKEY set until its turn, to keep that small.
+func (c *Child) add(ksks, zsks []dnssec.Key, active bool) {
+	s := c.signing
+	if len(zsks) == 0 {
+		zsks = ksks
+	} else if active {
+		s.Published = append(s.Published, ksks...)
+	}
+	s.Published, s.Delegated = append(s.Published, zsks...), append(s.Delegated, ksks...)
+	if active {
+		c.Key, s.KeySigners, s.ZoneSigners = ksks[0], ksks, zsks
+	}
+}
+
+// generation is one set of keys for all the tests. Those that are not stored are derived
+// from the private key of alg8, so nodes that share that agree on a new test's too.
+type generation struct {
+	origin string
+	// stored holds the keys of the first tests, and always that of alg8.
+	stored   []dnssec.Key
+	secret   []byte
+	shortZSK dnssec.Key
+}
+
+func newGeneration(dir, origin string, key *storedKey) (g generation, err error) {
+	g = generation{origin: origin, stored: []dnssec.Key{key.pair}}
+	if len(key.Private) == 0 {
+		if g.stored, err = loadChildKeys(dir, origin); err != nil {
+			return g, err
+		}
+	}
+	if g.secret, err = g.stored[algotest.RSASHA256].MarshalPrivate(); err != nil {
+		return g, err
+	}
+	g.shortZSK, err = dnssec.DeriveRSA(g.stream("short zsk"), origin, shortZSKBits, dnssec.ZSK)
+	return g, err
+}
+
+func (g generation) stream(purpose string) io.Reader {
+	stream := sha3.NewCSHAKE256(nil, []byte("rollcall test key: "+purpose))
+	_, _ = stream.Write(g.secret) // never fails
+	return stream
+}
+
+// keysOf lets the RSA zones share their moduli, as finding one is nearly all the cost.
+// A signature names its zone and its hash, so none can pass for another's.
+func (g generation) keysOf(t algotest.Test) (ksks, zsks []dnssec.Key, err error) {
+	name, stream := t.String()+"."+g.origin, g.stream(t.String())
+	ksk, zsk := g.stored[algotest.RSASHA256].For(name), g.shortZSK.For(name)
 	switch {
-	case file.Version > childKeysVersion:
-		return nil, fmt.Errorf("format %d is from a newer release of Rollcall; this one reads format %d", file.Version, childKeysVersion)
-	case err != nil:
-		return nil, err
-	case file.Version < 1:
-		return nil, errors.New("the file has no format version")
+	case int(t) < len(g.stored):
+		ksk = g.stored[t].For(name)
+	case t == algotest.RSA1536:
+		zsks = []dnssec.Key{zsk}
+	case t == algotest.DualSigned, t == algotest.DualDenial:
+		ksks, zsks = []dnssec.Key{ksk}, []dnssec.Key{zsk}
+		if ksk, err = dnssec.Generate(stream, name, dns.ECDSAP256SHA256, dnssec.KSK); err == nil {
+			zsk, err = dnssec.Generate(stream, name, dns.ECDSAP256SHA256, dnssec.ZSK, ksk)
+		}
+		zsks = append(zsks, zsk)
+	case slices.Contains([]uint8{dns.RSASHA256, dns.RSASHA512}, t.Algorithm()):
+		ksk.DNSKEY.Algorithm = t.Algorithm()
+	default:
+		ksk, err = dnssec.Generate(stream, name, t.Algorithm(), dnssec.KSK)
 	}
-	var children []Child
-	for _, t := range algotest.Tests[:algotest.LargeKeys] {
-		stored, ok := file.Keys[t.String()]
-		if !ok {
-			return nil, fmt.Errorf("there is no key for %s", t)
-		}
-		key, err := dnssec.ParsePrivate(stored.Private, t.String()+"."+origin, t.Algorithm(), dnssec.KSK)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", t, err)
-		}
-		if key.Tag() != stored.Tag || stored.Tag == 0 {
-			return nil, fmt.Errorf("%s: the private key does not match the tag", t)
-		}
-		children = append(children, Child{Test: t, Key: key})
-	}
-	return children, nil
+	return append(ksks, ksk), zsks, err
 }

@@ -1,8 +1,11 @@
 package zonekeys
 
 import (
+	"crypto/sha3"
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -10,25 +13,37 @@ import (
 	"github.com/miekg/dns"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 )
 
 var sharedChildKeys = sync.OnceValues(func() ([]byte, error) { return newChildKeys(origin) })
 
-// keysDir returns a folder that has the children's keys already, as RSA is slow to make.
-func keysDir(t testing.TB) string {
-	t.Helper()
-	data, err := sharedChildKeys()
+// Nodes of different releases serve one zone, so what a stored key leads to may never change.
+func TestDerivedKeysNeverChange(t *testing.T) {
+	key, err := dnssec.DeriveRSA(sha3.NewSHAKE256(), origin, 2048, dnssec.KSK)
 	must(t, err)
-	dir := t.TempDir()
-	must(t, os.WriteFile(filepath.Join(dir, childKeysFile), data, 0o600))
-	return dir
+	private, err := key.MarshalPrivate()
+	must(t, err)
+	children, err := loadChildren("", storedKeys{Zone: origin, Keys: []storedKey{
+		{Role: roleTests, State: stateActive, Algorithm: dns.RSASHA256, Private: private, pair: key},
+	}})
+	must(t, err)
+	var tags []uint16
+	for _, c := range children {
+		for _, key := range c.Signing().Published {
+			tags = append(tags, key.Tag())
+		}
+	}
+	const want = "[55837 55839 16721 6495 34717 23611 5792 18707 12459 60936 55837 55837 55837 8525 384 56398 55837 50405 384 53543 55837 384 27305]"
+	if got := fmt.Sprint(tags); got != want {
+		t.Errorf("got the tags %s", got)
+	}
 }
 
 func TestNodesThatStartAtOnceShareNewChildKeys(t *testing.T) {
-	dir := keysDir(t)
-	must(t, Generate(dir, origin))
-	must(t, os.Remove(filepath.Join(dir, childKeysFile)))
+	dir := saved.ZoneKeys(t, origin)
 	var loaded [3]*Keys
 	var nodes errgroup.Group
 	for i := range loaded {
@@ -37,7 +52,8 @@ func TestNodesThatStartAtOnceShareNewChildKeys(t *testing.T) {
 	must(t, nodes.Wait())
 	for _, keys := range loaded[1:] {
 		for _, test := range algotest.Tests {
-			if !dns.IsDuplicate(keys.Children[test].Key.DNSKEY, loaded[0].Children[test].Key.DNSKEY) {
+			if !slices.EqualFunc(keys.Children[test].Signing().Published, loaded[0].Children[test].Signing().Published,
+				func(a, b dnssec.Key) bool { return dns.IsDuplicate(a.DNSKEY, b.DNSKEY) }) {
 				t.Errorf("two nodes have different keys for %s", test)
 			}
 		}
@@ -69,7 +85,7 @@ func FuzzParseChildKeys(f *testing.F) {
 	must(f, err)
 	f.Add(data)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if children, err := parseChildKeys(data, origin); err == nil && len(children) != len(algotest.Tests) {
+		if children, err := parseChildKeys(data, origin); err == nil && len(children) != len(filedTests) {
 			t.Errorf("got %d keys", len(children))
 		}
 	})

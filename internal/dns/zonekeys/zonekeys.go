@@ -3,36 +3,25 @@ package zonekeys
 
 import (
 	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
-	"crypto/sha256"
-	"encoding/base64"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
-	"time"
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
 )
 
 const (
-	// File is the file, in the keys' folder, that holds the KSK and the ZSK.
+	// File is the file, in the keys' folder, that holds the zone's keys.
 	File = "zone-keys.json"
 	// TTL is that of the DNSKEY and DS records, in seconds.
 	TTL = 3600
-
-	keysVersion = 1
-
-	roleKSK = "ksk"
-	roleZSK = "zsk"
-
-	stateActive    = "active"
-	statePublished = "published"
+	// MaxRSAZoneLen is the longest zone, without its final dot, under which the repeats
+	// of the RSA tests fit too.
+	MaxRSAZoneLen = visit.MaxZoneLen - len("-1") - len("alg8.")
 )
 
 // Keys are a zone's signing keys.
@@ -41,6 +30,11 @@ type Keys struct {
 	Origin string
 	// Apex is the zone's own DNSKEY set.
 	Apex []Key
+	// Presigned says how the apex is signed once RSA keys sign it. Until then it is nil.
+	Presigned *Signing
+	// Branch is the DNSKEY set of v, x and f, and Cut how far those are zones of their own.
+	Branch []Key
+	Cut    Cut
 	// Children are the zones of the algorithm tests.
 	Children []Child
 	// CookieSecret is derived from the active KSK, so that every node that has the
@@ -50,181 +44,96 @@ type Keys struct {
 	stored storedKeys
 }
 
-// Key is a key in the zone's DNSKEY set.
+// Key is a key in a DNSKEY set.
 type Key struct {
-	DNSKEY  *dns.DNSKEY
+	DNSKEY *dns.DNSKEY
+	// Private is nil for an RSA key, which signs only through a [Signing].
 	Private *ecdsa.PrivateKey
 	// Active is false for a key that is published but signs nothing.
 	Active bool
 }
 
-type storedKeys struct {
-	Version int         `json:"version"`
-	Zone    string      `json:"zone"`
-	Keys    []storedKey `json:"keys"`
+// Signing is the keys of a zone that is signed in full ahead of time.
+type Signing struct {
+	// Published is the DNSKEY set. Delegated are the keys that have a DS in the parent.
+	Published, Delegated []dnssec.Key
+	// KeySigners sign the DNSKEY set, and ZoneSigners all the rest.
+	KeySigners, ZoneSigners []dnssec.Key
 }
 
-type storedKey struct {
-	Role      string `json:"role"`
-	State     string `json:"state"`
-	Algorithm uint8  `json:"algorithm"`
-	// Tag is there for people, and shows up a damaged private key.
-	Tag     uint16 `json:"tag"`
-	Private []byte `json:"private"`
-	// Since is when a rollover last moved the key that it brings in.
-	Since time.Time `json:"since,omitzero"`
-}
-
-// Generate makes a KSK and a ZSK for a zone, and keys for the child zones of
-// its algorithm tests. It stores them in dir, for its owner's eyes only. Keys
-// already there are kept, and the error wraps fs.ErrExist.
+// Generate makes the keys of a zone with an RSA apex, and of its child zones. It
+// stores them in dir, for its owner's eyes only. Keys already there are kept, and
+// the error wraps fs.ErrExist.
 func Generate(dir, name string) error {
-	return generateKeys(dir, name, func() (*ecdsa.PrivateKey, error) {
-		return ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	})
-}
-
-func generateKeys(dir, name string, generate func() (*ecdsa.PrivateKey, error)) error {
-	origin := dns.CanonicalName(name)
-	file := storedKeys{Version: keysVersion, Zone: origin}
-	for _, role := range []string{roleKSK, roleZSK} {
-		key, err := newKey(file, role, generate)
-		if err != nil {
-			return fmt.Errorf("generating a key for %s: %w", origin, err)
-		}
-		file.Keys = append(file.Keys, key)
+	file := storedKeys{Version: keysVersion, Zone: dns.CanonicalName(name)}
+	if err := CheckRSAZone(name); err != nil {
+		return err
 	}
-	data, err := json.MarshalIndent(file, "", "  ")
+	for _, kind := range []kind{rsaKSK, rsaZSK, branchKey, testsKey} {
+		if err := file.add(kind, stateActive); err != nil {
+			return err
+		}
+	}
+	data, err := file.marshal()
 	if err != nil {
 		return err
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return fmt.Errorf("making the folder for the zone's keys: %w", err)
 	}
-	if err := atomicfile.Create(filepath.Join(dir, File), append(data, '\n'), 0o600); err != nil {
-		return err
+	return atomicfile.Create(filepath.Join(dir, File), data, 0o600)
+}
+
+// CheckRSAZone says why a zone's name is too long for an RSA apex, if it is.
+func CheckRSAZone(name string) error {
+	if length := len(dns.Fqdn(name)) - 1; length > MaxRSAZoneLen {
+		return fmt.Errorf("the zone's name has %d characters, which leaves no room for the names of the RSA tests: use at most %d",
+			length, MaxRSAZoneLen)
 	}
-	return ensureChildKeys(dir, origin)
+	return nil
 }
 
-// newKey tries until it has a usable tag: miekg/dns will not sign with 0, and
-// validators limit how many keys of one tag they try.
-func newKey(file storedKeys, role string, generate func() (*ecdsa.PrivateKey, error)) (storedKey, error) {
-	for {
-		private, err := generate()
-		if err != nil {
-			return storedKey{}, err
-		}
-		public, err := dnskey(file.Zone, role, private)
-		if err != nil {
-			return storedKey{}, err
-		}
-		key := storedKey{Role: role, State: stateActive, Algorithm: public.Algorithm, Tag: public.KeyTag()}
-		if usableTag(key.Tag, file.Keys) {
-			key.Private, err = private.Bytes()
-			return key, err
-		}
-	}
-}
-
-func usableTag(tag uint16, others []storedKey) bool {
-	return tag != 0 && !slices.ContainsFunc(others, func(k storedKey) bool { return k.Tag == tag })
-}
-
-func dnskey(origin, role string, private *ecdsa.PrivateKey) (*dns.DNSKEY, error) {
-	point, err := private.PublicKey.Bytes()
+// Load reads the keys that are stored for a zone. If they are of release 0.1 and dir
+// lacks those of the algorithm tests, it makes and stores them.
+func Load(dir, name string) (*Keys, error) {
+	keys, err := LoadApex(dir, name)
 	if err != nil {
 		return nil, err
 	}
-	key := &dns.DNSKEY{
-		Hdr:   dns.RR_Header{Name: origin, Rrtype: dns.TypeDNSKEY, Class: dns.ClassINET, Ttl: TTL},
-		Flags: dns.ZONE, Protocol: 3, Algorithm: dns.ECDSAP256SHA256,
-		PublicKey: base64.StdEncoding.EncodeToString(point[1:]), // x and y alone (RFC 6605 section 4)
+	if keys.Children, err = loadChildren(dir, keys.stored); err != nil {
+		return nil, err
 	}
-	if role == roleKSK {
-		key.Flags |= dns.SEP
-	}
-	return key, nil
+	return keys, nil
 }
 
-// Load reads the keys that [Generate] stored for a zone. If dir lacks
-// those of the algorithm tests, it makes and stores them.
-func Load(dir, name string) (*Keys, error) {
-	origin := dns.CanonicalName(name)
+// LoadApex is [Load] without the children. It is quick, and writes nothing.
+func LoadApex(dir, name string) (*Keys, error) {
 	path := filepath.Join(dir, File)
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("reading the zone's keys: %w", err)
 	}
-	keys, err := parseKeys(data, origin)
+	keys, err := parseKeys(data, dns.CanonicalName(name))
 	if err != nil {
 		return nil, fmt.Errorf("reading the zone's keys from %s: %w", path, err)
 	}
-	if keys.Children, err = loadChildKeys(dir, origin); err != nil {
-		return nil, err
-	}
 	return keys, nil
 }
 
-func parseKeys(data []byte, origin string) (*Keys, error) {
-	var file storedKeys
-	err := json.Unmarshal(data, &file)
-	switch {
-	case file.Version > keysVersion:
-		return nil, fmt.Errorf("format %d is from a newer release of Rollcall; this one reads format %d", file.Version, keysVersion)
-	case err != nil:
-		return nil, err
-	case file.Version < 1:
-		return nil, errors.New("the file has no format version")
-	case file.Zone != origin:
-		return nil, fmt.Errorf("they are for zone %q, not %q", file.Zone, origin)
-	}
-	keys, active := &Keys{Origin: origin, stored: file}, map[string][]byte{}
-	for i, stored := range file.Keys {
-		key, err := stored.parse(origin, file.Keys[:i])
-		if err != nil {
-			return nil, fmt.Errorf("key %d: %w", stored.Tag, err)
-		}
-		if keys.Apex = append(keys.Apex, key); key.Active {
-			active[stored.Role] = stored.Private
-		}
-	}
-	if active[roleKSK] == nil || active[roleZSK] == nil {
-		return nil, errors.New("the zone needs an active ksk and an active zsk")
-	}
-	sum := sha256.Sum256(append([]byte("rollcall server cookie"), active[roleKSK]...))
-	copy(keys.CookieSecret[:], sum[:])
-	return keys, nil
+// OnRSA reports whether the apex's DNSKEY set has only RSA keys.
+func (k *Keys) OnRSA() bool {
+	return k.Presigned != nil && (k.stored.Move.Step == 0 || k.stored.Move.Step >= moveOldKeysGone)
 }
 
-func (k storedKey) parse(origin string, others []storedKey) (Key, error) {
-	switch {
-	case k.Role != roleKSK && k.Role != roleZSK:
-		return Key{}, fmt.Errorf("role %q is neither %s nor %s", k.Role, roleKSK, roleZSK)
-	case k.State != stateActive && k.State != statePublished:
-		return Key{}, fmt.Errorf("state %q is neither %s nor %s", k.State, stateActive, statePublished)
-	case k.Algorithm != dns.ECDSAP256SHA256:
-		return Key{}, fmt.Errorf("algorithm %d is not ECDSA P-256 (13)", k.Algorithm)
-	case !usableTag(k.Tag, others):
-		return Key{}, errors.New("its tag is 0 or another key's")
-	}
-	private, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), k.Private)
-	if err != nil {
-		return Key{}, err
-	}
-	public, err := dnskey(origin, k.Role, private)
-	if err != nil {
-		return Key{}, err
-	}
-	if public.KeyTag() != k.Tag {
-		return Key{}, errors.New("the private key does not match the tag")
-	}
-	return Key{DNSKEY: public, Private: private, Active: k.State == stateActive}, nil
-}
-
-// DS returns a SHA-256 DS record for each KSK, active or only published.
+// DS returns the SHA-256 DS records that the parent zone should hold.
 func (k *Keys) DS() []*dns.DS {
 	var set []*dns.DS
+	if k.Presigned != nil {
+		for _, key := range k.Presigned.Delegated {
+			set = append(set, key.DS())
+		}
+		return set
+	}
 	for _, key := range k.Apex {
 		if key.DNSKEY.Flags&dns.SEP != 0 {
 			set = append(set, key.DNSKEY.ToDS(dns.SHA256))

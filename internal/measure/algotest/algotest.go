@@ -42,6 +42,9 @@ const (
 // algorithmMLDSA44 is not yet known to miekg/dns.
 const algorithmMLDSA44 = 18
 
+// LargeAnswer is the size in bytes of the DNSKEY answer of [LargeKeys].
+const LargeAnswer = 1425
+
 // Tests lists every test, in order.
 var Tests = [...]Test{
 	RSASHA256, RSASHA512, ECDSAP256, ECDSAP384, Ed25519, Ed448, DigestSHA1, DigestSHA256, DigestSHA384, NSEC3,

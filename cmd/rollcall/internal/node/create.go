@@ -17,6 +17,9 @@ import (
 // Create fills a new or empty folder, and returns the records for the parent
 // zone. No step overwrites a file.
 func Create(folder config.Folder, s config.Settings, now time.Time) (delegation string, err error) {
+	if err := zonekeys.CheckRSAZone(s.Zone); err != nil {
+		return "", err
+	}
 	if err := claim(folder); err != nil {
 		return "", err
 	}

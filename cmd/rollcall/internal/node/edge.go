@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/authserver"
-	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
 	"github.com/rollcall-dns/rollcall/internal/platform/roster"
@@ -24,19 +23,12 @@ func (n *node) bindDNS(context.Context) error {
 	if err != nil {
 		return err
 	}
-	keys, err := zonekeys.Load(n.Folder.Path(config.KeysDir), s.Zone)
-	if err != nil {
-		return err
-	}
-	server, err := authserver.New(authserver.Config{
+	server, err := n.followKeys(authserver.Config{
 		Zone: s.Zone, Addresses: s.Addresses, WebAddresses: s.Web.Addresses,
-		Keys: keys, Issuer: issuer, Events: n.bus, RateLimit: s.RateLimit,
+		Issuer: issuer, Events: n.bus, RateLimit: s.RateLimit,
 		Log: n.roleLog(config.RoleDNS), Metrics: n.registry,
 	})
 	if err != nil {
-		return err
-	}
-	if err := n.followKeys(server); err != nil {
 		return err
 	}
 	if err := n.bindHistory(server); err != nil {
@@ -67,13 +59,17 @@ func (n *node) bindWeb(context.Context) error {
 	if err != nil {
 		return err
 	}
+	rsaPath, err := n.followRSAPath()
+	if err != nil {
+		return err
+	}
 	server, err := web.New(web.Config{
 		Zone: s.Zone, Campaigns: n.schedule.Get().Campaigns, Plan: n.schedule.Get().Plan, Issuer: issuer,
 		Events: n.bus, Store: n.store, Live: n.bus, Ready: n.ready,
 		Fleet: fleet.New(fleet.Config{Bus: n.bus}), Probes: n.store,
 		Peers:         roster.New(roster.Config{Bus: n.bus, Log: n.roleLog(config.RoleWeb), Metrics: n.registry}),
 		ProbeInterval: time.Duration(s.Web.ProbeMinutes) * time.Minute, OperatorPassword: n.secrets.OperatorPassword,
-		Atlas: n.atlas, Public: s.Web.Public,
+		Atlas: n.atlas, Public: s.Web.Public, RSAPath: rsaPath,
 		GetCertificate: certificate.get, AnswerChallenge: certificate.answerChallenge,
 		TrustedProxies: proxies, RateLimit: s.RateLimit,
 		Log: n.roleLog(config.RoleWeb), Metrics: n.registry,

@@ -29,12 +29,20 @@ func (n *node) followIssuer(role string) (*visit.Issuer, error) {
 	})
 }
 
-// followKeys has the server keep up with the zone's keys.
-func (n *node) followKeys(server *authserver.Server) error {
+// followKeys returns a name server that keeps up with the zone's keys.
+func (n *node) followKeys(cfg authserver.Config) (server *authserver.Server, err error) {
 	dir := n.Folder.Path(config.KeysDir)
-	return follow(n, config.RoleDNS, filepath.Join(dir, zonekeys.File), func(string) (*zonekeys.Keys, error) {
+	err = follow(n, config.RoleDNS, filepath.Join(dir, zonekeys.File), func(string) (*zonekeys.Keys, error) {
 		return zonekeys.Load(dir, n.Settings.Zone)
-	}, server.SetKeys)
+	}, func(keys *zonekeys.Keys) (err error) {
+		if server != nil {
+			return server.SetKeys(keys)
+		}
+		cfg.Keys = keys
+		server, err = authserver.New(cfg)
+		return err
+	})
+	return server, err
 }
 
 // follow passes each good reading of a file to use, the first included. The

@@ -3,8 +3,10 @@
 package saved
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
+	"regexp"
 	"testing"
 
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -52,4 +54,14 @@ func Put(t testing.TB, dir, name string, data []byte) string {
 		t.Fatal(err)
 	}
 	return dir
+}
+
+// ZoneKeys returns a folder with a zone-keys.json as release 0.1 wrote it, as that of a
+// zone, and without the key that the saved file has in mid-replacement.
+func ZoneKeys(t testing.TB, zone string) string {
+	t.Helper()
+	const name = "zone-keys.json"
+	data := Read(t, filepath.Join(testenv.Root(), "testdata", "formats", "0.1", name))
+	data = regexp.MustCompile(`,\s*\{[^{}]*"published"[^{}]*\}`).ReplaceAll(data, nil)
+	return Put(t, t.TempDir(), name, bytes.Replace(data, []byte(`"zone.lab."`), []byte(`"`+zone+`"`), 1))
 }

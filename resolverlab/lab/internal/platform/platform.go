@@ -189,6 +189,7 @@ func (p *Platform) startDNS(context.Context) (err error) {
 	}
 	p.DNS, err = authserver.New(authserver.Config{
 		Zone: Zone, Addresses: addresses, Keys: keys, Issuer: p.issuer, Events: p.bus, Now: p.cfg.Now, Log: p.cfg.Log,
+		Presigned: 365 * 24 * time.Hour, // RSA would take longer than the rest of a simulated day
 	})
 	return errors.Join(records.Err(), err)
 }
