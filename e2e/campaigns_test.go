@@ -48,7 +48,7 @@ func (w world) beaconsAsk(t *testing.T, want ...string) error {
 	return nil
 }
 
-func awaitOutput(t *testing.T, server *testbed.Process, pattern string) (found string) {
+func awaitPrinted(t *testing.T, server *testbed.Process, pattern string) (found string) {
 	t.Helper()
 	server.Await(t, func() error {
 		if found = regexp.MustCompile(pattern).FindString(server.Output()); found == "" {
@@ -112,11 +112,11 @@ func TestASecondCampaignStartsWhileServing(t *testing.T) {
 		})
 
 		undo := w.addLines(t, config.SettingsFile, "  - {name: twin, "+second)
-		awaitOutput(t, server, "keeping the file as it was last read.*ask the same question")
+		awaitPrinted(t, server, "keeping the file as it was last read.*ask the same question")
 		check(t, w.beaconsAsk(t, first, "second"))
 		undo()
 		w.addLines(t, config.RolloverFile, "version: 1\nkeys: [{tag: 38696, stop_signing: 2029-10-11}]\n")
-		awaitOutput(t, server, "keeping the file as it was last read.*rollover.yaml: no key would sign the root")
+		awaitPrinted(t, server, "keeping the file as it was last read.*rollover.yaml: no key would sign the root")
 		check(t, w.beaconsAsk(t, first, "second"))
 		check(t, server.Stop())
 	})
@@ -144,9 +144,9 @@ func TestTheLinesForANewRootKeyStartItsCampaign(t *testing.T) {
 				cmd := exec.CommandContext(t.Context(), rollcall, "serve", "--dir", p.Dir, "--roles", "dns,web,nats", "--rate-limit", "0")
 				cmd.Env = append(os.Environ(), "ROLLCALL_HISTORY_TRACK=true", "ROLLCALL_HISTORY_POLL_SECONDS=1", "ROLLCALL_HISTORY_ROOT_HINTS="+p.HintsFile)
 				server := testbed.Start(t, cmd)
-				awaitOutput(t, server, "appended a keyset")
+				awaitPrinted(t, server, "appended a keyset")
 				p.roll(t, 1, p.Current, p.Next)
-				lines := awaitOutput(t, server, printed)
+				lines := awaitPrinted(t, server, printed)
 				server.Await(t, func() error { return p.beaconsAsk(t, first) })
 				p.addLines(t, file, lines)
 				server.Await(t, func() error { return p.beaconsAsk(t, first, added) })
