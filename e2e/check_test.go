@@ -39,7 +39,10 @@ type checkAnswer struct {
 	}
 }
 
-var brokenResult = sentinel.Result{Verdict: sentinel.Broken, Class: sentinel.Other}
+var (
+	brokenResult  = sentinel.Result{Verdict: sentinel.Broken, Class: sentinel.Other}
+	behindDnsmasq = sentinel.Result{Verdict: sentinel.Undetermined, Class: sentinel.Vnew, Reason: sentinel.BehindForwarder}
+)
 
 func checkCommand(t *testing.T, args ...string) *exec.Cmd {
 	t.Helper()
@@ -107,7 +110,8 @@ func TestCheckClassifiesRealResolvers(t *testing.T) {
 		add(testbed.PowerDNS, wrong, iterate, "extended-resolution-errors=yes", brokenResult, "stale-anchor")
 		add(testbed.PowerDNS, old, iterate, "", undetermined, "")
 		add(testbed.PowerDNS, nil, iterate, "", unaffected, "")
-		add(testbed.Dnsmasq, both, upReady, "", ready, "")
+		add(testbed.Dnsmasq, both, upReady, "", behindDnsmasq, "validating-forwarder")
+		add(testbed.Dnsmasq, nil, upReady, "", ready, "")
 		add(testbed.Dnsmasq, old, upOld, "", notReady, "")
 		add(testbed.Dnsmasq, nil, upPlain, "", unaffected, "")
 		add(testbed.Dnsmasq, old, upPlain, "", undetermined, "")
@@ -176,7 +180,7 @@ func testCheckStaleForwarder(t *testing.T, w world, good *testbed.Resolver) {
 		t.Errorf("a warning with no stale file in use: %v", a.Findings)
 	}
 	r := w.StartResolver(t, testbed.ResolverConfig{Software: testbed.Dnsmasq, Anchors: []dnssec.Key{w.Current}, Forward: good.Address})
-	if a := checkGives(t, checkCommand(t, "--resolver", r.AddrPort()), 0, ready); !a.Findings.has("stale-file", filepath.Join(r.Dir, "dnsmasq.conf")) {
+	if a := checkGives(t, checkCommand(t, "--resolver", r.AddrPort()), 0, behindDnsmasq); !a.Findings.has("stale-file", filepath.Join(r.Dir, "dnsmasq.conf")) {
 		t.Errorf("no warning names dnsmasq's file: %v", a.Findings)
 	}
 	stale, fresh := testbed.AnchorFile(t, w.Next), testbed.AnchorFile(t, w.Current, w.Next)

@@ -1,5 +1,5 @@
-// Package check asks resolvers which root keys they trust (RFC 8509), and finds
-// out why when one fails.
+// Package check asks resolvers which root keys they trust (RFC 8509), finds out why
+// when one fails, and forecasts what the root's coming events will do to each.
 package check
 
 import (
@@ -16,7 +16,11 @@ import (
 	"github.com/miekg/dns"
 	"golang.org/x/time/rate"
 
+	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
 const (
@@ -51,7 +55,8 @@ type Config struct {
 	// Dialect is used when Question is nil.
 	Dialect sentinel.Dialect
 	// Names gives a visit's hosts in Zone, by [Target.String] or [SystemAddress].
-	// Names are made up for a resolver that has none.
+	// Names are made up for a resolver that has none. One that has them is not given
+	// the tests of coming events, which a visit reports apart.
 	Names map[string]Names
 	// Repeats is how often each test is asked.
 	Repeats int
@@ -59,6 +64,14 @@ type Config struct {
 	Timeout time.Duration
 	// System also tests the operating system's own resolution. It needs a Zone.
 	System bool
+	// SkipRSA leaves out the RSA tests, for a zone whose apex is known not to be signed with RSA.
+	SkipRSA bool
+	// AskVersion asks each resolver for the name of its software, to find a validating dnsmasq.
+	AskVersion bool
+	// Plan is the root's rollovers: by default, the real root's as this release knows them.
+	Plan rollover.Plan
+	// At asks what will hold at that time. A time that has passed means now.
+	At time.Time
 	// Limit, if set, is waited for before every query.
 	Limit *rate.Limiter
 
@@ -79,16 +92,25 @@ func Run(ctx context.Context, cfg Config) (Report, error) {
 	examiners := make([]*examiner, len(targets))
 	var wg sync.WaitGroup
 	for i, target := range targets {
-		examiners[i] = &examiner{cfg: &cfg, target: target, qtype: dns.TypeA}
+		examiners[i] = &examiner{journal: new(journal), cfg: &cfg, target: target, under: cfg.Zone, qtype: dns.TypeA}
 		wg.Go(func() { examiners[i].root = examiners[i].fetchKeys(ctx, ".") })
 	}
 	wg.Wait()
 
 	root := bestKeyset(examiners, report.Time)
 	report.RootKeys, report.RootSigners = root.keys, root.signers()
-	report.Question, report.Due, report.Findings = cfg.question(root, report.Time)
+	report.Question, report.Due, report.Findings = cfg.question(root, report.Time, func(tag uint16) int { return trusting(ctx, examiners, tag) })
+	plan := planFor(cfg.Plan, report.Question, root, report.Time)
+	report.Danger = plan.WithDanger(visit.Campaign{Question: report.Question}).Danger
+	known := make([]forecast.Resolver, len(targets))
 	for i, e := range examiners {
-		wg.Go(func() { report.Resolvers[i] = e.examine(ctx, report.Question) })
+		wg.Go(func() {
+			examiners[i] = e.examine(ctx, report.Question, plan)
+			r := examiners[i].conclude()
+			known[i] = examiners[i].learn(ctx, r, plan, report.Time)
+			r.Outlook, r.Queries = cfg.outlook(plan, report.Time, known[i]), e.queries()
+			report.Resolvers[i] = r
+		})
 	}
 	if cfg.System {
 		report.System = cfg.examineSystem(ctx, report.Question)
@@ -99,6 +121,7 @@ func Run(ctx context.Context, cfg Config) (Report, error) {
 	}
 	report.Evidence = asStub(examiners[:len(cfg.Resolvers)])
 	report.Result = sentinel.Decide(report.Evidence, report.Question.Want)
+	report.Outlook = cfg.outlook(plan, report.Time, known[:len(cfg.Resolvers)]...)
 	return report, nil
 }
 
@@ -131,6 +154,9 @@ func (cfg *Config) complete() error {
 	cfg.Repeats, cfg.Timeout = cmp.Or(cfg.Repeats, defaultRepeats), cmp.Or(cfg.Timeout, defaultTimeout)
 	if cfg.Limit == nil {
 		cfg.Limit = rate.NewLimiter(rate.Inf, 0)
+	}
+	if len(cfg.Plan) == 0 {
+		cfg.Plan = rootkeys.Plan()
 	}
 	if cfg.Now == nil {
 		cfg.Now = time.Now

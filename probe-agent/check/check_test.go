@@ -3,6 +3,7 @@ package check
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -156,12 +157,12 @@ func TestAlgorithmsAreSignalledOnlyWhereVerified(t *testing.T) {
 		var signalled []string
 		report := newRig().run(t, Config{Zone: zone}, func(query, reply *dns.Msg) *dns.Msg {
 			if len(query.IsEdns0().Option) == 3 {
-				signalled = append(signalled, query.Question[0].Name)
+				signalled = append(signalled, fmt.Sprint(query.Question[0].Name, query.CheckingDisabled))
 			}
 			return reply
 		})
 		for _, q := range report.Resolvers[0].Queries {
-			if want := q.Test == "keys" || q.Test == "control"; q.Verified != want || slices.Contains(signalled, q.Name) != want {
+			if want := q.Test == "keys" || q.Test == "control"; q.Verified != want || slices.Contains(signalled, fmt.Sprint(q.Name, q.CD)) != want {
 				t.Errorf("%+v: want verified and signalled: %v", q, want)
 			}
 		}
@@ -211,7 +212,7 @@ func TestAVisitsNamesAndTheSystem(t *testing.T) {
 		t.Errorf("got %s directly and %s through the system", report.Verdict, report.System.Verdict)
 	}
 	for _, query := range report.Resolvers[0].Queries {
-		if query.Test != "keys" && !slices.Contains(names[:], strings.TrimSuffix(query.Name, ".")) {
+		if query.Test != "keys" && query.Name != "." && !slices.Contains(names[:], strings.TrimSuffix(query.Name, ".")) {
 			t.Errorf("%s is not the visit's", query.Name)
 		}
 	}

@@ -22,7 +22,7 @@ func (e *examiner) diagnose(r sentinel.Result) []Finding {
 		return e.whyUntested()
 	case r.Verdict == sentinel.Inconsistent:
 		return e.whyInconsistent()
-	case r.Verdict == sentinel.Unaffected && e.cfg.Zone == "":
+	case r.Verdict == sentinel.Unaffected && e.under == "":
 		return []Finding{finding("ad-only", "This rests on the missing AD bit alone, which a forwarder may strip. "+
 			"A test zone would show for certain whether it validates.")}
 	case r.Verdict == sentinel.Undetermined && e.sentinelFired():
@@ -48,6 +48,10 @@ func (e *examiner) whyBroken() Finding {
 		return finding("clock", "By this host’s clock, which reads %s, %v: it runs from %s to %s. "+
 			"Either the clock is wrong, here and at the resolver, or the resolver is being fed old data.",
 			minute(now), err, minute(dnssec.Time(sig.Inception, now)), minute(dnssec.Time(sig.Expiration, now)))
+	}
+	if e.lacksRootKeys() {
+		return finding("no-root-keys", "It cannot fetch the root’s keys, even with CD set, though it reaches name servers. Their answer is probably too large for it. "+
+			"Names may still resolve until the keys in its cache expire.")
 	}
 	if len(signatures) > 0 {
 		if said, ok := e.extendedError(dns.ExtendedErrorCodeSignatureNotYetValid); ok {
@@ -95,6 +99,9 @@ func (e *examiner) whyUntested() []Finding {
 	if e.rootWorks {
 		return []Finding{finding("zone-fails", "It resolves the root but not %s, so the fault is in that zone or on the way to it.", e.cfg.Zone)}
 	}
+	if e.rsaFault != nil {
+		return e.rsaFault.whyUntested()
+	}
 	outcomes := e.tallies.evidence().Outcomes
 	for _, t := range sentinel.Tests {
 		if outcomes[t] == measure.Resolved || outcomes[t] == measure.Failed && t != measure.Control {
@@ -127,7 +134,7 @@ func (e *examiner) whyInconsistent() []Finding {
 	for _, test := range sentinel.Tests {
 		switch t := e.tallies[test]; {
 		case !t.inconsistent():
-		case test == measure.Bogus && e.cfg.Zone == "":
+		case test == measure.Bogus && e.under == "":
 			changes = append(changes, fmt.Sprintf("AD was set in %d of %d", e.sawAD, e.sawAD+e.missedAD))
 		default:
 			changes = append(changes, fmt.Sprintf("%s failed in %d of %d", test, t.failed, t.failed+t.resolved))
@@ -142,16 +149,20 @@ func (e *examiner) whyInconsistent() []Finding {
 // first returns the first query for a test that ended in one of some ways.
 func (e *examiner) first(t measure.Test, statuses ...string) *exchange {
 	for _, x := range e.log {
-		if x.Test == t.String() && slices.Contains(statuses, x.Status) {
+		if x.Test == e.prefix+t.String() && slices.Contains(statuses, x.Status) {
 			return x
 		}
 	}
 	return nil
 }
 
-// extendedError returns, in words, the first of some codes that came with a SERVFAIL.
+// extendedError returns, in words, the first of some codes that came with a SERVFAIL
+// for a name that should resolve.
 func (e *examiner) extendedError(codes ...uint16) (string, bool) {
 	for _, x := range e.log {
+		if strings.HasSuffix(x.Test, measure.Bogus.String()) {
+			continue
+		}
 		for _, ede := range x.EDEs {
 			if code := ede.meaning(); x.Status == servfail && slices.Contains(codes, code) {
 				return fmt.Sprintf("“%s” (extended error %d)", dns.ExtendedErrorCodeToString[code], ede.Code), true

@@ -7,18 +7,30 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/probe-agent/internal/pairs"
 )
 
-// examiner tests one resolver, one query at a time.
+// examiner puts the five tests to one resolver, in one zone.
 type examiner struct {
+	*journal
+
 	cfg      *Config
 	target   Target
 	question sentinel.Question
+	// under is the zone of the names, or empty for the root. prefix marks their
+	// tests in the journal, if that is not the zone which was asked for.
+	under, prefix string
+	// once sends no query again after a time-out, for a caller that repeats it anyway.
+	once bool
 	// qtype is A, unless the zone has only IPv6 addresses.
-	qtype      uint16
+	qtype uint16
+	// zone has the keys that sign the control, which are a child's where the apex is RSA.
 	root, zone keyset
-	log        []*exchange
+	// signer is the name of that child, once its keys have been asked for.
+	signer string
 
 	tallies tallies
 	// addresses are the control's, which every name in a test zone shares.
@@ -36,12 +48,23 @@ type examiner struct {
 	signsOnlyWithCD bool
 	// sawAD and missedAD count the controls that resolved with and without AD.
 	sawAD, missedAD int
+
+	// rsaPath and lacksECDSA are those of [sentinel.Evidence].
+	rsaPath, lacksECDSA bool
+	// zoneUnsigned is true if it validates the root, but not the test zone.
+	zoneUnsigned bool
+	// rsaFault holds the RSA tests, if they were needed and did not finish.
+	rsaFault  *examiner
+	forwarder sentinel.Forwarder
+	// events holds the tests of the root's coming events.
+	events []pairs.Result
 }
 
-func (e *examiner) examine(ctx context.Context, q sentinel.Question) Resolver {
-	e.question = q
-	if e.cfg.Zone != "" && e.log[0].reply != nil {
-		e.zone = e.fetchKeys(ctx, e.cfg.Zone+".")
+// examine returns the examiner whose tests decide the verdict.
+func (e *examiner) examine(ctx context.Context, q sentinel.Question, plan rollover.Plan) *examiner {
+	e.question, e.rsaPath = q, e.cfg.onRSAPath(e.target.String())
+	if e.under != "" && e.log[0].reply != nil {
+		e.zone = e.fetchKeys(ctx, e.under+".")
 	}
 	for range e.cfg.Repeats {
 		e.round(ctx)
@@ -51,17 +74,38 @@ func (e *examiner) examine(ctx context.Context, q sentinel.Question) Resolver {
 		if control.resolved == 0 {
 			keys := e.ask(ctx, request{test: "root", name: ".", qtype: dns.TypeDNSKEY})
 			e.keysValidate = keys.Status == resolved && keys.AD
-			e.rootWorks = e.cfg.Zone != "" && keys.Status != servfail && e.resolvesUnderRoot(ctx)
+			e.rootWorks = e.under != "" && !keys.failsOrHangs() && e.resolvesUnderRoot(ctx)
 		}
 	}
-	if e.cfg.Zone == "" {
+	switch {
+	case e.under == "":
 		e.inferBogus()
+	case e.evidence().NeedsRSA():
+		e = e.lookCloser(ctx)
 	}
+	e.seekForwarder(ctx)
+	suspect := e.lookAtRoot(ctx)
+	if bogus := e.tallies[measure.Bogus]; e.under != "" && !e.isVisit() && bogus.failed > 0 && bogus.resolved == 0 {
+		e.testEvents(ctx, plan)
+	}
+	evidence := e.evidence()
+	broken := evidence.Outcomes[measure.Control] == measure.Failed && evidence.ControlResolvedWithCD
+	if e.cfg.Zone != "" && e.result(algotest.LargeKeys) == algotest.Untested &&
+		(broken || suspect || e.events == nil && !e.isVisit() && evidence.Outcomes[measure.Control] == measure.Resolved) {
+		e.fetchLargeKeys(ctx)
+	}
+	if suspect && e.result(algotest.LargeKeys) == algotest.Fails {
+		e.blameValidation(e.unvalidated(ctx))
+	}
+	return e
+}
+
+func (e *examiner) conclude() Resolver {
 	r := Resolver{Address: e.target.String(), Evidence: e.evidence()}
-	r.Result = sentinel.Decide(r.Evidence, q.Want)
-	r.Findings = e.diagnose(r.Result)
-	for _, x := range e.log {
-		r.Queries = append(r.Queries, x.Query)
+	r.Result = sentinel.Decide(r.Evidence, e.question.Want)
+	r.Findings = slices.Concat(e.algorithmFindings(r.Result), e.diagnose(r.Result), e.forwarderFindings(), e.eventFindings())
+	for _, found := range e.events {
+		r.Tests = append(r.Tests, found.Finding)
 	}
 	return r
 }
@@ -69,7 +113,7 @@ func (e *examiner) examine(ctx context.Context, q sentinel.Question) Resolver {
 // round asks each test once. Without a control, the others would mean nothing.
 func (e *examiner) round(ctx context.Context) {
 	for _, t := range sentinel.Tests {
-		if t == measure.Bogus && e.cfg.Zone == "" {
+		if t == measure.Bogus && e.under == "" {
 			continue
 		}
 		var x *exchange
@@ -78,6 +122,8 @@ func (e *examiner) round(ctx context.Context) {
 			e.tallies[t].add(x.Status)
 		}
 		switch {
+		case t == measure.Bogus && e.prefix != "" && e.tallies[t].resolved > 0:
+			return // It does not validate here either, so the sentinel would show nothing.
 		case t != measure.Control:
 		case x == nil || x.Status != resolved:
 			return
@@ -91,11 +137,11 @@ func (e *examiner) round(ctx context.Context) {
 
 func (e *examiner) test(ctx context.Context, t measure.Test, cd bool) *exchange {
 	keys := e.zone
-	if e.cfg.Zone == "" {
+	if e.under == "" {
 		keys = e.root
 	}
 	x := e.ask(ctx, request{
-		test: t.String(), name: e.cfg.name(e.target.String(), e.question, t), qtype: e.qtype, cd: cd,
+		test: e.prefix + t.String(), name: e.cfg.name(e.target.String(), e.under, e.question, t), qtype: e.qtype, cd: cd,
 		verified: t == measure.Control && len(keys.signatures) > 0,
 	})
 	if t == measure.Control && !cd && x.Status == resolved && e.lacksSignatures(x, keys, slices.Concat(x.reply.Answer, x.reply.Ns)) {
@@ -103,11 +149,14 @@ func (e *examiner) test(ctx context.Context, t measure.Test, cd bool) *exchange 
 	}
 	switch {
 	case x.Status != resolved:
-	case e.cfg.Zone == "":
+	case e.under == "":
 		e.judgeDenial(x, t)
 	case t == measure.Control && e.qtype == dns.TypeA && x.reply.Rcode == dns.RcodeSuccess && len(x.reply.Answer) == 0:
 		e.qtype = dns.TypeAAAA
 		return e.test(ctx, t, cd)
+	case t == measure.Control:
+		e.followSigner(ctx, x)
+		e.judgeAddress(x, t)
 	default:
 		e.judgeAddress(x, t)
 	}
@@ -146,5 +195,6 @@ func (e *examiner) evidence() sentinel.Evidence {
 	_, clockError := e.extendedError(dns.ExtendedErrorCodeSignatureExpired, dns.ExtendedErrorCodeSignatureNotYetValid)
 	resolverAtFault := !e.rootWorks || clockError && e.withCD.Verified
 	evidence.ControlResolvedWithCD = e.withCD != nil && e.withCD.Status == resolved && resolverAtFault
+	evidence.RSAPath, evidence.LacksECDSA, evidence.Forwarder = e.rsaPath, e.lacksECDSA, e.forwarder
 	return evidence
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 )
 
 // maxSignatures bounds the work that one hostile reply can cause.
@@ -38,6 +39,16 @@ func (e *examiner) fetchKeys(ctx context.Context, zone string) keyset {
 	}
 	x.Verified = set.validAt(e.cfg.Now())
 	return set
+}
+
+// followSigner fetches the keys of the control's branch, if that is a zone of its own.
+func (e *examiner) followSigner(ctx context.Context, control *exchange) {
+	branch := measure.ValidBranch + "." + e.under + "."
+	for _, sig := range signaturesIn(control.reply.Answer) {
+		if e.signer == "" && strings.EqualFold(sig.SignerName, branch) {
+			e.signer, e.zone = branch, e.fetchKeys(ctx, branch)
+		}
+	}
 }
 
 // signingKey returns the key that made a signature over its RRset in a section. If

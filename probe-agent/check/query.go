@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/miekg/dns"
@@ -31,6 +32,28 @@ type request struct {
 	// verified marks a query whose answer is validated here. Only those may say
 	// which algorithms are understood (RFC 6975 section 4).
 	verified bool
+	// plain leaves DO clear, so that the reply has no signatures.
+	plain bool
+	chaos bool
+}
+
+// journal records the queries to one resolver.
+type journal struct {
+	mu  sync.Mutex
+	log []*exchange
+}
+
+func (j *journal) add(x *exchange) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.log = append(j.log, x)
+}
+
+func (j *journal) queries() (all []Query) {
+	for _, x := range j.log {
+		all = append(all, x.Query)
+	}
+	return all
 }
 
 // exchange is a query's record, with its reply if it had one.
@@ -41,7 +64,10 @@ type exchange struct {
 }
 
 func (r request) message() *dns.Msg {
-	m := new(dns.Msg).SetQuestion(r.name, r.qtype).SetEdns0(udpSize, true)
+	m := new(dns.Msg).SetQuestion(r.name, r.qtype).SetEdns0(udpSize, !r.plain)
+	if r.chaos {
+		m.Question[0].Qclass = dns.ClassCHAOS
+	}
 	m.CheckingDisabled = r.cd
 	m.AuthenticatedData = true // RFC 6840 section 5.7
 	if r.verified {
@@ -60,14 +86,14 @@ func (e *examiner) ask(ctx context.Context, r request) *exchange {
 	query := r.message()
 	reply, took, err := e.send(ctx, query)
 	switch {
-	case isTimeout(err):
+	case isTimeout(err) && !e.once:
 		reply, took, err = e.send(ctx, query)
 	case err == nil && reply.Rcode == dns.RcodeFormatError && reply.IsEdns0() == nil:
 		query.Extra = nil // it knows no EDNS (RFC 6891 section 7)
 		reply, took, err = e.send(ctx, query)
 	}
 	x := &exchange{Query: Query{Test: r.test, Name: r.name, Type: dns.Type(r.qtype).String(), CD: r.cd, Milliseconds: milliseconds(took)}}
-	e.log = append(e.log, x)
+	e.add(x)
 	switch {
 	case isTimeout(err):
 		x.Status = timeout
@@ -126,19 +152,18 @@ func isTimeout(err error) bool {
 
 func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
-// name returns a test's name for a resolver. A made-up one is new each time, so
-// that no cache in front of a farm can answer for it.
-func (cfg *Config) name(address string, q sentinel.Question, t measure.Test) string {
+// name returns a test's name for a resolver, in a zone. A made-up one is new each
+// time, so that no cache in front of a farm can answer for it.
+func (cfg *Config) name(address, zone string, q sentinel.Question, t measure.Test) string {
 	names, given := cfg.Names[address]
 	switch {
-	case given:
-		return dns.Fqdn(names[t])
-	case cfg.Zone == "":
+	case zone == "":
 		return unique(q.Label(t))
-	case t == measure.Bogus:
-		return unique(q.Label(t)) + "x." + cfg.Zone + "."
+	case given:
+		host := strings.TrimSuffix(names[t], ".")
+		return host[:len(host)-len(cfg.Zone)] + zone + "."
 	default:
-		return unique(q.Label(t)) + "v." + cfg.Zone + "."
+		return unique(q.Label(t)) + t.Row().Branch + "." + zone + "."
 	}
 }
 

@@ -6,6 +6,8 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
@@ -13,13 +15,16 @@ import (
 // a stub that tries each resolver in turn would see.
 type Report struct {
 	sentinel.Result
+	Outlook
 
 	Evidence sentinel.Evidence `json:"-"`
 	Time     time.Time         `json:"time"`
 	Zone     string            `json:"zone,omitempty"`
 	Question sentinel.Question `json:"question"`
 	// Due is when a retiring key should be gone. It is zero if that is not known.
-	Due       time.Time  `json:"due,omitzero"`
+	Due time.Time `json:"due,omitzero"`
+	// Danger is when a resolver that lacks an incoming key fails, if that is known.
+	Danger    time.Time  `json:"danger,omitzero"`
 	Resolvers []Resolver `json:"resolvers"`
 	// System is set if [Config.System] was.
 	System *Resolver `json:"system,omitempty"`
@@ -35,16 +40,26 @@ type Report struct {
 type Resolver struct {
 	Address string `json:"address"`
 	sentinel.Result
+	Outlook
 
 	Evidence sentinel.Evidence `json:"-"`
+	// Tests has the results of the tests of coming events, which need a zone.
+	Tests []algotest.Finding `json:"algorithms,omitempty"`
 	// Findings give the cause of a bad result, and reasons to doubt a good one.
 	Findings []Finding `json:"findings,omitempty"`
 	Queries  []Query   `json:"queries"`
 }
 
+// Outlook is what the root's coming events will do to a resolver, or to the set.
+type Outlook struct {
+	Forecasts []forecast.Forecast `json:"forecasts,omitempty"`
+	// At is what will hold at [Config.At], if that is set.
+	At *forecast.Forecast `json:"at,omitempty"`
+}
+
 // Query is one question and what became of it.
 type Query struct {
-	// Test is a [measure.Test]'s name, or "keys" or "root" for a supporting query.
+	// Test is a [measure.Test]'s name, or another word for a supporting query.
 	Test string `json:"test"`
 	Name string `json:"name"`
 	Type string `json:"type"`

@@ -16,10 +16,21 @@ const systemTimeout = 15 * time.Second
 // rcode and cannot set CD, so it never finds the system broken.
 func (cfg *Config) examineSystem(ctx context.Context, q sentinel.Question) *Resolver {
 	r := &Resolver{Address: SystemAddress}
+	r.Evidence = cfg.askSystem(ctx, r, q, "", cfg.Zone)
+	if r.Evidence.NeedsRSA() && !cfg.SkipRSA {
+		r.Evidence = r.Evidence.WithRSA(cfg.askSystem(ctx, r, q, "rsa-", cfg.rsaZone()).Outcomes)
+	}
+	r.Evidence.RSAPath = cfg.onRSAPath(SystemAddress)
+	r.Result = sentinel.Decide(r.Evidence, q.Want)
+	return r
+}
+
+// askSystem asks each test in a zone, and adds the queries to r.
+func (cfg *Config) askSystem(ctx context.Context, r *Resolver, q sentinel.Question, prefix, zone string) sentinel.Evidence {
 	var counts tallies
 	var control []string
 	for _, t := range sentinel.Tests {
-		query, addresses := cfg.lookUp(ctx, t, cfg.name(SystemAddress, q, t))
+		query, addresses := cfg.lookUp(ctx, prefix+t.String(), cfg.name(SystemAddress, zone, q, t))
 		if t == measure.Control {
 			control = addresses
 		}
@@ -28,17 +39,15 @@ func (cfg *Config) examineSystem(ctx context.Context, q sentinel.Question) *Reso
 		}
 		counts[t].add(query.Status)
 		r.Queries = append(r.Queries, query)
-		if counts[measure.Control].resolved == 0 {
+		if counts[measure.Control].resolved == 0 || prefix != "" && counts[measure.Bogus].resolved > 0 {
 			break
 		}
 	}
-	r.Evidence = counts.evidence()
-	r.Result = sentinel.Decide(r.Evidence, q.Want)
-	return r
+	return counts.evidence()
 }
 
-func (cfg *Config) lookUp(ctx context.Context, t measure.Test, name string) (Query, []string) {
-	query := Query{Test: t.String(), Name: name, Type: "A", Status: timeout}
+func (cfg *Config) lookUp(ctx context.Context, test, name string) (Query, []string) {
+	query := Query{Test: test, Name: name, Type: "A", Status: timeout}
 	if cfg.Limit.Wait(ctx) != nil {
 		return query, nil
 	}

@@ -1,6 +1,8 @@
 package check
 
 import (
+	"slices"
+
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
@@ -69,6 +71,14 @@ func asStub(examiners []*examiner) sentinel.Evidence {
 	}
 	evidence := set.evidence()
 	evidence.Reported, evidence.ControlResolvedWithCD = len(examiners) > 0, withCD && len(working) == 0
+	// One member that does not validate at all makes the set unaffected.
+	open := evidence.Outcomes[measure.Bogus] == measure.Resolved
+	evidence.RSAPath = len(working) > 0 && !slices.ContainsFunc(working, func(e *examiner) bool { return !e.rsaPath })
+	for _, e := range working {
+		evidence.RSAPath = evidence.RSAPath || open && e.rsaPath && e.tallies[measure.Bogus].resolved > 0
+		evidence.Forwarder = max(evidence.Forwarder, e.forwarder)
+		evidence.LacksECDSA = evidence.LacksECDSA || !open && e.lacksECDSA
+	}
 	return evidence
 }
 

@@ -5,8 +5,12 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
+
+	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/cmd/internal/hostanchors"
+	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/ui/advice"
@@ -37,10 +41,10 @@ type member struct {
 
 func newAnswer(report check.Report, found map[string]hostdns.Resolver) answer {
 	a := answer{Report: report, Outcomes: report.Evidence.Outcomes}
-	a.Summary, a.BadNews = a.explain(a.Result).Headline, a.isBad(a.Verdict)
+	a.BadNews = a.isBad(a.Verdict)
 	for _, r := range report.Resolvers {
 		m := member{
-			Resolver: r, Class: r.Class, Outcomes: r.Evidence.Outcomes, BadNews: a.isBad(r.Verdict),
+			Resolver: r, Class: r.Class, Outcomes: r.Evidence.Outcomes, BadNews: a.isBad(r.Verdict) || willBreak(r),
 			Source: found[r.Address].Source, Upstream: found[r.Address].Upstream,
 		}
 		if warning := found[r.Address].Warning; warning != "" {
@@ -48,38 +52,62 @@ func newAnswer(report check.Report, found map[string]hostdns.Resolver) answer {
 		}
 		a.Resolvers, a.BadNews = append(a.Resolvers, m), a.BadNews || m.BadNews
 	}
+	a.Summary = a.advise().Headline
 	return a
 }
 
-func (a answer) campaign() visit.Campaign { return visit.Campaign{Question: a.Question, Due: a.Due} }
-
-func (a answer) explain(r sentinel.Result) advice.Explanation {
-	return advice.ExplainDirect(r, a.campaign(), a.Time, a.Zone != "")
+func (a answer) campaign() visit.Campaign {
+	return visit.Campaign{Question: a.Question, Due: a.Due, Danger: a.Danger}
 }
 
-func (a answer) isBad(v sentinel.Verdict) bool { return a.campaign().IsBadNews(v, a.Time) }
+// judgedAt is the time that due dates are compared with.
+func (a answer) judgedAt() time.Time {
+	if a.At != nil {
+		return a.At.Date
+	}
+	return a.Time
+}
+
+func (a answer) explainVerdict() advice.Explanation {
+	return advice.ExplainDirect(a.Result, a.campaign(), a.judgedAt(), a.Zone != "" && a.Evidence.RSAPath)
+}
+
+func (a answer) advise() advice.Explanation {
+	e := a.explainVerdict()
+	if bad := a.badMembers(); len(bad) > 0 && !a.isBad(a.Verdict) {
+		e.Action = "Fix " + strings.Join(bad, " and ") + ". Another resolver covers for now, but you have no fall-back."
+		e.NeedsFix = true
+	}
+	switch {
+	case a.allBecause("clock"):
+		e.Action, e.NeedsFix = "Set the right time at "+strings.Join(a.badMembers(), " and ")+", and run the test again.", false
+	case a.allBecause("no-root-keys"):
+		e.Action, e.NeedsFix = "Fix "+strings.Join(a.badMembers(), " and ")+". "+forecast.FixLargeAnswers(), false
+	}
+	return a.withForecasts(e)
+}
+
+func (a answer) isBad(v sentinel.Verdict) bool { return a.campaign().IsBadNews(v, a.judgedAt()) }
 
 func (a answer) print(out *cli.Text, verbose bool) {
-	out.Paragraph("", advice.Asking(a.Question))
+	out.Paragraph("", a.asking())
 	out.Linef("")
 	out.Table(a.rows())
 	for _, m := range a.Resolvers {
 		a.printMember(out, m, verbose)
 	}
+	a.printForecasts(out)
 
-	e := a.explain(a.Result)
-	out.Linef("\n%s: %s.", a.Verdict, e.Headline)
+	e := a.advise()
+	if e.Headline == a.explainVerdict().Headline {
+		out.Linef("\n%s: %s.", a.Verdict, e.Headline)
+	} else {
+		out.Linef("\n%s today: %s.", a.Verdict, e.Headline)
+	}
 	out.Paragraph("  ", e.Meaning)
-	if bad := a.badMembers(); len(bad) > 0 && !a.isBad(a.Verdict) {
-		e.Action = "Fix " + strings.Join(bad, " and ") + ". Another resolver covers for now, but you have no fall-back."
-		e.NeedsFix = true
-	}
-	if a.onlyClocks() {
-		e.Action = "Set the right time at " + strings.Join(a.badMembers(), " and ") + ", and run the test again."
-	}
 	out.Paragraph("  ", "To do: "+e.Action)
 	if a.Verdict == sentinel.Ready || a.Verdict == sentinel.NotReady {
-		out.Paragraph("  ", advice.BlindSpot)
+		out.Paragraph("  ", advice.BlindSpotFor(true))
 	}
 	for _, f := range a.Findings {
 		out.Linef("")
@@ -89,9 +117,18 @@ func (a answer) print(out *cli.Text, verbose bool) {
 		}
 		out.Paragraph("", label+f.Text)
 	}
-	if e.NeedsFix && !a.onlyClocks() {
+	if e.NeedsFix {
 		a.printFixes(out)
 	}
+}
+
+func (a answer) asking() string {
+	q := a.Question
+	if q.Want == sentinel.Trusted && q.Watch != q.Current && slices.ContainsFunc(a.RootSigners, func(k *dns.DNSKEY) bool { return k.KeyTag() == q.Watch }) &&
+		len(a.RootSigners) > 1 {
+		return fmt.Sprintf("Keys %d and %d both sign the root. Is key %[2]d trusted? It is needed when key %[1]d stops signing.", q.Current, q.Watch)
+	}
+	return advice.Asking(q)
 }
 
 func (a answer) rows() [][]string {
@@ -146,17 +183,18 @@ func (a answer) printMember(out *cli.Text, m member, verbose bool) {
 
 func (a answer) badMembers() (addresses []string) {
 	for _, m := range a.Resolvers {
-		if m.BadNews {
+		if a.isBad(m.Verdict) {
 			addresses = append(addresses, m.Address)
 		}
 	}
 	return addresses
 }
 
-// onlyClocks reports whether wrong clocks explain all the bad news, so that advice
+// allBecause reports whether one finding explains every bad verdict, so that advice
 // about trust anchors would mislead.
-func (a answer) onlyClocks() bool {
-	return a.BadNews && !slices.ContainsFunc(a.Resolvers, func(m member) bool { return m.BadNews && !hostanchors.HasFinding(m.Resolver, "clock") })
+func (a answer) allBecause(code string) bool {
+	return len(a.badMembers()) > 0 &&
+		!slices.ContainsFunc(a.Resolvers, func(m member) bool { return a.isBad(m.Verdict) && !hostanchors.HasFinding(m.Resolver, code) })
 }
 
 func (a answer) printFixes(out *cli.Text) {

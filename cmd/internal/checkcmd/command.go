@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rollcall-dns/rollcall/cmd/internal/hostanchors"
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
@@ -28,9 +29,9 @@ const (
 
 type options struct {
 	resolvers, anchors []string
-	zone, ca           string
+	zone, ca, rollover string
 	question           sentinel.Question
-	due                time.Time
+	due, at            time.Time
 	repeats            int
 	timeout            time.Duration
 	verbose            bool
@@ -48,17 +49,21 @@ them as a set, since a client falls back from one to the next. With no flags it
 finds this host's resolvers, and reads from the root which keys to ask about. It
 needs no Rollcall server.
 
-It exits 1 if any resolver is broken, inconsistent or not ready when it should
-be, 2 if the set could not be tested, and otherwise 0.`,
+It also forecasts what each of the root's coming events will do to each resolver.
+Large answers and algorithms are tested only with --zone.
+
+It exits 1 if any resolver is broken, inconsistent, not ready when it should be,
+or forecast to stop working; 2 if the set could not be tested; and otherwise 0.`,
 		Example: `  rollcall check
   rollcall check --resolver 192.0.2.53 --resolver tls://192.0.2.53#dns.example.net
-  rollcall check --zone rollcall.example.org --json`,
+  rollcall check --zone rollcall.example.org --json
+  rollcall check --zone rollcall.example.org --at 2027-01-11`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
 	}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&o.resolvers, "resolver", nil, "a `resolver` to test instead of this host's: IP[:PORT], tcp://IP[:PORT], tls://HOST[:PORT][#NAME] or an https:// URL")
-	flags.StringVar(&o.zone, "zone", "", "a Rollcall test `zone`, whose badly signed name shows for certain which resolvers validate")
+	flags.StringVar(&o.zone, "zone", "", "a Rollcall test `zone`, whose badly signed name shows for certain which resolvers validate, and whose children test the coming events")
 	flags.StringVar(&o.ca, "ca", "", "a PEM `file` of certificates to trust for tls:// and https://, instead of the system's")
 	flags.StringArrayVar(&o.anchors, "anchors", nil, "a trust anchor `file` to compare with the root, instead of those found on this host")
 	flags.IntVar(&o.repeats, "repeats", 3, "how many times to repeat each test")
@@ -66,6 +71,8 @@ be, 2 if the set could not be tested, and otherwise 0.`,
 	flags.BoolVarP(&o.verbose, "verbose", "v", false, "show every query")
 	cli.QuestionFlags(cmd, &o.question)
 	cli.TimeFlag(cmd, &o.due, "due", "the date by which resolvers should have dropped a retired trust anchor")
+	cli.TimeFlag(cmd, &o.at, "at", "also say what will hold at this date or time")
+	cli.RolloverFlag(cmd, &o.rollover)
 	return cmd
 }
 
@@ -105,7 +112,7 @@ func (o *options) run(cmd *cobra.Command) error {
 }
 
 func (o *options) config(cmd *cobra.Command) (check.Config, error) {
-	cfg := check.Config{Zone: o.zone, Dialect: o.question.Dialect, Repeats: o.repeats, Timeout: o.timeout}
+	cfg := check.Config{Zone: o.zone, Dialect: o.question.Dialect, Repeats: o.repeats, Timeout: o.timeout, At: o.at, AskVersion: true}
 	told := cmd.Flags().Changed("watch-key")
 	switch {
 	case o.question.Dialect == sentinel.Draft && o.zone == "":
@@ -120,6 +127,10 @@ func (o *options) config(cmd *cobra.Command) (check.Config, error) {
 		return cfg, errors.New("--timeout must be more than zero")
 	case told:
 		cfg.Question = &o.question
+	}
+	var err error
+	if cfg.Plan, err = rootkeys.ReadPlan(o.rollover); err != nil {
+		return cfg, fmt.Errorf("--rollover: %w", err)
 	}
 	if o.ca != "" {
 		text, err := textfile.Read(o.ca, maxCAFile)

@@ -19,6 +19,8 @@ func TestBadFlagsAreRefusedBeforeAnyQuery(t *testing.T) {
 		"--zone .":                      "not a test zone",
 		"--resolver dns.lab":            "needs an IP address",
 		"--ca command.go":               "no certificate",
+		"--rollover absent.yaml":        "absent.yaml",
+		"--at tomorrow":                 "not a time",
 		"--anchors absent.key":          "absent.key",
 	} {
 		var stdout, stderr strings.Builder

@@ -193,7 +193,7 @@ func (f localFile) fault(report check.Report) (code, text string) {
 	case holds(anchors, report.RootKeys[i], true):
 		return "pending-file", fmt.Sprintf("has key %d, but does not trust it until its hold-down ends", q.Watch)
 	default:
-		return "stale-file", fmt.Sprintf("is stale: it lacks key %d, and will stop working when that key signs the root", q.Watch)
+		return "stale-file", fmt.Sprintf("is stale: it lacks key %d, and will stop working when key %d stops signing the root", q.Watch, q.Current)
 	}
 }
 

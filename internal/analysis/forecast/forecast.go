@@ -67,15 +67,22 @@ type Forecast struct {
 
 // For returns a forecast for each event of the plan that is still ahead, in order.
 // Of the events without a date, it leaves out those that only tidy up.
-func For(plan rollover.Plan, now time.Time, r Resolver) (all []Forecast) {
+func For(plan rollover.Plan, now time.Time, r Resolver) []Forecast {
+	return ForSet(plan, now, []Resolver{r})
+}
+
+func ahead(plan rollover.Plan, now time.Time) (rollover.Root, []rollover.Event) {
 	root, coming := plan.Coming(now)
-	for _, e := range coming {
-		if e.Date.IsZero() && e.Step != rollover.Sign && e.Step != rollover.StopSigning && e.After.AnswerSize() <= rollover.UsualBuffer {
-			continue
+	return root, slices.DeleteFunc(coming, func(e rollover.Event) bool {
+		switch {
+		case !e.Date.IsZero(), e.Step == rollover.StopSigning:
+			return false
+		case e.Step == rollover.Sign:
+			// Keys of one algorithm hand over on one day, which the old key's event stands for.
+			return len(e.After.Signers) > 1 && !e.After.DoubleSigned()
 		}
-		all = append(all, describe(e, r, r.obstacles(root, e.After, now)))
-	}
-	return all
+		return e.After.AnswerSize() <= rollover.UsualBuffer
+	})
 }
 
 // Worst returns the earliest of the forecasts whose outlook is the worst.

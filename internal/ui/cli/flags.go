@@ -37,6 +37,11 @@ func (t *keyTag) Set(text string) error {
 	return nil
 }
 
+// RolloverFlag adds the flag that names a file of the root's keys and dates.
+func RolloverFlag(cmd *cobra.Command, path *string) {
+	cmd.Flags().StringVar(path, "rollover", "", "a `file` that adds root keys and dates to those built in")
+}
+
 // TimeFlag adds a flag that takes a date or a time. Without a zone it is UTC.
 func TimeFlag(cmd *cobra.Command, t *time.Time, name, usage string) {
 	cmd.Flags().Var((*moment)(t), name, usage)

@@ -1,0 +1,84 @@
+package checkcmd
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/rollcall-dns/rollcall/cmd/internal/hostanchors"
+	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
+	"github.com/rollcall-dns/rollcall/probe-agent/check"
+)
+
+// lacksLargeAnswers is bad news whatever the plan says, because the root's keys come
+// close to that size for some days each quarter, while its ZSK changes.
+func lacksLargeAnswers(r check.Resolver) bool {
+	return hostanchors.HasFinding(r, "large-answers") && r.Verdict != sentinel.Unaffected
+}
+
+func willBreak(r check.Resolver) bool {
+	worst, _ := forecast.Worst(r.Forecasts)
+	return worst.Outlook.IsBadNews() || r.At != nil && r.At.Outlook.IsBadNews() || lacksLargeAnswers(r)
+}
+
+// withForecasts makes the advice answer for the coming events too.
+func (a answer) withForecasts(e advice.Explanation) advice.Explanation {
+	var each [][]forecast.Forecast
+	for _, m := range a.Resolvers {
+		each = append(each, m.Forecasts)
+	}
+	idle := strings.HasPrefix(e.Action, "Nothing")
+	e = advice.WithForecasts(e, each...)
+	fix := forecast.FixLargeAnswers()
+	switch {
+	case strings.Contains(e.Action, fix), !slices.ContainsFunc(a.Resolvers, func(m member) bool { return lacksLargeAnswers(m.Resolver) }):
+	case idle && !slices.ContainsFunc(slices.Concat(each...), func(f forecast.Forecast) bool { return f.Outlook.IsBadNews() }):
+		e.Action = fix
+	default:
+		e.Action += " " + fix
+	}
+	return e
+}
+
+// printForecasts leaves out the resolvers that are broken or could not be tested,
+// for which each event would only repeat that.
+func (a answer) printForecasts(out *cli.Text) {
+	members := slices.DeleteFunc(slices.Clone(a.Resolvers), func(m member) bool {
+		return m.Verdict == sentinel.Broken || m.Verdict == sentinel.Untested
+	})
+	if len(members) > 0 && len(a.Forecasts) > 0 {
+		out.Linef("\nComing events")
+		for i, f := range a.Forecasts {
+			out.Paragraph("  ", advice.Dated(f))
+			a.printEach(out, members, func(m member) forecast.Forecast { return m.Forecasts[i] })
+		}
+		if a.Zone == "" {
+			out.Paragraph("  ", "Large answers and algorithms, such as ECDSA, are tested only with --zone and a Rollcall test zone.")
+		}
+	}
+	if a.At != nil {
+		out.Linef("\nAs of %s", advice.Date(a.At.Date))
+		a.printEach(out, a.Resolvers, func(m member) forecast.Forecast { return *m.At })
+	}
+}
+
+// printEach gives one paragraph to the resolvers that have the same forecast.
+func (a answer) printEach(out *cli.Text, members []member, of func(member) forecast.Forecast) {
+	var texts []string
+	addresses := map[string][]string{}
+	for _, m := range members {
+		text := of(m).Text
+		if addresses[text] == nil {
+			texts = append(texts, text)
+		}
+		addresses[text] = append(addresses[text], m.Address)
+	}
+	for _, text := range texts {
+		if len(a.Resolvers) > 1 {
+			text = strings.Join(addresses[text], ", ") + ": " + text
+		}
+		out.Paragraph("    ", text)
+	}
+}
