@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -11,12 +12,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/anchorreport"
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
 )
 
 func anchorsCommand() *cobra.Command {
 	var at time.Time
+	var rolloverFile string
 	cmd := &cobra.Command{
 		Use:   "anchors [FILE...]",
 		Short: "Show the trust anchors in a file, and whether they work with the root",
@@ -25,7 +29,10 @@ do if not. It reads IANA's XML, DS and DNSKEY lines, dig's output, and the files
 of Unbound, BIND, Knot Resolver, PowerDNS, dnsmasq and systemd-resolved.
 With no FILE it looks in the usual places. It sends no queries.
 
-It exits 1 if a file will not work, and 2 if one cannot be read.`,
+It forecasts each of the root's coming events, as far as trust anchors decide
+them. "rollcall check --zone" tests the rest.
+
+It exits 1 if a file will not work or is going to stop, and 2 if one cannot be read.`,
 		Example: `  rollcall anchors
   rollcall anchors /var/lib/unbound/root.key --at 2027-01-11
   dig . DNSKEY | rollcall anchors /dev/stdin`,
@@ -33,13 +40,18 @@ It exits 1 if a file will not work, and 2 if one cannot be read.`,
 			if at.IsZero() {
 				at = time.Now().Truncate(time.Second)
 			}
-			if len(paths) == 0 {
-				return showAnchors(cmd, anchorreport.Found(anchorfile.UsualPaths(), at))
+			plan, err := rootkeys.ReadPlan(rolloverFile)
+			if err != nil {
+				return fmt.Errorf("--rollover: %w", err)
 			}
-			return showAnchors(cmd, anchorreport.Named(paths, at))
+			if len(paths) == 0 {
+				return showAnchors(cmd, anchorreport.Found(anchorfile.UsualPaths(), plan, at))
+			}
+			return showAnchors(cmd, anchorreport.Named(paths, plan, at))
 		},
 	}
 	cli.TimeFlag(cmd, &at, "at", "compare with the root's keys at this date or time instead of now")
+	cli.RolloverFlag(cmd, &rolloverFile)
 	return cmd
 }
 
@@ -79,6 +91,17 @@ func printAnchors(out *cli.Text, report anchorreport.Report) {
 		if toCopy != "" {
 			out.Linef("    %s", toCopy)
 		}
+		for _, f := range file.Forecasts {
+			if file.Works { // Otherwise each event would only repeat that it does not.
+				out.Paragraph("  ", advice.Dated(f))
+				out.Paragraph("    ", f.Text)
+			}
+		}
+	}
+	if slices.ContainsFunc(report.Files, func(f anchorreport.File) bool { return f.Works }) {
+		out.Linef("")
+		out.Paragraph("", "A file shows only trust in keys, so large answers and algorithms are untested here. This command tests them:")
+		out.Linef("  rollcall check --zone ZONE")
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -66,11 +67,39 @@ func TestAnchorsThatWereFoundNeedNotBeForTheRoot(t *testing.T) {
 	cmd, key := &cobra.Command{}, rootkeys.Latest()
 	cmd.SetOut(&out)
 	settings, other := savedAnchors(t, "cache-size=100"), savedAnchors(t, "example"+key.DS().String())
-	err := showAnchors(cmd, anchorreport.Found([]string{settings, other}, key.Signs))
+	err := showAnchors(cmd, anchorreport.Found([]string{settings, other}, rootkeys.Plan(), key.Signs))
 	if err != nil || strings.Contains(out.String(), settings) || !strings.Contains(out.String(), other) {
 		t.Error(err, out.String())
 	}
-	if err := showAnchors(cmd, anchorreport.Found([]string{settings}, key.Signs)); err == nil || !strings.Contains(err.Error(), "usual places") {
+	if err := showAnchors(cmd, anchorreport.Found([]string{settings}, rootkeys.Plan(), key.Signs)); err == nil || !strings.Contains(err.Error(), "usual places") {
 		t.Error(err)
 	}
+}
+
+func TestAnchorsForecastsTrustAndSaysWhatItCannotTest(t *testing.T) {
+	const digest = "5F1C1E0B3A4D6E7F8091A2B3C4D5E6F708192A3B4C5D6E7F8091A2B3C4D5E6F7"
+	plan := savedAnchors(t, `version: 1
+keys:
+  - {tag: 38696, stop_signing: 2091-01-11}
+  - {tag: 4242, algorithm: 13, publish: 2088-01-11, sign: 2090-01-11}`)
+	rsa := rootkeys.Latest().DS().String()
+	ecdsa := ". IN DS 4242 13 2 " + digest
+	for _, c := range []struct {
+		text, at string
+		code     int
+		says     []string
+	}{
+		{rsa, "2026-12-01", cli.ExitFine, []string{"11 January 2027: The root revokes", "not known whether it can fetch a 1,425-byte answer", "rollcall check --zone"}},
+		{rsa, "2090-06-01", cli.ExitBadNews, []string{"This file works", "On 11 January 2091 this resolver will stop working, because it does not trust key 4242"}},
+		{rsa, "2091-01-11", cli.ExitBadNews, []string{"This file will not work", "Add key 4242"}},
+		{rsa + "\n" + ecdsa, "2090-06-01", cli.ExitFine, []string{"not known whether it can validate ECDSA P-256"}},
+		{ecdsa, "2090-06-01", cli.ExitFine, []string{"it trusts key 4242"}},
+	} {
+		r := run(t.Context(), "anchors", savedAnchors(t, c.text), "--at", c.at, "--rollover", plan)
+		said := strings.Join(strings.Fields(r.stdout), " ")
+		if r.code != c.code || slices.ContainsFunc(c.says, func(part string) bool { return !strings.Contains(said, part) }) {
+			t.Errorf("%q at %s: got %+v, want exit %d and %q", c.text, c.at, r, c.code, c.says)
+		}
+	}
+	run(t.Context(), "anchors", savedAnchors(t, rsa), "--rollover", savedAnchors(t, "keys: []")).refused(t, "--rollover")
 }

@@ -9,6 +9,9 @@ import (
 
 // remedy says how to make a file trust a key. Text to copy has a line to itself.
 func remedy(format string, ksk rootkeys.KSK) string {
+	if !ksk.HasDigest() {
+		return fmt.Sprintf("Add %s to the file. The rollover file does not give its digest, so take its DS record from whoever runs the root.", ksk)
+	}
 	ds := ksk.DS()
 	data := fmt.Sprintf("%d %d %d %s", ds.KeyTag, ds.Algorithm, ds.DigestType, ds.Digest)
 	record := ". IN DS " + data
