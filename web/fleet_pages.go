@@ -20,7 +20,9 @@ type shownResult struct {
 	// Campaign has no name if none that is listed asks the result's question.
 	Campaign visit.Campaign
 	Tone     string
-	Tested   []shownMeasurement
+	// Alarm is true if the headline is a forecast's bad news, and not the verdict's.
+	Alarm  bool
+	Tested []shownMeasurement
 }
 
 type shownMeasurement struct {
@@ -38,6 +40,7 @@ type shownProbe struct {
 	Others []shownResult
 	// Unanswered names the campaigns that ran then, and have no result in that round.
 	Unanswered []string
+	probeForecast
 }
 
 func (s *Server) showProbe(p probeHistory) shownProbe {
@@ -47,6 +50,7 @@ func (s *Server) showProbe(p probeHistory) shownProbe {
 	}
 	if round := latestRound(shown.Results); len(round) > 0 {
 		shown.Latest, shown.Others, shown.Unanswered = &round[0], round[1:], s.unanswered(round)
+		shown.probeForecast = s.forecastProbe(round)
 	}
 	shown.Strip = slices.Clone(shown.Results)
 	slices.Reverse(shown.Strip)

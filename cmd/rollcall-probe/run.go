@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent"
 )
@@ -97,6 +98,10 @@ func describeRound(out *cli.Text, last *agent.Summary) {
 			rows = append(rows, []string{r.Address, r.Class, r.Verdict, r.Diagnosis})
 		}
 		out.Table(rows)
+	}
+	for _, f := range last.Forecasts {
+		out.Paragraph("", advice.Dated(f))
+		out.Paragraph("  ", f.Text+" "+f.Fix)
 	}
 	if last.BadNews {
 		out.Linef(`"rollcall-probe check" says how to fix this.`)

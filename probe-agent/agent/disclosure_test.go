@@ -23,6 +23,7 @@ var disclosed = map[string]string{
 	"Measurement.Diagnosis": "the likely cause", "Observation.Lookup": "which test it was",
 	"Observation.Outcome": "(in the algorithm tests too)",
 	"Evidence.Outcomes":   "which names resolved", "Evidence.ControlResolvedWithCD": "only with CD",
+	"Evidence.LacksECDSA": "which names resolved (in the algorithm tests too)", "Evidence.RSAPath": "the visit id",
 	"Evidence.Unsteady": "whether repeats disagreed",
 	"Query.Test":        "which test it was", "Query.Rcode": "the response code", "Query.AD": "AD and CD bits", "Query.CD": "AD and CD bits",
 	"Query.EDEs": "extended error codes", "Query.Millis": "the time taken",

@@ -41,7 +41,7 @@ func (thisHost) resolvers() (addresses []string, upstreams int, err error) {
 }
 
 func (h thisHost) measure(ctx context.Context, pl plan) (probeproto.Result, error) {
-	cfg := check.Config{Question: pl.question, Limit: h.limit, Now: h.now, Transport: h.transport, LookupHost: h.lookupHost}
+	cfg := check.Config{Question: pl.question, Plan: pl.rollovers, SkipRSA: !pl.rsaTests, Limit: h.limit, Now: h.now, Transport: h.transport, LookupHost: h.lookupHost}
 	for i, address := range pl.resolvers {
 		target, err := check.ParseTarget(address)
 		if err != nil {
@@ -77,7 +77,7 @@ func (h thisHost) measure(ctx context.Context, pl plan) (probeproto.Result, erro
 		result.System = new(measurement(*report.System, visits[check.SystemAddress]))
 		result.System.Address = ""
 	}
-	h.testAlgorithms(ctx, &result, report, cfg)
+	h.testAlgorithms(ctx, &result, report, cfg, pl.groups)
 	return result, nil
 }
 
@@ -108,7 +108,9 @@ func names(id visit.ID, zone string) (hosts check.Names) {
 }
 
 func evidence(e sentinel.Evidence) probeproto.Evidence {
-	return probeproto.Evidence{Outcomes: e.Outcomes, ControlResolvedWithCD: e.ControlResolvedWithCD, Unsteady: e.Unsteady}
+	return probeproto.Evidence{
+		Outcomes: e.Outcomes, ControlResolvedWithCD: e.ControlResolvedWithCD, Unsteady: e.Unsteady, RSAPath: e.RSAPath, LacksECDSA: e.LacksECDSA,
+	}
 }
 
 // measurement copies only what the disclosure lists. Free text, which can name
@@ -118,7 +120,8 @@ func measurement(r check.Resolver, id visit.ID) probeproto.Measurement {
 	if len(r.Findings) > 0 {
 		m.Diagnosis = r.Findings[0].Code
 	}
-	for _, q := range r.Queries[:min(len(r.Queries), probeproto.MaxQueries)] {
+	// The last queries are those that decided.
+	for _, q := range r.Queries[max(0, len(r.Queries)+len(forwarderLookups)-probeproto.MaxQueries):] {
 		sent := probeproto.Query{Test: q.Test, CD: q.CD, Rcode: q.Rcode, AD: q.AD, Millis: max(q.Milliseconds, 0)}
 		for _, e := range q.EDEs[:min(len(q.EDEs), probeproto.MaxEDEs)] {
 			sent.EDEs = append(sent.EDEs, e.Code)

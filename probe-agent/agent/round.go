@@ -101,16 +101,18 @@ func (r *runner) round(ctx context.Context, trigger probeproto.Trigger) error {
 	}
 	var others []*Summary
 	var errs []error
+	results := []probeproto.Result{result}
 	for _, c := range r.otherCampaigns(first) {
 		other, err := run(task{&c, r.askForVisits(len(resolvers)+1, c.Name)})
 		if errs = append(errs, err); err == nil {
-			others = append(others, r.enqueue(other, &c))
+			others, results = append(others, r.enqueue(other, &c)), append(results, other)
 		}
 	}
 	// It goes last, so that the newest result is of the campaign that started last.
 	last := r.enqueue(result, first.campaign)
 	last.Others = others
 	last.BadNews = last.BadNews || slices.ContainsFunc(others, func(s *Summary) bool { return s.BadNews })
+	last.addForecasts(r.memory.rollovers(), results)
 	r.memory.Last = last
 	r.remember()
 	return errors.Join(errs...)

@@ -6,7 +6,10 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/queue"
 )
@@ -42,6 +45,8 @@ type Summary struct {
 	Resolvers []ResolverSummary `json:"resolvers"`
 	// Others has the round's results for any other campaigns.
 	Others []*Summary `json:"others,omitempty"`
+	// Forecasts are for the host's resolvers together, from the whole round.
+	Forecasts []forecast.Forecast `json:"forecasts,omitempty"`
 }
 
 // ResolverSummary is one resolver's part in a [Summary].
@@ -69,6 +74,19 @@ func summarise(result probeproto.Result, known *visit.Campaign) *Summary {
 		s.Resolvers = append(s.Resolvers, ResolverSummary{m.Address, string(r.Class), string(r.Verdict), m.Diagnosis})
 	}
 	return s
+}
+
+// addForecasts takes every result of the summary's round, its own first.
+func (s *Summary) addForecasts(plan rollover.Plan, round []probeproto.Result) {
+	var host forecast.Host
+	for _, result := range round {
+		for _, m := range result.Resolvers {
+			host.Learn(m.Address, m.Visit, result.Question, m.Sentinel(), algotest.Findings(m.Optional, m.Sentinel()))
+		}
+	}
+	s.Forecasts = forecast.ForSet(plan.Covering(round[0].Question), s.Measured, host.Resolvers)
+	worst, _ := forecast.Worst(s.Forecasts)
+	s.BadNews = s.BadNews || worst.Outlook.IsBadNews()
 }
 
 // Status reads the folder. It works beside a running probe, and sends nothing.

@@ -1166,6 +1166,7 @@ components:
         outcomes: {$ref: "#/components/schemas/Outcomes"}
         resolvers: {type: array, items: {$ref: "#/components/schemas/Measurement"}}
         system: {$ref: "#/components/schemas/Measurement"}
+        rsa_path: {type: boolean, description: "Whether a validator without ECDSA would have shown itself."}
     Measurement:
       description: "The result of one resolver, or of the system's own resolution. address is as configured, or its /24 or /48 if it is a public address of the probe's host. egress lists the full addresses from which its queries reached the test zone. /api/v1/fleet has egress for the latest result only, and no queries."
       type: object

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -33,6 +34,8 @@ type ProbeResult struct {
 	Outcomes  sentinel.Outcomes `json:"outcomes"`
 	Resolvers []Measurement     `json:"resolvers"`
 	System    *Measurement      `json:"system,omitempty"`
+	// RSAPath is true if a validator without ECDSA would have shown itself.
+	RSAPath bool `json:"rsa_path"`
 }
 
 // Measurement is what one of a probe's resolvers did, or its system as a whole.
@@ -47,6 +50,9 @@ type Measurement struct {
 	Outcomes  sentinel.Outcomes  `json:"outcomes"`
 	Diagnosis string             `json:"diagnosis,omitempty"`
 	Queries   []probeproto.Query `json:"queries,omitempty"`
+	// Algorithms is filled in where Egress is.
+	Algorithms []algotest.Finding `json:"algorithms,omitempty"`
+	Evidence   sentinel.Evidence  `json:"-"`
 }
 
 // Measurements returns those of the resolvers, and then the system's.

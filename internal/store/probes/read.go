@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/db"
@@ -59,17 +60,22 @@ func scanResult(row db.Row) (probe string, r figures.ProbeResult, err error) {
 		r.Question.Dialect.UnmarshalText([]byte(dialect)),
 		r.Network.UnmarshalText([]byte(prefix)),
 	}
-	decide := func(letters string) (sentinel.Outcomes, sentinel.Result) {
+	decide := func(letters string) (sentinel.Evidence, sentinel.Result) {
 		evidence, err := visits.ParseEvidence(letters, true)
 		errs = append(errs, err)
-		return evidence.Outcomes, sentinel.Decide(evidence, r.Question.Want)
+		return evidence, sentinel.Decide(evidence, r.Question.Want)
 	}
-	r.Outcomes, r.Result = decide(letters)
+	var set sentinel.Evidence
+	set, r.Result = decide(letters)
+	r.Outcomes, r.RSAPath = set.Outcomes, set.RSAPath
 	r.Resolvers = []figures.Measurement{}
 	for i := range system {
 		m := figures.Measurement{Address: addresses[i], Diagnosis: diagnoses[i]}
 		copy(m.Visit[:], ids[i])
-		m.Outcomes, m.Result = decide(outcomes[i])
+		m.Evidence, m.Result = decide(outcomes[i])
+		// Only the server can vouch for the chain, and it did that in the id.
+		m.Outcomes, m.Evidence.RSAPath = m.Evidence.Outcomes, m.Evidence.RSAPath && m.Visit.OnRSAPath()
+		r.RSAPath = r.RSAPath && m.Visit.OnRSAPath()
 		errs = append(errs, json.Unmarshal([]byte(asked[i]), &m.Queries))
 		if system[i] {
 			r.System = &m
@@ -80,11 +86,16 @@ func scanResult(row db.Row) (probe string, r figures.ProbeResult, err error) {
 	return probe, r, errors.Join(errs...)
 }
 
-// trace fills in, from the query log, where each visit's queries came from.
+// trace fills in where each visit's queries came from, and its optional tests.
 func trace(ctx context.Context, conn *db.DB, traced []*figures.Measurement) error {
-	egress, err := queries.Egress(ctx, conn, db.Column(traced, func(m *figures.Measurement) visit.ID { return m.Visit }))
+	ids := db.Column(traced, func(m *figures.Measurement) visit.ID { return m.Visit })
+	egress, err := queries.Egress(ctx, conn, ids)
+	if err != nil {
+		return err
+	}
+	optional, err := visits.OptionalReports(ctx, conn, ids)
 	for _, m := range traced {
-		m.Egress = egress[m.Visit]
+		m.Egress, m.Algorithms = egress[m.Visit], algotest.Findings(optional[m.Visit], m.Evidence)
 	}
 	return err
 }
@@ -103,6 +114,7 @@ func decideAgain(ctx context.Context, conn *db.DB, byProbe map[string][]figures.
 		for i, r := range results {
 			for _, m := range r.Measurements() {
 				if found[m.Visit] {
+					m.Evidence.Forwarder = sentinel.ForwarderFound
 					m.Result = behindForwarder(m.Result, m.Outcomes, r.Question.Want)
 					results[i].Result = behindForwarder(r.Result, r.Outcomes, r.Question.Want)
 				}

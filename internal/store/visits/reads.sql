@@ -11,6 +11,14 @@ WHERE issued IN @issued AND visit IN arrayMap(digits -> toFixedString(unhex(digi
 GROUP BY visit
 {{end}}
 
+{{define "optional reports"}}
+SELECT visit, argMin(outcomes, time)
+FROM $db.visit_facts
+WHERE issued IN @issued AND visit IN arrayMap(digits -> toFixedString(unhex(digits), 25), @visits)
+    AND kind = 'report' AND suite = @suite AND attempt = 0
+GROUP BY visit
+{{end}}
+
 {{/* The rest take a [Selection]. */}}
 
 {{define "asked"}}
