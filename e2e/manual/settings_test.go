@@ -24,6 +24,9 @@ var settings = []step{
 		r.serve()
 		// The real root's last campaign has taken the place of the testbed's.
 		r.await("curl -sS -X POST https://"+zone+"/api/v1/visits", "is-ta-20326")
+	}},
+	{sets: "# rollover.yaml", into: "data/rollover.yaml", do: func(r *reader) {
+		r.await("curl -sS https://"+zone+"/api/v1/readiness", "ksk-2027-adoption")
 		r.stop()
 	}},
 
