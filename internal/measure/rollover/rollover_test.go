@@ -112,6 +112,14 @@ func TestWhereANewKeyGoes(t *testing.T) {
 	}
 }
 
+func TestTimesAreReadHoweverTheyAreSpelt(t *testing.T) {
+	for _, text := range []string{"2027-10-11T16:00:00Z", "2027-10-11 16:00:00Z", "2027-10-11 16:00:00", "2027-10-11 18:00:00+02:00"} {
+		if got := planOf(t, "{algorithm: 13, publish: "+text+"}")[3].Dates[rollover.Publish]; got != day("2027-10-11").Add(16*time.Hour) {
+			t.Errorf("%s is read as %v", text, got)
+		}
+	}
+}
+
 var mistakes = map[string]string{
 	"{tag: 7, algorithm: 13, publish: 2028-01-01, sign: 2027-01-01}": "key 7: sign (2027-01-01) is before publish (2028-01-01)",
 	"{tag: 20326, revoke: 2027-04-11}":                               "remove (2027-03-22) is before revoke (2027-04-11)",

@@ -132,6 +132,10 @@ func fieldsOf(t reflect.Type) map[string]reflect.Type {
 }
 
 func checkValue(node *yaml.Node, t reflect.Type, path string) error {
+	// RFC 3339 section 5.6 allows a space for the T, which the library takes only without a zone.
+	if withT := strings.Replace(node.Value, " ", "T", 1); t == reflect.TypeFor[time.Time]() && new(time.Time).UnmarshalText([]byte(withT)) == nil {
+		node.Value = withT
+	}
 	value := reflect.New(t)
 	err := node.Decode(value.Interface())
 	whole := !parsesItself(t) && (value.Elem().CanInt() || value.Elem().CanUint())
