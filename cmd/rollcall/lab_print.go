@@ -77,6 +77,7 @@ func printLabResult(cmd *cobra.Command, r *lab.Result) error {
 		for _, b := range r.Breakage {
 			printBreakage(out, b)
 		}
+		printForecasts(out, r.Forecasts)
 	})
 }
 
@@ -115,4 +116,20 @@ func printBreakage(out *cli.Text, b lab.Breakage) {
 	}
 	out.Linef("\nBreakage by the rollover to %s on %s", cli.Printable(strings.Join(b.Keys, " and ")), b.At.Format(time.DateOnly))
 	out.Table(append(rows, []string{"real", fmt.Sprintf("%s of visitors (%s of all users)", display.Fraction(b.Real), display.Fraction(b.RealUsers))}))
+}
+
+func printForecasts(out *cli.Text, forecasts []lab.Forecast) {
+	if len(forecasts) == 0 {
+		return
+	}
+	rows := [][]string{{"event", "DNSKEY bytes", "warned", "untested", "cleared", "all visitors"}}
+	for _, f := range forecasts {
+		row := []string{f.At.Format(time.DateOnly), formatCount(f.KeysSize)}
+		for _, o := range []lab.Outcome{f.Warned, f.Untested, f.Cleared} {
+			row = append(row, formatCount(o.Broke)+" of "+formatCount(o.Visits))
+		}
+		rows = append(rows, append(row, display.Fraction(f.Real)))
+	}
+	out.Linef("\nWho broke at each event, by the forecast that a sample of visits was given")
+	out.Table(rows)
 }

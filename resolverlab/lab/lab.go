@@ -141,7 +141,7 @@ func (l *Lab) newNode() (n *node, err error) {
 }
 
 // Handler returns the web role, whose pages say that their data is simulated.
-// Visitors run the algorithm tests only once it has been called, since nothing but
+// Visitors run all the algorithm tests only once it has been called, since nothing but
 // its pages shows them. They do not change the [Result].
 func (l *Lab) Handler() http.Handler {
 	l.watched.Store(true)

@@ -13,8 +13,8 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
-// forecast is how far back the visits go that predict a rollover's breakage.
-const forecast = 14 * day
+// lookBack is how far back the visits go that predict an event's breakage.
+const lookBack = 14 * day
 
 // predict makes the dashboard's estimate, and so uses nothing that the platform
 // could not know. It is not weighted, because it is set against visitors.
@@ -26,7 +26,7 @@ func (r *run) predict(ctx context.Context, b *Breakage) error {
 		}
 		// The store would round a part of an hour up, to after the rollover.
 		until := b.At.Truncate(time.Hour)
-		some, err := r.platform.Cells(ctx, figures.Filter{Campaign: c, From: until.Add(-forecast), Until: until, Sources: []visit.Source{visit.Beacon}})
+		some, err := r.platform.Cells(ctx, figures.Filter{Campaign: c, From: until.Add(-lookBack), Until: until, Sources: []visit.Source{visit.Beacon}})
 		if err != nil {
 			return fmt.Errorf("predicting the breakage of %s: %w", r.spec.Name, err)
 		}

@@ -22,6 +22,12 @@ func (l *Lab) WriteReport(w io.Writer, r *Result) error {
 	for _, e := range r.Events {
 		page.Events = append(page.Events, chart.Mark{At: e.At, Label: e.What})
 	}
+	for _, f := range r.Forecasts {
+		page.Forecasts = append(page.Forecasts, htmlreport.Forecast{
+			At: f.At, What: f.What, KeysSize: f.KeysSize, Real: f.Real,
+			Outcomes: [...]htmlreport.Outcome{htmlreport.Outcome(f.Warned), htmlreport.Outcome(f.Untested), htmlreport.Outcome(f.Cleared)},
+		})
+	}
 	for _, b := range r.Breakage {
 		roll := htmlreport.Roll{
 			At: b.At, Keys: b.Keys, Sample: b.Sample, Low: b.PredictedLow, High: b.PredictedHigh, Real: b.Real, RealUsers: b.RealUsers,

@@ -24,6 +24,8 @@ type Result struct {
 	Populations []Population `json:"populations"`
 	// Breakage has one entry for each rollover.
 	Breakage []Breakage `json:"breakage"`
+	// Forecasts has one entry for each event after the first.
+	Forecasts []Forecast `json:"forecasts"`
 	// Events is the root's timeline.
 	Events []Event `json:"events"`
 	// Series cuts the run into equal periods.
@@ -71,6 +73,26 @@ type Breakage struct {
 	RealUsers float64 `json:"real_users"`
 	// Networks lists those that lost users, the worst hit first.
 	Networks []BrokenNetwork `json:"networks"`
+}
+
+// Forecast sets what visitors were told of an event against what it did.
+type Forecast struct {
+	Event
+	// KeysSize is the bytes in the root's DNSKEY answer after it.
+	KeysSize int `json:"keys_size"`
+	// A sample of the visits of the two weeks before ran the tests for it. Each was
+	// Warned that it breaks or is at risk, told that this is Untested, or Cleared.
+	Warned   Outcome `json:"warned"`
+	Untested Outcome `json:"untested"`
+	Cleared  Outcome `json:"cleared"`
+	// Real is the share of all visitors whom it cut off.
+	Real float64 `json:"real"`
+}
+
+// Outcome counts the visits with one forecast, and those whose resolvers then broke.
+type Outcome struct {
+	Visits int `json:"visits"`
+	Broke  int `json:"broke"`
 }
 
 // BrokenNetwork is a network in which a rollover cut users off.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/root"
@@ -26,7 +27,9 @@ type rootZone struct {
 	*root.Root
 	keys      map[string]*dns.DNSKEY
 	campaigns visit.Campaigns
+	plan      rollover.Plan
 	keyset    root.Keyset
+	keysSize  int
 	changed   time.Time // when the latest event was
 }
 
@@ -36,8 +39,9 @@ func newRootZone(s *scenario.Scenario, seed uint64, now func() time.Time) (*root
 	binary.BigEndian.PutUint64(wide[:], seed)
 	z := &rootZone{keys: map[string]*dns.DNSKEY{}, changed: s.Start()}
 	r, err := root.New(root.Config{
-		Now:         func() time.Time { return z.changed.Add(now().Sub(z.changed).Truncate(signingPeriod)) },
-		Rand:        rand.NewChaCha8(wide),
+		Now:          func() time.Time { return z.changed.Add(now().Sub(z.changed).Truncate(signingPeriod)) },
+		Rand:         rand.NewChaCha8(wide),
+		LabAlgorithm: labAlgorithm(s), SpareSignatures: slices.ContainsFunc(s.Timeline, func(e scenario.Event) bool { return len(e.Sign) > 1 }),
 		RootAddress: netip.MustParseAddr("192.0.2.1"), LabAddress: netip.MustParseAddr("192.0.2.2"),
 	})
 	if err != nil {
@@ -60,10 +64,22 @@ func newRootZone(s *scenario.Scenario, seed uint64, now func() time.Time) (*root
 			Current: z.keys[c.Current].KeyTag(), Watch: z.keys[c.Watch].KeyTag(), Want: c.Want, Dialect: c.Dialect,
 		}})
 	}
+	z.plan = planOf(s, z.keys)
 	return z, z.apply(s.Timeline[0])
 }
 
-func (z *rootZone) apply(e scenario.Event) error {
+// labAlgorithm returns the algorithm of the zones between the root and the tests. It is
+// RSA only if the root starts with that, so that no other root's resolvers need it.
+func labAlgorithm(s *scenario.Scenario) uint8 {
+	if slices.ContainsFunc(s.Keys, func(k scenario.Key) bool {
+		return k.Algorithm == dns.RSASHA256 && slices.Contains(s.Timeline[0].Sign, k.Name)
+	}) {
+		return dns.RSASHA256
+	}
+	return dns.ECDSAP256SHA256
+}
+
+func (z *rootZone) apply(e scenario.Event) (err error) {
 	z.changed = e.At
 	k := &z.keyset
 	removed := func(name string) bool { return slices.Contains(e.Remove, name) }
@@ -75,7 +91,8 @@ func (z *rootZone) apply(e scenario.Event) error {
 	if err := z.Replace(*k); err != nil {
 		return fmt.Errorf("the root could not %s: %w", e, err)
 	}
-	return nil
+	z.keysSize, err = z.KeysSize()
+	return err
 }
 
 // isRollover reports whether an event stops a key from signing.
@@ -88,7 +105,7 @@ func (z *rootZone) facts(c scenario.Campaign) truth.Root {
 	key := func(name string) truth.Key {
 		return truth.Key{Public: z.keys[name].PublicKey, Algorithm: z.keys[name].Algorithm}
 	}
-	facts := truth.Root{Watch: key(c.Watch), Retiring: c.Want == sentinel.Dropped}
+	facts := truth.Root{KeysSize: z.keysSize, Watch: key(c.Watch), Retiring: c.Want == sentinel.Dropped}
 	for _, name := range z.keyset.Signers {
 		facts.Signers = append(facts.Signers, key(name))
 	}

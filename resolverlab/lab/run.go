@@ -12,6 +12,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/truth"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/visitor"
 )
@@ -44,7 +45,8 @@ type run struct {
 
 	events     int // how many of the timeline's have happened
 	reported   int // how many of those Progress has been told of
-	rollovers  []*rollover
+	changes    []*change
+	sample     []sampled // for the next event
 	visits     []played
 	turnedAway []time.Time
 	fetches    []int // of each visit that ended
@@ -117,15 +119,15 @@ func (r *run) play(ctx context.Context) error {
 }
 
 // finish takes the clock to the end, and beyond it if caches still hide what the
-// last rollover broke.
+// last event broke.
 func (r *run) finish(ctx context.Context) error {
 	r.world.Lock()
 	defer r.world.Unlock()
 	if err := r.advance(ctx, r.spec.End); err != nil {
 		return err
 	}
-	if n := len(r.rollovers); n > 0 && r.rollovers[n-1].after == nil {
-		return r.advance(ctx, r.rollovers[n-1].settled())
+	if n := len(r.changes); n > 0 && r.changes[n-1].after == nil {
+		return r.advance(ctx, r.changes[n-1].settled())
 	}
 	return nil
 }
@@ -164,11 +166,20 @@ func (r *run) step(ctx context.Context, at time.Time) error {
 
 // algorithmDays is how many days there are to one on which visitors run the
 // algorithm tests. Beacon.js spreads its sample evenly, but here that would have
-// the ten test zones signed anew for each day of the run.
+// every child zone signed anew for each day of the run.
 const algorithmDays = 20
 
-func (r *run) testsAlgorithms(at time.Time) bool {
-	return r.watched.Load() && at.Sub(r.spec.Start())/day%algorithmDays == 0
+// runOptional gives a sampled visit the same tests whether or not the lab is watched,
+// so that watching changes no forecast.
+func (r *run) runOptional(ctx context.Context, who *visitor.Visitor, home *simnet.Household, v *visitor.Visit, at time.Time) error {
+	switch {
+	case v.Ended() && r.takesSample(at):
+		r.sample = append(r.sample, sampled{v.ID, at, slices.Index(r.internet.Households, home)})
+		return who.TestAlgorithms(ctx, v, r.eventTests()...)
+	case r.watched.Load() && at.Sub(r.spec.Start())/day%algorithmDays == 0:
+		return who.TestAlgorithms(ctx, v)
+	}
+	return nil
 }
 
 // visit lets visitors come until one can load the page, as an advertisement is
@@ -190,10 +201,8 @@ func (r *run) visit(ctx context.Context, n *node, at time.Time) (*visitor.Visit,
 		if err != nil {
 			return nil, err
 		}
-		if r.testsAlgorithms(at) {
-			if err := who.TestAlgorithms(ctx, v); err != nil {
-				return nil, err
-			}
+		if err := r.runOptional(ctx, who, home, v, at); err != nil {
+			return nil, err
 		}
 		// Read afterwards, since a visit's first query can end a hold-down.
 		campaign := r.spec.CampaignAt(at)
@@ -211,9 +220,9 @@ func (r *run) visit(ctx context.Context, n *node, at time.Time) (*visitor.Visit,
 func (r *run) advance(ctx context.Context, until time.Time) error {
 	for ctx.Err() == nil {
 		at, do := r.internet.Due(), r.internet.Step
-		if i := slices.IndexFunc(r.rollovers, func(rollover *rollover) bool { return rollover.after == nil }); i >= 0 && r.rollovers[i].settled().Before(at) {
-			at, do = r.rollovers[i].settled(), func(ctx context.Context) error {
-				r.rollovers[i].after = r.census(ctx)
+		if i := slices.IndexFunc(r.changes, func(c *change) bool { return c.after == nil }); i >= 0 && r.changes[i].settled().Before(at) {
+			at, do = r.changes[i].settled(), func(ctx context.Context) error {
+				r.changes[i].after = r.census(ctx)
 				return nil
 			}
 		}
@@ -235,10 +244,12 @@ func (r *run) advance(ctx context.Context, until time.Time) error {
 func (r *run) nextEvent(ctx context.Context) error {
 	e := r.spec.Timeline[r.events]
 	r.events++
-	if r.root.isRollover(e) {
-		r.rollovers = append(r.rollovers, &rollover{Event: e, before: r.census(ctx)})
+	c := &change{Event: e, isRollover: r.root.isRollover(e), sample: r.sample, before: r.census(ctx)}
+	if err := r.root.apply(e); err != nil {
+		return err
 	}
-	return r.root.apply(e)
+	r.changes, r.sample, c.keysSize = append(r.changes, c), nil, r.root.keysSize
+	return nil
 }
 
 func (r *run) readBack(ctx context.Context) (map[visit.ID]string, error) {

@@ -22,14 +22,18 @@ const (
 	maxPeriods = 60
 )
 
-// A rollover is an event at which a key stops signing.
-type rollover struct {
+// A change is an event that has happened.
+type change struct {
 	scenario.Event
+	// isRollover is true if a key stopped signing.
+	isRollover bool
+	keysSize   int
+	sample     []sampled
 	// before and after hold each household's chance of loading the page.
 	before, after []float64
 }
 
-func (r *rollover) settled() time.Time { return r.At.Add(cacheLife) }
+func (c *change) settled() time.Time { return c.At.Add(cacheLife) }
 
 // census has every household try to load the page, with no packet lost.
 func (r *run) census(ctx context.Context) []float64 {
@@ -48,7 +52,7 @@ func (r *run) score(ctx context.Context, verdicts map[visit.ID]string) (*Result,
 	result := &Result{
 		Scenario: r.spec.Name, Seed: r.cfg.Seed, Resolvers: r.internet.Size(), TurnedAway: len(r.turnedAway),
 		Confusion: map[string]map[string]int{}, Populations: []Population{}, Breakage: []Breakage{}, Series: r.series(verdicts, mixed),
-		ReadyMixed: map[string]int{},
+		ReadyMixed: map[string]int{}, Forecasts: []Forecast{},
 	}
 	groups := map[string]Score{}
 	for _, v := range r.visits {
@@ -69,12 +73,18 @@ func (r *run) score(ctx context.Context, verdicts map[visit.ID]string) (*Result,
 	for _, e := range r.spec.Timeline {
 		result.Events = append(result.Events, Event{e.At, e.String()})
 	}
-	for _, rollover := range r.rollovers {
-		b := Breakage{At: rollover.At, Keys: slices.Clone(rollover.Sign), Networks: []BrokenNetwork{}}
+	for _, c := range r.changes {
+		f, err := r.scoreForecasts(ctx, c)
+		if err != nil {
+			return nil, err
+		}
+		if result.Forecasts = append(result.Forecasts, f); !c.isRollover {
+			continue
+		}
+		b := r.breakageOf(c)
 		if err := r.predict(ctx, &b); err != nil {
 			return nil, err
 		}
-		r.countBroken(&b, rollover)
 		result.Breakage = append(result.Breakage, b)
 	}
 	return result, nil
@@ -112,12 +122,14 @@ func (r *run) series(verdicts map[visit.ID]string, mixed map[visit.ID]bool) []Pe
 	return periods
 }
 
-func (r *run) countBroken(b *Breakage, rollover *rollover) {
+// breakageOf counts who was cut off, and predicts nothing.
+func (r *run) breakageOf(c *change) Breakage {
+	b := Breakage{At: c.At, Keys: slices.Clone(c.Sign), Networks: []BrokenNetwork{}}
 	networks := r.spec.Networks
 	online, lost := make([]float64, len(networks)), make([]float64, len(networks))
 	for i, h := range r.internet.Households {
-		online[h.Network] += h.Share * rollover.before[i]
-		lost[h.Network] += h.Share * max(rollover.before[i]-rollover.after[i], 0)
+		online[h.Network] += h.Share * c.before[i]
+		lost[h.Network] += h.Share * max(c.before[i]-c.after[i], 0)
 	}
 	weighted := func(weight func(scenario.Network) float64) float64 {
 		var part, whole float64
@@ -136,6 +148,7 @@ func (r *run) countBroken(b *Breakage, rollover *rollover) {
 	slices.SortStableFunc(b.Networks, func(x, y BrokenNetwork) int {
 		return cmp.Or(cmp.Compare(y.Share, x.Share), cmp.Compare(y.Users, x.Users))
 	})
+	return b
 }
 
 func share(part, whole float64) float64 {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math/rand/v2"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -53,7 +54,7 @@ func (s simulation) checkThrough(ctx context.Context, name string) (*visitor.Vis
 	if original == nil {
 		return nil, fmt.Errorf("the scenario has none of that name: %w", figures.ErrNotFound)
 	}
-	twin, err := original.Twin()
+	twin, err := original.Twin(rand.Uint64())
 	if err != nil {
 		return nil, err
 	}

@@ -125,7 +125,7 @@ func (t *task) exchange(q question, server netip.AddrPort, recursive bool) (*dns
 	}
 	query := plain
 	// DO is set whatever the client asked for (RFC 4035 section 3.2.1).
-	query.SetEdns0(udpSize, true).IsEdns0().Option = t.signals(q)
+	query.SetEdns0(t.cfg.EDNSSize, true).IsEdns0().Option = t.signals(q)
 
 	reply, err := t.send(query, "udp", server)
 	if err == nil && reply.IsEdns0() == nil && (reply.Rcode == dns.RcodeFormatError || reply.Rcode == dns.RcodeNotImplemented) {

@@ -79,6 +79,8 @@ type Config struct {
 
 	// Transport carries queries. Nil means real sockets.
 	Transport Transport
+	// EDNSSize is the largest UDP reply that it asks for. Zero means 1232.
+	EDNSSize uint16
 	// Port is that of the servers in hints and referrals. Zero means 53.
 	Port uint16
 	// Source is the address that real sockets send from, if it is set.
@@ -172,7 +174,7 @@ func New(cfg Config) (*Resolver, error) {
 }
 
 func (c Config) withDefaults() Config {
-	c.Port = cmp.Or(c.Port, 53)
+	c.Port, c.EDNSSize = cmp.Or(c.Port, 53), cmp.Or(c.EDNSSize, udpSize)
 	c.CacheSize = cmp.Or(c.CacheSize, defaultCacheSize)
 	if c.Algorithms == nil {
 		c.Algorithms = dnssec.Algorithms[:]

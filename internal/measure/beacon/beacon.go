@@ -32,11 +32,11 @@ type Test struct {
 	Retry bool `json:"-"`
 }
 
-// Optional returns a visit with the same id and every optional test in the
-// catalogue, for a client that decides to run them after the visit was issued.
-func (v Visit) Optional(zone string) Visit {
+// Optional returns a visit with the same id and these groups of optional tests, or
+// else all, for a client that decides to run them after the visit was issued.
+func (v Visit) Optional(zone string, groups ...string) Visit {
 	optional := Visit{ID: v.ID}
-	for _, l := range measure.Lookups(measure.Optional) {
+	for _, l := range measure.Lookups(measure.Optional, groups...) {
 		optional.Tests = append(optional.Tests, Test{Lookup: l, Host: v.ID.HostOf(l, zone)})
 	}
 	return optional

@@ -30,6 +30,7 @@ type Report struct {
 	ReadyMixed  map[string]int
 	Populations []Population
 	Rolls       []Roll
+	Forecasts   []Forecast
 	Events      []chart.Mark
 	Periods     []Period
 }
@@ -54,6 +55,19 @@ type Roll struct {
 	// Networks lists those that lost users, the worst hit first.
 	Networks []Network
 }
+
+// Forecast sets what a sample of visitors was told of an event against what it did.
+type Forecast struct {
+	At       time.Time
+	What     string
+	KeysSize int
+	// Outcomes are of those who were warned, told nothing sure, and cleared.
+	Outcomes [3]Outcome
+	Real     float64
+}
+
+// Outcome counts the visits with one forecast, and those whose resolvers then broke.
+type Outcome struct{ Visits, Broke int }
 
 // Network is one in which Share of the users were cut off.
 type Network struct {

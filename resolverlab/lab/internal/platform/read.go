@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 const (
@@ -67,6 +68,11 @@ func await(ctx context.Context, what string, count func() (missing uint64, _ err
 
 // CatchUp returns once the breakdowns show every stored visit.
 func (p *Platform) CatchUp(ctx context.Context) error { return p.store.CatchUp(ctx) }
+
+// Visit returns all that is stored about one visit.
+func (p *Platform) Visit(ctx context.Context, id visit.ID) (figures.Visit, error) {
+	return p.store.Visit(ctx, id)
+}
 
 // Verdicts reads every visit's verdict from the view that an operator would use.
 func (p *Platform) Verdicts(ctx context.Context) (map[visit.ID]string, error) {

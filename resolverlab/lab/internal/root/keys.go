@@ -6,9 +6,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/miekg/dns"
+
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 )
+
+// shortZSKBits is planned for the real root, to keep its double-signed answers small.
+const shortZSKBits = 1536
 
 // Keyset is the root's key-signing keys at one time, by name.
 type Keyset struct {
@@ -35,6 +40,13 @@ func (r *Root) Generate(name string, algorithm uint8) error {
 		}
 		r.zsks[algorithm] = zsk
 	}
+	if _, hasRSA := r.zsks[dns.RSASHA256]; hasRSA && len(r.zsks) > 1 && r.shortZSK.DNSKEY == nil {
+		short, err := dnssec.GenerateRSA(r.cfg.Rand, ".", shortZSKBits, dnssec.ZSK, r.allKeys()...)
+		if err != nil {
+			return err
+		}
+		r.shortZSK = short
+	}
 	key, err := r.generate(algorithm, dnssec.KSK)
 	if err == nil {
 		r.keys[name] = key
@@ -43,8 +55,15 @@ func (r *Root) Generate(name string, algorithm uint8) error {
 }
 
 func (r *Root) generate(algorithm uint8, flags uint16) (dnssec.Key, error) {
-	others := slices.AppendSeq(slices.Collect(maps.Values(r.keys)), maps.Values(r.zsks))
-	return dnssec.Generate(r.cfg.Rand, ".", algorithm, flags, others...)
+	return dnssec.Generate(r.cfg.Rand, ".", algorithm, flags, r.allKeys()...)
+}
+
+func (r *Root) allKeys() []dnssec.Key {
+	all := slices.AppendSeq(slices.Collect(maps.Values(r.keys)), maps.Values(r.zsks))
+	if r.shortZSK.DNSKEY != nil {
+		all = append(all, r.shortZSK)
+	}
+	return all
 }
 
 // Key returns a key without the REVOKE bit, or the zero Key if none has that name.
@@ -126,9 +145,15 @@ func (r *Root) signing(now time.Time) signedzone.Config {
 		}
 	}
 	for _, algorithm := range algorithms {
-		cfg.ZoneSigners = append(cfg.ZoneSigners, r.zsks[algorithm])
+		zsk, spare := r.zsks[algorithm], r.shortZSK
+		if algorithm == dns.RSASHA256 && len(algorithms) > 1 {
+			zsk, spare = spare, zsk
+		}
+		cfg.Publish, cfg.ZoneSigners = append(cfg.Publish, zsk), append(cfg.ZoneSigners, zsk)
+		if algorithm == dns.RSASHA256 && r.cfg.SpareSignatures && spare.DNSKEY != nil {
+			cfg.ZoneSigners = append(cfg.ZoneSigners, spare)
+		}
 	}
-	cfg.Publish = append(cfg.Publish, cfg.ZoneSigners...)
 	return cfg
 }
 

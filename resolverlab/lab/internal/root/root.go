@@ -39,6 +39,12 @@ type Config struct {
 	Rand io.Reader
 	// RootAddress and LabAddress are those of the two zones' servers.
 	RootAddress, LabAddress netip.Addr
+	// LabAlgorithm is that of lab. Zero means ECDSA P-256.
+	LabAlgorithm uint8
+	// SpareSignatures has both RSA zone-signing keys sign, though only one is published.
+	// A cache then outlives the change from one to the other, for which the real root
+	// takes weeks.
+	SpareSignatures bool
 	// KeyTTL is the TTL of the root's DNSKEY set, and TTL that of the two zones'
 	// own records. Zero means two days.
 	KeyTTL, TTL time.Duration
@@ -51,9 +57,11 @@ type Root struct {
 	cfg     Config
 	signals signalLog
 
-	mu        sync.Mutex
-	keys      map[string]dnssec.Key
-	zsks      map[uint8]dnssec.Key // by algorithm
+	mu   sync.Mutex
+	keys map[string]dnssec.Key
+	zsks map[uint8]dnssec.Key // by algorithm
+	// shortZSK takes the place of the RSA one while another algorithm signs too.
+	shortZSK  dnssec.Key
 	labKey    dnssec.Key
 	keyset    Keyset
 	delegated []dns.RR
@@ -81,7 +89,7 @@ func New(cfg Config) (*Root, error) {
 		cfg.Rand = rand.Reader
 	}
 	cfg.KeyTTL, cfg.TTL = cmp.Or(cfg.KeyTTL, defaultTTL), cmp.Or(cfg.TTL, defaultTTL)
-	labKey, err := dnssec.Generate(cfg.Rand, topLevel, dns.ECDSAP256SHA256, dnssec.KSK)
+	labKey, err := dnssec.Generate(cfg.Rand, topLevel, cmp.Or(cfg.LabAlgorithm, dns.ECDSAP256SHA256), dnssec.KSK)
 	if err != nil {
 		return nil, err
 	}
@@ -122,6 +130,16 @@ func (r *Root) Answer(server, from netip.Addr, query *dns.Msg) *dns.Msg {
 	reply := z.lab.Answer(query)
 	z.addOldSigs(query, reply)
 	return reply
+}
+
+// KeysSize returns the bytes in the root's DNSKEY answer.
+func (r *Root) KeysSize() (int, error) {
+	z, err := r.current()
+	if err != nil {
+		return 0, err
+	}
+	packet, err := z.root.Answer(new(dns.Msg).SetQuestion(".", dns.TypeDNSKEY).SetEdns0(dns.MaxMsgSize, true)).Pack()
+	return len(packet), err
 }
 
 func (r *Root) current() (*zones, error) {

@@ -62,6 +62,8 @@ func (c *checker) checkResolver(at place, r Resolver) {
 	}
 	at.key("forward_cd").need(!r.ForwardCD || r.Forward != "", "it needs forward")
 	at.key("failure_ttl").need(r.FailureTTL == 0 || time.Second <= r.FailureTTL && r.FailureTTL <= 5*time.Minute, "it must be from 1s to 5m")
+	at.key("edns_size").between(float64(cmp.Or(r.EDNSSize, Unfragmented)), Unfragmented, 4096)
+	at.key("loses_fragments").need(!r.LosesFragments || r.EDNSSize > Unfragmented, "it needs an edns_size above %d, or no reply is fragmented", Unfragmented)
 	if r.Sentinel != "" {
 		at.key("sentinel").oneOf(r.Sentinel, []string{RFC8509, Draft, None})
 	}

@@ -20,6 +20,10 @@ const (
 	maxKeys      = 16
 )
 
+// Unfragmented is the largest UDP reply that crosses the lab's network in one packet,
+// as on an IPv6 path of the least MTU. It is also a resolver's default EDNS size.
+const Unfragmented = 1232
+
 // The values of [Resolver.Anchors].
 const (
 	Managed = "rfc5011"
@@ -49,9 +53,11 @@ type Scenario struct {
 	Description string `yaml:"description"`
 	Visits      int    `yaml:"visits"`
 
-	Keys      []Key      `yaml:"keys"`
-	Timeline  []Event    `yaml:"timeline"`
-	End       time.Time  `yaml:"end"`
+	Keys     []Key     `yaml:"keys"`
+	Timeline []Event   `yaml:"timeline"`
+	End      time.Time `yaml:"end"`
+	// Announced events follow the end. They are forecast, and not played.
+	Announced []Event    `yaml:"announced"`
 	Campaigns []Campaign `yaml:"campaigns"`
 	Busy      []Busy     `yaml:"busy"`
 
@@ -129,7 +135,11 @@ type Resolver struct {
 	History      bool          `yaml:"history"`
 	Forward      string        `yaml:"forward"`
 	ForwardCD    bool          `yaml:"forward_cd"`
-	// These three are those of the reference resolver.
+	// NoTCP and LosesFragments are faults of its path to every server.
+	NoTCP          bool `yaml:"no_tcp"`
+	LosesFragments bool `yaml:"loses_fragments"`
+	// These four are those of the reference resolver.
+	EDNSSize       uint16        `yaml:"edns_size"`
 	SkipLabels     bool          `yaml:"skip_labels"`
 	AggressiveNSEC bool          `yaml:"aggressive_nsec"`
 	FailureTTL     time.Duration `yaml:"failure_ttl"`

@@ -67,8 +67,12 @@ func (c *checker) checkTimeline(top place) {
 	state := map[string]string{}
 	var signers []string
 	var last time.Time
-	for i, e := range c.Timeline {
+	for i, e := range slices.Concat(c.Timeline, c.Announced) {
 		at := top.key("timeline").item(i)
+		if i >= len(c.Timeline) {
+			at = top.key("announced").item(i - len(c.Timeline))
+			at.key("at").need(e.At.After(c.End), "it must be after the end; put earlier events in the timeline")
+		}
 		if checkDate(at.key("at"), e.At) {
 			at.key("at").need(e.At.After(last), "events must be in order of time, and no two at once")
 			last = e.At
@@ -94,7 +98,7 @@ func (c *checker) checkTimeline(top place) {
 		}
 	}
 	if end := top.key("end"); checkDate(end, c.End) {
-		end.need(c.End.After(last), "it must be after the last event")
+		end.need(c.End.After(c.Timeline[len(c.Timeline)-1].At), "it must be after the last event")
 		end.need(c.Start().IsZero() || c.End.Before(c.Start().AddDate(maxYears, 0, 0)), "a run lasts less than %d years", maxYears)
 	}
 }

@@ -1,6 +1,7 @@
 package simnet
 
 import (
+	"cmp"
 	"context"
 	"math/rand/v2"
 	"net/netip"
@@ -108,7 +109,7 @@ func (r *Resolver) start(keys []trustanchor.Key) (err error) {
 		NoSentinel:    kind.Sentinel == scenario.None || kind.Sentinel == scenario.Draft,
 		DraftSentinel: kind.Sentinel == scenario.Draft, NoAlgorithmSignals: !kind.Signals,
 		SkipLabels: kind.SkipLabels, AggressiveNSEC: kind.AggressiveNSEC, FailureTTL: kind.FailureTTL,
-		Transport: link{r}, CacheSize: cacheSize, Now: in.cfg.Now,
+		Transport: link{r}, EDNSSize: kind.EDNSSize, CacheSize: cacheSize, Now: in.cfg.Now,
 		// Its own, so that how many queries it sends decides nothing else.
 		Rand: rand.NewPCG(r.rand.Uint64(), 0),
 	}
@@ -183,11 +184,11 @@ func (r *Resolver) trusted() []trustanchor.Key {
 }
 
 // Twin returns a resolver with the same settings and trusted keys, which shares
-// no state with the other resolvers.
-func (r *Resolver) Twin() (*Resolver, error) {
-	twin := &Resolver{Network: r.Network, internet: r.internet, kind: r.kind, address: r.address, rand: rand.New(rand.NewPCG(rand.Uint64(), 0))}
+// no state with the other resolvers. The seed decides which members of a farm it uses.
+func (r *Resolver) Twin(seed uint64) (*Resolver, error) {
+	twin := &Resolver{Network: r.Network, internet: r.internet, kind: r.kind, address: r.address, rand: rand.New(rand.NewPCG(seed, 3))}
 	for _, member := range r.members {
-		m, err := member.Twin()
+		m, err := member.Twin(twin.rand.Uint64())
 		if err != nil {
 			return nil, err
 		}
@@ -195,7 +196,7 @@ func (r *Resolver) Twin() (*Resolver, error) {
 	}
 	if r.upstream != nil {
 		var err error
-		if twin.upstream, err = r.upstream.Twin(); err != nil {
+		if twin.upstream, err = r.upstream.Twin(twin.rand.Uint64()); err != nil {
 			return nil, err
 		}
 	}
@@ -206,7 +207,13 @@ func (r *Resolver) Twin() (*Resolver, error) {
 func holdings(resolvers []*Resolver) []truth.Resolver {
 	var all []truth.Resolver
 	for _, r := range resolvers {
-		held := truth.Resolver{Offline: r.offline(), Algorithms: r.kind.Algorithms, SetsCD: r.kind.ForwardCD, Members: holdings(r.members)}
+		held := truth.Resolver{
+			Offline: r.offline(), Algorithms: r.kind.Algorithms, SetsCD: r.kind.ForwardCD, Members: holdings(r.members),
+			EDNSSize: int(cmp.Or(r.kind.EDNSSize, scenario.Unfragmented)), NoTCP: r.kind.NoTCP,
+		}
+		if r.kind.LosesFragments {
+			held.LargestUDP = scenario.Unfragmented
+		}
 		for _, k := range r.trusted() {
 			held.Anchors = append(held.Anchors, truth.Key{Public: k.DNSKEY.PublicKey, Algorithm: k.DNSKEY.Algorithm})
 		}

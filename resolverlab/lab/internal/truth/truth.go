@@ -29,6 +29,10 @@ type Resolver struct {
 	Anchors []Key
 	// Algorithms are those it understands. Nil means all.
 	Algorithms []uint8
+	// EDNSSize is the largest UDP reply that it asks for, and LargestUDP the largest
+	// that reaches it. Zero means any.
+	EDNSSize, LargestUDP int
+	NoTCP                bool
 	// Upstream is where it forwards to, and SetsCD turns off validation there.
 	Upstream *Resolver
 	SetsCD   bool
@@ -40,6 +44,8 @@ type Resolver struct {
 type Root struct {
 	// Signers sign the root's keys, and are not revoked.
 	Signers []Key
+	// KeysSize is the bytes in its DNSKEY answer.
+	KeysSize int
 	// Watch is the key in question: on its way in, or else Retiring.
 	Watch    Key
 	Retiring bool
@@ -98,11 +104,23 @@ func (root Root) own(r Resolver) State {
 	switch {
 	case len(usable) == 0: // RFC 4035 section 5.2, RFC 5011 section 5
 		return Unaffected
-	case !slices.ContainsFunc(usable, func(k Key) bool { return slices.Contains(root.Signers, k) }):
+	case !slices.ContainsFunc(usable, func(k Key) bool { return slices.Contains(root.Signers, k) }), !root.reaches(r):
 		return Broken
 	case slices.Contains(usable, root.Watch) != root.Retiring:
 		return Ready
 	default:
 		return NotReady
 	}
+}
+
+// reaches reports whether the root's keys get to a resolver, over every hop.
+func (root Root) reaches(r Resolver) bool {
+	truncated := r.EDNSSize > 0 && root.KeysSize > r.EDNSSize
+	switch {
+	case len(r.Members) > 0:
+		return slices.ContainsFunc(r.Members, root.reaches)
+	case truncated && r.NoTCP, !truncated && r.LargestUDP > 0 && root.KeysSize > r.LargestUDP:
+		return false
+	}
+	return r.Upstream == nil || root.reaches(*r.Upstream)
 }

@@ -41,6 +41,28 @@ func TestOf(t *testing.T) {
 	}
 }
 
+func TestLargeKeys(t *testing.T) {
+	keys := []Key{{"key", 8}}
+	noTCP := Resolver{EDNSSize: 1232, NoTCP: true}
+	for name, c := range map[string]struct {
+		Resolver
+		large State
+	}{
+		"falls back to TCP":           {Resolver{Anchors: keys, EDNSSize: 1232, LargestUDP: 1232}, Ready},
+		"no TCP":                      {Resolver{Anchors: keys, EDNSSize: 1232, NoTCP: true}, Broken},
+		"no TCP, but a large buffer":  {Resolver{Anchors: keys, EDNSSize: 4096, NoTCP: true}, Ready},
+		"loses fragments":             {Resolver{Anchors: keys, EDNSSize: 4096, LargestUDP: 1232}, Broken},
+		"its upstream has no TCP":     {Resolver{Anchors: keys, Upstream: &noTCP}, Broken},
+		"only its upstream validates": {Resolver{EDNSSize: 1232, NoTCP: true, Upstream: &Resolver{Anchors: keys}}, Ready},
+	} {
+		for size, want := range map[int]State{1139: Ready, 1425: c.large} {
+			if got := (Root{Signers: keys, Watch: keys[0], KeysSize: size}).Of([]Resolver{c.Resolver}); got != want {
+				t.Errorf("%s: %s with %d bytes, want %s", name, got, size, want)
+			}
+		}
+	}
+}
+
 func TestSharesNoCodeWithThePlatform(t *testing.T) {
 	pkg, err := build.ImportDir(".", 0)
 	if err != nil {

@@ -25,17 +25,20 @@ busy:
   - {from: 2027-07-28, until: 2027-08-18, factor: 4}
   - {from: 2027-11-17, until: 2027-12-08, factor: 4}
 
-# A resolver without ECDSA takes the test zone for unsigned: see hard-cases.
 resolvers:
   - {name: managed, description: "Follows RFC 5011 and signals its algorithms.", anchors: rfc5011, keys: [rsa], signals: true}
   - {name: no-eddsa, description: "Follows RFC 5011, but knows no EdDSA.", anchors: rfc5011, keys: [rsa], algorithms: [8, 10, 13, 14]}
+  - {name: no-ecdsa, description: "Follows RFC 5011, but knows only RSA.", anchors: rfc5011, keys: [rsa], algorithms: [8, 10]}
+  - {name: no-tcp, description: "Follows RFC 5011 and cannot use TCP, which these small answers never need.", anchors: rfc5011, keys: [rsa], no_tcp: true}
   - {name: static, description: "Has only the RSA trust anchor.", anchors: static, keys: [rsa]}
   - {name: no-sentinel, description: "Follows RFC 5011, but lacks the sentinel.", anchors: rfc5011, keys: [rsa], sentinel: none}
   - {name: plain, description: "Does not validate.", anchors: none}
 visitors: {loss: 0.005, block: 0.02, leave: 0.03}
 mixes:
   everyone:
-    - {share: 45, resolvers: [managed], copies: 3}
+    - {share: 35, resolvers: [managed], copies: 3}
+    - {share: 5, resolvers: [no-ecdsa]}
+    - {share: 5, resolvers: [no-tcp]}
     - {share: 15, resolvers: [no-eddsa], copies: 2}
     - {share: 5, resolvers: [no-eddsa, managed]}
     - {share: 8, resolvers: [static]}

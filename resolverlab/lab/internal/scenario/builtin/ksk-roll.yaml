@@ -6,12 +6,15 @@ visits: 20000
 keys:
   - {name: ksk-2017, algorithm: 8}
   - {name: ksk-2024, algorithm: 8}
+  - {name: the planned ECDSA key, algorithm: 13}
 timeline:
   - {at: 2025-01-01, publish: [ksk-2017], sign: [ksk-2017]}
   - {at: 2025-01-11, publish: [ksk-2024]}
   - {at: 2026-10-11, sign: [ksk-2024]}
   - {at: 2027-01-11, revoke: [ksk-2017]}
 end: 2027-02-03
+announced:
+  - {at: 2027-03-22, remove: [ksk-2017]}
 campaigns:
   - {name: trust-ksk-2024, current: ksk-2017, watch: ksk-2024, want: trusted, due: 2025-02-12}
   - {name: drop-ksk-2017, from: 2026-10-11, current: ksk-2024, watch: ksk-2017, want: dropped, due: 2027-01-27}
@@ -62,6 +65,13 @@ resolvers:
     updates: [{at: 2025-09-01, keys: [ksk-2017, ksk-2024]}]
   - {name: no-sentinel-stale, description: "Lacks both the sentinel and the new trust anchor.", anchors: static, sentinel: none, keys: [ksk-2017]}
   - {name: draft-only, description: "Follows RFC 5011, but speaks only the sentinel's draft dialect.", anchors: rfc5011, sentinel: draft, keys: [ksk-2017]}
+  - {name: no-ecdsa, description: "Follows RFC 5011, but has ECDSA turned off.", anchors: rfc5011, keys: [ksk-2017], algorithms: [8, 10]}
+  - name: no-tcp
+    description: Cannot use TCP. Its operator keeps its trust anchors up to date.
+    anchors: static
+    keys: [ksk-2017]
+    no_tcp: true
+    updates: [{at: 2025-03-03, keys: [ksk-2017, ksk-2024]}, {at: 2027-01-11, keys: [ksk-2024]}]
   - name: sleeper
     description: Follows RFC 5011, but is switched off from before the new key appears until after the rollover.
     anchors: rfc5011
@@ -98,7 +108,9 @@ mixes:
     - {share: 4, resolvers: [no-sentinel]}
     - {share: 1, resolvers: [forgotten]}
   packaged:
-    - {share: 55, resolvers: [packaged, slow-packaged], copies: 2}
+    - {share: 51, resolvers: [packaged, slow-packaged], copies: 2}
+    - {share: 2, resolvers: [no-ecdsa]}
+    - {share: 2, resolvers: [no-tcp]}
     - {share: 14, resolvers: [slow-packaged]}
     - {share: 12, resolvers: [packaged, plain]}
     - {share: 10, resolvers: [public-farm]}
