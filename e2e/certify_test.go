@@ -3,10 +3,12 @@ package e2e
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -29,7 +31,7 @@ type servedLab struct {
 	}
 }
 
-func inServedLab(t *testing.T, body func(t *testing.T, l *servedLab)) {
+func inServedLab(t *testing.T, body func(t *testing.T, l *servedLab), flags ...string) {
 	t.Helper()
 	t.Parallel()
 	testbed.Binary(t, "rollcall")
@@ -40,7 +42,7 @@ func inServedLab(t *testing.T, body func(t *testing.T, l *servedLab)) {
 		t.Cleanup(func() { _ = os.RemoveAll(cache) })
 		check(t, os.Setenv("XDG_CACHE_HOME", cache))
 		l := &servedLab{Dir: filepath.Join(cache, "rollcall", "lab-serve")}
-		l.Process = testbed.Start(t, exec.Command(testbed.Binary(t, "rollcall"), "lab", "serve"))
+		l.Process = testbed.Start(t, exec.Command(testbed.Binary(t, "rollcall"), append([]string{"lab", "serve"}, flags...)...))
 		l.Await(t, l.read)
 		body(t, l)
 		if check(t, l.Stop()); l.read() == nil {
@@ -156,6 +158,47 @@ func TestCertifyWithTheLabsOwnSettings(t *testing.T) {
 	})
 }
 
+// altered starts the nth copy of a program from the lab's settings, with a line added
+// after another, and returns its address.
+func (l *servedLab) altered(t *testing.T, program, n int, after, line string) string {
+	t.Helper()
+	command := slices.Clone(l.Resolvers[program].Command)
+	file := &command[len(command)-1]
+	text, err := os.ReadFile(*file)
+	check(t, err)
+	state := regexp.MustCompile(`directory:? "([^"]+)"`).FindSubmatch(text)[1]
+	own := t.TempDir()
+	check(t, os.CopyFS(own, os.DirFS(string(state))))
+	*file = testbed.WriteFile(t, "altered.conf", strings.NewReplacer(
+		string(state), own, fmt.Sprint(" ", 5301+program), fmt.Sprint(" ", 5400+n), fmt.Sprint("@", 5301+program), fmt.Sprint("@", 5400+n),
+		fmt.Sprint("127.53.1.", 1+program), fmt.Sprint("127.54.0.", n), after, after+"\n"+line,
+	).Replace(string(text)))
+	l.start(t, command)
+	return fmt.Sprintf("127.0.0.1:%d", 5400+n)
+}
+
+func TestCertifyTheAlgorithmRollover(t *testing.T) {
+	testenv.Slow(t, "it waits for resolvers' hold-down timers")
+	inServedLab(t, func(t *testing.T, l *servedLab) {
+		want := map[string]map[string]string{
+			l.altered(t, 0, 1, "server:", "do-tcp: no"): {
+				"large-keys": "fail", "double-signing": "unseen", "new-algorithm": "unseen", "survives-roll": "unseen", "sentinel-revoked": "unseen",
+			},
+			l.altered(t, 1, 2, "options {", `disable-algorithms "." { ECDSAP256SHA256; };`): {"new-algorithm": "fail", "survives-roll": "unseen"},
+		}
+		for _, r := range l.Resolvers {
+			l.start(t, r.Command)
+			want[r.Address] = map[string]string{}
+		}
+		certify(t, 1, want)
+		anchor, err := os.ReadFile(filepath.Join(l.Dir, "root.ds"))
+		before := l.KeyTag
+		if check(t, errors.Join(err, l.read())); l.KeyTag == before || !strings.Contains(string(anchor), fmt.Sprint(l.KeyTag, " 8 2 ")) {
+			t.Errorf("the lab does not start again from a new RSA key: %s", anchor)
+		}
+	}, "--rollover", "algorithm")
+}
+
 func TestCertifyFindsAHoldDownThatIsNotKept(t *testing.T) {
 	testenv.Slow(t, "it waits for resolvers' hold-down timers")
 	inServedLab(t, func(t *testing.T, l *servedLab) {
@@ -175,14 +218,15 @@ func TestLabRefusals(t *testing.T) {
 		foreign := filepath.Dir(testbed.WriteFile(t, "unbound.conf", "server:\n"))
 		stale := l.variant(t, 1, "--root-hints", testbed.WriteFile(t, "hints", ". NS a.lab.\na.lab. A 127.53.0.2\n"))
 		for cause, args := range map[string][]string{
-			"already running":        {"serve"},
-			"not a lab's":            {"serve", "--dir", foreign},
-			"unshare -rn":            {"serve", "--dir", t.TempDir()},
-			"without quotes":         {"serve", "--dir", filepath.Join(t.TempDir(), `"`)},
-			"whole seconds":          {"serve", "--hold-down", "1s"},
-			"no lab is running":      {"certify", "--resolver", stale, "--dir", t.TempDir()},
-			"with the lab's files":   {"certify", "--resolver", stale},
-			"no resolver answers at": {"certify", "--resolver", "127.0.0.1:5301"},
+			"already running":          {"serve"},
+			"not a lab's":              {"serve", "--dir", foreign},
+			"unshare -rn":              {"serve", "--dir", t.TempDir()},
+			"without quotes":           {"serve", "--dir", filepath.Join(t.TempDir(), `"`)},
+			"whole seconds":            {"serve", "--hold-down", "1s"},
+			"must be ksk or algorithm": {"serve", "--rollover", "zsk"},
+			"no lab is running":        {"certify", "--resolver", stale, "--dir", t.TempDir()},
+			"with the lab's files":     {"certify", "--resolver", stale},
+			"no resolver answers at":   {"certify", "--resolver", "127.0.0.1:5301"},
 		} {
 			if _, stderr := rollcallLab(t, 2, args...); !strings.Contains(stderr, cause) {
 				t.Errorf("lab %v said %q, want %q", args, stderr, cause)

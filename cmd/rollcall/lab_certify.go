@@ -16,7 +16,8 @@ func labCertifyCommand() *cobra.Command {
 		Short: "Take a resolver through a fast rollover, and check RFC 5011 and RFC 8509",
 		Long: `Make a running 'rollcall lab serve' replace its root KSK, and check each behaviour
 of RFC 5011 and RFC 8509 that a resolver's answers can show. The resolver must have
-been started with that lab's files.
+been started with that lab's files. After 'lab serve --rollover algorithm', it plays the
+real root's coming events: a 1,425-byte revocation, double signing, and ECDSA alone.
 
 It takes a little over a minute, and exits 1 if a check fails.`,
 		Example: "  rollcall lab certify --resolver 127.0.0.1:5301",

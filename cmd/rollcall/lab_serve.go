@@ -31,6 +31,8 @@ lab and the resolver in a network namespace, as in the example.`,
 	var cfg lab.ServeConfig
 	servedLabFlag(cmd, &cfg.Dir)
 	cmd.Flags().DurationVar(&cfg.HoldDown, "hold-down", 15*time.Second, "the hold-down time, in place of RFC 5011's 30 days")
+	cmd.Flags().StringVar(&cfg.Rollover, "rollover", "", "the `kind` that 'lab certify' plays: ksk (the default), or algorithm for RSA to ECDSA")
+	_ = cmd.RegisterFlagCompletionFunc("rollover", cobra.FixedCompletions([]string{"ksk", "algorithm"}, cobra.ShellCompDirectiveNoFileComp))
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		defer outliveTerminal(cmd)()
 		if cfg.HoldDown == 0 { // which the lab would take for its default

@@ -124,7 +124,7 @@ func (l *Lab) connect() (err error) {
 }
 
 func (l *Lab) webNode(now func() time.Time) (http.Handler, error) {
-	return l.platform.Web(web.Config{Campaigns: l.root.campaigns, Now: now, Atlas: l.atlas, Public: true, Simulation: simulation{l}})
+	return l.platform.Web(web.Config{Campaigns: l.root.campaigns, Plan: l.root.plan, Now: now, Atlas: l.atlas, Public: true, Simulation: simulation{l}})
 }
 
 // A node is a web node that takes one visit at a time. Its clock stays at that

@@ -18,6 +18,9 @@ type ServeConfig struct {
 	Dir string
 	// HoldDown stands for RFC 5011's 30 days. Zero means 15 seconds.
 	HoldDown time.Duration
+	// Rollover is what [Certify] will play. With "ksk" or "", one ECDSA key replaces
+	// another. With "algorithm", an RSA root goes through a revocation and on to ECDSA.
+	Rollover string
 	// Ready, if set, is called at the start and after each rollover. An error from the
 	// first call stops the lab.
 	Ready func(Setup) error

@@ -20,9 +20,11 @@ import (
 type Lab interface {
 	// HoldDown is the add hold-down that the resolvers were told to keep.
 	HoldDown() time.Duration
+	// ChangesAlgorithm is true if the rollover is to go from an RSA anchor to ECDSA.
+	ChangesAlgorithm() bool
 	// Anchor names the key that resolvers trust now, and NewKey makes another.
 	Anchor() string
-	NewKey() (string, error)
+	NewKey(algorithm uint8) (string, error)
 	// Tags returns a key's tag without the REVOKE bit and with it.
 	Tags(name string) (plain, revoked uint16)
 	// Replace changes the root's keys, and Keys returns them with their signatures.
@@ -45,7 +47,11 @@ func Run(ctx context.Context, lab Lab, resolvers []netip.AddrPort, progress func
 	if err := r.prepare(ctx, resolvers); err != nil {
 		return nil, r.anchor, err
 	}
-	for _, p := range r.phases() {
+	phases := r.phases()
+	if lab.ChangesAlgorithm() {
+		phases = r.algorithmPhases()
+	}
+	for _, p := range phases {
 		if len(r.active()) == 0 {
 			break
 		}
@@ -55,6 +61,8 @@ func Run(ctx context.Context, lab Lab, resolvers []netip.AddrPort, progress func
 		}
 		if slices.Contains(p.keyset.Revoked, r.old) {
 			r.anchor = r.next
+		} else if slices.Contains(p.keyset.Revoked, r.next) {
+			r.anchor = r.ecdsa
 		}
 		r.each(func(s *subject) { p.observe(ctx, s) })
 		if ctx.Err() != nil {
@@ -62,7 +70,7 @@ func Run(ctx context.Context, lab Lab, resolvers []netip.AddrPort, progress func
 		}
 	}
 	for _, s := range r.subjects {
-		reports = append(reports, s.report())
+		reports = append(reports, s.report(r.checked()))
 	}
 	return reports, r.anchor, nil
 }
@@ -82,8 +90,15 @@ func (r *rollover) prepare(ctx context.Context, resolvers []netip.AddrPort) (err
 		}
 		r.subjects = append(r.subjects, s)
 	}
-	for _, name := range []*string{&r.next, &r.early, &r.stranger, &r.vanishing, &r.missing, &r.flagged} {
-		if *name, err = r.lab.NewKey(); err != nil {
+	names := []*string{&r.next, &r.early, &r.stranger, &r.vanishing, &r.missing, &r.flagged}
+	if r.lab.ChangesAlgorithm() {
+		if r.next, err = r.lab.NewKey(dns.RSASHA256); err != nil {
+			return err
+		}
+		names = []*string{&r.ecdsa, &r.stranger}
+	}
+	for _, name := range names {
+		if *name, err = r.lab.NewKey(dns.ECDSAP256SHA256); err != nil {
 			return err
 		}
 	}

@@ -51,6 +51,9 @@ const (
 	missingKey
 	unsignedRevocation
 	revokedKey
+	largeKeys
+	doubleSigning
+	newAlgorithm
 	survivesRoll
 	isTA
 	notTA
@@ -75,6 +78,9 @@ var behaviours = [...]struct{ name, reference, text string }{
 	missingKey:         {"missing-key", "RFC 5011 4.2", "still trusts a key that is missing but not revoked"},
 	unsignedRevocation: {"unsigned-revocation", "RFC 5011 2.1", "ignores a revocation that the key did not sign"},
 	revokedKey:         {"revoked-key", "RFC 5011 2.1", "refuses what a revoked key signs"},
+	largeKeys:          {"large-keys", "RFC 7766 5", "fetches a DNSKEY answer of 1,425 bytes"},
+	doubleSigning:      {"double-signing", "RFC 6840 5.11", "validates a root that RSA and ECDSA both sign"},
+	newAlgorithm:       {"new-algorithm", "RFC 8624 3.1", "validates a root that only ECDSA signs"},
 	survivesRoll:       {"survives-roll", "RFC 5011 6.3", "validates once the old key is gone"},
 	isTA:               {"is-ta", "RFC 8509 2.2", "answers is-ta only for a trusted key"},
 	notTA:              {"not-ta", "RFC 8509 2.2", "answers not-ta only for an untrusted key"},
@@ -106,12 +112,13 @@ func (s *subject) expect(b behaviour, ok bool, format string, args ...any) {
 	}
 }
 
-func (s *subject) report() Report {
+func (s *subject) report(checked []behaviour) Report {
 	r := Report{Address: s.address, Passed: true, Sentinel: s.sentinel}
-	for i, c := range s.checks {
+	for _, i := range checked {
+		c := s.checks[i]
 		c.Name, c.Reference, c.Behaviour = behaviours[i].name, behaviours[i].reference, behaviours[i].text
 		if c.Result == "" {
-			c.Result, c.Detail = Unseen, s.whyUnseen(behaviour(i))
+			c.Result, c.Detail = Unseen, s.whyUnseen(i)
 		}
 		r.Passed = r.Passed && c.Result != Fail
 		r.Checks = append(r.Checks, c)

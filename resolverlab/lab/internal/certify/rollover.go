@@ -18,8 +18,9 @@ type rollover struct {
 	vanishing string // is withdrawn while pending, and comes back
 	missing   string // is withdrawn once trusted
 	flagged   string // gets the REVOKE bit without signing it
+	ecdsa     string // replaces next, in a change of algorithm
 
-	anchor string // old, until that is revoked
+	anchor string // the oldest of old, next and ecdsa that has not been revoked
 }
 
 // phase is a keyset, and what to look for while the root serves it.

@@ -24,7 +24,8 @@ const (
 	// probeGap tells a second probe from a repeat of the first.
 	probeGap = 700 * time.Millisecond
 
-	udpSize = 1232
+	// udpSize spares the lab's own queries TCP where it can, which a resolver may lack.
+	udpSize = 4096
 )
 
 // subject is one resolver under test.

@@ -111,6 +111,13 @@ func (l *lab) runRollover(ctx context.Context, r request, progress func(string))
 	}
 	defer l.rolling.Unlock()
 	reports, anchor, err := certify.Run(ctx, l, r.Resolvers, progress)
+	if l.root.Key(anchor).DNSKEY.Algorithm != l.algorithm() { // the next rollover starts from RSA again
+		fresh, keyErr := l.NewKey(l.algorithm())
+		if keyErr != nil {
+			return nil, errors.Join(err, keyErr)
+		}
+		anchor = fresh
+	}
 	err = errors.Join(err, l.Replace(root.Keyset{Signers: []string{anchor}}))
 	if anchor != l.anchor {
 		l.anchor = anchor

@@ -48,6 +48,8 @@ type Setup struct {
 	KeyTag          uint16     `json:"key_tag"`
 	HoldDownSeconds int        `json:"hold_down_seconds"`
 	Resolvers       []Resolver `json:"resolvers"`
+	// Rollover is left out unless it was asked for.
+	Rollover string `json:"rollover,omitempty"`
 }
 
 // Resolver is a program that the lab has written settings for.
@@ -157,7 +159,7 @@ func (l *lab) writeFiles() error {
 	dir, anchor := l.cfg.Dir, l.root.Key(l.anchor).DS()
 	setup := Setup{
 		Version: version, Dir: dir, Zone: testZone, KeyTag: anchor.KeyTag, HoldDownSeconds: int(l.cfg.HoldDown.Seconds()),
-		RootHints: filepath.Join(dir, "root.hints"), Anchors: filepath.Join(dir, "root.ds"),
+		RootHints: filepath.Join(dir, "root.hints"), Anchors: filepath.Join(dir, "root.ds"), Rollover: l.cfg.Rollover,
 	}
 	files := map[string][]byte{setup.RootHints: zoneFile(l.root.Hints()...), setup.Anchors: zoneFile(anchor)}
 	for i, p := range programs {

@@ -61,10 +61,20 @@ func (l *lab) HoldDown() time.Duration { return l.cfg.HoldDown }
 
 func (l *lab) Anchor() string { return l.anchor }
 
-func (l *lab) NewKey() (string, error) {
+func (l *lab) ChangesAlgorithm() bool { return l.cfg.Rollover == AlgorithmRollover }
+
+// algorithm is that of the anchor and of the zones below, between rollovers.
+func (l *lab) algorithm() uint8 {
+	if l.ChangesAlgorithm() {
+		return dns.RSASHA256
+	}
+	return dns.ECDSAP256SHA256
+}
+
+func (l *lab) NewKey(algorithm uint8) (string, error) {
 	l.keys++
 	name := fmt.Sprint("ksk-", l.keys)
-	return name, l.root.Generate(name, dns.ECDSAP256SHA256)
+	return name, l.root.Generate(name, algorithm)
 }
 
 func (l *lab) Tags(name string) (plain, revoked uint16) {
@@ -92,7 +102,11 @@ func (l *lab) Probes(from netip.Addr) []time.Time {
 
 func (l *lab) Names() (good, bogus string) {
 	id := l.issuer.Issue(time.Now(), sentinel.Question{}, visit.Probe)
-	under := func(branch string) string { return fmt.Sprintf("%s.%s.%s.", id, branch, testZone) }
+	zone := testZone
+	if l.ChangesAlgorithm() {
+		zone = measure.RSAControl.Row().Child + "." + zone // a validator without ECDSA validates only there
+	}
+	under := func(branch string) string { return fmt.Sprintf("%s.%s.%s.", id, branch, zone) }
 	return under(measure.ValidBranch), under(measure.BogusBranch)
 }
 

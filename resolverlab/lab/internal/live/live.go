@@ -39,6 +39,12 @@ const (
 	dnsPort = 53
 )
 
+// The rollovers that a lab can play.
+const (
+	KSKRollover       = "ksk"
+	AlgorithmRollover = "algorithm"
+)
+
 var (
 	rootAddress = netip.MustParseAddr("127.53.0.1")
 	labAddress  = netip.MustParseAddr("127.53.0.2")
@@ -51,6 +57,8 @@ type Config struct {
 	Dir string
 	// HoldDown stands for RFC 5011's 30 days. Zero means DefaultHoldDown.
 	HoldDown time.Duration
+	// Rollover is KSKRollover, which is also what empty means, or AlgorithmRollover.
+	Rollover string
 	// Ready is called when the files are written: at the start, and after each rollover.
 	Ready func(Setup) error
 	// Log gets the signals that resolvers send, and the phases of a rollover.
@@ -62,6 +70,9 @@ func Serve(ctx context.Context, cfg Config) (err error) {
 	cfg.HoldDown = cmp.Or(cfg.HoldDown, DefaultHoldDown)
 	if cfg.HoldDown < minHoldDown || cfg.HoldDown > maxHoldDown || cfg.HoldDown%time.Second != 0 {
 		return fmt.Errorf("the hold-down must be whole seconds from %s to %s, not %s", minHoldDown, maxHoldDown, cfg.HoldDown)
+	}
+	if cfg.Rollover != "" && cfg.Rollover != KSKRollover && cfg.Rollover != AlgorithmRollover {
+		return fmt.Errorf("the rollover must be %s or %s, not %q", KSKRollover, AlgorithmRollover, cfg.Rollover)
 	}
 	if cfg.Dir, err = filepath.Abs(cfg.Dir); err != nil {
 		return err
@@ -89,13 +100,13 @@ func Serve(ctx context.Context, cfg Config) (err error) {
 func newLab(cfg Config) (l *lab, err error) {
 	l = &lab{cfg: cfg, probes: map[netip.Addr][]time.Time{}}
 	l.root, err = root.New(root.Config{
-		RootAddress: rootAddress, LabAddress: labAddress, KeyTTL: ttl, TTL: ttl,
+		RootAddress: rootAddress, LabAddress: labAddress, KeyTTL: ttl, TTL: ttl, LabAlgorithm: l.algorithm(),
 		OnSignal: func(s root.Signal) { cfg.Log.Info("signal", "from", s.From, "kind", s.Kind, "values", s.Values) },
 	})
 	if err != nil {
 		return nil, err
 	}
-	if l.anchor, err = l.NewKey(); err != nil {
+	if l.anchor, err = l.NewKey(l.algorithm()); err != nil {
 		return nil, err
 	}
 	secret := make([]byte, visit.SecretLen)
