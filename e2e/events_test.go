@@ -95,7 +95,7 @@ func TestForecastsComeTrue(t *testing.T) {
 		check(t, err)
 		ecdsaZSK, err := dnssec.Generate(rand.Reader, ".", dns.ECDSAP256SHA256, dnssec.ZSK, old, rsa, ecdsa)
 		check(t, err)
-		shortZSK, err := dnssec.GenerateRSA(rand.Reader, ".", 1536, dnssec.ZSK, old, rsa, ecdsa, ecdsaZSK)
+		shortZSK, err := dnssec.DeriveRSA(rand.Reader, ".", 1536, dnssec.ZSK)
 		check(t, err)
 
 		c := comingRoot{bed, map[string]*testbed.Resolver{}}
@@ -145,16 +145,15 @@ func TestForecastsComeTrue(t *testing.T) {
 		play(rollover.Sign, signedzone.Config{KeySigners: []dnssec.Key{rsa, ecdsa}, ZoneSigners: []dnssec.Key{shortZSK, ecdsaZSK}}, 1052)
 
 		start(powerDNS, rsa, ecdsa) // it has no RFC 5011, so its operator adds the key
-		for _, name := range []string{"Unbound", "BIND", "Knot Resolver", noTCP} {
+		// BIND 9.18 accepts a key of a disabled algorithm too, and its sentinel says so.
+		for _, name := range []string{"Unbound", "BIND", "Knot Resolver", noTCP, noECDSA} {
 			testenv.Eventually(t, func() error {
 				if !c.claimsToTrust(name, ecdsa) {
-					return fmt.Errorf("%s does not trust the ECDSA key", name)
+					return fmt.Errorf("%s does not claim to trust the ECDSA key", name)
 				}
 				return nil
 			})
 		}
-		time.Sleep(10*time.Second)
-		t.Logf("after the hold-down, %s claims to trust the ECDSA key: %t", noECDSA, c.claimsToTrust(noECDSA, ecdsa))
 		play(rollover.StopSigning, signedzone.Config{KeySigners: []dnssec.Key{ecdsa}, ZoneSigners: []dnssec.Key{ecdsaZSK}, Publish: []dnssec.Key{rsa}}, 555, noECDSA, staticAnchor)
 	})
 }

@@ -174,7 +174,7 @@ func TestHardCasesFoolTheMethodTheSameWayForOneSeed(t *testing.T) {
 	cfg := Config{Seed: 3, Visits: 600}
 	first := finish(t, start(t, "hard-cases", cfg))
 	sound := map[string]bool{
-		"control group": true, "fresh forwarder with a stale upstream": true,
+		"control group": true, "validator without ECDSA": true, "fresh forwarder with a stale upstream": true,
 		"packet loss with a patient stub": true, "packet loss with a hasty stub": true, "connections reset": true,
 	}
 	for _, p := range first.Populations {

@@ -3,25 +3,11 @@ package lab
 import (
 	"slices"
 	"testing"
-
-	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
-	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
 )
 
 func TestThePredictionContainsTheBreakageOfHardCases(t *testing.T) {
 	longRun(t)
-	s, err := Load("hard-cases")
-	if err != nil {
-		t.Fatal(err)
-	}
-	// It takes the test zone for unsigned, so no visit shows that it validates.
-	s.spec.Mixes["everyone"] = slices.DeleteFunc(s.spec.Mixes["everyone"], func(g scenario.Group) bool { return g.Name == "validator without ECDSA" })
-	l, err := Start(t.Context(), Config{Scenario: s, Seed: 1, Visits: 3000, Dir: t.TempDir(), database: enginetest.Options(t)})
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = l.Close() })
-	r := finish(t, l)
+	r := finish(t, start(t, "hard-cases", Config{Seed: 1, Visits: 3000}))
 	b := r.Breakage[0]
 	if b.PredictedFarms == nil || b.PredictedForwarders == nil {
 		t.Fatalf("a part of the bound is left out: %+v", b)

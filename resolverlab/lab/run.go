@@ -165,8 +165,8 @@ func (r *run) step(ctx context.Context, at time.Time) error {
 }
 
 // algorithmDays is how many days there are to one on which visitors run the
-// algorithm tests. Beacon.js spreads its sample evenly, but here that would have
-// every child zone signed anew for each day of the run.
+// algorithm tests. Beacon.js spreads its sample evenly, but the lab's visitors
+// run all the tests at once, and would be slow to do so every day.
 const algorithmDays = 20
 
 // runOptional gives a sampled visit the same tests whether or not the lab is watched,

@@ -40,12 +40,8 @@ func (r *Root) Generate(name string, algorithm uint8) error {
 		}
 		r.zsks[algorithm] = zsk
 	}
-	if _, hasRSA := r.zsks[dns.RSASHA256]; hasRSA && len(r.zsks) > 1 && r.shortZSK.DNSKEY == nil {
-		short, err := dnssec.GenerateRSA(r.cfg.Rand, ".", shortZSKBits, dnssec.ZSK, r.allKeys()...)
-		if err != nil {
-			return err
-		}
-		r.shortZSK = short
+	if err := r.generateShortZSK(); err != nil {
+		return err
 	}
 	key, err := r.generate(algorithm, dnssec.KSK)
 	if err == nil {
@@ -56,6 +52,20 @@ func (r *Root) Generate(name string, algorithm uint8) error {
 
 func (r *Root) generate(algorithm uint8, flags uint16) (dnssec.Key, error) {
 	return dnssec.Generate(r.cfg.Rand, ".", algorithm, flags, r.allKeys()...)
+}
+
+// generateShortZSK makes that key once the root has both RSA and another algorithm.
+func (r *Root) generateShortZSK() error {
+	for r.shortZSK.DNSKEY == nil && r.zsks[dns.RSASHA256].DNSKEY != nil && len(r.zsks) > 1 {
+		key, err := dnssec.DeriveRSA(r.cfg.Rand, ".", shortZSKBits, dnssec.ZSK)
+		if err != nil {
+			return err
+		}
+		if !slices.ContainsFunc(r.allKeys(), func(k dnssec.Key) bool { return k.Tag() == key.Tag() || k.Revoked().Tag() == key.Tag() }) {
+			r.shortZSK = key
+		}
+	}
+	return nil
 }
 
 func (r *Root) allKeys() []dnssec.Key {
