@@ -151,3 +151,18 @@ func FuzzTagsInName(f *testing.F) {
 		}
 	})
 }
+
+func TestRSAKeysHaveTheRealRootsSizes(t *testing.T) {
+	r := newRig(t)
+	r.must(r.Generate("old", dns.RSASHA256), r.Generate("new", dns.RSASHA256))
+	for want, keyset := range map[int]Keyset{
+		1139: {Signers: []string{"new"}, Published: []string{"old"}},
+		1425: {Signers: []string{"new"}, Revoked: []string{"old"}},
+		1052: {Signers: []string{"new", "A"}}, // 1,116 with a ZSK of 2,048 bits
+	} {
+		r.must(r.Replace(keyset))
+		if got, err := r.KeysSize(); got != want {
+			t.Errorf("%+v takes %d bytes, want %d: %v", keyset, got, want, err)
+		}
+	}
+}
