@@ -19,6 +19,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
@@ -63,6 +64,8 @@ type Lab struct {
 	ran      atomic.Bool
 	// watched is set once somebody may look at the dashboard.
 	watched atomic.Bool
+	// onRSA is set while a chain of RSA keys leads from the root to the test zone.
+	onRSA atomic.Bool
 
 	// world is held by whoever moves the clock or sends DNS messages. They take
 	// turns in an order that the seed alone decides.
@@ -96,7 +99,7 @@ func Start(ctx context.Context, cfg Config) (_ *Lab, err error) {
 	drawing.Wait()
 	if err == nil {
 		if err = rootErr; err == nil {
-			err = l.connect()
+			err = l.connect(ctx)
 		}
 		if err != nil {
 			err = errors.Join(err, l.Close())
@@ -109,7 +112,7 @@ func Start(ctx context.Context, cfg Config) (_ *Lab, err error) {
 }
 
 // connect puts the test zone under the root, and the resolvers in front of both.
-func (l *Lab) connect() (err error) {
+func (l *Lab) connect(ctx context.Context) (err error) {
 	if err := l.root.Delegate(l.platform.Delegation); err != nil {
 		return err
 	}
@@ -118,13 +121,33 @@ func (l *Lab) connect() (err error) {
 		Root: l.root.Root, Keys: l.root.keys, Zone: l.platform.DNS, ZoneAddress: platform.Address,
 	})
 	if err == nil {
+		err = l.checkChain(ctx)
+	}
+	if err == nil {
 		l.site, err = l.webNode(l.clock.Now)
 	}
 	return err
 }
 
+// checkChain must follow each change of the root's keys.
+func (l *Lab) checkChain(ctx context.Context) error {
+	holds, err := l.internet.ValidatesWithRSA(ctx, l.root.keyset.Signers, platform.Zone, platform.Address)
+	l.onRSA.Store(holds)
+	return err
+}
+
+func (l *Lab) rsaPath() rsapath.State {
+	if l.onRSA.Load() {
+		return rsapath.Holds
+	}
+	return rsapath.Unverified
+}
+
 func (l *Lab) webNode(now func() time.Time) (http.Handler, error) {
-	return l.platform.Web(web.Config{Campaigns: l.root.campaigns, Plan: l.root.plan, Now: now, Atlas: l.atlas, Public: true, Simulation: simulation{l}})
+	return l.platform.Web(web.Config{
+		Campaigns: l.root.campaigns, Plan: l.root.plan, RSAPath: l.rsaPath,
+		Now: now, Atlas: l.atlas, Public: true, Simulation: simulation{l},
+	})
 }
 
 // A node is a web node that takes one visit at a time. Its clock stays at that

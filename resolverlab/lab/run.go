@@ -249,7 +249,7 @@ func (r *run) nextEvent(ctx context.Context) error {
 		return err
 	}
 	r.changes, r.sample, c.keysSize = append(r.changes, c), nil, r.root.keysSize
-	return nil
+	return r.checkChain(ctx)
 }
 
 func (r *run) readBack(ctx context.Context) (map[visit.ID]string, error) {
