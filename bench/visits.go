@@ -105,7 +105,7 @@ func serve(ctx context.Context, e env) (s served, err error) {
 	if s.db, err = openDatabase(engine.Options(folder.Path(config.ClickHouseDir), secrets.ClickHousePassword, "rollcall")); err != nil {
 		return s, err
 	}
-	if s.process, err = e.start(ctx, e.binary, "serve", "--dir", string(folder), "--rate-limit", "0",
+	if s.process, err = e.start(ctx, e.binary, "serve", "--dir", string(folder), "--rate-limit", "0", "--chain-resolver", "off",
 		"--dns-port", ports[0], "--http-port", ports[1], "--https-port", ports[2]); err != nil {
 		return s, err
 	}

@@ -49,6 +49,7 @@ func TestChildZonesThroughRealResolvers(t *testing.T) {
 			},
 		} {
 			t.Run(name, func(t *testing.T) {
+				t.Parallel() // those without TCP spend their time waiting
 				c.Anchors = []dnssec.Key{w.Current}
 				r := w.StartResolver(t, c.ResolverConfig)
 				for range 2 { // the second visit meets what the first left in the cache

@@ -92,6 +92,7 @@ func TestDeploymentGuide(t *testing.T) {
 // internet: its root's keys and servers, its CA, and one address to listen on.
 func followGuide(t *testing.T, bed *testbed.Bed) {
 	t.Helper()
+	bed.UseRSA(t)
 	dir, address := filepath.Join(t.TempDir(), "rollcall"), bed.NewAddress(t)
 	steps := guideSteps(t, strings.NewReplacer("/var/lib/rollcall", dir, "rollcall.example.org", zone, "192.0.2.1", address.String()))
 	typed := func(line string) *exec.Cmd {
@@ -112,8 +113,8 @@ func followGuide(t *testing.T, bed *testbed.Bed) {
 	bed.Trust(authority.awaitCertificate(t, node, address))
 	node.Await(t, func() error {
 		out, err := typed(steps[3] + " --root-hints " + bed.HintsFile).CombinedOutput()
-		if err != nil || strings.Count("\n"+string(out), "\nok ") != 15 {
-			return errors.Join(err, fmt.Errorf("want 15 checks passed:\n%s", out))
+		if err != nil || strings.Count("\n"+string(out), "\nok ") != 16 {
+			return errors.Join(err, fmt.Errorf("want 16 checks passed:\n%s", out))
 		}
 		t.Logf("doctor says:\n%s", out)
 		return nil
@@ -182,7 +183,8 @@ var mistakes = []struct {
 		check(t, os.CopyFS(m.dir+".copy", os.DirFS(m.dir)))
 		m.examined = m.dir + ".copy"
 		checkOutput(t, exec.Command(testbed.Binary(t, "rollcall"), "replace", "zsk", "--dir", m.examined), 0)
-	}, map[string]string{"dns-udp": "warning: this folder has", "dns-tcp": "warning: this folder has", "control": "ok"}},
+	}, map[string]string{"dns-udp": "warning: this folder has", "dns-tcp": "warning: this folder has", "control": "ok",
+		"rsa-path": `warning: the zone "." has no valid signature`}},
 	{"wrong glue", func(t *testing.T, m *mistake) {
 		m.rewrite(regexp.QuoteMeta(m.address.String()), m.NewAddress(t).String())
 	},

@@ -72,19 +72,18 @@ func keepAsking(t *testing.T, r *testbed.Resolver) (stop func()) {
 
 var secretsRead = regexp.MustCompile(`read the file again.*secrets\.yaml`)
 
-// signing returns how many keys the server publishes, and which of them sign.
-func (w world) signing(t *testing.T) (keys int, ksk, zsk uint16) {
+// signing returns the zone's serial, and the key that signs its DNSKEY set.
+func (w world) signing(t *testing.T) (serial uint32, ksk uint16) {
 	t.Helper()
-	ask := func(qtype uint16) (int, uint16) {
+	ask := func(qtype uint16) (dns.RR, uint16) {
 		m := new(dns.Msg).SetQuestion(zone+".", qtype).SetEdns0(1232, true)
 		reply, err := dnsclient.Client{Timeout: w.Client.Timeout}.ExchangeOver(context.Background(), m, dnsclient.UDP, w.Address.String()+":53")
 		check(t, err)
-		n := len(reply.Answer) - 1
-		return n, reply.Answer[n].(*dns.RRSIG).KeyTag
+		return reply.Answer[0], reply.Answer[len(reply.Answer)-1].(*dns.RRSIG).KeyTag
 	}
-	keys, ksk = ask(dns.TypeDNSKEY)
-	_, zsk = ask(dns.TypeSOA)
-	return keys, ksk, zsk
+	_, ksk = ask(dns.TypeDNSKEY)
+	soa, _ := ask(dns.TypeSOA)
+	return soa.(*dns.SOA).Serial, ksk
 }
 
 // A wait ensures that no cache is older than the last step. A new resolver after
@@ -100,10 +99,10 @@ func TestKeysAndTheSecretAreReplacedWithNoOutage(t *testing.T) {
 			text := strings.TrimSpace(string(saved.Read(t, filepath.Join(w.Dir, "delegation.zone"))))
 			return strings.Split(text, "\n")[2:] // after NS and glue
 		}
-		_, oldKSK, oldZSK := w.signing(t)
+		first, oldKSK := w.signing(t)
 		step := func(n int) {
 			stop := keepAsking(t, w.resolver(t, testbed.Unbound, bothKeys))
-			for _, args := range [][]string{{"zsk"}, {"ksk", "--ds-published"}, {"visit-secret"}} {
+			for _, args := range [][]string{{"child-keys"}, {"ksk", "--ds-published"}, {"visit-secret"}} {
 				if out, err := exec.CommandContext(t.Context(), rollcall, append([]string{"replace"}, append(args, "--early", "--dir", w.Dir)...)...).CombinedOutput(); err != nil {
 					t.Fatalf("step %d of %v: %v: %s", n, args, err, out)
 				}
@@ -113,9 +112,8 @@ func TestKeysAndTheSecretAreReplacedWithNoOutage(t *testing.T) {
 				if got := len(secretsRead.FindAllString(server.Output(), -1)); got < 2*n {
 					return fmt.Errorf("%d readings of the secrets after step %d", got, n)
 				}
-				keys, ksk, zsk := w.signing(t)
-				if keys != []int{1: 4, 2: 4, 3: 2}[n] || (ksk == oldKSK) != (n == 1) || (zsk == oldZSK) != (n == 1) {
-					return fmt.Errorf("after step %d there are %d keys, and %d and %d sign", n, keys, ksk, zsk)
+				if serial, ksk := w.signing(t); serial != first+uint32(2*n) || (ksk == oldKSK) != (n == 1) {
+					return fmt.Errorf("after step %d the serial is %d, and %d signs", n, serial, ksk)
 				}
 				return nil
 			})

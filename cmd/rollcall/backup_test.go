@@ -153,11 +153,44 @@ func TestSavedFormatOfSettingsSecretsAndKeys(t *testing.T) {
 
 func TestReplacementWaitsForCachesAndForTheParent(t *testing.T) {
 	dir := initFolder(t)
-	for _, what := range []string{"zsk", "ksk", "visit-secret"} {
+	for _, what := range []string{"ksk", "child-keys", "visit-secret"} {
 		succeed(t, "replace", what, "--dir", dir)
 		run(t.Context(), "replace", what, "--dir", dir).refused(t, "not safe until")
 	}
 	run(t.Context(), "replace", "ksk", "--dir", dir, "--early").refused(t, "--ds-published")
+	run(t.Context(), "replace", "zsk", "--dir", dir).refused(t, "ksk is under way")
+}
+
+func TestTheMoveToRSAWaitsForNodesCachesAndTheParent(t *testing.T) {
+	dir := initFolder(t)
+	move := []string{"replace", "algorithm", "--dir", dir}
+	run(t.Context(), move...).refused(t, "RSA already")
+	saved.Put(t, dir, "keys/zone-keys.json", saved.Read(t, filepath.Join(saved.ZoneKeys(t, "zone.lab."), "zone-keys.json")))
+	run(t.Context(), move...).refused(t, "--upgraded")
+	flags := []string{"--upgraded"}
+	for step := 1; step <= 8; step++ {
+		if step > 1 {
+			run(t.Context(), move...).refused(t, "not safe until")
+		}
+		if step == 7 {
+			run(t.Context(), append(move, flags...)...).refused(t, "--ds-published")
+			flags = append(flags, "--ds-published")
+		}
+		out, records := succeed(t, append(move, flags...)...), string(saved.Read(t, filepath.Join(dir, config.DelegationFile)))
+		ds := regexp.MustCompile(`\sDS\s+\d+ (\d+) .*`).FindAllStringSubmatch(records, -1)
+		if len(ds) != 1 || (ds[0][1] == "8") != (step >= 6) || !strings.Contains(out, ds[0][0]) || strings.Contains(out, "--ds-published") != (step == 6) {
+			t.Errorf("step %d gives the parent %q, and says:\n%s", step, ds, out)
+		}
+		flags = []string{"--early"}
+	}
+}
+
+func TestInitRefusesAZoneTooLongForTheRSATests(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "data")
+	run(t.Context(), "init", "--dir", dir, "--zone", strings.Repeat("a.", 86)+"a", "--address", "127.0.0.1").refused(t, "at most 172")
+	if _, err := os.Stat(dir); err == nil {
+		t.Error("it left a folder behind")
+	}
 }
 
 func TestANewerDemosFolderIsRefused(t *testing.T) {

@@ -29,7 +29,8 @@ func doctorCommand() *cobra.Command {
 		Long: `Follow the delegations from the root to a running deployment, and say what to fix.
 It checks the delegation, each name server, DNSSEC validation, the root keys that
 the tests ask about, the clock, the certificate, NATS and ClickHouse. It also
-checks the witness, which is the web server's record of connections to test names.
+checks the witness, which is the web server's record of connections to test names,
+and whether RSA keys alone lead from the root to the zone.
 
 It exits 1 if a check fails, and 0 if there are only warnings.`,
 		Example: "  rollcall doctor --dir data",
@@ -69,12 +70,12 @@ func doctorConfig(d *deployment) (cfg doctor.Config, err error) {
 	if err != nil {
 		return cfg, err
 	}
-	keys, err := zonekeys.Load(folder.Path(config.KeysDir), s.Zone)
+	keys, err := zonekeys.LoadApex(folder.Path(config.KeysDir), s.Zone)
 	if err != nil {
 		return cfg, err
 	}
 	cfg = doctor.Config{
-		Settings: s, Keys: keys.Apex, Now: time.Now,
+		Settings: s, Keys: keys, Now: time.Now,
 		NATS:       func(ctx context.Context) error { return node.ReachNATS(ctx, folder, s) },
 		ClickHouse: func(ctx context.Context) error { return node.ReachClickHouse(ctx, folder, s) },
 	}

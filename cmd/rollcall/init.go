@@ -139,7 +139,9 @@ func printInit(cmd *cobra.Command, folder config.Folder, s config.Settings, dele
 		if private := doctor.PrivateAddresses(s); len(private) > 0 {
 			out.Linef("   The internet cannot reach %v. Behind NAT, --address takes the public address.\n", private)
 		}
-		out.Linef("2. Start the server:\n\n   rollcall serve --dir %s\n", cli.Word(folder))
+		out.Paragraph("   ", "Validators without ECDSA are measured only if every zone above this one is signed with RSA, "+
+			"which .com, .net and .nl are not. All else works under any signed parent.")
+		out.Linef("\n2. Start the server:\n\n   rollcall serve --dir %s\n", cli.Word(folder))
 		out.Linef("The operator's pages, such as /fleet, take any user name and the\noperator_password in %s.\n", folder.Path(config.SecretsFile))
 		out.Linef("Once it runs, this says what is left to fix:\n\n   rollcall doctor --dir %s\n", cli.Word(folder))
 		if s.Web.TLS == config.TLSACME {

@@ -19,7 +19,13 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
-func TestMain(m *testing.M) { enginetest.Main(m) }
+func TestMain(m *testing.M) {
+	// These tests run outside a namespace, where the host's resolver is a real one.
+	if err := os.Setenv("ROLLCALL_WEB_CHAIN_RESOLVER", config.ChainOff); err != nil {
+		panic(err)
+	}
+	enginetest.Main(m)
+}
 
 type result struct {
 	code           int

@@ -2,6 +2,7 @@ package main
 
 import (
 	"path/filepath"
+	"strconv"
 	"strings"
 	"time"
 
@@ -17,25 +18,59 @@ import (
 // replacement is the words for one thing that can be replaced.
 type replacement struct {
 	what, short, file string
-	steps             [replace.Steps]string
+	// steps says what each has done, and rsaSteps the same of an RSA apex, if that differs.
+	steps, rsaSteps []string
+}
+
+const (
+	addDS = "Add the new DS to the parent zone, and keep the old. " +
+		"The next step must also wait until the parent has served both for their whole TTL."
+	keepDS   = "Keep both DS records in the parent zone."
+	removeDS = "The old key is gone. Remove its DS from the parent zone."
+)
+
+var algorithmSteps = []string{
+	"The branches v, x and f have keys of their own, to which nothing leads yet. The move is of use only if every zone above this one " +
+		"is signed with RSA, which .com, .net and .nl are not. 'rollcall doctor' checks them.",
+	"The branches have DS records, and the apex still signs their names.",
+	"The branches sign their own names.",
+	"The branches are child zones. The apex has RSA signatures beside its ECDSA ones, but no RSA key yet.",
+	"The apex has an RSA key too. Do not give the parent zone its DS yet.",
+	"In the parent zone, replace the old DS with the new one. " +
+		"The next step must also wait until all of the parent's servers have served only the new one for the old one's whole TTL.",
+	"The ECDSA keys are gone from the apex, and their signatures are still there.",
+	"The apex is signed with RSA alone.",
 }
 
 func replaceCommand() *cobra.Command {
 	keys := filepath.Join(config.KeysDir, zonekeys.File)
 	return cli.Group("replace", "Replace the test zone's keys or the visit secret, with no outage",
 		"  rollcall replace zsk --dir data",
-		replacement{replace.ZSK, "Replace the test zone's zone-signing key", keys, [...]string{
+		replacement{what: replace.ZSK, short: "Replace the test zone's zone-signing key", file: keys, steps: []string{
 			"A new key is published, and the old one still signs.",
 			"The new key signs, and the old one is still published.",
 			"The old key is gone.",
+		}, rsaSteps: []string{
+			"A new key is made. The key-signing key signs the zone for now, and the old key is still published.",
+			"The new key is published in place of the old.",
+			"The new key signs, and the old one is gone.",
 		}}.command(),
-		replacement{replace.KSK, "Replace the test zone's key-signing key, and its DS in the parent", keys, [...]string{
-			"A new key is published, and the old one still signs. Add the new DS to the parent zone, and keep the old. " +
-				"The next step must also wait until the parent has served both for their whole TTL.",
-			"The new key signs, and the old one is still published. Keep both DS records in the parent zone.",
-			"The old key is gone. Remove its DS from the parent zone.",
+		replacement{what: replace.KSK, short: "Replace the test zone's key-signing key, and its DS in the parent", file: keys, steps: []string{
+			"A new key is published, and the old one still signs. " + addDS,
+			"The new key signs, and the old one is still published. " + keepDS,
+			removeDS,
+		}, rsaSteps: []string{
+			"A new key is made, and the old one still signs. " + addDS,
+			"The new key is published in place of the old, and signs. " + keepDS,
+			removeDS,
 		}}.command(),
-		replacement{replace.VisitSecret, "Replace the secret that signs the ids in test names", config.SecretsFile, [...]string{
+		replacement{what: replace.ChildKeys, short: "Replace the keys of the test zone's child zones", file: keys, steps: []string{
+			"New keys are announced, and the old ones still sign.",
+			"The new keys sign, and the old ones are still announced.",
+			"The old keys are gone.",
+		}}.command(),
+		replacement{what: replace.Algorithm, short: "Move the test zone from ECDSA to RSA, to measure algorithm 13", file: keys, steps: algorithmSteps}.command(),
+		replacement{what: replace.VisitSecret, short: "Replace the secret that signs the ids in test names", file: config.SecretsFile, steps: []string{
 			"A new secret is accepted, and the old one still signs.",
 			"The new secret signs, and the old one is still accepted.",
 			"The old secret is gone.",
@@ -49,7 +84,7 @@ func (r replacement) command() *cobra.Command {
 		Short: r.short,
 		Long: r.short + `.
 
-Each run takes the next of three steps, and says what to do and how long to wait.
+Each run takes the next of ` + strconv.Itoa(replace.Steps(r.what)) + ` steps, and says what to do and how long to wait.
 Running processes apply each step within seconds.`,
 		Example: "  rollcall replace " + r.what + " --dir data\n  rollcall replace " + r.what + " --dir data --status",
 		Args:    cobra.NoArgs,
@@ -58,7 +93,10 @@ Running processes apply each step within seconds.`,
 	cfg := replace.Config{What: r.what}
 	status := cmd.Flags().Bool("status", false, "only say how far the replacement has come")
 	cmd.Flags().BoolVar(&cfg.Early, "early", false, "take the step before it is safe, at the risk of failed visits")
-	if r.what == replace.KSK {
+	if r.what == replace.Algorithm || r.what == replace.ChildKeys {
+		cmd.Flags().BoolVar(&cfg.Upgraded, "upgraded", false, "confirm that no node still runs release 0.1")
+	}
+	if r.changesDS() {
 		cmd.Flags().BoolVar(&cfg.DSPublished, "ds-published", false, "confirm that the parent has served the new DS for its whole TTL")
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
@@ -80,25 +118,33 @@ Running processes apply each step within seconds.`,
 	return cmd
 }
 
+func (r replacement) changesDS() bool { return r.what == replace.KSK || r.what == replace.Algorithm }
+
 func (r replacement) print(out *cli.Text, folder config.Folder, state replace.State) {
-	if state.Step == 0 {
+	if state.RSA && r.rsaSteps != nil {
+		r.steps = r.rsaSteps
+	}
+	switch {
+	case state.Step == 0 && r.what == replace.Algorithm && state.RSA:
+		out.Linef("The apex is signed with RSA.")
+	case state.Step == 0:
 		out.Linef("No replacement is under way.")
-	} else {
-		out.Linef("Step %d of %d is done.", state.Step, replace.Steps)
+	default:
+		out.Linef("Step %d of %d is done.", state.Step, replace.Steps(r.what))
 		out.Paragraph("", r.steps[state.Step-1])
 		out.Linef("Copy %s now to every node that has a folder of its own.", folder.Path(r.file))
 	}
-	if r.what == replace.KSK {
+	if r.changesDS() {
 		out.Linef("\nThe parent zone should hold:\n\n%s", strings.Join(state.DS, "\n"))
 	}
-	if state.Step == replace.Steps {
+	if state.Step == replace.Steps(r.what) {
 		out.Linef("\nThe replacement is over. Take a new backup.")
 	}
 	if state.NextAt.IsZero() {
 		return
 	}
 	confirm := ""
-	if r.what == replace.KSK && state.Step == 1 {
+	if replace.NeedsDS(r.what, state.Step) {
 		confirm = " --ds-published"
 	}
 	out.Linef("\nAt %s or later, run:\n", state.NextAt.Format(time.RFC3339))

@@ -27,7 +27,7 @@ A change to its campaigns, or to the rollover file, needs no restart.`,
   rollcall serve --dir data --roles dns --rate-limit 0`,
 		Args: cobra.NoArgs,
 	}
-	d := deploymentFlags(cmd, "roles", "rate-limit", "listen", "dns-port", "http-port", "https-port", "metrics-listen", "log-level")
+	d := deploymentFlags(cmd, "roles", "rate-limit", "listen", "dns-port", "http-port", "https-port", "chain-resolver", "metrics-listen", "log-level")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		defer outliveTerminal(cmd)() // what is queued must still drain
 		folder, s, err := d.load()

@@ -36,6 +36,7 @@ var settingOf = map[string]string{
 	"acme-directory": "web.acme.directory",
 	"cert-file":      "web.cert_file",
 	"key-file":       "web.key_file",
+	"chain-resolver": "web.chain_resolver",
 	"metrics-listen": "metrics.listen",
 }
 

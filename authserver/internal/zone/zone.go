@@ -141,8 +141,8 @@ func (z *Zone) fill() {
 	}
 	z.add(&dns.SOA{
 		Hdr: header(origin, dns.TypeSOA, shortTTL), Ns: "ns1." + origin, Mbox: "hostmaster." + origin,
-		// Nothing transfers the zone, so these only have to look sane to checkers.
-		Serial: 1, Refresh: 7200, Retry: 3600, Expire: 1209600, Minttl: shortTTL,
+		// Nothing transfers the zone, so the timers only have to look sane to checkers.
+		Serial: z.cfg.Keys.Serial(), Refresh: 7200, Retry: 3600, Expire: 1209600, Minttl: shortTTL,
 	})
 	for _, key := range z.cfg.Keys.Apex {
 		z.add(key.DNSKEY)

@@ -63,6 +63,9 @@ func AdvanceRoll(dir, name, what string, now time.Time) error {
 	if err := file.advance(what, now); err != nil {
 		return err
 	}
+	if slices.ContainsFunc(file.Keys, func(k storedKey) bool { return k.kind() != ecdsaKSK && k.kind() != ecdsaZSK }) {
+		file.Version, file.Steps = keysVersion, file.Steps+1
+	}
 	data, err := file.marshal()
 	if err != nil {
 		return err

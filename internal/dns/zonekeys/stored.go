@@ -56,10 +56,12 @@ func (k kind) flags() uint16 {
 }
 
 type storedKeys struct {
-	Version int         `json:"version"`
-	Zone    string      `json:"zone"`
-	Keys    []storedKey `json:"keys"`
-	Move    storedMove  `json:"move,omitzero"`
+	Version int    `json:"version"`
+	Zone    string `json:"zone"`
+	// Steps counts those of all replacements since the file took version 2.
+	Steps uint32      `json:"steps,omitempty"`
+	Keys  []storedKey `json:"keys"`
+	Move  storedMove  `json:"move,omitzero"`
 }
 
 type storedKey struct {
@@ -134,9 +136,6 @@ func usableVariants(kind kind, pair dnssec.Key) bool {
 }
 
 func (f *storedKeys) marshal() ([]byte, error) {
-	if slices.ContainsFunc(f.Keys, func(k storedKey) bool { return k.kind() != ecdsaKSK && k.kind() != ecdsaZSK }) {
-		f.Version = keysVersion
-	}
 	data, err := json.MarshalIndent(f, "", "  ")
 	return append(data, '\n'), err
 }

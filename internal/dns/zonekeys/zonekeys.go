@@ -125,6 +125,10 @@ func (k *Keys) OnRSA() bool {
 	return k.Presigned != nil && (k.stored.Move.Step == 0 || k.stored.Move.Step >= moveOldKeysGone)
 }
 
+// Serial is the zone's SOA serial. It shows which step a node serves, since many
+// steps leave the apex's DNSKEY set as it is.
+func (k *Keys) Serial() uint32 { return 1 + k.stored.Steps }
+
 // DS returns the SHA-256 DS records that the parent zone should hold.
 func (k *Keys) DS() []*dns.DS {
 	var set []*dns.DS

@@ -63,6 +63,8 @@ type Web struct {
 
 	TrustedProxies []string `yaml:"trusted_proxies" doc:"addresses or networks of load balancers that may name a client, by X-Forwarded-For or the PROXY protocol"`
 
+	ChainResolver string `yaml:"chain_resolver" doc:"the resolver through which the RSA chain from the root is checked, as IP or IP:PORT; auto is the host's, and with off algorithm 13 has no figure"`
+
 	Public       bool `yaml:"public" doc:"show the dashboards without the operator's login; whole resolver addresses and probes always need it"`
 	ProbeMinutes int  `yaml:"probe_minutes" doc:"minutes between a probe's tests, from 1 to 1440"`
 }
@@ -153,6 +155,12 @@ const (
 	MetricsOff  = "off"
 )
 
+// The words that web.chain_resolver takes in place of an address.
+const (
+	ChainAuto = "auto"
+	ChainOff  = "off"
+)
+
 // Defaults returns every setting that has a default.
 func Defaults() Settings {
 	return Settings{
@@ -162,7 +170,7 @@ func Defaults() Settings {
 		DNS:       DNS{Port: 53},
 		Web: Web{
 			HTTPPort: 80, HTTPSPort: 443, ProbeMinutes: 60, TLS: TLSSelfSigned, CertFile: "tls/cert.pem", KeyFile: "tls/key.pem",
-			ACME: ACME{Directory: letsEncrypt}, TrustedProxies: []string{},
+			ACME: ACME{Directory: letsEncrypt}, TrustedProxies: []string{}, ChainResolver: ChainAuto,
 		},
 		Metrics:    Metrics{Listen: MetricsAuto},
 		NATS:       NATS{StreamMiB: 4096, Replicas: 1},
@@ -220,7 +228,7 @@ func (s *Settings) Validate() error {
 	}
 	need(s.RateLimit >= 0, "rate_limit: %d is negative; 0 lifts the limit", s.RateLimit)
 	need(slices.Contains([]string{TLSACME, TLSSelfSigned, TLSFiles}, s.Web.TLS), "web.tls: %q is not supported: use acme, self-signed or files", s.Web.TLS)
-	errs = append(errs, s.Web.checkFront())
+	errs = append(errs, s.Web.checkFront(), s.Web.checkChainResolver())
 	need(s.Web.HTTPPort != s.Web.HTTPSPort || s.Web.HTTPPort == 0, "web.http_port and web.https_port are both %d", s.Web.HTTPPort)
 	need(s.Web.ProbeMinutes >= 1 && s.Web.ProbeMinutes <= 1440, "web.probe_minutes: %d is not from 1 to 1440", s.Web.ProbeMinutes)
 	_, err := netip.ParseAddrPort(s.Metrics.Listen)

@@ -112,9 +112,15 @@ func (b *Bed) SignRoot(t testing.TB, cfg signedzone.Config) {
 // Publish adds records, in zone-file syntax, to lab.
 func (b *Bed) Publish(t testing.TB, text string) {
 	t.Helper()
+	b.Replace(t, "", text)
+}
+
+// Replace is [Bed.Publish], but at the same moment it removes text that was published.
+func (b *Bed) Replace(t testing.TB, old, text string) {
+	t.Helper()
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.labText += text + "\n"
+	b.labText = strings.Replace(b.labText, old, "", 1) + text + "\n"
 	records, err := signedzone.Parse("lab.", b.labText)
 	check(t, err)
 	b.lab.Store(sign(t, signedzone.Config{Records: records, KeySigners: []dnssec.Key{b.labKey}}))

@@ -58,13 +58,14 @@ func (b *Bed) Init(t testing.TB, zone string, args ...string) *Deployment {
 	return d
 }
 
-// Serve runs "rollcall serve" with no rate limits, and waits until it is ready.
+// Serve runs "rollcall serve" with no rate limits, and waits until it is ready. It does
+// not check the RSA chain, unless args give --chain-resolver one of the bed's resolvers.
 func (d *Deployment) Serve(t testing.TB, args ...string) *Process {
 	t.Helper()
 	if _, ok := engine.Installed(); !ok {
 		testenv.Missing(t, `embedded ClickHouse is not installed: run "go run ./cmd/rollcall engine install"`)
 	}
-	args = append([]string{"serve", "--dir", d.Dir, "--rate-limit", "0"}, args...)
+	args = append([]string{"serve", "--dir", d.Dir, "--rate-limit", "0", "--chain-resolver", "off"}, args...)
 	p := Start(t, command(t, Binary(t, "rollcall"), args...))
 	p.Await(t, func() error {
 		_, err := d.Get(t.Context(), "/readyz")

@@ -134,6 +134,9 @@ func (e *exam) ds(parent string, referral *dns.Msg) Finding {
 	got, ours := dnsclient.RecordsOf[*dns.DS](referral.Ns), dnsclient.RecordsOf[*dns.DS](e.Delegation)
 	missing, stray := without(ours, got), without(got, ours)
 	switch {
+	case e.awaitsNewDS(got):
+		return finding("ds", Warning, "The apex is moving to RSA, and the parent still has the DS of ECDSA key %d.", stray[0].KeyTag).
+			withFix("Before the next step, replace it in %s with: %s", parent, oneLine(ours))
 	case len(got) == 0:
 		return finding("ds", Failed, "The parent has no DS, so nothing validates and every visitor's verdict is unaffected.").
 			withFix("Sign %s if it is not signed, and add: %s", parent, oneLine(ours))
@@ -155,7 +158,7 @@ func (e *exam) ds(parent string, referral *dns.Msg) Finding {
 
 // signs reports whether one of our DS records is for a key that is more than published.
 func (e *exam) signs(ds *dns.DS) bool {
-	return slices.ContainsFunc(e.Keys, func(k zonekeys.Key) bool { return k.Active && k.DNSKEY.KeyTag() == ds.KeyTag })
+	return slices.ContainsFunc(e.Keys.Apex, func(k zonekeys.Key) bool { return k.Active && k.DNSKEY.KeyTag() == ds.KeyTag })
 }
 
 // without returns the DS records whose key is not among others. A digest of
@@ -166,58 +169,6 @@ func without(records, others []*dns.DS) []*dns.DS {
 			return a.KeyTag == b.KeyTag && a.Algorithm == b.Algorithm && (a.DigestType != b.DigestType || strings.EqualFold(a.Digest, b.Digest))
 		})
 	})
-}
-
-func (e *exam) nameServerChecks() (checks []check) {
-	for _, addr := range e.Settings.Addresses {
-		for _, network := range []string{"udp", "tcp"} {
-			checks = append(checks, func(ctx context.Context) []Finding {
-				return []Finding{e.nameServer(ctx, network, addr).at(addr)}
-			})
-		}
-	}
-	return checks
-}
-
-// nameServer asks for the zone's keys, which also tells our server from another.
-func (e *exam) nameServer(ctx context.Context, network string, addr netip.Addr) Finding {
-	name := "dns-" + network
-	reply, err := e.ask(ctx, network, addr, dns.TypeDNSKEY)
-	if err != nil {
-		return finding(name, Failed, "No answer: %v", err).
-			withFix("Run the dns role, and let %s port %d through to it.", strings.ToUpper(network), e.Resolver.Port)
-	}
-	if reply.Truncated && reply.Authoritative {
-		return finding(name, OK, "It answers, and truncates a large reply so that it is fetched over TCP.")
-	}
-	for _, key := range dnsclient.RecordsOf[*dns.DNSKEY](reply.Answer) {
-		for _, ds := range dnsclient.RecordsOf[*dns.DS](e.Delegation) {
-			if served := key.ToDS(ds.DigestType); served != nil && strings.EqualFold(served.Digest, ds.Digest) {
-				return e.sameKeys(name, dnsclient.RecordsOf[*dns.DNSKEY](reply.Answer))
-			}
-		}
-	}
-	return finding(name, Failed, "It answers %s, without this folder's key.", dns.RcodeToString[reply.Rcode]).
-		withFix("Stop the other name server at this address, or give that node a copy of this folder's %s.", config.KeysDir)
-}
-
-// sameKeys finds a node that has missed a step of a replacement. It still
-// validates, but the next step would break it.
-func (e *exam) sameKeys(name string, served []*dns.DNSKEY) Finding {
-	var got, want []uint16
-	for _, key := range served {
-		got = append(got, key.KeyTag())
-	}
-	for _, key := range e.Keys {
-		want = append(want, key.DNSKEY.KeyTag())
-	}
-	slices.Sort(got)
-	slices.Sort(want)
-	if !slices.Equal(got, want) {
-		return finding(name, Warning, "It serves the keys %v, and this folder has %v.", got, want).
-			withFix("Before the next step of a replacement, give every node the newest %s/%s, and see that its log says it was read.", config.KeysDir, zonekeys.File)
-	}
-	return finding(name, OK, "It serves the zone with our key.")
 }
 
 // ask puts a question about the zone's own name to one server.

@@ -45,8 +45,8 @@ type Config struct {
 	Schedule config.Schedule
 	// Delegation is the NS, glue and DS records that the parent should have.
 	Delegation []dns.RR
-	// Keys is the DNSKEY set that every name server should have.
-	Keys   []zonekeys.Key
+	// Keys are those that every name server should have.
+	Keys   *zonekeys.Keys
 	Issuer *visit.Issuer
 	// Resolver says where the walk from the root starts. Its Port must be set.
 	Resolver resolver.Config
@@ -79,7 +79,7 @@ func Examine(ctx context.Context, cfg Config) ([]Finding, error) {
 		Config: cfg, zone: dns.Fqdn(cfg.Settings.Zone), walker: walker,
 		id: cfg.Issuer.Issue(cfg.Now(), cfg.Schedule.Campaigns[0].Question, visit.Probe),
 	}
-	checks := slices.Concat([]check{e.publicAddresses, e.delegation}, e.nameServerChecks(), []check{e.fromTheRoot}, e.webChecks(), []check{e.nats, e.clickHouse})
+	checks := slices.Concat([]check{e.publicAddresses, e.delegation}, e.nameServerChecks(), []check{e.fromTheRoot, e.rsaPath}, e.webChecks(), []check{e.nats, e.clickHouse})
 	bounded, cancel := context.WithTimeout(ctx, cfg.Timeout)
 	defer cancel()
 	results := make([][]Finding, len(checks))

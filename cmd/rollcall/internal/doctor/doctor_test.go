@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"context"
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/tls"
@@ -16,8 +17,11 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/rsachain"
+	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 	"github.com/rollcall-dns/rollcall/internal/platform/certs"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 )
 
 const day = 24 * time.Hour
@@ -110,7 +114,7 @@ func TestDSRecordsWhileAKeyIsReplaced(t *testing.T) {
 		{[]dns.RR{next}, []dns.RR{old, next}, Warning, "1 0 0 AA"},
 		{[]dns.RR{next}, []dns.RR{old}, Failed, "2 0 0 BB"},
 	} {
-		e := &exam{Config: Config{Delegation: c.ours}}
+		e := &exam{Config: Config{Delegation: c.ours, Keys: new(zonekeys.Keys)}}
 		if got := e.ds("lab.", &dns.Msg{Ns: c.parents}); got.Status != c.want || !strings.HasSuffix(got.Fix, c.fix) {
 			t.Errorf("ours %v, the parent's %v: %+v", c.ours, c.parents, got)
 		}
@@ -125,4 +129,40 @@ func TestPrivateAddresses(t *testing.T) {
 			t.Errorf("%s: %+v", text, got)
 		}
 	}
+}
+
+func TestAnECDSADeploymentIsGuidedToRSA(t *testing.T) {
+	const zone = "zone.lab."
+	dir := saved.ZoneKeys(t, zone)
+	e := &exam{zone: zone}
+	advance := func(steps int) {
+		for range steps {
+			succeed(t, zonekeys.AdvanceRoll(dir, zone, zonekeys.Algorithm, start))
+		}
+		var err error
+		e.Keys, err = zonekeys.LoadApex(dir, zone)
+		succeed(t, err)
+		e.Delegation = []dns.RR{e.Keys.DS()[0]}
+	}
+	expect := func(got Finding, status Status, text string) {
+		t.Helper()
+		if got.Status != status || !strings.Contains(got.Detail+got.Fix, text) {
+			t.Errorf("want %s with %q, got %+v", status, text, got)
+		}
+	}
+	ours, parents := &rsachain.BreakError{Zone: zone}, &rsachain.BreakError{Zone: "lab."}
+	advance(0)
+	oldDS := &dns.Msg{Ns: e.Delegation}
+	expect(e.explainRSAPath(ours), Warning, "'rollcall replace algorithm'")
+	expect(e.explainRSAPath(parents), Warning, `would not be enough, because the zone "lab."`)
+	advance(zonekeys.MoveNewDS)
+	expect(e.explainRSAPath(nil), Warning, "step 6 of 8")
+	expect(e.ds("lab.", oldDS), Warning, "replace it in lab.")
+	advance(1)
+	expect(e.ds("lab.", oldDS), Failed, "matches no key")
+	expect(e.explainRSAPath(nil), OK, "can be measured")
+	expect(e.explainRSAPath(parents), Warning, `the zone "lab."`)
+	expect(e.explainRSAPath(context.DeadlineExceeded), Warning, "could not be followed")
+	e.Settings.Web.ChainResolver = config.ChainOff
+	expect(e.explainRSAPath(nil), Warning, "web.chain_resolver")
 }

@@ -21,12 +21,10 @@ import (
 const (
 	ZSK         = "zsk"
 	KSK         = "ksk"
+	ChildKeys   = zonekeys.ChildKeys
+	Algorithm   = zonekeys.Algorithm
 	VisitSecret = "visit-secret"
 )
-
-// Steps is how many steps a replacement has: introduce the new, sign with it,
-// and remove the old.
-const Steps = 3
 
 const (
 	// keysWait is the longest TTL in the zone, and as long again for copying the
@@ -42,11 +40,22 @@ const (
 	lockFile = "replace.lock"
 )
 
-// waits holds the pause after the first step and after the second.
-var waits = map[string][Steps - 1]time.Duration{
+// waits holds the pause after each step but the last. Most replacements have three:
+// introduce the new, sign with it, and remove the old.
+var waits = map[string][]time.Duration{
 	ZSK:         {keysWait, keysWait},
 	KSK:         {parentWait, keysWait},
+	ChildKeys:   {keysWait, keysWait},
+	Algorithm:   {keysWait, keysWait, keysWait, keysWait, keysWait, parentWait, keysWait},
 	VisitSecret: {copyWait, visitsWait},
+}
+
+// Steps returns how many steps a replacement has.
+func Steps(what string) int { return len(waits[what]) + 1 }
+
+// NeedsDS reports whether the step after this one needs [Config.DSPublished].
+func NeedsDS(what string, step int) bool {
+	return what == KSK && step == 1 || what == Algorithm && step == zonekeys.MoveNewDS
 }
 
 // State is how far a replacement has come.
@@ -58,6 +67,8 @@ type State struct {
 	NextAt time.Time `json:"next_at,omitzero"`
 	// DS is what the parent zone should hold.
 	DS []string `json:"ds,omitempty"`
+	// RSA says that the apex has only RSA keys.
+	RSA bool `json:"rsa,omitempty"`
 }
 
 // Config names a replacement.
@@ -70,6 +81,8 @@ type Config struct {
 	Early bool
 	// DSPublished is the operator's word that the parent serves the new DS.
 	DSPublished bool
+	// Upgraded is the operator's word that no node still runs release 0.1.
+	Upgraded bool
 }
 
 // Status changes nothing.
@@ -82,7 +95,7 @@ func Status(cfg Config) (State, error) {
 			return state, err
 		}
 		state.Step, since = secrets.VisitStep, secrets.VisitSince
-		if state.Step < 0 || state.Step >= Steps || len(secrets.Visit) != min(state.Step+1, 2) {
+		if state.Step < 0 || state.Step >= Steps(VisitSecret) || len(secrets.Visit) != min(state.Step+1, 2) {
 			return state, fmt.Errorf("%s has %d visit secrets at visit_step %d: it needs one at step 0, and two at steps 1 and 2",
 				cfg.Folder.Path(config.SecretsFile), len(secrets.Visit), state.Step)
 		}
@@ -92,6 +105,7 @@ func Status(cfg Config) (State, error) {
 			return state, err
 		}
 		state.Step, since = keys.RollStep(cfg.What)
+		state.RSA = keys.OnRSA()
 		for _, ds := range keys.DS() {
 			state.DS = append(state.DS, ds.String())
 		}
@@ -102,7 +116,7 @@ func Status(cfg Config) (State, error) {
 	return state, nil
 }
 
-// Advance takes the next step. After the last, the state's Step is [Steps].
+// Advance takes the next step. After the last, the state's Step is what [Steps] gives.
 func Advance(ctx context.Context, cfg Config) (State, error) {
 	lock := flock.New(cfg.Folder.Path(lockFile))
 	if _, err := lock.TryLockContext(ctx, time.Second); err != nil {
@@ -116,7 +130,9 @@ func Advance(ctx context.Context, cfg Config) (State, error) {
 	case cfg.Now.Before(before.NextAt) && !cfg.Early:
 		return before, fmt.Errorf("step %d is not safe until %s, in %s, so nothing was changed: wait, or give --early and risk failed visits",
 			before.Step+1, before.NextAt.Format(time.RFC3339), before.NextAt.Sub(cfg.Now))
-	case cfg.What == KSK && before.Step == 1 && !cfg.DSPublished:
+	case (cfg.What == Algorithm || cfg.What == ChildKeys) && before.Step == 0 && !before.RSA && !cfg.Upgraded:
+		return before, errors.New("a node of release 0.1 cannot read the keys after this step, so nothing was changed: upgrade every node, and give --upgraded")
+	case NeedsDS(cfg.What, before.Step) && !cfg.DSPublished:
 		return before, errors.New("the zone fails to validate unless the parent has served the new DS for a whole TTL: check that, and give --ds-published")
 	case cfg.What == VisitSecret:
 		err = cfg.advanceSecret()
@@ -132,7 +148,7 @@ func Advance(ctx context.Context, cfg Config) (State, error) {
 }
 
 func (cfg Config) keys() (*zonekeys.Keys, error) {
-	return zonekeys.Load(cfg.Folder.Path(config.KeysDir), cfg.Settings.Zone)
+	return zonekeys.LoadApex(cfg.Folder.Path(config.KeysDir), cfg.Settings.Zone)
 }
 
 func (cfg Config) advanceKey() error {

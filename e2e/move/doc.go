@@ -1,0 +1,3 @@
+// Package move tests, with real resolvers, that no step in replacing the test zone's
+// keys or their algorithm makes a lookup fail.
+package move
