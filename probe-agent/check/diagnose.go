@@ -76,6 +76,10 @@ func (e *examiner) whyBroken() Finding {
 		return finding("unknown-cause", "It validates the root’s keys, so its trust anchor is good, "+
 			"but it rejects other good signatures and does not say why. Check its time and its log.")
 	}
+	if signers := e.root.signers(); len(signers) > 0 && !slices.ContainsFunc(signers, func(k *dns.DNSKEY) bool { return k.Algorithm == dns.RSASHA256 }) {
+		return finding("unknown-cause", "Good signatures reach it, and it does not say why it rejects them. "+
+			"A stale trust anchor, a wrong clock and a lack of algorithm %d, which signs the root, all look like this, so check each.", signers[0].Algorithm)
+	}
 	return finding("unknown-cause", "Good signatures reach it, and it does not say why it rejects them. "+
 		"A stale trust anchor and a wrong clock both look like this, so check both.")
 }

@@ -50,9 +50,15 @@ func (a answer) printForecasts(out *cli.Text) {
 	})
 	if len(members) > 0 && len(a.Forecasts) > 0 {
 		out.Linef("\nComing events")
-		for i, f := range a.Forecasts {
+		// A resolver that an event has all but broken has a forecast for that one too.
+		for _, f := range slices.MaxFunc(members, func(a, b member) int { return len(a.Forecasts) - len(b.Forecasts) }).Forecasts {
 			out.Paragraph("  ", advice.Dated(f))
-			a.printEach(out, members, func(m member) forecast.Forecast { return m.Forecasts[i] })
+			a.printEach(out, members, func(m member) string {
+				if i := slices.IndexFunc(m.Forecasts, func(own forecast.Forecast) bool { return own.Event == f.Event }); i >= 0 {
+					return m.Forecasts[i].Text
+				}
+				return ""
+			})
 		}
 		if a.Zone == "" {
 			out.Paragraph("  ", "Large answers and algorithms, such as ECDSA, are tested only with --zone and a Rollcall test zone.")
@@ -60,17 +66,17 @@ func (a answer) printForecasts(out *cli.Text) {
 	}
 	if a.At != nil {
 		out.Linef("\nAs of %s", advice.Date(a.At.Date))
-		a.printEach(out, a.Resolvers, func(m member) forecast.Forecast { return *m.At })
+		a.printEach(out, a.Resolvers, func(m member) string { return m.At.Text })
 	}
 }
 
 // printEach gives one paragraph to the resolvers that have the same forecast.
-func (a answer) printEach(out *cli.Text, members []member, of func(member) forecast.Forecast) {
+func (a answer) printEach(out *cli.Text, members []member, of func(member) string) {
 	var texts []string
 	addresses := map[string][]string{}
 	for _, m := range members {
-		text := of(m).Text
-		if addresses[text] == nil {
+		text := of(m)
+		if addresses[text] == nil && text != "" {
 			texts = append(texts, text)
 		}
 		addresses[text] = append(addresses[text], m.Address)

@@ -12,6 +12,9 @@ import (
 // in turn. The set breaks only if they all do.
 func ForSet(plan rollover.Plan, now time.Time, members []Resolver) (all []Forecast) {
 	root, coming := ahead(plan, now)
+	if f, ok := overdue(plan, now, members); ok {
+		all = append(all, f)
+	}
 	for _, e := range coming {
 		f := describeSet(e, root, now, members)
 		if n := len(all) - 1; n >= 0 && all[n].Outlook == f.Outlook && (f.Date.IsZero() || f.Date.After(all[n].Date)) {
@@ -20,6 +23,21 @@ func ForSet(plan rollover.Plan, now time.Time, members []Resolver) (all []Foreca
 		all = append(all, f)
 	}
 	return all
+}
+
+// overdue is for a set that works only because it has the root's keys from before the
+// last event in its cache, which can last for two days.
+func overdue(plan rollover.Plan, now time.Time, members []Resolver) (Forecast, bool) {
+	root, coming := plan.Coming(now)
+	if root.AnswerSize() <= rollover.UsualBuffer || slices.ContainsFunc(members, func(m Resolver) bool { return m.Validation == Broken }) {
+		return Forecast{}, false
+	}
+	events := plan.Events()
+	last := events[len(events)-len(coming)-1]
+	last.Date = now
+	f := describeSet(last, root, now, members)
+	f.Text = strings.Replace(f.Text, "On "+now.UTC().Format("2 January 2006"), "As soon as the root’s keys in the cache expire,", 1)
+	return f, f.Outlook.IsBadNews() && slices.Contains(f.Causes, LargeAnswers)
 }
 
 // On returns what will hold for a set on a day that is not before now. Its event is
