@@ -101,12 +101,15 @@ func (s *Server) fleetPage(w http.ResponseWriter, r *http.Request) error {
 		Online, Offline, Gone       uint64
 		Page, Pages, Previous, Next int
 		Note                        string
+		// OffRSAPath is true if a verdict on the page was reached without that path.
+		OffRSAPath bool
 	}{
 		Online: list.States[fleet.Online], Offline: list.States[fleet.Offline], Gone: list.States[fleet.Revoked] + list.States[fleet.Left],
 		Page: list.Page, Pages: list.Pages, Previous: list.Page - 1, Next: (list.Page + 1) % (list.Pages + 1), Note: runNowNote(r),
 	}
 	for _, p := range list.Probes {
-		data.Probes = append(data.Probes, s.showProbe(p))
+		shown := s.showProbe(p)
+		data.Probes, data.OffRSAPath = append(data.Probes, shown), data.OffRSAPath || shown.Latest != nil && !shown.Latest.RSAPath
 	}
 	return s.site.render(w, http.StatusOK, "fleet", page{Title: "Fleet", Zone: s.cfg.Zone, Data: data})
 }

@@ -15,7 +15,7 @@ const blindSpot = "A validating forwarder that lacks the sentinel shows the trus
 	"look for a validating dnsmasq, as in a home router or a Pi-hole. Check any other forwarder’s trust anchor yourself. " +
 	"The test can also miss one stale resolver among several that share an address"
 
-// BlindSpot, or [BlindSpotFor], must be shown wherever a verdict is explained.
+// BlindSpot must be shown wherever a verdict is explained, unless [BlindSpotFor] is.
 const BlindSpot = blindSpot + ", and it takes a validator without ECDSA for one that does not validate."
 
 // BlindSpotFor leaves out the caveat about ECDSA for a test that is known to have had
