@@ -105,7 +105,7 @@ func inRSAWorld(t *testing.T, body func(t *testing.T, w world)) {
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {
 		bed.UseRSA(t)
 		w := world{bed, bed.Init(t, zone)}
-		w.Serve(t)
+		w.Serve(t, "--chain-resolver", w.resolver(t, testbed.Unbound, bothKeys).AddrPort())
 		body(t, w)
 	})
 }

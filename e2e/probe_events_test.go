@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"encoding/json"
+	"errors"
 	"fmt"
 	"html"
 	"os/exec"
@@ -12,6 +14,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -21,6 +24,16 @@ import (
 func TestAProbeForecastsTheComingEvents(t *testing.T) {
 	testenv.Slow(t, "it waits for a resolver that hangs")
 	inRSAWorld(t, func(t *testing.T, w world) {
+		testenv.Eventually(t, func() error {
+			var issued struct{ ID visit.ID }
+			answer, err := w.Client.Post(w.URL("/api/v1/visits"), "text/plain", strings.NewReader(`{"rounds":true}`))
+			check(t, err)
+			defer answer.Body.Close()
+			if err := json.NewDecoder(answer.Body).Decode(&issued); err != nil || !issued.ID.OnRSAPath() {
+				return errors.Join(err, errors.New("the server has not verified its RSA chain"))
+			}
+			return nil
+		})
 		type results = map[algotest.Test]algotest.Result
 		expect := func(cfg testbed.ResolverConfig, verdict sentinel.Verdict, worst forecast.Outlook, want results, says ...string) func(*testing.T) {
 			v := w.recruit(t, w.StartResolver(t, cfg))
