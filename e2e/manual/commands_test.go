@@ -52,6 +52,7 @@ var operator = []step{
 	{types: "rollcall check$", prints: `\bready`},
 	{types: "rollcall check --resolver", prints: "root-key-sentinel-is-ta"},
 	{types: "rollcall check --zone", prints: `\bready`},
+	{types: "rollcall check --at", prints: "As of "},
 
 	{types: "rollcall-probe run --once --dry-run", prints: `"resolvers"`},
 	{types: "rollcall probes invite", do: (*reader).noteToken},
