@@ -112,6 +112,8 @@ func TestCheckClassifiesRealResolvers(t *testing.T) {
 		add(testbed.PowerDNS, nil, iterate, "", unaffected, "")
 		add(testbed.Dnsmasq, both, upReady, "", behindDnsmasq, "validating-forwarder")
 		add(testbed.Dnsmasq, nil, upReady, "", ready, "")
+		add(testbed.Dnsmasq, nil, upReady, "proxy-dnssec", behindDnsmasq, "validating-forwarder")
+		add(testbed.Dnsmasq, both, upReady, "no-ident", ready, "")
 		add(testbed.Dnsmasq, old, upOld, "", notReady, "")
 		add(testbed.Dnsmasq, nil, upPlain, "", unaffected, "")
 		add(testbed.Dnsmasq, old, upPlain, "", undetermined, "")
