@@ -1,8 +1,10 @@
 package authserver
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -16,6 +18,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/forwarder"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 )
 
@@ -170,4 +173,26 @@ func needsNoTCP(f *fixture) error {
 		}
 	}
 	return nil
+}
+
+// The manual gives these lengths.
+func TestTheLargestOtherAnswersFitUnderOrdinaryNames(t *testing.T) {
+	for zone, queries := range map[string]map[string]uint16{
+		ordinaryZone: {
+			"dual.": dns.TypeDNSKEY, "dualnx.": dns.TypeDNSKEY, "x.dualnx.": dns.TypeDS,
+			strings.Repeat("a", visit.LabelLen) + ".x.dual.": dns.TypeHTTPS,
+		},
+		"rollcall.uni-city.example.": {"root-key-sentinel-not-ta-20326.": dns.TypeHTTPS},
+	} {
+		dir := keysDir(t)
+		path := filepath.Join(dir, zonekeys.File)
+		saved.Put(t, dir, zonekeys.File, bytes.Replace(saved.Read(t, path), []byte(origin), []byte(zone), 1))
+		f := newFixture(t, keysFrom(t, dir, zone))
+		for name, qtype := range queries {
+			m := query(name+zone, qtype, cookieOption("0102030405060708"))
+			if size := len(f.Respond(pack(t, m), client, event.TCP)); size > maxUDPSize {
+				t.Errorf("%s %s has %d bytes", name+zone, dns.Type(qtype), size)
+			}
+		}
+	}
 }

@@ -73,6 +73,8 @@ var operator = []step{
 	{do: (*reader).query},
 	{types: "rollcall replace zsk", prints: "(?i)step 1"},
 	{types: "rollcall replace ksk", prints: `IN\s+DS`},
+	{types: "rollcall replace child-keys", prints: "(?i)step 1"},
+	{types: "rollcall replace algorithm", prints: "signed with RSA"},
 	{types: "rollcall replace visit-secret", prints: "(?i)step 1", do: (*reader).stop},
 	{types: "rollcall backup"},
 	{types: "rollcall restore", do: func(r *reader) {

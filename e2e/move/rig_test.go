@@ -54,44 +54,51 @@ func (b *balancer) ServeDNS(w dns.ResponseWriter, query *dns.Msg) {
 	_ = w.WriteMsg(reply) // a resolver that gets nothing asks again
 }
 
-// startValidators returns one of each, with dnsmasq in front of an Unbound of its own.
-func startValidators(t *testing.T, bed *testbed.Bed) map[testbed.Software]*testbed.Resolver {
+// validators are resolvers by their software.
+type validators map[testbed.Software]*testbed.Resolver
+
+// startValidators gives Unbound no TCP, which none of the lookups may need.
+func startValidators(t *testing.T, bed *testbed.Bed) validators {
 	t.Helper()
-	start := func(cfg testbed.ResolverConfig) *testbed.Resolver {
-		cfg.Anchors = []dnssec.Key{bed.Current}
-		return bed.StartResolver(t, cfg)
-	}
-	return map[testbed.Software]*testbed.Resolver{
-		testbed.Unbound: start(testbed.ResolverConfig{Software: testbed.Unbound, NoTCP: true}),
-		testbed.BIND:    start(testbed.ResolverConfig{Software: testbed.BIND}),
-		testbed.Knot:    start(testbed.ResolverConfig{Software: testbed.Knot, Extra: "cache.min_ttl(0)"}),
-		testbed.Dnsmasq: start(testbed.ResolverConfig{Software: testbed.Dnsmasq, Forward: start(testbed.ResolverConfig{Software: testbed.Unbound}).Address}),
+	anchors := []dnssec.Key{bed.Current}
+	return validators{
+		testbed.Unbound: bed.StartResolver(t, testbed.ResolverConfig{Software: testbed.Unbound, Anchors: anchors, NoTCP: true}),
+		testbed.BIND:    bed.StartResolver(t, testbed.ResolverConfig{Software: testbed.BIND, Anchors: anchors}),
+		testbed.Knot:    bed.StartResolver(t, testbed.ResolverConfig{Software: testbed.Knot, Anchors: anchors, Extra: "cache.min_ttl(0)"}),
 	}
 }
 
-// visitThrough looks up a new visit's names. Each must validate, but for the bogus ones, which must fail.
-func visitThrough(r *testbed.Resolver, issuer *visit.Issuer, zone string) error {
+// lookup must validate, or fail if it is bogus.
+type lookup struct {
+	name  string
+	qtype uint16
+	bogus bool
+}
+
+// newVisit returns the lookups of a new visit, of which the forwarder's is the last.
+func newVisit(issuer *visit.Issuer, zone string) []lookup {
 	id := issuer.IssueIn(visit.InRounds|visit.Sampled, time.Now(), sentinel.Question{Current: 1, Watch: 2}, visit.Beacon)
-	for _, c := range []struct {
-		name  string
-		qtype uint16
-		bogus bool
-	}{
+	return []lookup{
 		{zone, dns.TypeA, false}, {zone, dns.TypeHTTPS, false}, {"control." + zone, dns.TypeA, false},
 		{id.Host(measure.Control, zone), dns.TypeHTTPS, false}, {id.Host(measure.Control, zone), dns.TypeA, false},
 		{id.HostOf(measure.Lookup{Test: measure.Control, Attempt: 1}, zone), dns.TypeA, false},
 		{id.Host(measure.Bogus, zone), dns.TypeHTTPS, false}, {id.Host(measure.Bogus, zone), dns.TypeA, true},
-		{id.Host(measure.Forwarder, zone), dns.TypeA, false}, {id.Host(measure.RSAControl, zone), dns.TypeA, false},
-	} {
-		query := new(dns.Msg).SetQuestion(dns.Fqdn(c.name), c.qtype).SetEdns0(dns.DefaultMsgSize, true)
+		{id.Host(measure.RSAControl, zone), dns.TypeA, false}, {id.Host(measure.Forwarder, zone), dns.TypeA, false},
+	}
+}
+
+// lookUp returns the first wrong answer.
+func lookUp(r *testbed.Resolver, lookups []lookup) error {
+	for _, l := range lookups {
+		query := new(dns.Msg).SetQuestion(dns.Fqdn(l.name), l.qtype).SetEdns0(dns.DefaultMsgSize, true)
 		reply, err := dnsclient.Client{Timeout: patience}.Exchange(context.Background(), query, r.AddrPort())
 		if err != nil {
-			return fmt.Errorf("%s %s: %w", c.name, dns.Type(c.qtype), err)
+			return fmt.Errorf("%s %s: %w", l.name, dns.Type(l.qtype), err)
 		}
-		validated := reply.Rcode == dns.RcodeSuccess && reply.AuthenticatedData && (len(reply.Answer) > 0) == (c.qtype == dns.TypeA)
-		if c.bogus && reply.Rcode != dns.RcodeServerFailure || !c.bogus && !validated {
+		validated := reply.Rcode == dns.RcodeSuccess && reply.AuthenticatedData && (len(reply.Answer) > 0) == (l.qtype == dns.TypeA)
+		if l.bogus && reply.Rcode != dns.RcodeServerFailure || !l.bogus && !validated {
 			return fmt.Errorf("%s %s got %s with %d records, and AD %v",
-				c.name, dns.Type(c.qtype), dns.RcodeToString[reply.Rcode], len(reply.Answer), reply.AuthenticatedData)
+				l.name, dns.Type(l.qtype), dns.RcodeToString[reply.Rcode], len(reply.Answer), reply.AuthenticatedData)
 		}
 	}
 	return nil

@@ -11,7 +11,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/miekg/dns"
+
 	"github.com/rollcall-dns/rollcall/authserver"
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonekeys"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -19,6 +22,9 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 )
+
+// mixedVisits is how many each resolver makes while nodes differ. One more comes before, and one after.
+const mixedVisits = 5
 
 type noLog struct{}
 
@@ -33,7 +39,7 @@ type stages struct {
 	// files holds the keys as they are after each number of steps.
 	files      [][]byte
 	issuer     *visit.Issuer
-	warm, cold map[testbed.Software]*testbed.Resolver
+	warm, cold validators
 }
 
 // serve starts a name server for a zone with the keys of a step, and returns what the parent needs too.
@@ -45,6 +51,12 @@ func (s *stages) serve(t *testing.T, zone string, step int, public netip.Addr) (
 	keys.Children = keys.Children[:1] // alg8 stands for the rest, which are slow to sign
 	server, err := authserver.New(authserver.Config{Zone: zone, Addresses: []netip.Addr{public}, Keys: keys, Issuer: s.issuer, Events: noLog{}})
 	check(t, err)
+	// A warm cache needs names that the apex signs, and that it has not seen.
+	var unseen []dns.RR
+	for i := range mixedVisits + 2 {
+		unseen = append(unseen, &dns.A{Hdr: dns.RR_Header{Name: unseenName(i, zone), Rrtype: dns.TypeA, Class: dns.ClassINET, Ttl: 60}, A: public.AsSlice()})
+	}
+	check(t, server.Publish(unseen))
 	check(t, server.Listen([]netip.AddrPort{netip.AddrPortFrom(public, 0)}))
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error)
@@ -56,8 +68,11 @@ func (s *stages) serve(t *testing.T, zone string, step int, public netip.Addr) (
 	return server.Addrs()[0], authserver.Delegation(keys, []netip.Addr{public})
 }
 
-// play returns the first failure of each resolver while nodes go from one step to another.
-func (s *stages) play(t *testing.T, from, to int) (failures []string) {
+func unseenName(i int, zone string) string { return fmt.Sprintf("unseen%d.%s.", i, zone) }
+
+// play returns the failures while nodes go from one step to another. The parent has
+// the DS of the first, unless the second is the one that asks for a new DS.
+func (s *stages) play(t *testing.T, from, to, mixed int) (failures []string) {
 	t.Helper()
 	zone, public, front := fmt.Sprintf("from%d-to%d.lab", from, to), s.NewAddress(t), new(balancer)
 	before, delegation := s.serve(t, zone, from, public)
@@ -69,33 +84,32 @@ func (s *stages) play(t *testing.T, from, to int) (failures []string) {
 	testbed.ServeDNS(t, public, front)
 	s.Publish(t, delegation)
 	var mu sync.Mutex
-	failed := map[*testbed.Resolver]bool{}
-	visits := func(when string, n int, resolvers map[testbed.Software]*testbed.Resolver) {
+	visit := func(n int, cache string, resolvers validators) {
 		var running sync.WaitGroup
 		for software, r := range resolvers {
+			lookups := append([]lookup{{unseenName(n, zone), dns.TypeA, false}}, newVisit(s.issuer, zone)...)
+			if software == testbed.Dnsmasq && from < int(zonekeys.CutSigned) {
+				lookups = lookups[:len(lookups)-1] // it refuses the two signers under f, as the manual says
+			}
 			running.Go(func() {
-				for range n {
-					err := visitThrough(r, s.issuer, zone)
+				if err := lookUp(r, lookups); err != nil {
 					mu.Lock()
-					if err != nil && !failed[r] {
-						failed[r], failures = true, append(failures, fmt.Sprintf("%s %s: %v", software, when, err))
-					}
-					mu.Unlock()
-					if err != nil {
-						return
-					}
+					defer mu.Unlock()
+					failures = append(failures, fmt.Sprintf("%s, visit %d with a %s cache: %v", software, n, cache, err))
 				}
 			})
 		}
 		running.Wait()
 	}
-	visits("before the step", 1, s.warm)
+	visit(0, "warm", s.warm)
 	front.use(before, after)
-	visits("with a warm cache", 6, s.warm)
-	visits("with a cold cache", 6, s.cold)
-	front.use(after)
-	visits("after the step, with a warm cache", 1, s.warm)
-	visits("after the step, with a cold cache", 1, s.cold)
+	for n := 1; n <= mixed+1; n++ {
+		if n > mixed {
+			front.use(after)
+		}
+		visit(n, "warm", s.warm)
+		visit(n, "cold", s.cold)
+	}
 	return failures
 }
 
@@ -104,6 +118,12 @@ func TestNodesMayBeOneStepApartAndNoMore(t *testing.T) {
 	t.Parallel()
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {
 		s := &stages{Bed: bed, dir: saved.ZoneKeys(t, "zone.lab."), warm: startValidators(t, bed), cold: startValidators(t, bed)}
+		for _, set := range []validators{s.warm, s.cold} {
+			cfg := testbed.ResolverConfig{Software: testbed.Unbound, Anchors: []dnssec.Key{bed.Current}}
+			cfg.Forward = bed.StartResolver(t, cfg).Address
+			cfg.Software = testbed.Dnsmasq
+			set[testbed.Dnsmasq] = bed.StartResolver(t, cfg)
+		}
 		var err error
 		s.issuer, err = visit.NewIssuer(make([]byte, visit.SecretLen))
 		check(t, err)
@@ -117,14 +137,22 @@ func TestNodesMayBeOneStepApartAndNoMore(t *testing.T) {
 			s.files = append(s.files, saved.Read(t, filepath.Join(s.dir, zonekeys.File)))
 		}
 		for from, what := range plan {
-			for _, failure := range s.play(t, from, from+1) {
+			for _, failure := range s.play(t, from, from+1, mixedVisits) {
 				t.Errorf("step %d, which is of the %s: %s", from+1, what, failure)
 			}
 		}
 		// To skip a step, or the wait after it, is to let caches mix the steps on either side.
-		for _, skip := range [][2]int{{0, 2}, {1, 3}, {2, 4}, {3, 5}, {4, 6}, {5, 7}, {6, 8}} {
-			failures := s.play(t, skip[0], skip[1])
-			t.Logf("from step %d to step %d: %q", skip[0], skip[1], failures)
+		for skipped, steps := range map[string][2]int{
+			"the first two steps":          {0, 3},
+			"the DS of the branches":       {1, 3},
+			"the wait for the RSA key":     {4, 6},
+			"the wait for the parent's DS": {5, 7},
+			"the last of the move's waits": {6, 8},
+		} {
+			failures := s.play(t, steps[0], steps[1], 0)
+			if t.Logf("without %s: %q", skipped, failures); len(failures) == 0 {
+				t.Errorf("no lookup fails without %s, so this test would not see a fault there", skipped)
+			}
 		}
 	})
 }

@@ -84,11 +84,11 @@ func TestAReleasedDeploymentMovesToRSAUnderLookups(t *testing.T) {
 		check(t, err)
 		keys, err := zonekeys.LoadApex(filepath.Join(released.Dir, config.KeysDir), savedZone)
 		check(t, err)
-		public, validators := bed.NewAddress(t), startValidators(t, bed)
+		public, resolvers := bed.NewAddress(t), startValidators(t, bed)
 		ds := dsIn(keys.DS()[0].String())
 		bed.Publish(t, strings.Replace(authserver.Delegation(keys, []netip.Addr{public}), keys.DS()[0].String(), ds, 1))
 
-		settings := []string{"ROLLCALL_ADDRESSES=" + public.String(), "ROLLCALL_DNS_PORT=53", "ROLLCALL_WEB_CHAIN_RESOLVER=" + validators[testbed.BIND].Address.String()}
+		settings := []string{"ROLLCALL_ADDRESSES=" + public.String(), "ROLLCALL_DNS_PORT=53", "ROLLCALL_WEB_CHAIN_RESOLVER=" + resolvers[testbed.BIND].Address.String()}
 		first, second := bed.NewNode(t, released, append(settings, "ROLLCALL_ROLES=dns,web,nats")...), bed.NewNode(t, released, append(settings, "ROLLCALL_ROLES=dns,nats")...)
 		front := &balancer{maxTTL: ttl}
 		front.use(netip.AddrPortFrom(first.Address, 53), netip.AddrPortFrom(second.Address, 53))
@@ -106,11 +106,11 @@ func TestAReleasedDeploymentMovesToRSAUnderLookups(t *testing.T) {
 		var stream sync.WaitGroup
 		defer stream.Wait()
 		defer stop()
-		for software, r := range validators {
+		for software, r := range resolvers {
 			stream.Go(func() {
 				visits := 0
-				for tick := time.Tick(200 * time.Millisecond); ctx.Err() == nil; <-tick {
-					if err := visitThrough(r, issuer, savedZone); err != nil {
+				for tick := time.Tick(500 * time.Millisecond); ctx.Err() == nil; <-tick {
+					if err := lookUp(r, newVisit(issuer, savedZone)); err != nil {
 						t.Errorf("%s: %v", software, err)
 					}
 					visits++

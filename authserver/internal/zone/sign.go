@@ -39,6 +39,7 @@ func (z *Zone) signingKeys(h *dns.RR_Header) []zonekeys.Key {
 	case branch == measure.ForwarderBranch && !atCut:
 		// On its way down to a visit's zones, Unbound checks these with the key of
 		// whichever zone it last found, so both sign while it may or may not find a DS at f.
+		// A validating dnsmasq refuses two signers, but a failed lookup never reads as its absence.
 		return append(z.apexSigners(h), active(z.branches[branch])...)
 	default:
 		return z.apexSigners(h)

@@ -19,8 +19,8 @@ const (
 	CutAnnounced
 	// CutDelegated branches have a DS too, but the apex still signs their names.
 	CutDelegated
-	// CutSigned branches sign their names. They have no NS records, since a resolver
-	// that had seen those would refuse the apex's SOA in a denial from the stage before.
+	// CutSigned branches sign their names. They have no NS records yet, which would put
+	// the apex's SOA, in a denial from the stage before, out of bailiwick.
 	CutSigned
 	// CutComplete branches are ordinary child zones.
 	CutComplete
