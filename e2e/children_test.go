@@ -1,6 +1,10 @@
 package e2e
 
 import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 
@@ -9,20 +13,26 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
+	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/config"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv/saved"
 )
 
 func TestChildZonesThroughRealResolvers(t *testing.T) {
-	testenv.Slow(t, "it runs a deployment and seven resolvers")
+	testenv.Slow(t, "it runs a deployment and many resolvers")
 	t.Parallel()
 	testbed.Binary(t, "rollcall")
 	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {
 		bed.UseRSA(t)
 		w := world{bed, bed.Init(t, zone)}
 		w.Serve(t)
+		expectChildren(t, w.StartReference(t, []dnssec.Key{w.Current}), issue(t, w.api()).ID,
+			allResults(algotest.Validates, algorithmResults{algotest.MLDSA44: algotest.Validates}))
+		expectWebNodeSeesTheChain(t, w)
 		lacksECDSA := algorithmResults{}
 		for _, test := range algotest.Tests {
 			if test.Algorithm() == dns.ECDSAP256SHA256 {
@@ -88,4 +98,26 @@ func expectChildren(t *testing.T, r *testbed.Resolver, id visit.ID, want algorit
 		})
 	}
 	lookups.Wait()
+}
+
+// expectWebNodeSeesTheChain starts a web node that has none of the zone's keys.
+func expectWebNodeSeesTheChain(t *testing.T, w world) {
+	t.Helper()
+	node := w.NewNode(t, &testbed.Deployment{Dir: t.TempDir()},
+		"ROLLCALL_ROLES=web", "ROLLCALL_WEB_CHAIN_RESOLVER="+w.resolver(t, testbed.Unbound, oldKey).Address.String())
+	for _, name := range []string{config.SettingsFile, config.SecretsFile} {
+		saved.Put(t, node.Dir, name, saved.Read(t, filepath.Join(w.Dir, name)))
+	}
+	check(t, os.CopyFS(filepath.Join(node.Dir, "tls"), os.DirFS(filepath.Join(w.Dir, "tls"))))
+	node.Start(t)
+	node.Await(t, func() error {
+		if !strings.Contains(node.Output(), "validates with RSA alone") {
+			return errors.New("the node has not verified the chain")
+		}
+		return nil
+	})
+	if got := node.Metric(t, "rollcall_rsa_path"); got != int(rsapath.Holds) {
+		t.Errorf("the RSA path is in state %d", got)
+	}
+	node.Kill() // without NATS, draining would wait
 }
