@@ -68,8 +68,13 @@ func loadSite(simulated bool, path func() rsapath.State) (*site, error) {
 	}
 	funcs := template.FuncMap{
 		"static": s.staticURL, "simulated": func() bool { return simulated },
-		// A page of one test passes true if that test was made without the RSA path.
-		"blindSpot": func(offPath any) string { return advice.BlindSpotFor(offPath != true && path() == rsapath.Holds) },
+		// A page of one test says whether that test was made without the RSA path.
+		"blindSpot": func(offPath any) string {
+			if off, one := offPath.(bool); one || path() != rsapath.Holds {
+				return advice.BlindSpotFor(one && !off)
+			}
+			return advice.BlindSpotOfTotals
+		},
 	}
 	for _, entry := range entries {
 		t, err := template.New("layout.html").Funcs(formats).Funcs(funcs).

@@ -18,6 +18,10 @@ const blindSpot = "A validating forwarder that lacks the sentinel shows the trus
 // BlindSpot must be shown wherever a verdict is explained, unless [BlindSpotFor] is.
 const BlindSpot = blindSpot + ", and it takes a validator without ECDSA for one that does not validate."
 
+// BlindSpotOfTotals is for a deployment whose RSA path holds, though not for every visit that it counts.
+const BlindSpotOfTotals = blindSpot + ". A visit that ran in one round, or before the test zone had its chain of RSA keys, " +
+	"cannot tell a validator that lacks ECDSA from one that does not validate."
+
 // BlindSpotFor leaves out the caveat about ECDSA for a test that is known to have had
 // a chain of RSA keys to go by.
 func BlindSpotFor(onRSAPath bool) string {
