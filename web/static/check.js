@@ -124,7 +124,7 @@ let rendered = [];
  * alone, since the reader may be using it.
  */
 async function render() {
-  const response = await read(element("later").getAttribute("href") ?? "");
+  const response = await read(location.pathname + location.search);
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
   const sections = [...(page.getElementById("result")?.children ?? [])];
   if (!sections.length) throw new Error(`HTTP ${response.status}`);
