@@ -2,6 +2,7 @@ package collector
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
@@ -75,10 +76,14 @@ func (s *Store) Farms(ctx context.Context, f figures.Filter) ([]figures.FarmCell
 	return read(ctx, s, farms.Cells, f)
 }
 
-// AlgorithmTests counts the results of every algorithm test, in the catalogue's
-// order. It ignores the filter's campaign, on which none depends.
+// AlgorithmTests counts the results of release 0.1's ten algorithm tests, and of any
+// later one that a visit ran, in the catalogue's order. It ignores the filter's
+// campaign, on which none depends.
 func (s *Store) AlgorithmTests(ctx context.Context, f figures.Filter) ([]figures.AlgorithmSupport, error) {
-	return read(ctx, s, visits.AlgorithmTests, f)
+	all, err := read(ctx, s, visits.AlgorithmTests, f)
+	return slices.DeleteFunc(all, func(t figures.AlgorithmSupport) bool {
+		return t.Test > algotest.NSEC3 && t.All == figures.AlgorithmResults{}
+	}), err
 }
 
 // TestCells is [Store.Cells] for each of those tests. A result counts as ready if

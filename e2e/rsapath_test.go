@@ -56,7 +56,8 @@ func TestBrowsersOnTheRSAPath(t *testing.T) {
 			tb := newTab(stale, t).open(w.URL("/check"))
 			const shown = `document.body.dataset.verdict === "ready" && document.querySelector(".other")?.dataset.verdict === "not-ready" &&
 				document.querySelector("[data-algorithm=alg15]") && /will stop working/.test(document.querySelector("h1").textContent) &&
-				/cannot validate ECDSA/.test(forecast.textContent) && !/Nothing\./.test(result.textContent)`
+				/cannot validate ECDSA[^]*does not trust key/.test(forecast.textContent) && document.querySelector("[data-step=revoke][data-outlook=works]") &&
+				 !/Nothing\./.test(result.textContent)`
 			tb.holds(shown)
 			newTab(stale, t).open(evaluate[string](tb, `permalink.href`)).holds(shown)
 		})

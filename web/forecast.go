@@ -19,7 +19,17 @@ func (s *Server) forecasts(visits ...publicVisit) []forecast.Forecast {
 	for _, v := range visits {
 		resolver.Learn(v.Question, v.evidence, v.Algorithms)
 	}
-	return append([]forecast.Forecast{}, forecast.For(s.plan().Covering(first.Question), first.Issued, resolver)...)
+	all := append([]forecast.Forecast{}, forecast.For(s.plan().Covering(first.Question), first.Issued, resolver)...)
+	for _, v := range visits[1:] {
+		// Its question may be about a key that the plan lacks.
+		for _, f := range forecast.For(s.plan().Covering(v.Question), first.Issued, resolver) {
+			same := func(known forecast.Forecast) bool { return known.Text == f.Text }
+			if f.Outlook.IsBadNews() && slices.Contains(f.Causes, forecast.NoAnchor) && !slices.ContainsFunc(all, same) {
+				all = append(all, f)
+			}
+		}
+	}
+	return all
 }
 
 func (a answer) isGoodNews() bool {
@@ -30,29 +40,14 @@ func (a answer) isGoodNews() bool {
 // campaign's answer has bad news or leaves something open.
 func (r *result) warn() {
 	worst, _ := forecast.Worst(r.Forecasts)
-	good := r.isGoodNews()
+	good, notReady := r.isGoodNews(), r.Verdict == sentinel.NotReady || r.Mixed
+	r.Explanation = advice.WithForecasts(r.Explanation, r.Forecasts)
 	switch {
-	case worst.Outlook.IsBadNews() && (good || r.Verdict == sentinel.Undetermined):
-		r.Warning, r.Meaning, r.Tone = &worst, r.Headline+". "+r.Meaning, string(sentinel.NotReady)
-		r.Headline, r.Action = headlineOf(worst), worst.Fix+" If you do not run the resolver, send this result to whoever does."
-	case worst.Outlook.IsBadNews() && !slices.Equal(worst.Causes, []forecast.Cause{forecast.NoAnchor}):
-		r.Warning, r.Action = &worst, r.Action+" "+worst.Fix
+	case worst.Outlook.IsBadNews() && (good || !notReady || !slices.Equal(worst.Causes, []forecast.Cause{forecast.NoAnchor})):
+		r.Warning, r.Tone = &worst, string(sentinel.NotReady)
 	case good && slices.ContainsFunc(r.Others, func(a answer) bool { return !a.isGoodNews() }):
 		r.Action = "See the answer to the other question below. This key needs nothing."
-	case good && worst.Outlook == forecast.Untested:
-		r.Action += " That holds for this key alone: the forecast below says what could not be tested."
 	}
-}
-
-func headlineOf(f forecast.Forecast) string {
-	headline := "Your resolver will stop working"
-	if f.Outlook == forecast.AtRisk {
-		headline = "One of your resolvers will stop working"
-	}
-	if f.Date.IsZero() {
-		return headline + " at one of the root’s coming events"
-	}
-	return headline + " on " + advice.Date(f.Date)
 }
 
 // outlookTone names the colour of a forecast.

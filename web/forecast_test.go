@@ -40,7 +40,7 @@ func TestAReadyVerdictDoesNotHideTheForecast(t *testing.T) {
 			"On 11 January 2027 this resolver will stop working, because it cannot fetch a 1,425-byte answer.",
 		},
 		algotest.Untested:  {`data-step="revoke" data-outlook="untested"`, "It is not known whether it can fetch a 1,425-byte answer"},
-		algotest.Validates: {`data-step="revoke" data-outlook="works"`, `data-step="stop-signing" data-outlook="untested"`, "what could not be tested"},
+		algotest.Validates: {`data-step="revoke" data-outlook="works"`, `data-step="stop-signing" data-outlook="untested"`, "some coming events are untested"},
 	} {
 		fx := start(t, func(c *Config) { c.Store = testedStore{large: result} })
 		page := fx.expect(200, get, "/check/"+fx.issue(visit.Check).String(), "", want...).Body.String()
@@ -54,7 +54,7 @@ func TestAResultShowsEveryCampaign(t *testing.T) {
 	fx := start(t, func(c *Config) { c.Store = testedStore{large: algotest.Validates, staleFor: 4242} })
 	other := fx.cfg.Issuer.Issue(fx.cfg.Now(), sentinel.Question{Current: 20326, Watch: 4242}, visit.Check)
 	path := "/check/" + fx.issue(visit.Check).String() + "?also="
-	fx.expect(200, get, path+other.String(), "", `data-verdict="not-ready"`, "See the answer to the other question below", "If you run the resolver", `href="`+path+other.String())
+	fx.expect(200, get, path+other.String(), "", `data-verdict="not-ready"`, "because it does not trust key 4242", "If you run the resolver", `href="`+path+other.String())
 	fx.expect(404, get, path+"nonsense", "")
 	fx.expect(400, get, path+strings.Repeat(other.String()+"&also=", maxAlso)+other.String(), "", "at most")
 }

@@ -42,9 +42,6 @@ func expectReadings(t *testing.T, store *collector.Store, release, file string) 
 			check(t, err)
 			check(t, json.Unmarshal(text, &got))
 		}
-		if tests, ok := got.([]any); ok && r.Method == "AlgorithmTests" {
-			got = tests[:min(len(tests), len(r.Result.([]any)))] // New tests follow the released ones.
-		}
 		// A struct may gain a field, but a map of counts may not gain a key.
 		fields := map[string]bool{}
 		collectFields(method.Type().Out(0), fields, map[reflect.Type]bool{})
