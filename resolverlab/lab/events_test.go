@@ -94,7 +94,7 @@ func TestAValidatorWithoutECDSAIsMeasured(t *testing.T) {
 			Lost             *estimate.Share
 		}
 	}
-	getJSON(t, l, "/api/v1/algorithms?campaign=trust-new&from=2026-09-11", &page)
+	getJSON(t, l, "/api/v1/algorithms/support?campaign=trust-new&from=2026-09-11", &page)
 	// It is one of the eight populations that are seen to validate.
 	got := page.Tests[2]
 	if got.Test != "alg13" || got.Unmeasured != "" || got.Lost == nil || got.Lost.Sample < 500 || math.Abs(got.Lost.Value-1.0/8) > 0.05 {
