@@ -61,7 +61,7 @@ type told map[string]forecast.Outlook
 func (f forecaster) ask(t *testing.T, step rollover.Step, resolvers map[string]*testbed.Resolver) map[string]told {
 	t.Helper()
 	f.writePlan(t, step)
-	server := f.Serve(t)
+	server := f.Serve(t, "--chain-resolver", resolvers["Unbound"].AddrPort())
 	var mu sync.Mutex
 	all := map[string]told{}
 	t.Run("before "+step.String(), func(t *testing.T) {

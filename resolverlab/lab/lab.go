@@ -19,6 +19,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/rsachain"
 	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/platform"
@@ -131,8 +132,14 @@ func (l *Lab) connect(ctx context.Context) (err error) {
 
 // checkChain must follow each change of the root's keys.
 func (l *Lab) checkChain(ctx context.Context) error {
-	holds, err := l.internet.ValidatesWithRSA(ctx, l.root.keyset.Signers, platform.Zone, platform.Address)
-	l.onRSA.Store(holds)
+	lookup, err := l.internet.Lookup(platform.Address)
+	if err == nil {
+		err = rsachain.Verify(ctx, lookup, platform.Zone, l.clock.Now())
+	}
+	l.onRSA.Store(err == nil)
+	if _, broken := errors.AsType[*rsachain.BreakError](err); broken {
+		return nil
+	}
 	return err
 }
 

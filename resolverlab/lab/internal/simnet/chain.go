@@ -2,24 +2,24 @@ package simnet
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"net/netip"
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/rsachain"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
 )
 
-// ValidatesWithRSA reports whether a new resolver that knows only RSA, and trusts these
-// keys of the root, can validate a zone's SOA record. It asks from an address.
-func (in *Internet) ValidatesWithRSA(ctx context.Context, keys []string, zone string, from netip.Addr) (bool, error) {
-	r := &Resolver{
-		internet: in, address: from, keys: keys, rand: rand.New(rand.NewPCG(0, 0)),
-		kind: &scenario.Resolver{Anchors: scenario.Static, Algorithms: []uint8{dns.RSASHA256}},
-	}
-	if err := r.boot(); err != nil {
-		return false, err
-	}
-	reply := r.Answer(ctx, new(dns.Msg).SetQuestion(dns.Fqdn(zone), dns.TypeSOA).SetEdns0(dns.MaxMsgSize, true))
-	return reply.AuthenticatedData && len(reply.Answer) > 0, nil
+// Lookup returns a new resolver at an address, which validates nothing and is nobody's.
+func (in *Internet) Lookup(from netip.Addr) (rsachain.Lookup, error) {
+	r := &Resolver{internet: in, address: from, kind: &scenario.Resolver{}, rand: rand.New(rand.NewPCG(0, 0))}
+	return func(ctx context.Context, name string, qtype uint16) ([]dns.RR, error) {
+		reply := r.Answer(ctx, new(dns.Msg).SetQuestion(name, qtype).SetEdns0(dns.MaxMsgSize, true))
+		if reply.Rcode == dns.RcodeServerFailure {
+			return nil, fmt.Errorf("%s %s does not resolve", name, dns.Type(qtype))
+		}
+		return reply.Answer, nil
+	}, r.start(nil)
 }
