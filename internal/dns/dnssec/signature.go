@@ -30,11 +30,12 @@ func (k Key) Sign(rrset []dns.RR, inception, expiration time.Time) (*dns.RRSIG, 
 	h := rrset[0].Header()
 	sig := NewRRSIG(k.DNSKEY, h, inception, expiration)
 	var err error
-	if beyondLibrary(sig.Algorithm) {
+	switch {
+	case beyondLibrary(sig.Algorithm):
 		err = signUnaided(sig, k.Private, rrset)
-	} else if h.Name == rootWildcard {
+	case h.Name == rootWildcard:
 		err = signRootWildcard(sig, deterministic{k.Private}, rrset)
-	} else {
+	default:
 		err = sig.Sign(deterministic{k.Private}, escapeAsterisk(rrset))
 	}
 	if err != nil {

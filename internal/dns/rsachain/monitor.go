@@ -109,7 +109,8 @@ func (m *Monitor) check(ctx context.Context) error {
 
 // report logs an outcome unless it is like the last, and returns what to compare the next with.
 func (m *Monitor) report(ctx context.Context, err error, last string) string {
-	level, message, zone, args := slog.LevelWarn, "", "", []any{"error", err}
+	var message, zone string
+	level, args := slog.LevelWarn, []any{"error", err}
 	switch broken, ok := errors.AsType[*BreakError](err); {
 	case err == nil:
 		level, message, args = slog.LevelInfo, "the chain from the root validates with RSA alone, so algorithm 13 is measured", nil
