@@ -3,6 +3,7 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -62,20 +63,20 @@ func (f forecaster) ask(t *testing.T, step rollover.Step, resolvers map[string]*
 	t.Helper()
 	f.writePlan(t, step)
 	server := f.Serve(t, "--chain-resolver", resolvers["Unbound"].AddrPort())
-	var mu sync.Mutex
-	all := map[string]told{}
-	t.Run("before "+step.String(), func(t *testing.T) {
-		for name, r := range resolvers {
-			t.Run(name, func(t *testing.T) {
-				t.Parallel()
-				heard := f.visit(t, step, r)
-				heard["check"] = f.runCheck(t, step, r)
-				mu.Lock()
-				defer mu.Unlock()
-				all[name] = heard
-			})
-		}
-	})
+	// Two browsers keep a small machine busy, whereas check mostly waits.
+	browsers, all := make(chan struct{}, 2), map[string]told{}
+	var wg sync.WaitGroup
+	for name, r := range resolvers {
+		heard := told{}
+		all[name] = heard
+		wg.Go(func() {
+			browsers <- struct{}{}
+			t.Run(fmt.Sprintf("%s in Chromium before %s", name, step), func(t *testing.T) { maps.Copy(heard, f.visit(t, step, r)) })
+			<-browsers
+			t.Run(fmt.Sprintf("%s in check before %s", name, step), func(t *testing.T) { heard["check"] = f.runCheck(t, step, r) })
+		})
+	}
+	wg.Wait()
 	check(t, server.Stop())
 	return all
 }
@@ -85,9 +86,15 @@ func (f forecaster) visit(t *testing.T, step rollover.Step, r *testbed.Resolver)
 	tb := newTab(f.StartBrowser(t, r), t).open(f.URL("/check"))
 	tb.holds(fmt.Sprintf(`document.querySelectorAll("[data-algorithm]").length === %d`, len(algotest.Tests)))
 	shown := evaluate[string](tb, fmt.Sprintf(`document.querySelector('#forecast [data-step="%s"]').dataset.outlook`, step))
-	var stored struct{ Forecasts []forecast.Forecast }
+	var stored struct {
+		Forecasts  []forecast.Forecast
+		Algorithms []algotest.Finding
+	}
 	id := strings.TrimPrefix(evaluate[string](tb, "location.pathname"), "/check/")
 	check(t, f.GetJSON(t.Context(), "/api/v1/visits/"+id, &stored))
+	if shown == string(forecast.Untested) {
+		t.Logf("the tests gave %v", stored.Algorithms)
+	}
 	return told{"/check": forecast.Outlook(shown), "the API": firstOutlook(t, step, stored.Forecasts)}
 }
 

@@ -25,7 +25,7 @@ resolvers:
   - {name: half-validating-farm, description: "A farm of a stale validator and a resolver that does not validate.", farm: [stale, plain]}
   - {name: stale-forwarder, description: "Validates as dnsmasq does, with only the old trust anchor and no sentinel, and forwards to a fresh resolver.", anchors: static, keys: [old], sentinel: none, forward: fresh}
   - {name: fresh-forwarder, description: "Has both trust anchors and the sentinel, and forwards with CD clear to a stale resolver.", anchors: static, keys: [old, new], forward: stale, skip_labels: true}
-  - {name: rsa-only, description: "Validates the root with only the old trust anchor, but knows no ECDSA, which signs the test zone.", anchors: static, keys: [old], algorithms: [8, 10]}
+  - {name: rsa-only, description: "Validates the root with only the old trust anchor, but knows no ECDSA, which signs the first test names.", anchors: static, keys: [old], algorithms: [8, 10]}
 mixes:
   everyone:
     - {name: control group, share: 1, resolvers: [stale, fresh]}

@@ -31,7 +31,7 @@ resolvers:
   - {name: dnsmasq, description: "Validates as dnsmasq does, with both trust anchors, and forwards to a fresh resolver.", anchors: static, keys: [old, new], sentinel: none, forward: fresh}
   - {name: stale-dnsmasq, description: "The same forwarder, with only the old trust anchor.", anchors: static, keys: [old], sentinel: none, forward: fresh}
   - {name: fresh-forwarder, description: "Has both trust anchors and the sentinel, and forwards with CD clear to a stale resolver.", anchors: static, keys: [old, new], forward: stale, skip_labels: true}
-  - {name: rsa-only, description: "Validates the root with only the old trust anchor, but knows no ECDSA, which signs the test zone.", anchors: static, keys: [old], algorithms: [8, 10]}
+  - {name: rsa-only, description: "Validates the root with only the old trust anchor, but knows no ECDSA, which signs the first test names.", anchors: static, keys: [old], algorithms: [8, 10]}
 
 visitors: &usual {loss: 0.005, reset: 0.005, block: 0.02, leave: 0.1}
 # Every share is an assumption, in percent. We know of no current measurement of them.
