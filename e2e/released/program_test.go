@@ -4,7 +4,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -16,14 +15,7 @@ import (
 func TestProgramStillCompilesAndRuns(t *testing.T) {
 	testenv.Slow(t, "it builds a program that uses every role")
 	eachRelease(t, "program", func(t *testing.T, release string) {
-		released, today := read(t, release, "program.txt"), string(runProgram(t, release, testenv.Root()))
-		// The program prints two lines for each algorithm test, and later releases add tests.
-		for _, test := range regexp.MustCompile(`(?m)^support: \d+ (\S+) .*\nnames: .*\n`).FindAllStringSubmatch(today, -1) {
-			if !strings.Contains(released, "["+test[1]+"-valid ") {
-				today = strings.Replace(today, test[0], "", 1)
-			}
-		}
-		if diff := cmp.Diff(released, today); diff != "" {
+		if diff := cmp.Diff(read(t, release, "program.txt"), string(runProgram(t, release, testenv.Root()))); diff != "" {
 			t.Errorf("its output (-released +today):\n%s", diff)
 		}
 	})

@@ -89,10 +89,14 @@ type Finding struct {
 // that of the same visit's verdict.
 func Findings(obs measure.Observations, e sentinel.Evidence) []Finding {
 	var findings []Finding
+	control := measure.Timeout
+	if e.Reported {
+		control = e.Outcomes[measure.Control]
+	}
 	for _, t := range Tests {
 		valid, triedValid := obs.Get(t.Valid().Lookup())
 		bogus, triedBogus := obs.Get(t.Bogus().Lookup())
-		f := Finding{Test: t, Valid: valid, Bogus: bogus, Result: Judge(e.Outcomes[measure.Control], valid, bogus)}
+		f := Finding{Test: t, Valid: valid, Bogus: bogus, Result: Judge(control, valid, bogus)}
 		switch lacks := e.ECDSA() == sentinel.ECDSALacking; {
 		case lacks && t == ECDSAP256:
 			// The visit's first names showed this, whether or not the pair was tried.
