@@ -11,6 +11,8 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
+	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/visitor"
 )
 
 const (
@@ -27,6 +29,24 @@ type sampled struct {
 	id        visit.ID
 	at        time.Time
 	household int
+}
+
+// algorithmDays is how many days there are to one on which visitors run the
+// algorithm tests. Beacon.js spreads its sample evenly, but the lab's visitors
+// run all the tests at once, and would be slow to do so every day.
+const algorithmDays = 20
+
+// runOptional gives a sampled visit the same tests whether or not the lab is watched,
+// so that watching changes no forecast.
+func (r *run) runOptional(ctx context.Context, who *visitor.Visitor, home *simnet.Household, v *visitor.Visit, at time.Time) error {
+	switch {
+	case v.Ended() && r.takesSample(at):
+		r.sample = append(r.sample, sampled{v.ID, at, slices.Index(r.internet.Households, home)})
+		return who.TestAlgorithms(ctx, v, r.eventTests()...)
+	case r.watched.Load() && at.Sub(r.spec.Start())/day%algorithmDays == 0:
+		return who.TestAlgorithms(ctx, v)
+	}
+	return nil
 }
 
 // takesSample reports whether the next visit is one that forecasts the next event.

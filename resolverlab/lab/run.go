@@ -12,7 +12,6 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/scenario"
-	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/truth"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/visitor"
 )
@@ -164,24 +163,6 @@ func (r *run) step(ctx context.Context, at time.Time) error {
 	return nil
 }
 
-// algorithmDays is how many days there are to one on which visitors run the
-// algorithm tests. Beacon.js spreads its sample evenly, but the lab's visitors
-// run all the tests at once, and would be slow to do so every day.
-const algorithmDays = 20
-
-// runOptional gives a sampled visit the same tests whether or not the lab is watched,
-// so that watching changes no forecast.
-func (r *run) runOptional(ctx context.Context, who *visitor.Visitor, home *simnet.Household, v *visitor.Visit, at time.Time) error {
-	switch {
-	case v.Ended() && r.takesSample(at):
-		r.sample = append(r.sample, sampled{v.ID, at, slices.Index(r.internet.Households, home)})
-		return who.TestAlgorithms(ctx, v, r.eventTests()...)
-	case r.watched.Load() && at.Sub(r.spec.Start())/day%algorithmDays == 0:
-		return who.TestAlgorithms(ctx, v)
-	}
-	return nil
-}
-
 // visit lets visitors come until one can load the page, as an advertisement is
 // shown until it has been seen a set number of times. The clock stands still
 // meanwhile, so that no key or cache entry runs out between two tests.
@@ -221,9 +202,9 @@ func (r *run) advance(ctx context.Context, until time.Time) error {
 	for ctx.Err() == nil {
 		at, do := r.internet.Due(), r.internet.Step
 		if i := slices.IndexFunc(r.changes, func(c *change) bool { return c.after == nil }); i >= 0 && r.changes[i].settled().Before(at) {
-			at, do = r.changes[i].settled(), func(ctx context.Context) error {
-				r.changes[i].after = r.census(ctx)
-				return nil
+			at, do = r.changes[i].settled(), func(ctx context.Context) (err error) {
+				r.changes[i].after, err = r.census(ctx, r.changes[i])
+				return err
 			}
 		}
 		if r.events < len(r.spec.Timeline) && !r.spec.Timeline[r.events].At.After(at) {
@@ -241,10 +222,13 @@ func (r *run) advance(ctx context.Context, until time.Time) error {
 	return ctx.Err()
 }
 
-func (r *run) nextEvent(ctx context.Context) error {
+func (r *run) nextEvent(ctx context.Context) (err error) {
 	e := r.spec.Timeline[r.events]
 	r.events++
-	c := &change{Event: e, isRollover: r.root.isRollover(e), sample: r.sample, before: r.census(ctx)}
+	c := &change{Event: e, isRollover: r.root.isRollover(e), sample: r.sample}
+	if c.before, err = r.census(ctx, c); err != nil {
+		return err
+	}
 	if err := r.root.apply(e); err != nil {
 		return err
 	}

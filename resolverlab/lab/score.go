@@ -35,13 +35,20 @@ type change struct {
 
 func (c *change) settled() time.Time { return c.At.Add(cacheLife) }
 
-// census has every household try to load the page, with no packet lost.
-func (r *run) census(ctx context.Context) []float64 {
+// census has every household try to load the page, with no packet lost. Except at a
+// rollover it asks copies of the resolvers, whose own caches then stay as they were.
+func (r *run) census(ctx context.Context, c *change) (_ []float64, err error) {
 	online := make([]float64, len(r.internet.Households))
 	for i, h := range r.internet.Households {
-		online[i] = visitor.ChanceOfPage(ctx, h.Resolvers)
+		resolvers := slices.Clone(h.Resolvers)
+		for j := 0; j < len(resolvers) && !c.isRollover; j++ {
+			if resolvers[j], err = resolvers[j].Twin(r.cfg.Seed); err != nil {
+				return nil, err
+			}
+		}
+		online[i] = visitor.ChanceOfPage(ctx, resolvers)
 	}
-	return online
+	return online, nil
 }
 
 func (r *run) score(ctx context.Context, verdicts map[visit.ID]string) (*Result, error) {
