@@ -30,7 +30,9 @@ func (e *examiner) learn(ctx context.Context, r Resolver, plan rollover.Plan, no
 	for _, found := range r.Tests {
 		known.Tests[found.Test] = max(known.Tests[found.Test], found.Result)
 	}
-	if e.isVisit() || e.forwarder == sentinel.ForwarderFound || r.Verdict != sentinel.Ready && r.Verdict != sentinel.NotReady {
+	// One that lacks the current key, and lives on its cache, is undetermined though its sentinel acts.
+	acts := r.Verdict == sentinel.Ready || r.Verdict == sentinel.NotReady || r.Verdict == sentinel.Undetermined && r.Class != sentinel.Vind
+	if e.isVisit() || e.forwarder == sentinel.ForwarderFound || !acts {
 		return known
 	}
 	for _, event := range coming {

@@ -77,14 +77,16 @@ func (r Resolver) needsAnswer(size int) []obstacle {
 // needsSigner asks for one signer that the resolver can enter the root by.
 func (r Resolver) needsSigner(today, then rollover.Root, now time.Time) (least []obstacle) {
 	lost := func(k rollover.Key) bool { return !slices.Contains(then.Signers, k) }
-	if len(today.Signers) > 0 && !slices.ContainsFunc(today.Signers, lost) {
-		return nil
-	}
+	kept := len(today.Signers) > 0 && !slices.ContainsFunc(today.Signers, lost)
 	if len(then.Signers) == 0 {
 		return []obstacle{{Untested, NoAnchor, "which key will sign the root", ""}}
 	}
 	for i, k := range then.Signers {
 		found := append(r.needsAlgorithm(k.Algorithm), r.needsAnchor(k, now)...)
+		if kept && slices.Contains(today.Signers, k) && !slices.Contains(r.doubted, k.Tag) {
+			// That it works today vouches for the key, unless a test says that it lives on its cache.
+			found = slices.DeleteFunc(found, func(o obstacle) bool { return o.outlook == Untested })
+		}
 		if i == 0 || outlookOf(found).compare(outlookOf(least)) < 0 {
 			least = found
 		}
@@ -109,9 +111,9 @@ func (r Resolver) needsAnchor(k rollover.Key, now time.Time) []obstacle {
 	switch trust := r.Anchors[k.Tag]; {
 	case k.Tag == 0, trust != Trusted && published.After(now):
 		return []obstacle{{Untested, NoAnchor, fmt.Sprintf("whether it will learn %s, which is not published yet", k), ""}}
-	case trust == Trusted:
+	case trust == Trusted && !r.forwarded:
 		return nil
-	case trust == TrustUnknown:
+	case trust == Trusted, trust == TrustUnknown:
 		return []obstacle{{Untested, NoAnchor, fmt.Sprintf("whether it trusts %s", k), ""}}
 	}
 	found := obstacle{Breaks, NoAnchor, fmt.Sprintf("it does not trust %s", k), fmt.Sprintf("Add %s to its trust anchors.", k)}

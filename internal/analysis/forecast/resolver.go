@@ -45,6 +45,12 @@ type Resolver struct {
 	Anchors map[uint16]Trust
 	// Tests has the result of each optional test that was run.
 	Tests map[algotest.Test]algotest.Result
+
+	// forwarded is true if any visit found a validating forwarder, whose own anchors
+	// no visit shows.
+	forwarded bool
+	// doubted has the current keys that a working sentinel did not vouch for.
+	doubted []uint16
 }
 
 // Learn adds one visit: its question, the evidence for its verdict, and its
@@ -68,7 +74,11 @@ func (r *Resolver) Learn(q sentinel.Question, e sentinel.Evidence, findings []al
 		r.noteAnchor(q.Watch, Trusted)
 	case result.Verdict == sentinel.NotReady:
 		r.noteAnchor(q.Watch, NotTrusted)
+	case result.Verdict == sentinel.Undetermined && result.Reason == "" && result.Class != sentinel.Vind:
+		// It lacks that key, or is a farm of which only some members have the sentinel.
+		r.doubted = append(r.doubted, q.Current)
 	}
+	r.forwarded = r.forwarded || e.Forwarder == sentinel.ForwarderFound
 	if (result.Verdict == sentinel.Ready || result.Verdict == sentinel.NotReady) && e.Forwarder != sentinel.ForwarderFound && q.Current != q.Watch {
 		r.noteAnchor(q.Current, Trusted)
 	}

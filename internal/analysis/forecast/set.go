@@ -29,7 +29,7 @@ func ForSet(plan rollover.Plan, now time.Time, members []Resolver) (all []Foreca
 // last event in its cache, which can last for two days.
 func overdue(plan rollover.Plan, now time.Time, members []Resolver) (Forecast, bool) {
 	root, coming := plan.Coming(now)
-	if root.AnswerSize() <= rollover.UsualBuffer || slices.ContainsFunc(members, func(m Resolver) bool { return m.Validation == Broken }) {
+	if len(root.Signers) == 0 || slices.ContainsFunc(members, func(m Resolver) bool { return m.Validation == Broken }) {
 		return Forecast{}, false
 	}
 	events := plan.Events()
@@ -37,7 +37,7 @@ func overdue(plan rollover.Plan, now time.Time, members []Resolver) (Forecast, b
 	last.Date = now
 	f := describeSet(last, root, now, members)
 	f.Text = strings.Replace(f.Text, "On "+now.UTC().Format("2 January 2006"), "As soon as the root’s keys in the cache expire,", 1)
-	return f, f.Outlook.IsBadNews() && slices.Contains(f.Causes, LargeAnswers)
+	return f, f.Outlook.IsBadNews() && slices.ContainsFunc(f.Causes, func(c Cause) bool { return c != DoubleSigned })
 }
 
 // On returns what will hold for a set on a day that is not before now. Its event is
@@ -56,11 +56,14 @@ func On(plan rollover.Plan, now, day time.Time, members []Resolver) Forecast {
 	last.Date = day
 	f := describeSet(last, root, now, members)
 	f.Event = event
-	if !day.After(now) || slices.ContainsFunc(coming, func(e rollover.Event) bool { return e.Date.After(day) }) {
+	if !day.After(now) {
 		return f
 	}
-	// Nothing says that the events without a date come later than this day.
+	// An event without a date may come by this day, unless it follows one that comes later.
 	for _, e := range undated {
+		if slices.ContainsFunc(coming, func(later rollover.Event) bool { return later.Date.After(day) && plan.Follows(e, later) }) {
+			continue
+		}
 		if then := describeSet(e, root, now, members); f.Outlook == Works && then.Outlook != Works {
 			f.Outlook, f.Causes = Untested, then.Causes
 			f.Text = "This is not known, because an event that has no date yet may have happened by then. " + then.Event + ". " + then.Text

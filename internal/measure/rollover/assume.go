@@ -1,6 +1,7 @@
 package rollover
 
 import (
+	"slices"
 	"time"
 
 	"github.com/miekg/dns"
@@ -8,14 +9,16 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
-// Covering returns the plan if it has the keys that a question names. Otherwise the
-// root is another one, such as a lab's, or has a key that the plan lacks. It then
+// Covering returns the plan if it has a question's current key, with the incoming key
+// that the question may add. Otherwise the root is another one, such as a lab's. It then
 // returns what the question itself implies: a rollover between two RSA keys, on days
 // that are not known, and after it any keys that the plan has yet to make.
 func (p Plan) Covering(q sentinel.Question) Plan {
-	_, hasCurrent := p.Find(q.Current)
-	if _, hasWatch := p.Find(q.Watch); hasCurrent && hasWatch {
-		return p
+	if _, hasCurrent := p.Find(q.Current); hasCurrent {
+		if _, hasWatch := p.Find(q.Watch); hasWatch || q.Want == sentinel.Dropped {
+			return p
+		}
+		return p.withIncoming(q.Watch)
 	}
 	past := time.Unix(0, 0).UTC()
 	current := Key{Tag: q.Current, Algorithm: dns.RSASHA256}
@@ -37,4 +40,16 @@ func (p Plan) Covering(q sentinel.Question) Plan {
 		}
 	}
 	return assumed
+}
+
+// withIncoming takes a key that the plan lacks for the next one that it has yet to make.
+// That one stays at the end without its dates, since the guess may be wrong.
+func (p Plan) withIncoming(tag uint16) Plan {
+	i := slices.IndexFunc(p, func(k Key) bool { return k.Tag == 0 })
+	if i < 0 {
+		return append(slices.Clone(p), Key{Tag: tag, Algorithm: p[len(p)-1].Algorithm})
+	}
+	plan := append(slices.Clone(p), Key{Name: p[i].Name, Algorithm: p[i].Algorithm})
+	plan[i].Name, plan[i].Tag = "", tag
+	return plan
 }

@@ -129,6 +129,18 @@ func (p Plan) Events() (events []Event) {
 	return events
 }
 
+// Follows reports whether an event comes after another in their usual order.
+func (p Plan) Follows(e, other Event) bool {
+	place := func(e Event) int {
+		i := slices.Index(p, e.Key)
+		if e.Step >= StopSigning {
+			i++ // A key retires in the rollover to the next.
+		}
+		return i*len(stepNames) + int(e.Step)
+	}
+	return place(e) > place(other)
+}
+
 func (e Event) rank() int64 {
 	if e.Date.IsZero() {
 		return math.MaxInt64
