@@ -6,9 +6,12 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/miekg/dns"
+
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/rounds"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -111,4 +114,24 @@ func TestOptionalTestsAreCountedLikeVerdicts(t *testing.T) {
 		same(t, "the resolver without TCP", fmt.Sprint(groups[1].ASN, " ", describeResults(groups[1].Alone)), "64510 3 not-ready;")
 	}
 	same(t, "another network", must(support.Cells(t.Context(), s.DB, figures.Filter{ASN: 1}))[algotest.LargeKeys], nil)
+}
+
+func TestHoldingAnECDSAKeyWithoutECDSAIsNotReady(t *testing.T) {
+	s := migrated(t)
+	for prefix, words := range [][2]string{{"RRRRR", "RFFRF"}, {"RRRRR", "RFFRR"}, {"RRRRR", "RFFFR"}, {"RFFRR", "RFFRR"}} {
+		_, events := rsaVisit(byte(prefix), "192.0.2.1", words[0], words[1], visit.OnRSAPath)
+		write(t, s, events...)
+	}
+	check(t, s.Rollups.CatchUp(t.Context()))
+	for algorithm, want := range map[uint8]struct {
+		text         string
+		ready, mixed uint64
+	}{dns.RSASHA256: {"3 ready;1 not-ready;", 3, 2}, dns.ECDSAP256SHA256: {"1 ready;1 not-ready;2 undetermined;", 1, 1}} {
+		plan := rollover.Plan{{Tag: incoming.Current, Algorithm: dns.RSASHA256}, {Tag: incoming.Watch, Algorithm: algorithm}}
+		f := figures.Filter{Campaign: plan.WithDanger(anyTime.Campaign)}
+		cell := must(visits.Cells(t.Context(), s.DB, f))[0]
+		same(t, "by place", describeResults(cell.Visits), want.text)
+		same(t, "mixed", cell.Mixed, want.mixed)
+		same(t, "ready in all", readiness(t, s, f).Verdicts[sentinel.Ready], want.ready)
+	}
 }

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/miekg/dns"
+
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
@@ -51,10 +53,11 @@ func (p Plan) Campaigns() (all visit.Campaigns) {
 	return all
 }
 
-// WithDanger returns a campaign with the danger date that the plan gives it. It has
-// none unless it asks about an incoming key.
+// WithDanger returns a campaign with the danger date and the need that the plan gives it. It has
+// neither unless it asks about an incoming key.
 func (p Plan) WithDanger(c visit.Campaign) visit.Campaign {
-	c.Danger = time.Time{}
+	watch, _ := p.Covering(c.Question).Find(c.Watch)
+	c.Danger, c.NeedsECDSA = time.Time{}, c.Want == sentinel.Trusted && watch.Algorithm == dns.ECDSAP256SHA256
 	if current, ok := p.Find(c.Current); ok && c.Want == sentinel.Trusted && c.Watch != c.Current {
 		c.Danger = current.Dates[StopSigning]
 	}

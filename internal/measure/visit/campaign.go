@@ -22,6 +22,8 @@ type Campaign struct {
 	// Danger is when Current stops signing, if the root's plan says. A resolver that
 	// lacks an incoming key works until then, even while that key signs too.
 	Danger time.Time `json:"danger,omitzero" yaml:"-"`
+	// NeedsECDSA is true if the plan says that the incoming key has algorithm 13.
+	NeedsECDSA bool `json:"-" yaml:"-"`
 }
 
 // Runs reports whether the campaign runs at t.

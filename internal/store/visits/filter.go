@@ -13,6 +13,8 @@ type Selection struct {
 	// ByPlace is true if the groups have the visitor's network and country.
 	ByPlace bool
 	Args    db.Args
+
+	needsECDSA bool
 }
 
 // Select picks groups by the filter's times, question and sources, from a rollup
@@ -23,7 +25,7 @@ func Select(r *rollup.Rollup, f figures.Filter, step int64, slices string) Selec
 		sources = []visit.Source{visit.Beacon, visit.Check}
 	}
 	return Selection{
-		From: r.From(r.Cover(f, step), slices), Where: statements.Get("asked"),
+		From: r.From(r.Cover(f, step), slices), Where: statements.Get("asked"), needsECDSA: c.NeedsECDSA && !f.AnyQuestion,
 		Args: db.Args{
 			"any_question": f.AnyQuestion, "current": c.Current, "watch": c.Watch, "want": c.Want.String(), "dialect": c.Dialect.String(),
 			"sources": db.Column(sources, visit.Source.String), "country": f.Country, "asn": f.ASN, "step": step,

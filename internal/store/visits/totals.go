@@ -21,7 +21,7 @@ func Readiness(ctx context.Context, conn *db.DB, f figures.Filter) (figures.Read
 		if err := row.Scan(&want, &letters, &visits); err != nil {
 			return err
 		}
-		result, err := decide(want, letters)
+		result, err := s.decide(want, letters)
 		readiness.Add(result, visits)
 		return err
 	})
@@ -48,7 +48,7 @@ func Timeline(ctx context.Context, conn *db.DB, f figures.Filter, step time.Dura
 		if err := row.Scan(&start, &want, &letters, &visits); err != nil {
 			return err
 		}
-		result, err := decide(want, letters)
+		result, err := s.decide(want, letters)
 		if len(buckets) == 0 || buckets[len(buckets)-1].Start.Unix() != start {
 			buckets = append(buckets, figures.Bucket{Start: time.Unix(start, 0).UTC(), Verdicts: figures.NewReadiness().Verdicts})
 		}

@@ -127,7 +127,34 @@ func (s Selection) WithVerdicts() Selection {
 	s.Args["evidence"], s.Args["verdicts"] = verdicts.evidence, verdicts.indexes
 	s.Args["untested"], s.Args["verdict_count"] = indexOf(sentinel.Untested), len(sentinel.Verdicts)
 	s.Args["mixed"] = mixedEvidence
+	if s.needsECDSA {
+		s.Args["verdicts"], s.Args["mixed"] = ecdsaIndexes, ecdsaMixed
+	}
 	return s
+}
+
+// forECDSAKey withdraws the good news of a validator that holds a key which it cannot
+// use. It is not proven bad either, since another resolver of the set may cover for it.
+func forECDSAKey(e sentinel.Evidence, r sentinel.Result) sentinel.Result {
+	if e.LacksECDSA && r.Verdict == sentinel.Ready {
+		r.Verdict, r.Mixed = sentinel.Undetermined, false
+	}
+	return r
+}
+
+var ecdsaIndexes, ecdsaMixed = tabulateForECDSAKey()
+
+func tabulateForECDSAKey() (indexes []int, mixed []string) {
+	for _, d := range everyDecision() {
+		r := forECDSAKey(d.Evidence, d.result)
+		if r.Verdict != sentinel.Untested {
+			indexes = append(indexes, indexOf(r.Verdict))
+		}
+		if isMixed(r) {
+			mixed = append(mixed, d.want.String()+formatEvidence(d.Evidence))
+		}
+	}
+	return indexes, mixed
 }
 
 // Judge answers some other question than the campaign's about a visit, as a verdict.
@@ -156,7 +183,7 @@ func EvidenceOf(keep func(sentinel.Result) bool) (evidence []string) {
 }
 
 // decide takes a want and outcomes as stored, the latter empty without a report.
-func decide(want, letters string) (sentinel.Result, error) {
+func (s Selection) decide(want, letters string) (sentinel.Result, error) {
 	wanted := sentinel.Trusted
 	if want == sentinel.Dropped.String() {
 		wanted = sentinel.Dropped
@@ -165,5 +192,9 @@ func decide(want, letters string) (sentinel.Result, error) {
 		return sentinel.Decide(sentinel.Evidence{}, wanted), nil
 	}
 	evidence, err := ParseEvidence(letters, true)
-	return sentinel.Decide(evidence, wanted), err
+	result := sentinel.Decide(evidence, wanted)
+	if s.needsECDSA {
+		result = forECDSAKey(evidence, result)
+	}
+	return result, err
 }
