@@ -216,3 +216,23 @@ func TestCheckForecastsTheRolloverToECDSA(t *testing.T) {
 		checkSays(t, 1, static, nil, "both sign the root", fmt.Sprintf("when key %d stops signing", w.Next.Tag()))
 	})
 }
+
+func TestCheckWarnsOfAResolverThatLivesOnItsCache(t *testing.T) {
+	inRSAWorld(t, func(t *testing.T, w world) {
+		stale := w.resolver(t, testbed.Unbound, oldKey)
+		if !stale.Resolves("control.cached.v." + zone) {
+			t.Fatal("it does not work before the rollover")
+		}
+		w.SignRoot(t, signedzone.Config{KeySigners: []dnssec.Key{w.Next}, Publish: []dnssec.Key{w.Current}})
+		plan := testbed.WriteFile(t, "rollover.yaml", fmt.Sprintf(`version: 1
+private_root: true
+keys:
+  - {tag: %d, algorithm: 8, publish: 2017-07-11, sign: 2018-10-11, stop_signing: 2021-01-11}
+  - {tag: %d, algorithm: 8, publish: 2020-01-11, sign: 2021-01-11}`, w.Current.Tag(), w.Next.Tag()))
+		// The fresh one shows which key signs now.
+		set := checkJSON(t, 1, []*testbed.Resolver{stale, w.resolver(t, testbed.Unbound, bothKeys)}, "--zone", zone, "--rollover", plan)
+		if r := set.Resolvers; !r[0].BadNews || !strings.HasPrefix(r[0].outlooks(), "stop-signing:breaks:trust-anchor") || r[1].outlooks() != "revoke:works" {
+			t.Errorf("the stale one has %s, and the fresh one %s", r[0].outlooks(), r[1].outlooks())
+		}
+	})
+}
