@@ -29,6 +29,11 @@ const (
 	removeDS = "The old key is gone. Remove its DS from the parent zone."
 )
 
+// beforeTheMove gives the conditions while they can still be weighed.
+const beforeTheMove = "The apex is signed with ECDSA, so validators without ECDSA cannot be measured. The move to RSA has not begun. " +
+	"It is of use only if every zone above this one is signed with RSA, which 'rollcall doctor' checks. " +
+	"You will have to replace the DS in the parent zone, and there is no step back. To begin, upgrade every node from release 0.1, and run:"
+
 var algorithmSteps = []string{
 	"The branches v, x and f have keys of their own, to which nothing leads yet. The move is of use only if every zone above this one " +
 		"is signed with RSA, which .com, .net and .nl are not. 'rollcall doctor' checks them.",
@@ -127,6 +132,9 @@ func (r replacement) print(out *cli.Text, folder config.Folder, state replace.St
 	switch {
 	case state.Step == 0 && r.what == replace.Algorithm && state.RSA:
 		out.Linef("The apex is signed with RSA.")
+	case state.Step == 0 && r.what == replace.Algorithm:
+		out.Paragraph("", beforeTheMove)
+		out.Linef("\n   rollcall replace %s --dir %s --upgraded", r.what, cli.Word(folder))
 	case state.Step == 0:
 		out.Linef("No replacement is under way.")
 	default:
