@@ -168,10 +168,28 @@ func TestDashboardsInABrowser(t *testing.T) {
 		r.audit(page.name)
 	}
 
+	for _, test := range []struct{ name, title string }{{"alg13", "ECDSA P-256"}, {"large", "1,425-byte"}} {
+		r.click(`.sections [href^="/algorithms?campaign="]`)
+		r.click(`[data-test=` + test.name + `] a`)
+		r.expect("h1", test.title)
+		r.expect("#resolvers tbody", "%")
+		r.audit("test-" + test.name)
+	}
+
+	r.click(`.sections [href^="/quality?campaign="]`)
 	evaluate[string](r.tab, `document.querySelector("[name=source]").value = "probe"`)
 	r.click(".filters button")
 	r.await(`/^\?campaign=[^&]+&source=probe$/.test(location.search)`)
 	r.audit("empty")
+
+	r.open(site + "/check")
+	r.audit("pick")
+	for _, result := range []struct{ resolver, outlook string }{{"managed", "works"}, {"no-ecdsa", "breaks"}} {
+		r.open(site + "/check")
+		r.click(`[name=resolver][value=` + result.resolver + `]`)
+		r.await(`document.querySelector("#forecast [data-outlook=` + result.outlook + `]")`)
+		r.audit("result-" + result.resolver)
+	}
 	if consoleErrors := r.consoleErrors(); len(consoleErrors) > 0 {
 		t.Errorf("the console has %q", consoleErrors)
 	}

@@ -82,7 +82,7 @@ func (lossStore) TestResolvers(context.Context, figures.Filter, algotest.Test) (
 func TestEachTestIsWeightedAndBrokenDown(t *testing.T) {
 	fx := start(t, public, placed, func(c *Config) { c.Store = lossStore{fixedStore{readiness: someVisits()}} })
 	fx.expect(200, get, "/algorithms", "", "14.3% of validating visits lack ECDSA P-256", `href="/algorithms/tests/large"`)
-	page := fx.expect(200, get, "/algorithms/tests/large", "", "10.0% of users have validators that fail this test", "at most <strong>15.0%", "AS64500", "AS64510").Body.String()
+	page := fx.expect(200, get, "/algorithms/tests/large", "", "10.0% to 15.0% of users have validators that fail this test", "at most <strong>15.0%", "AS64500", "AS64510").Body.String()
 	if strings.Contains(page, "AS64511") {
 		t.Error("the public page names a resolver's network that has 3 visits")
 	}

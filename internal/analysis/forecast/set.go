@@ -20,6 +20,9 @@ func ForSet(plan rollover.Plan, now time.Time, members []Resolver) (all []Foreca
 		if n := len(all) - 1; n >= 0 && all[n].Outlook == f.Outlook && (f.Date.IsZero() || f.Date.After(all[n].Date)) {
 			f.Text = strings.Replace(f.Text, "will stop working", "will still not work", 1)
 		}
+		if n := len(all) - 1; n >= 0 && all[n].Outlook == Breaks {
+			f.Text = strings.Replace(f.Text, "will keep working", "will work again", 1)
+		}
 		all = append(all, f)
 	}
 	return all
@@ -55,7 +58,7 @@ func On(plan rollover.Plan, now, day time.Time, members []Resolver) Forecast {
 	}
 	last.Date = day
 	f := describeSet(last, root, now, members)
-	f.Event = event
+	f.Event, f.Text = event, strings.Replace(f.Text, "will stop working", "will not work", 1) // it may have stopped earlier
 	if !day.After(now) {
 		return f
 	}

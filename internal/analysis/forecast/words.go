@@ -11,7 +11,7 @@ import (
 const (
 	fixLargeAnswers = "Let it send queries over TCP: allow outgoing port 53 in its firewall, and in Unbound set “do-tcp: yes”. " +
 		"If its network drops fragments, also set its EDNS buffer size to 1232."
-	fixAlgorithm = "Turn the algorithm on, or upgrade to a build that has it. In BIND, remove it from “disable-algorithms”."
+	fixAlgorithm = "Turn on the missing algorithm, or upgrade to a build that has it. In BIND, remove it from “disable-algorithms”."
 	fixPolicy    = "Allow RSA keys of 1,536 bits in the resolver and in its system’s cryptographic policy."
 	fixSoftware  = "Check that it can send queries over TCP, and upgrade it to a current release."
 )
@@ -50,7 +50,7 @@ func describe(e rollover.Event, r Resolver, obstacles []obstacle) Forecast {
 	case f.Outlook == AtRisk:
 		f.Text = when + " some of these resolvers will stop working, because " + strings.Join(whys, ", and ") + "."
 	case f.Outlook == Untested:
-		f.Text = "This is untested. It is not known " + strings.Join(whys, ", or ") + "."
+		f.Text = "This resolver is untested for this event. It is not known " + strings.Join(whys, ", or ") + "."
 	default:
 		f.Text = when + " this resolver will keep working, as far as its tests show."
 	}

@@ -49,6 +49,8 @@ type Explanation struct {
 	Normal bool
 	// NeedsFix is true when [Fixes] should be shown with it.
 	NeedsFix bool
+	// harmless is true for a fault that breaks nothing.
+	harmless bool
 }
 
 // Explain puts into words a result found at a given time in a campaign.
@@ -146,6 +148,7 @@ func notReady(c visit.Campaign, at time.Time) Explanation {
 			Meaning:  kept + " But it should have been removed by " + Date(c.Due) + ", so the trust anchors are probably not kept up to date.",
 			Action:   "If you run the resolver, remove the old key and turn on automatic updates. If not, send this result to whoever does.",
 			NeedsFix: true,
+			harmless: true,
 		}
 	default:
 		return Explanation{

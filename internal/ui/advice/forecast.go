@@ -34,7 +34,15 @@ func WithForecasts(e Explanation, resolvers ...[]forecast.Forecast) Explanation 
 		e.Meaning, e.Headline = e.Headline+". "+e.Meaning, stopping(worst, failing == len(resolvers))
 		e.Action, e.Normal = strings.Join(fixesOf(all, ""), " "), false
 	case worst.Outlook.IsBadNews():
-		e.Action = strings.Join(append([]string{e.Action}, fixesOf(all, forecast.NoAnchor)...), " ")
+		explained := forecast.NoAnchor
+		if e.harmless {
+			explained = ""
+		}
+		// The verdict stays the headline only if it can stand for the failure.
+		if !slices.Equal(worst.Causes, []forecast.Cause{explained}) {
+			e.Meaning, e.Headline = e.Headline+". "+e.Meaning, stopping(worst, failing == len(resolvers))
+		}
+		e.Action = strings.Join(append([]string{e.Action}, fixesOf(all, explained)...), " ")
 	case worst.Outlook == forecast.Untested && idle:
 		_, rest, _ := strings.Cut(e.Action, ". ")
 		e.Action = strings.TrimSpace("No fault was found, but some coming events are untested, so test again before them. " + rest)
