@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/rounds"
 	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
@@ -86,11 +87,25 @@ func (s *Server) postVisit(w http.ResponseWriter, r *http.Request) error {
 	s.metrics.visits.WithLabelValues(body.Source.String()).Inc()
 
 	if len(groups) > 0 {
-		lookups = append(lookups, measure.Lookups(measure.Optional, groups...)...)
+		lookups = append(lookups, eventsFirst(measure.Lookups(measure.Optional, groups...))...)
 	}
 	v.Tests, v.Expires = s.issuedTests(v.ID, lookups), v.ID.Issued().Add(visit.Lifetime)
 	v.Ports.HTTP, v.Ports.HTTPS = firstPort(s.plain), firstPort(s.secure)
 	return writeJSON(w, http.StatusOK, v)
+}
+
+// eventsFirst moves the tests that a forecast needs to the front. A slow browser runs
+// out of time for the last names.
+func eventsFirst(lookups []measure.Lookup) []measure.Lookup {
+	var first, rest []measure.Lookup
+	for _, l := range lookups {
+		if test, ok := algotest.Find(l.Test.Row().Group); ok && test.Option() == "" {
+			first = append(first, l)
+		} else {
+			rest = append(rest, l)
+		}
+	}
+	return append(first, rest...)
 }
 
 func (s *Server) issuedTests(id visit.ID, lookups []measure.Lookup) (tests []issuedTest) {
