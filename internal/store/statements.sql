@@ -996,7 +996,9 @@ FROM
                 SELECT
                     start AS time, g.source AS source, g.asn AS network, g.country AS country, g.voter AS voter, g.visits AS n,
                     g.resolver_asn AS resolver_asn, g.resolver_network AS resolver_network, test,
-                    concat(g.bogus, substring(g.optional, position + 1, 2)) AS outcomes,
+                    substring(g.optional, @small + 1, 1) = 'R'
+                        AND arrayAll(at -> match(substring(g.optional, at + 1, 2), '^[FT]{2}$'), @large) AS lacks_tcp,
+                    concat(g.bogus, if(lacks_tcp AND has(@large, position), 'FF', substring(g.optional, position + 1, 2))) AS outcomes,
                     n / sum(n) OVER (PARTITION BY voter, toStartOfDay(start), source = 'probe', test) AS vote
                 FROM (SELECT start, groups FROM $db.test_prefix_counts FINAL WHERE span = 3600 AND toStartOfDay(start) IN @starts)
                 ARRAY JOIN groups AS g

@@ -135,3 +135,26 @@ func TestHoldingAnECDSAKeyWithoutECDSAIsNotReady(t *testing.T) {
 		same(t, "ready in all", readiness(t, s, f).Verdicts[sentinel.Ready], want.ready)
 	}
 }
+
+func TestSharesAgreeWithAVisitThatLacksTCP(t *testing.T) {
+	s := migrated(t)
+	var ids []visit.ID
+	for prefix, resolved := range [][]algotest.Test{{algotest.RSA1536}, {algotest.RSA1536, algotest.TCP}, nil} {
+		id, events := rsaVisit(byte(prefix), "192.0.2.1", "RFFRF", "RFFRF", visit.OnRSAPath)
+		optional := &event.Report{Time: epoch, Visit: id}
+		for _, l := range measure.Lookups(measure.Optional) {
+			optional.Observations.Set(l, measure.Timeout)
+		}
+		for _, test := range resolved {
+			optional.Observations.Set(test.Valid().Lookup(), measure.Resolved)
+		}
+		write(t, s, append(events, optional)...)
+		ids = append(ids, id)
+	}
+	check(t, s.Rollups.CatchUp(t.Context()))
+	for i, want := range []algotest.Result{algotest.Fails, algotest.Untested, algotest.Untested} {
+		same(t, "one visit", lookUp(t, s, ids[i]).Algorithms[algotest.LargeKeys].Result, want)
+	}
+	large := must(support.Cells(t.Context(), s.DB, figures.Filter{}))[algotest.LargeKeys][0]
+	same(t, "all three", describeResults(large.Visits), "1 not-ready;2 undetermined;")
+}

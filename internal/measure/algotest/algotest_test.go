@@ -71,7 +71,7 @@ func TestTimeOutsFailOnlyIfNoLargeAnswerCame(t *testing.T) {
 		want     Result
 	}{{nil, Untested}, {[]Test{RSA1536}, Fails}, {[]Test{RSA1536, TCP}, Untested}, {[]Test{RSA1536, MLDSA44}, Untested}} {
 		var obs measure.Observations
-		for _, test := range mayNeedTCP {
+		for _, test := range MayNeedTCP {
 			obs.Set(test.Valid().Lookup(), measure.Timeout)
 		}
 		for _, test := range c.resolved {

@@ -106,7 +106,7 @@ func Findings(obs measure.Observations, e sentinel.Evidence) []Finding {
 		case lacks && t.Algorithm() == dns.ECDSAP256SHA256:
 			// It gives up on the zone before it meets what the test is about.
 			f.Result = Untested
-		case f.Result == Untested && valid != measure.Resolved && slices.Contains(mayNeedTCP, t) && e.Validates() && lacksTCP(obs):
+		case f.Result == Untested && valid != measure.Resolved && slices.Contains(MayNeedTCP, t) && e.Validates() && lacksTCP(obs):
 			f.Result = Fails
 		}
 		findings = append(findings, f)
@@ -114,15 +114,15 @@ func Findings(obs measure.Observations, e sentinel.Evidence) []Finding {
 	return findings
 }
 
-// mayNeedTCP lists the tests whose answers pass the usual EDNS buffer.
-var mayNeedTCP = []Test{LargeKeys, TCP, MLDSA44}
+// MayNeedTCP lists the tests whose answers pass the usual EDNS buffer.
+var MayNeedTCP = []Test{LargeKeys, TCP, MLDSA44}
 
 // lacksTCP reports whether none of those zones was reached, though a small one that
 // was asked for after two of them was. One time-out says nothing, but a resolver that
 // cannot use TCP often gives no reply at all.
 func lacksTCP(obs measure.Observations) bool {
 	small, _ := obs.Get(RSA1536.Valid().Lookup())
-	return small == measure.Resolved && !slices.ContainsFunc(mayNeedTCP, func(t Test) bool {
+	return small == measure.Resolved && !slices.ContainsFunc(MayNeedTCP, func(t Test) bool {
 		valid, tried := obs.Get(t.Valid().Lookup())
 		bogus, _ := obs.Get(t.Bogus().Lookup())
 		return !tried || valid == measure.Resolved || bogus == measure.Resolved

@@ -56,9 +56,14 @@ var placeCounts = &rollup.Rollup{
 	Args: db.Args{
 		"tested":    results.evidence,
 		"tests":     db.Column(algotest.Tests[:], func(t algotest.Test) int { return int(t) }),
-		"positions": db.Column(algotest.Tests[:], func(t algotest.Test) int { return int(t.Valid().Lookup().Test) }),
+		"positions": db.Column(algotest.Tests[:], position),
+		"small":     position(algotest.RSA1536),
+		"large":     db.Column(algotest.MayNeedTCP, position),
 	},
 	Dimensions: slices.Concat(shared, []rollup.Dimension{{Name: "test", Type: "UInt8"}, visits.Outcomes}),
 	Measures:   visits.Votes,
 	Version:    rollup.Measure{Name: "version"},
 }
+
+// position returns where a test's pair begins in a word.
+func position(t algotest.Test) int { return int(t.Valid().Lookup().Test) }

@@ -104,9 +104,12 @@ func (a Algorithms) Others() SupportTable {
 	return SupportTable{"Support", a.Request, slices.DeleteFunc(slices.Clone(a.Tests), func(s Support) bool { return slices.Contains(eventTests, s.Test) })}
 }
 
-// Worst is the algorithm whose loss has the highest lower bound, so that a few visits cannot lead the page.
+// Worst is the algorithm whose loss has the highest lower bound, so that a few visits
+// cannot lead the page. ML-DSA-44 would always lead it, since no released validator is known to have it.
 func (a Algorithms) Worst() Support {
-	signed := slices.DeleteFunc(slices.Clone(a.Tests), func(s Support) bool { return s.Lost == nil || s.Test.Option() == "" })
+	signed := slices.DeleteFunc(slices.Clone(a.Tests), func(s Support) bool {
+		return s.Lost == nil || s.Test.Option() == "" || s.Test == algotest.MLDSA44
+	})
 	return slices.MaxFunc(signed, func(x, y Support) int {
 		return cmp.Or(cmp.Compare(x.Lost.Low, y.Lost.Low), cmp.Compare(x.Lost.Sample, y.Lost.Sample))
 	})
