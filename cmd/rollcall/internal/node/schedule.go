@@ -26,7 +26,7 @@ func (n *node) openSchedule(context.Context) (err error) {
 		for _, use := range n.onSchedule {
 			err = errors.Join(err, use(&next))
 		}
-		n.Log.Debug("read the campaigns", "campaigns", next.Campaigns.Names(), "rollover_file", next.File)
+		n.Log.Info("read the campaigns", "campaigns", next.Campaigns.Names(), "rollover_file", next.File)
 		return &next, err
 	}, n.Log)
 	return err
