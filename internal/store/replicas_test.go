@@ -69,8 +69,9 @@ func hasReplicatedTables(t *testing.T, server *enginetest.Shard, shard, replicas
 	const tables = "SELECT count() FROM system.tables WHERE database = '$name_local' AND engine_full LIKE "
 	same(t, "tables that keep equal inserts", scalar[uint64](t, s, tables+"'%replicated_deduplication_window = 0%'"), want)
 	same(t, "tables versioned by facts", scalar[uint64](t, s, tables+"'ReplicatedReplacingMergeTree(%, facts) %'"), 2)
-	// Each want, with five outcomes reported or not, and a probe's two other controls.
-	same(t, "decisions", scalar[uint64](t, s, "SELECT count() FROM $name_local.decisions FINAL"), 2*(2*243+4*81))
+	// Each want, with five outcomes reported or not, and four other letters of the control. The
+	// bogus name has four more beside each of the control's that resolved.
+	same(t, "decisions", scalar[uint64](t, s, "SELECT count() FROM $name_local.decisions FINAL"), 2*(2*243+4*81+4*4*27))
 }
 
 // sharedTables returns the tables that replicas share.
