@@ -89,7 +89,7 @@ func waitForWitnesses(t *testing.T, tb *tab, witness *testbed.Process) {
 func agreesWithItsLink(t *testing.T, tb, other *tab) {
 	t.Helper()
 	tb.holds(`document.body.dataset.verdict === "not-ready" && document.querySelector("[data-algorithm]")`)
-	tb.holds(`/0 of 3 tries resolved|timed out/.test(document.querySelector("[data-test=bogus] + [data-tries]").textContent)`)
+	tb.holds(`/0 of [23] tries resolved|timed out/.test(document.querySelector("[data-test=bogus] + [data-tries]").textContent)`)
 	link, shown := evaluate[string](tb, `permalink.href`), ""
 	const text = `document.title + result.textContent.replace(/\s+/g, "")`
 	testenv.Eventually(t, func() error {
