@@ -58,7 +58,7 @@ func (l *load) visitInRounds(ctx context.Context, seed int) (loadVisit, error) {
 		},
 		LookUp: func(ctx context.Context, test beacon.Test) (beacon.Answer, error) {
 			node++
-			return beacon.Answer{Found: !slices.Contains(kind.fails, test.Lookup.Test) && test.Lookup.Part().Suite == measure.Readiness}, l.resolveTest(ctx, node, test)
+			return beacon.Answer{Found: !slices.Contains(kind.fails, test.Lookup.Test) && test.Lookup.Part().Suite != measure.Forwarding}, l.resolveTest(ctx, node, test)
 		},
 		Connect: func(ctx context.Context, test beacon.Test) (measure.Outcome, error) {
 			outcome, clean := l.fetch(ctx, node, test.Host)
