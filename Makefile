@@ -5,7 +5,7 @@ GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(shell go env GOPATH)/b
 # Releases have no cgo, and one setting means one set of compiled packages.
 export CGO_ENABLED = 0
 
-.PHONY: bench build cross dist lint test test-all test-tools
+.PHONY: bench build cross dist lint test test-all test-e2e test-long-runs test-tools
 
 build:
 	go build -o bin/ ./cmd/...
@@ -46,16 +46,23 @@ MODULE = github.com/rollcall-dns/rollcall
 # $(call run-on,COMMAND,PACKAGES) does nothing if PKG has left no packages.
 run-on = $(if $(strip $(2)),$(1) $(patsubst $(MODULE)/%,./%,$(2)))
 
-# The race detector cannot see into the programs that e2e/ builds. Its packages run
-# one by one, two tests at a time, because the beacon reports a time-out if the
-# machine keeps it waiting. The manual has no browser to wait for. The lab's long
-# runs skip under the detector, so they run last without it.
-test-all: PACKAGES = $(or $(shell go list $(PKG)),$(error PKG names no package))
-test-all: E2E = $(filter $(MODULE)/e2e $(MODULE)/e2e/%,$(PACKAGES))
+PACKAGES = $(or $(shell go list $(PKG)),$(error PKG names no package))
+E2E = $(filter $(MODULE)/e2e $(MODULE)/e2e/%,$(PACKAGES))
+
 test-all: test-tools
 	$(call run-on,$(GO_TEST_RACE),$(filter-out $(E2E),$(PACKAGES)))
-	$(call run-on,$(GO_TEST) -p 1 -parallel 2,$(filter-out %/manual,$(E2E)))
-	$(call run-on,$(GO_TEST) -parallel 3,$(filter %/manual,$(E2E)) $(if $(RACE_ON),$(filter %/resolverlab/lab,$(PACKAGES))))
+	@$(MAKE) --no-print-directory -j 2 test-e2e test-long-runs
+
+# The race detector cannot see into the programs that e2e/ builds. Its packages run
+# one by one, two tests at a time, because the beacon reports a time-out if the
+# machine keeps it waiting.
+test-e2e:
+	$(call run-on,$(GO_TEST) -p 1 -parallel 2,$(E2E))
+
+# The lab's long runs skip under the detector. They keep their own time, so they
+# can take the processor time that e2e/ leaves while it waits for timers.
+test-long-runs:
+	$(call run-on,nice -n 15 go test -timeout 40m -parallel 2,$(if $(RACE_ON),$(filter %/resolverlab/lab,$(PACKAGES))))
 
 # Without embedded ClickHouse the tests that need it skip, except in CI.
 test-tools: node_modules/.package-lock.json
