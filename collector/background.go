@@ -12,8 +12,8 @@ import (
 const (
 	// minRest keeps the breakdowns a few seconds behind where that is cheap.
 	minRest = 2 * time.Second
-	// maxRestFactor holds rebuilding to a tenth of the time, on one thread.
-	maxRestFactor = 9
+	// These hold rebuilding to between a quarter and a tenth of the time, on one thread.
+	minRestFactor, maxRestFactor = 3, 9
 	// maxRest is one bucket's length. Beyond it a rest saves no rebuild of raw rows.
 	maxRest = rollup.FiveMinutes * time.Second
 	// restEvents is the size of bucket that earns one pass's length of rest. Below
@@ -74,7 +74,11 @@ func (c *Collector) pass(ctx context.Context) (densest uint64, err error) {
 }
 
 func restAfter(took time.Duration, densest uint64) time.Duration {
-	return min(maxRest, max(minRest, took*time.Duration(min(densest/restEvents, maxRestFactor))))
+	if densest == 0 {
+		return minRest
+	}
+	factor := min(max(densest/restEvents, minRestFactor), maxRestFactor)
+	return min(maxRest, max(minRest, took*time.Duration(factor)))
 }
 
 // noteLag keeps the worst lag seen, and stores it once in a while. A failure

@@ -212,7 +212,8 @@ func TestACollectorThatCannotStoreLeavesItsBatchesToAnother(t *testing.T) {
 }
 
 func TestRestGrowsWithTheLoad(t *testing.T) {
-	same(t, "a quiet site", restAfter(time.Second, 500), minRest)
+	same(t, "a backlog", restAfter(time.Minute, 0), minRest)
+	same(t, "a quiet site", restAfter(time.Second, 500), 3*time.Second)
 	same(t, "a busy one", restAfter(20*time.Second, 10_000_000), 180*time.Second)
 	same(t, "a long pass", restAfter(time.Minute, 10_000_000), 5*time.Minute)
 }

@@ -21,6 +21,10 @@
       <max_execution_time>3600</max_execution_time>
       <receive_timeout>300</receive_timeout>
       <idle_connection_timeout>3600</idle_connection_timeout>
+      <!-- Compiling to machine code pays only for statements that keep coming. The default is 3. -->
+      <min_count_to_compile_expression>200</min_count_to_compile_expression>
+      <min_count_to_compile_aggregate_expression>200</min_count_to_compile_aggregate_expression>
+      <min_count_to_compile_sort_description>200</min_count_to_compile_sort_description>
       <!-- A process runs at most 10 at once. This mode ignores the server's own limit. -->
       <max_concurrent_queries_for_user>200</max_concurrent_queries_for_user>
     </rollcall>
