@@ -48,21 +48,24 @@ run-on = $(if $(strip $(2)),$(1) $(patsubst $(MODULE)/%,./%,$(2)))
 
 PACKAGES = $(or $(shell go list $(PKG)),$(error PKG names no package))
 E2E = $(filter $(MODULE)/e2e $(MODULE)/e2e/%,$(PACKAGES))
+# The lab's long runs skip under the race detector. The store's tests spend their time
+# in ClickHouse, and the collector's show the detector the store's goroutines.
+STORE = $(filter $(MODULE)/internal/store,$(PACKAGES))
+LONG = $(STORE) $(if $(RACE_ON),$(filter %/resolverlab/lab,$(PACKAGES)))
 
 test-all: test-tools
-	$(call run-on,$(GO_TEST_RACE),$(filter-out $(E2E),$(PACKAGES)))
+	$(call run-on,$(GO_TEST_RACE),$(filter-out $(E2E) $(STORE),$(PACKAGES)))
 	@$(MAKE) --no-print-directory -j 2 test-e2e test-long-runs
 
 # The race detector cannot see into the programs that e2e/ builds. Its packages run
 # one by one, two tests at a time, because the beacon reports a time-out if the
 # machine keeps it waiting.
 test-e2e:
-	$(call run-on,$(GO_TEST) -p 1 -parallel 2,$(E2E))
+	$(call run-on,go test -timeout 40m -p 1 -parallel 2,$(E2E))
 
-# The lab's long runs skip under the detector. They keep their own time, so they
-# can take the processor time that e2e/ leaves while it waits for timers.
+# These keep their own time, so they can take what e2e/ leaves while it waits for timers.
 test-long-runs:
-	$(call run-on,nice -n 15 go test -timeout 40m -parallel 2,$(if $(RACE_ON),$(filter %/resolverlab/lab,$(PACKAGES))))
+	$(call run-on,nice -n 15 go test -timeout 40m -p 1 -parallel 2,$(LONG))
 
 # Without embedded ClickHouse the tests that need it skip, except in CI.
 test-tools: node_modules/.package-lock.json

@@ -43,6 +43,7 @@ func newBrowser(t *testing.T) context.Context {
 		chromedp.ExecPath(testenv.Program(t, "chromium")), chromedp.IgnoreCertErrors, chromedp.DisableGPU,
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("disable-features", testenv.ChromiumFeaturesOff),
 		chromedp.Flag("host-resolver-rules", readyHosts))
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
 	t.Cleanup(cancel)

@@ -8,7 +8,6 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/analysis/egress"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
-	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/simnet"
 )
 
@@ -59,7 +58,7 @@ func settingsOf(cases []addressCase) (settings []string) {
 }
 
 func TestAddressesOfHardResolvers(t *testing.T) {
-	testenv.Slow(t, "it plays a thousand visits")
+	longRun(t)
 	const ready, notReady, noSentinel = "ready", "not-ready", "no-sentinel"
 	cases := []addressCase{
 		{"ready", "anchors: static, keys: [old, new]", false, []string{ready}},
@@ -87,7 +86,7 @@ func TestAddressesOfHardResolvers(t *testing.T) {
 }
 
 func TestAddressesThatKeepARetiredKey(t *testing.T) {
-	testenv.Slow(t, "it plays hundreds of visits")
+	longRun(t)
 	cases := []addressCase{
 		{"farm", "farm: [both, new, new, new]", false, []string{"not-ready", spared, spared, spared}},
 		{"a member that missed the rollover", "farm: [old, new]", false, []string{"never-answered-alone", "ready"}},

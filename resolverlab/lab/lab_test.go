@@ -171,6 +171,7 @@ func TestOnlyHistoryWakesASleeper(t *testing.T) {
 }
 
 func TestHardCasesFoolTheMethodTheSameWayForOneSeed(t *testing.T) {
+	longRun(t)
 	cfg := Config{Seed: 3, Visits: 600}
 	first := finish(t, start(t, "hard-cases", cfg))
 	sound := map[string]bool{

@@ -48,6 +48,7 @@ func (b *Bed) StartBrowser(t testing.TB, resolvers ...*Resolver) context.Context
 		chromedp.ModifyCmdFunc(func(cmd *exec.Cmd) { Behind(t, cmd, resolvers...) }),
 		chromedp.NoSandbox, // every test is root in its namespace
 		chromedp.DisableGPU,
+		chromedp.Flag("disable-features", testenv.ChromiumFeaturesOff),
 		chromedp.Flag("disable-quic", true),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("no-proxy-server", true),

@@ -20,6 +20,11 @@ func Program(t testing.TB, name string) string {
 	return path
 }
 
+// ChromiumFeaturesOff is for Chromium's flag disable-features. The first two are
+// chromedp's. The rest draw a toolbar that nobody sees, which is half the cost of a start.
+const ChromiumFeaturesOff = "Translate,BlinkGenPropertyTrees," +
+	"WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,InitialWebUI,WebUIReloadButton,PreloadTopChromeWebUI,SpareRendererForSitePerProcess"
+
 // Process is a program that runs beside a test.
 type Process struct{ *subprocess.Process }
 
