@@ -35,6 +35,7 @@ linters:
             - &web {pkg: github.com/rollcall-dns/rollcall/web, desc: roles are joined only in cmd/ and the lab}
             - &collector {pkg: github.com/rollcall-dns/rollcall/collector, desc: roles are joined only in cmd/ and the lab}
             - &probe {pkg: github.com/rollcall-dns/rollcall/probe-agent, desc: roles are joined only in cmd/ and the lab}
+            - &capture {pkg: github.com/rollcall-dns/rollcall/capture, desc: roles are joined only in cmd/ and the lab}
             - &resolverlab {pkg: github.com/rollcall-dns/rollcall/resolverlab, desc: roles are joined only in cmd/ and the lab}
         web:
           files: ["${base-path}/web/**"]
@@ -42,23 +43,27 @@ linters:
             - &authserver {pkg: github.com/rollcall-dns/rollcall/authserver, desc: roles are joined only in cmd/ and the lab}
             - *collector
             - *probe
+            - *capture
             - *resolverlab
         collector:
           files: ["${base-path}/collector/**"]
-          deny: [*authserver, *web, *probe, *resolverlab]
+          deny: [*authserver, *web, *probe, *resolverlab, *capture]
+        capture:
+          files: ["${base-path}/capture/**"]
+          deny: [*authserver, *web, *collector, *probe, *resolverlab]
         probe-agent:
           files: ["${base-path}/probe-agent/**"]
           # It reads the host's trust anchor files. The longer match wins.
           list-mode: lax
           allow: [github.com/rollcall-dns/rollcall/resolverlab/trustanchor]
-          deny: [*authserver, *web, *collector, *resolverlab]
+          deny: [*authserver, *web, *collector, *resolverlab, *capture]
         resolverlab:
           files: ["${base-path}/resolverlab/**", "!${base-path}/resolverlab/lab/**"]
-          deny: [*authserver, *web, *collector, *probe]
+          deny: [*authserver, *web, *collector, *probe, *capture]
         internal:
           # The testbed drives roles, and ships in no program.
           files: ["${base-path}/internal/**", "!${base-path}/internal/testing/testbed/**"]
-          deny: [*authserver, *web, *collector, *probe, *resolverlab]
+          deny: [*authserver, *web, *collector, *probe, *resolverlab, *capture]
         small-probe:
           files: ["${base-path}/probe-agent/**", "${base-path}/cmd/rollcall-probe/**"]
           deny:

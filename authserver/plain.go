@@ -9,7 +9,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/cookie"
-	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/signaling"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 )
 
@@ -32,7 +32,7 @@ const (
 	maxNameLen  = 255
 	// optLen is an OPT record without options, and optionLen an option without data.
 	optLen    = 1 + recordLen
-	optionLen = 4
+	optionLen = signaling.OptionLen
 )
 
 // plainQuery is a query of the shape that resolvers send, read without
@@ -110,7 +110,7 @@ func (p *plainQuery) parseName(wire []byte) bool {
 
 func (p *plainQuery) parseOptions(options []byte) bool {
 	for len(options) > 0 {
-		code, end, ok := nextOption(options)
+		code, end, ok := signaling.NextOption(options)
 		if !ok || !p.parseOption(code, options[optionLen:end]) {
 			return false
 		}
@@ -128,11 +128,11 @@ func (p *plainQuery) parseOption(code uint16, data []byte) bool {
 	case dns.EDNS0SUBNET:
 		return p.parseSubnet(data)
 	case dns.EDNS0DAU:
-		q.DAU = addCodes(q.DAU, data, q.DO, dnssec.ReservedAlgorithm)
+		q.DAU = signaling.AddCodes(q.DAU, dns.EDNS0DAU, data, q.DO)
 	case dns.EDNS0DHU:
-		q.DHU = addCodes(q.DHU, data, q.DO, dnssec.ReservedHash)
+		q.DHU = signaling.AddCodes(q.DHU, dns.EDNS0DHU, data, q.DO)
 	case dns.EDNS0N3U:
-		q.N3U = addCodes(q.N3U, data, q.DO, dnssec.ReservedHash)
+		q.N3U = signaling.AddCodes(q.N3U, dns.EDNS0N3U, data, q.DO)
 	case dns.EDNS0NSID, dns.EDNS0PADDING:
 	default:
 		return false

@@ -1,32 +1,20 @@
 package authserver
 
 import (
-	"encoding/binary"
 	"errors"
 	"math"
 	"net/netip"
-	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/zone"
-	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/signaling"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/forwarder"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
-)
-
-const (
-	// optionKeyTag is edns-key-tag (RFC 8145 section 4.1).
-	optionKeyTag = 14
-	// A resolver sends its own list and perhaps its clients', of a few tags each.
-	// These bounds keep a query over TCP from making an event of 64 KB.
-	maxKeyTagLists = 16
-	maxKeyTags     = 64
 )
 
 // describe fills in what a request says of itself. It leaves the name empty if
@@ -45,8 +33,8 @@ func (s *Server) describe(q *event.Query, req *request) {
 	}
 	if dns.IsSubDomain(s.cfg.Zone, q.Name) {
 		switch first, second := zone.Split(q.Name, s.cfg.Zone); {
-		case second == "" && strings.HasPrefix(first, "_ta-"):
-			addKeyTags(q, keyTagsOfLabel(first))
+		case second == "" && strings.HasPrefix(first, signaling.LabelPrefix):
+			addKeyTags(q, signaling.AppendLabelTags(nil, first[len(signaling.LabelPrefix):]))
 		case second != "" && (first == measure.ValidBranch || first == measure.BogusBranch):
 			s.identify(q, second)
 		case second != "" && first == measure.ForwarderBranch:
@@ -82,28 +70,18 @@ func (s *Server) identify(q *event.Query, label string) {
 func readSignal(q *event.Query, option dns.EDNS0) {
 	switch o := option.(type) {
 	case *dns.EDNS0_DAU:
-		q.DAU = addCodes(q.DAU, o.AlgCode, q.DO, dnssec.ReservedAlgorithm)
+		q.DAU = signaling.AddCodes(q.DAU, dns.EDNS0DAU, o.AlgCode, q.DO)
 	case *dns.EDNS0_DHU:
-		q.DHU = addCodes(q.DHU, o.AlgCode, q.DO, dnssec.ReservedHash)
+		q.DHU = signaling.AddCodes(q.DHU, dns.EDNS0DHU, o.AlgCode, q.DO)
 	case *dns.EDNS0_N3U:
-		q.N3U = addCodes(q.N3U, o.AlgCode, q.DO, dnssec.ReservedHash)
+		q.N3U = signaling.AddCodes(q.N3U, dns.EDNS0N3U, o.AlgCode, q.DO)
 	case *dns.EDNS0_SUBNET:
 		q.ClientSubnet = clientSubnet(o)
 	case *dns.EDNS0_LOCAL:
-		if o.Code == optionKeyTag {
-			addKeyTags(q, keyTagsOfOption(o.Data))
+		if o.Code == signaling.OptionKeyTag {
+			addKeyTags(q, signaling.AppendOptionTags(nil, o.Data))
 		}
 	}
-}
-
-// addCodes records nothing without DO (RFC 6975 section 6), and each code once.
-func addCodes(list, codes []uint8, do bool, reserved func(uint8) bool) []uint8 {
-	for _, code := range codes {
-		if do && !reserved(code) && !slices.Contains(list, code) {
-			list = append(list, code)
-		}
-	}
-	return list
 }
 
 func clientSubnet(o *dns.EDNS0_SUBNET) netip.Prefix {
@@ -123,32 +101,9 @@ func cutSubnet(addr netip.Addr, bits uint8) netip.Prefix {
 
 // addKeyTags counts an empty list as malformed.
 func addKeyTags(q *event.Query, tags []uint16) {
-	if len(tags) > 0 && len(tags) <= maxKeyTags && len(q.KeyTags) < maxKeyTagLists {
+	if signaling.Acceptable(tags, len(q.KeyTags)) {
 		q.KeyTags = append(q.KeyTags, tags)
 	} else if q.Malformed < math.MaxUint8 {
 		q.Malformed++
 	}
-}
-
-func keyTagsOfOption(data []byte) (tags []uint16) {
-	if len(data)%2 != 0 {
-		return nil
-	}
-	for pair := range slices.Chunk(data, 2) {
-		tags = append(tags, binary.BigEndian.Uint16(pair))
-	}
-	return tags
-}
-
-// keyTagsOfLabel reads "_ta-4f66-9728" (RFC 8145 section 5.1). The query's type
-// is not checked, because Unbound asks for A and not for NULL.
-func keyTagsOfLabel(label string) (tags []uint16) {
-	for digits := range strings.SplitSeq(strings.TrimPrefix(label, "_ta-"), "-") {
-		tag, err := strconv.ParseUint(digits, 16, 16)
-		if err != nil || len(digits) != 4 {
-			return nil
-		}
-		tags = append(tags, uint16(tag))
-	}
-	return tags
 }

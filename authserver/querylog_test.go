@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
+	"github.com/rollcall-dns/rollcall/internal/dns/signaling"
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -19,7 +20,9 @@ import (
 
 func dau(codes ...uint8) dns.EDNS0 { return &dns.EDNS0_DAU{Code: dns.EDNS0DAU, AlgCode: codes} }
 
-func keyTagOption(data ...byte) dns.EDNS0 { return &dns.EDNS0_LOCAL{Code: optionKeyTag, Data: data} }
+func keyTagOption(data ...byte) dns.EDNS0 {
+	return &dns.EDNS0_LOCAL{Code: signaling.OptionKeyTag, Data: data}
+}
 
 func subnet(text string) dns.EDNS0 {
 	p, family := netip.MustParsePrefix(text), uint16(2)

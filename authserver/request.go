@@ -7,6 +7,7 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/authserver/internal/cookie"
+	"github.com/rollcall-dns/rollcall/internal/dns/signaling"
 )
 
 // Lengths in a message (RFC 1035 section 4.1).
@@ -100,13 +101,13 @@ func compressed(name []byte) bool {
 // implemented are the options that the server reads. The rest must be ignored
 // (RFC 6891 section 6.1.2), and so are kept from miekg/dns, which refuses some
 // that are well formed, such as the empty ZONEVERSION of a query (RFC 9660).
-var implemented = []uint16{dns.EDNS0COOKIE, dns.EDNS0SUBNET, dns.EDNS0DAU, dns.EDNS0DHU, dns.EDNS0N3U, optionKeyTag}
+var implemented = []uint16{dns.EDNS0COOKIE, dns.EDNS0SUBNET, dns.EDNS0DAU, dns.EDNS0DHU, dns.EDNS0N3U, signaling.OptionKeyTag}
 
 // readOptions returns false if the list of options, or one that is implemented, is malformed.
 func (r *request) readOptions() bool {
 	var kept []byte
 	for rest := r.options; len(rest) > 0; {
-		code, end, ok := nextOption(rest)
+		code, end, ok := signaling.NextOption(rest)
 		if !ok {
 			return false
 		}
@@ -130,14 +131,4 @@ func (r *request) readOptions() bool {
 		r.opt.Option = opt.(*dns.OPT).Option
 	}
 	return err == nil
-}
-
-// nextOption returns the code of the first of options and where it ends, or
-// false if it is cut short.
-func nextOption(options []byte) (code uint16, end int, ok bool) {
-	if len(options) < optionLen {
-		return 0, 0, false
-	}
-	end = optionLen + int(binary.BigEndian.Uint16(options[2:]))
-	return binary.BigEndian.Uint16(options), end, end <= len(options)
 }
