@@ -10,6 +10,8 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/rollcall-dns/rollcall/capture/internal/cdns"
+	"github.com/rollcall-dns/rollcall/capture/internal/packets"
 	"github.com/rollcall-dns/rollcall/capture/internal/tap"
 	"github.com/rollcall-dns/rollcall/capture/internal/traffic"
 	"github.com/rollcall-dns/rollcall/internal/ui/display"
@@ -27,7 +29,7 @@ type Summary struct {
 	// Records counts packets, frames or blocks.
 	Records   uint64 `json:"records"`
 	Queries   uint64 `json:"queries"`
-	Responses uint64 `json:"responses"`
+	Responses uint64 `json:"-"`
 	// Offset is where the last whole record ends, in decompressed bytes.
 	Offset int64 `json:"offset"`
 	// Stopped says why the rest could not be read. It is empty for a whole file.
@@ -52,15 +54,19 @@ func (s Summary) Warnings() (warnings []string) {
 	return warnings
 }
 
-// A format's read calls whole after each record. It returns nil at a clean end.
+// A format's read calls whole after each record, with the bytes that it has taken
+// from r beyond that. It returns nil at a clean end.
 type format struct {
 	name      string
 	recognise func(head []byte) bool
-	read      func(r *bufio.Reader, d *traffic.Decoder, whole func()) error
+	read      func(r *bufio.Reader, d *traffic.Decoder, whole func(ahead int)) error
 }
 
 var formats = []format{
+	{"pcap", packets.IsPcap, packets.ReadPcap},
+	{"pcapng", packets.IsPcapng, packets.ReadPcapng},
 	{"dnstap", tap.Recognise, tap.Read},
+	{"C-DNS", cdns.Recognise, cdns.Read},
 }
 
 const (
@@ -92,7 +98,7 @@ func Read(ctx context.Context, file io.Reader, sink traffic.Sink) (s Summary, _ 
 	}
 	s.Format, s.Compression = formats[i].name, compression
 	d := traffic.NewDecoder(sink)
-	err = formats[i].read(r, d, func() { s.Offset = in.n - int64(r.Buffered()) })
+	err = formats[i].read(r, d, func(ahead int) { s.Offset = in.n - int64(r.Buffered()+ahead) })
 	s.Identity, s.Records, s.Queries, s.Responses, s.Problems = d.Identity, d.Records, d.Queries, d.Responses, d.Problems
 	if err == nil && !errors.Is(in.err, io.EOF) {
 		err = in.err // a reader may take a decompressor's fault for the end

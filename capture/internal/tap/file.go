@@ -22,7 +22,7 @@ func Recognise(head []byte) bool {
 // Read decodes a file, and calls whole after each frame. The buffer must hold [MaxFrame].
 // Unlike the library's reader it goes on after a STOP frame, where a restarted
 // server has appended another stream.
-func Read(r *bufio.Reader, d *traffic.Decoder, whole func()) error {
+func Read(r *bufio.Reader, d *traffic.Decoder, whole func(ahead int)) error {
 	for {
 		head, err := r.Peek(4)
 		if len(head) == 0 && errors.Is(err, io.EOF) {
@@ -51,6 +51,6 @@ func Read(r *bufio.Reader, d *traffic.Decoder, whole func()) error {
 			Frame(d, frame)
 			_, _ = r.Discard(len(frame))
 		}
-		whole()
+		whole(0)
 	}
 }
