@@ -33,6 +33,7 @@ func TestCluster(t *testing.T) {
 	t.Run("figures are those of one server", func(t *testing.T) { sameAsOneServer(t, c, s, m) })
 	t.Run("shards share the rows and split no visit", func(t *testing.T) { visitsAreWhole(t, s) })
 	t.Run("farms are found across shards", func(t *testing.T) { farmsOnShards(t, c) })
+	t.Run("captured traffic is counted across shards", func(t *testing.T) { trafficOnShards(t, c) })
 	t.Run("attempts are counted by who asked", func(t *testing.T) { attemptsAreCounted(t, s) })
 	t.Run("new tables are distributed", func(t *testing.T) { newTablesAreDistributed(t, c, s) })
 	t.Run("a backlog of many seconds fits the statements", func(t *testing.T) { manySeconds(t, s) })

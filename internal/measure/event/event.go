@@ -14,8 +14,8 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 )
 
-// Event is a [*Query], [*Issue], [*Witness], [*Report], [*ProbeResult] or
-// [*Dropped].
+// Event is a [*Query], [*Issue], [*Witness], [*Report], [*ProbeResult],
+// [*Dropped] or [*Traffic].
 type Event interface {
 	kind() kind
 	appendTo(b []byte) []byte

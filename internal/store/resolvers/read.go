@@ -30,7 +30,7 @@ func NetworksBy(ctx context.Context, conn *db.DB, f figures.Filter, judge visits
 // filter's Country and ASN.
 func Addresses(ctx context.Context, conn *db.DB, f figures.Filter, of figures.ResolverGroup) ([]figures.ResolverGroup, error) {
 	s := visits.Select(addressCounts, f, 0, statements.Get("slice of a network"))
-	s.Args["resolver_asn"], s.Args["network"] = of.ASN, networkOf(of.Prefix.Addr(), of.ASN).String()
+	s.Args["resolver_asn"], s.Args["network"] = of.ASN, NetworkOf(of.Prefix.Addr(), of.ASN).String()
 	return groups(ctx, conn, s.WithVerdicts())
 }
 

@@ -49,12 +49,12 @@ var sightings = schema.NewRows(
 	schema.Of("address", "IPv6 COMMENT 'IPv4 addresses are mapped' CODEC(ZSTD)", func(s sighting) netip.Addr { return s.address }),
 	schema.Of("asn", "UInt32 CODEC(ZSTD)", func(s sighting) uint32 { return s.asn }),
 	schema.Of("network", "IPv6 COMMENT 'Where the /24 or /48 starts if asn is 0, or else ::' CODEC(ZSTD)",
-		func(s sighting) netip.Addr { return networkOf(s.address, s.asn) }),
+		func(s sighting) netip.Addr { return NetworkOf(s.address, s.asn) }),
 	schema.Of("country", "LowCardinality(String)", func(s sighting) string { return s.country }),
 )
 
-// networkOf returns what, beside its AS, names a resolver's group.
-func networkOf(addr netip.Addr, asn uint32) netip.Addr {
+// NetworkOf returns what, beside its AS, names a resolver's group.
+func NetworkOf(addr netip.Addr, asn uint32) netip.Addr {
 	if asn != 0 {
 		return netip.IPv6Unspecified()
 	}

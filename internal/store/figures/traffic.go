@@ -1,0 +1,167 @@
+package figures
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+)
+
+// The figures here come from captures of other servers' traffic. They count
+// sources, which are addresses and never users.
+
+// Standing is what a source's key tag signals of one day say about a rollover.
+type Standing string
+
+// The standings. The new key is the one that signs after the rollover.
+const (
+	// SignalsReady means that every list had the new key.
+	SignalsReady Standing = "ready"
+	// SignalsOldOnly means that no list had the new key, and some had the old.
+	SignalsOldOnly Standing = "old-only"
+	// SignalsMixed means that some lists had the new key, and some did not.
+	SignalsMixed Standing = "mixed"
+	// SignalsForeign means that no list had either key.
+	SignalsForeign Standing = "foreign"
+	// SignalsNone means that there was no list.
+	SignalsNone Standing = "none"
+)
+
+// RolloverKeys returns the tags of a question's old and new key.
+func RolloverKeys(q sentinel.Question) (older, newer uint16) {
+	if q.Want == sentinel.Dropped {
+		return uint16(q.Watch), uint16(q.Current)
+	}
+	return uint16(q.Current), uint16(q.Watch)
+}
+
+// StandingOf judges the lists of key tags that came from a source.
+func StandingOf(lists [][]uint16, q sentinel.Question) Standing {
+	older, newer := RolloverKeys(q)
+	var withOld, withNew int
+	for _, list := range lists {
+		if slices.Contains(list, newer) {
+			withNew++
+		} else if slices.Contains(list, older) {
+			withOld++
+		}
+	}
+	switch {
+	case len(lists) == 0:
+		return SignalsNone
+	case withNew == len(lists):
+		return SignalsReady
+	case withNew > 0:
+		return SignalsMixed
+	case withOld > 0:
+		return SignalsOldOnly
+	}
+	return SignalsForeign
+}
+
+// Heard counts distinct sources, and the queries or signals that they sent.
+type Heard struct {
+	Sources uint64 `json:"sources"`
+	Count   uint64 `json:"count"`
+}
+
+// Add takes in sources that it does not count yet.
+func (h Heard) Add(more Heard) Heard { return Heard{h.Sources + more.Sources, h.Count + more.Count} }
+
+// TagSet is one list of key tags, and who sent it.
+type TagSet struct {
+	Tags []uint16 `json:"tags"`
+	Heard
+}
+
+// TrafficDay is one UTC day of every capture. A source counts once in each figure.
+type TrafficDay struct {
+	Day     time.Time `json:"day"`
+	Queries Heard     `json:"queries"`
+	WithOPT Heard     `json:"with_opt"`
+	WithDO  Heard     `json:"with_do"`
+	// DNSKEY counts the queries for the root's keys.
+	DNSKEY Heard `json:"root_dnskey"`
+	// Signals counts the root's key tag signals, and Stray those for another zone or without DO.
+	Signals Heard `json:"signals"`
+	Stray   Heard `json:"stray_signals"`
+	// Standings divides Signals. It is empty if the filter has no question.
+	Standings map[Standing]Heard `json:"standings"`
+	KeyTags   map[uint16]Heard   `json:"key_tags"`
+	// Sets has the commonest lists, and OtherSets counts the signals with any other.
+	Sets      []TagSet `json:"sets"`
+	OtherSets uint64   `json:"other_sets"`
+	// DAU, DHU and N3U are by the codes of RFC 6975.
+	DAU map[uint16]Heard `json:"dau"`
+	DHU map[uint16]Heard `json:"dhu"`
+	N3U map[uint16]Heard `json:"n3u"`
+}
+
+// Network is an AS, or else the /24 or /48 of sources in no known AS.
+type Network struct {
+	ASN    uint32       `json:"asn"`
+	Prefix netip.Prefix `json:"prefix,omitzero"`
+}
+
+// TrafficNetwork is one network's share of a [TrafficDay].
+type TrafficNetwork struct {
+	Network
+	TrafficDay
+}
+
+// VantageHour is what one vantage point saw in an hour.
+type VantageHour struct {
+	Vantage string    `json:"vantage"`
+	Start   time.Time `json:"start"`
+	Queries uint64    `json:"queries"`
+	DNSKEY  uint64    `json:"root_dnskey"`
+	// Lost counts queries that are in no figure, and Unreadable what could not be parsed.
+	Lost       uint64 `json:"lost"`
+	Unreadable uint64 `json:"unreadable"`
+}
+
+// KeyQueryFilter selects the senders of root DNSKEY queries.
+type KeyQueryFilter struct {
+	// Period is what the series cover. It is rounded outwards to the hour, like Busiest.
+	Period Period
+	// BySource asks for whole addresses, which are for the operator's eyes, and not networks.
+	BySource bool
+	// The Most senders are chosen by their queries within Busiest, and have sent Least or more then.
+	Busiest Period
+	Most    int
+	Least   uint64
+}
+
+// KeyQueries is one sender's queries for the root's keys.
+type KeyQueries struct {
+	Network
+	// Address is zero for a network.
+	Address netip.Addr
+	// Hours counts by vantage point, and then by the Unix time at which the hour starts.
+	Hours map[string]map[int64]uint64
+}
+
+// SignalJoin matches the sources of key tag signals with the egress addresses that
+// visits came through on the same UTC day.
+type SignalJoin struct {
+	// Days lists those that it covers.
+	Days []time.Time `json:"days"`
+	// Sources and Egress count the addresses on each side, and Matched those on both on one day.
+	Sources uint64 `json:"sources"`
+	Egress  uint64 `json:"egress_addresses"`
+	Matched uint64 `json:"matched_addresses"`
+	// Cells divides all the tested visits of those days.
+	Cells []JoinCell `json:"cells"`
+}
+
+// JoinCell is the visits with one verdict whose resolvers signalled alike.
+type JoinCell struct {
+	Verdict sentinel.Verdict `json:"verdict"`
+	// Signalled judges the lists of all a visit's addresses together.
+	Signalled Standing `json:"signalled"`
+	// Partial is true if some of those addresses signalled, and others did not.
+	Partial bool    `json:"partial"`
+	Visits  uint64  `json:"visits"`
+	Votes   float64 `json:"votes"`
+}
