@@ -7,23 +7,21 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/store/traffic"
 )
 
-// TrafficDays returns what captures showed on each UTC day that touches the filter's
-// times. A source counts once a day, however many captures and vantage points saw it.
-// Of the rest of the filter it uses the campaign's keys. It is a breakdown, like
-// [Store.Cells].
-func (s *Store) TrafficDays(ctx context.Context, f figures.Filter) ([]figures.TrafficDay, error) {
+// TrafficDays returns what captures showed on each UTC day. A source counts once a day,
+// however many captures and vantage points saw it. It trails the imports: see [Store.CatchUp].
+func (s *Store) TrafficDays(ctx context.Context, f figures.TrafficFilter) ([]figures.TrafficDay, error) {
 	return read(ctx, s, traffic.Days, f)
 }
 
 // TrafficNetworks splits each of [Store.TrafficDays] by the sources' network: the 1,000
 // with most old-only sources, in that order, or the one that the filter's ASN names.
-func (s *Store) TrafficNetworks(ctx context.Context, f figures.Filter) ([]figures.TrafficNetwork, error) {
+func (s *Store) TrafficNetworks(ctx context.Context, f figures.TrafficFilter) ([]figures.TrafficNetwork, error) {
 	return read(ctx, s, traffic.Networks, f)
 }
 
 // Vantages says what each vantage point saw and lost, hour by hour.
-func (s *Store) Vantages(ctx context.Context, f figures.Filter) ([]figures.VantageHour, error) {
-	return read(ctx, s, traffic.Vantages, f)
+func (s *Store) Vantages(ctx context.Context, p figures.Period) ([]figures.VantageHour, error) {
+	return read(ctx, s, traffic.Vantages, p)
 }
 
 // KeyQueries counts the busiest senders' queries for the root's keys, hour by hour.

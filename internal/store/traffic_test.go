@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine/enginetest"
@@ -20,6 +21,8 @@ import (
 const oldTag, newTag = 20326, 38696
 
 var (
+	everyDay = figures.TrafficFilter{Plan: rollover.Plan{{Tag: oldTag}, {Tag: newTag, Dates: rollover.Dates{rollover.Publish: epoch}}}}
+
 	readySource, staleSource = netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.2")
 	mixedSource, quietSource = netip.MustParseAddr("2001:db8::3"), netip.MustParseAddr("203.0.113.4")
 )
@@ -90,12 +93,12 @@ func trafficIsCounted(t *testing.T, s *Store) {
 	store(events...)
 	store(append(events, short)...)
 
-	days := must(traffic.Days(ctx, s.DB, anyTime))
+	days := must(traffic.Days(ctx, s.DB, everyDay))
 	if len(days) != 2 {
 		t.Fatalf("got the days %+v, want two", days)
 	}
 	same(t, "the first day", days[0], figures.TrafficDay{
-		Day: epoch, Queries: heard(2, 13), WithOPT: heard(1, 9), WithDO: heard(1, 9), DNSKEY: heard(3, 76), Signals: heard(3, 14),
+		Day: epoch, NewKey: newTag, Queries: heard(2, 13), WithOPT: heard(1, 9), WithDO: heard(1, 9), DNSKEY: heard(3, 76), Signals: heard(3, 14),
 		Standings: map[figures.Standing]figures.Heard{figures.SignalsReady: heard(1, 1), figures.SignalsOldOnly: heard(1, 10), figures.SignalsMixed: heard(1, 3)},
 		KeyTags:   map[uint16]figures.Heard{oldTag: heard(3, 14), newTag: heard(2, 3)},
 		Sets:      []figures.TagSet{{Tags: []uint16{oldTag}, Heard: heard(2, 11)}, {Tags: []uint16{oldTag, newTag}, Heard: heard(2, 3)}},
@@ -103,7 +106,7 @@ func trafficIsCounted(t *testing.T, s *Store) {
 	})
 	same(t, "the second day", days[1].Standings, map[figures.Standing]figures.Heard{figures.SignalsReady: heard(1, 1)})
 
-	first := anyTime
+	first := everyDay
 	first.Until = epoch.Add(day)
 	var networks []figures.Network
 	var signals []figures.Heard
@@ -112,7 +115,7 @@ func trafficIsCounted(t *testing.T, s *Store) {
 	}
 	same(t, "networks", networks, []figures.Network{{ASN: 64501}, {Prefix: event.Cut(mixedSource)}, {Prefix: event.Cut(quietSource)}})
 	same(t, "their signals", signals, []figures.Heard{heard(2, 11), heard(1, 3), {}})
-	same(t, "a vantage point's hour", must(traffic.Vantages(ctx, s.DB, first))[0],
+	same(t, "a vantage point's hour", must(traffic.Vantages(ctx, s.DB, first.Period))[0],
 		figures.VantageHour{Vantage: "ams", Start: epoch, Queries: 13, DNSKEY: 3, Lost: 6})
 
 	type hours = map[string]map[int64]uint64
@@ -157,5 +160,5 @@ func TestAMillionSourcesAreCountedExactly(t *testing.T) {
 	}
 	must(s.Write(t.Context(), evidence.Batch{Events: []event.Event{a, b}}))
 	check(t, s.Rollups.CatchUp(t.Context()))
-	same(t, "the old key", must(traffic.Days(t.Context(), s.DB, anyTime))[0].KeyTags[oldTag], heard(sources, sources+shared))
+	same(t, "the old key", must(traffic.Days(t.Context(), s.DB, everyDay))[0].KeyTags[oldTag], heard(sources, sources+shared))
 }

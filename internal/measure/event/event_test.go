@@ -37,6 +37,14 @@ func samples() []Event {
 	}
 }
 
+func trafficSample() *Traffic {
+	at := time.Date(2026, 12, 1, 12, 0, 0, 0, time.UTC)
+	return &Traffic{Vantage: "ams", Capture: [16]byte{1, 15: 2}, Part: 3, Counts: []TrafficCount{
+		{Start: at, Source: netip.MustParseAddr("2001:db8::53"), Kind: TrafficKeyTags, Codes: []uint16{20326, 38696}, N: 1 << 40},
+		{Start: at, Kind: TrafficLost, N: 1},
+	}}
+}
+
 func encode(events []Event) (batch []byte) {
 	for _, e := range events {
 		batch = Append(batch, e)
@@ -77,6 +85,7 @@ func TestUnknownTestsAndOutcomesAreNewer(t *testing.T) {
 		"a witness's test":   &Witness{Lookup: measure.Lookup{Test: later}},
 		"a report's test":    &Report{Observations: measure.Observations{{Lookup: measure.Lookup{Test: later}}}},
 		"a report's outcome": &Report{Observations: measure.Observations{{Outcome: later}}},
+		"a kind of traffic":  &Traffic{Counts: []TrafficCount{{Kind: later}}},
 		"a probe's test": &ProbeResult{Result: probeproto.Result{
 			System: &probeproto.Measurement{Optional: measure.Observations{{Lookup: measure.Lookup{Test: later}}}},
 		}},
@@ -98,6 +107,7 @@ func TestFieldsAddedLaterAreSkipped(t *testing.T) {
 
 func FuzzDecode(f *testing.F) {
 	f.Add(encode(samples()))
+	f.Add(Append(nil, trafficSample()))
 	f.Fuzz(func(t *testing.T, batch []byte) {
 		events, err := Decode(batch)
 		if err != nil || len(events) == 0 {

@@ -18,3 +18,12 @@ func TestSavedFormatOfABatch(t *testing.T) {
 		}
 	})
 }
+
+func TestSavedFormatOfTraffic(t *testing.T) {
+	want := []Event{trafficSample()}
+	saved.Each(t, "traffic.batch", func() []byte { return encode(want) }, func(t *testing.T, data []byte) {
+		if got, err := Decode(data); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v, %v", got, err)
+		}
+	})
+}

@@ -60,6 +60,11 @@ func (p Plan) AnchorsOn(day time.Time) Anchors {
 	return a
 }
 
+// AnchorsFor returns the judge for a rollover between two keys, whatever the date.
+func AnchorsFor(older, newer uint16) Anchors {
+	return Anchors{New: Key{Tag: newer}, plan: Plan{{Tag: older}, {Tag: newer}}}
+}
+
 // Judge returns the standing of one list of key tags for the root.
 func (a Anchors) Judge(tags []uint16) (s Standing) {
 	holds := func(k Key) bool { return k.Tag != 0 && slices.Contains(tags, k.Tag) }

@@ -1,63 +1,37 @@
 package figures
 
 import (
+	"cmp"
 	"net/netip"
-	"slices"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
 // The figures here come from captures of other servers' traffic. They count
 // sources, which are addresses and never users.
 
-// Standing is what a source's key tag signals of one day say about a rollover.
+// Standing is what a source's key tag signals of one day say about a rollover. It is
+// a [rollover.Standing.Class], or [SignalsNone].
 type Standing string
 
-// The standings. The new key is the one that signs after the rollover.
+// The standings.
 const (
-	// SignalsReady means that every list had the new key.
-	SignalsReady Standing = "ready"
-	// SignalsOldOnly means that no list had the new key, and some had the old.
+	SignalsReady   Standing = "ready"
 	SignalsOldOnly Standing = "old-only"
-	// SignalsMixed means that some lists had the new key, and some did not.
-	SignalsMixed Standing = "mixed"
-	// SignalsForeign means that no list had either key.
-	SignalsForeign Standing = "foreign"
-	// SignalsNone means that there was no list.
-	SignalsNone Standing = "none"
+	SignalsMixed   Standing = "mixed"
+	SignalsOther   Standing = "other"
+	SignalsNone    Standing = "none"
 )
 
-// RolloverKeys returns the tags of a question's old and new key.
-func RolloverKeys(q sentinel.Question) (older, newer uint16) {
-	if q.Want == sentinel.Dropped {
-		return uint16(q.Watch), uint16(q.Current)
-	}
-	return uint16(q.Current), uint16(q.Watch)
-}
-
 // StandingOf judges the lists of key tags that came from a source.
-func StandingOf(lists [][]uint16, q sentinel.Question) Standing {
-	older, newer := RolloverKeys(q)
-	var withOld, withNew int
+func StandingOf(lists [][]uint16, by rollover.Anchors) Standing {
+	var all rollover.Standing
 	for _, list := range lists {
-		if slices.Contains(list, newer) {
-			withNew++
-		} else if slices.Contains(list, older) {
-			withOld++
-		}
+		all |= by.Judge(list)
 	}
-	switch {
-	case len(lists) == 0:
-		return SignalsNone
-	case withNew == len(lists):
-		return SignalsReady
-	case withNew > 0:
-		return SignalsMixed
-	case withOld > 0:
-		return SignalsOldOnly
-	}
-	return SignalsForeign
+	return cmp.Or(Standing(all.Class()), SignalsNone)
 }
 
 // Heard counts distinct sources, and the queries or signals that they sent.
@@ -75,6 +49,15 @@ type TagSet struct {
 	Heard
 }
 
+// TrafficFilter selects the UTC days that touch a period.
+type TrafficFilter struct {
+	Period
+	// Plan tells the root's keys apart.
+	Plan rollover.Plan
+	// ASN selects one network, in a read by network.
+	ASN uint32
+}
+
 // TrafficDay is one UTC day of every capture. A source counts once in each figure.
 type TrafficDay struct {
 	Day     time.Time `json:"day"`
@@ -86,7 +69,8 @@ type TrafficDay struct {
 	// Signals counts the root's key tag signals, and Stray those for another zone or without DO.
 	Signals Heard `json:"signals"`
 	Stray   Heard `json:"stray_signals"`
-	// Standings divides Signals. It is empty if the filter has no question.
+	// Standings divides Signals by whether they have NewKey, the latest key published by then.
+	NewKey    uint16             `json:"new_key"`
 	Standings map[Standing]Heard `json:"standings"`
 	KeyTags   map[uint16]Heard   `json:"key_tags"`
 	// Sets has the commonest lists, and OtherSets counts the signals with any other.

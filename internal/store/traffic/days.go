@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/event"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/store/db"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/internal/store/rollup"
@@ -23,23 +23,44 @@ const (
 	MaxNetworks = 1000
 )
 
-// Days returns each UTC day that has traffic and touches the filter's times, in order.
-// Of the rest of the filter it uses the campaign's keys, and not its dates.
-func Days(ctx context.Context, conn *db.DB, f figures.Filter) ([]figures.TrafficDay, error) {
-	all, err := readDays(ctx, conn, f, "days", "slice = 16")
+// Days returns each day that has traffic, in order.
+func Days(ctx context.Context, conn *db.DB, f figures.TrafficFilter) ([]figures.TrafficDay, error) {
+	all, err := readDays(ctx, conn, f, "days", "slice = 16", nil)
 	return db.Column(all, func(n figures.TrafficNetwork) figures.TrafficDay { return n.TrafficDay }), err
 }
 
 // Networks splits each of [Days] by network, those with most old-only sources first.
-// The filter's ASN is the sources'.
-func Networks(ctx context.Context, conn *db.DB, f figures.Filter) ([]figures.TrafficNetwork, error) {
-	return readDays(ctx, conn, f, "networks", "slice < 16")
+func Networks(ctx context.Context, conn *db.DB, f figures.TrafficFilter) (all []figures.TrafficNetwork, _ error) {
+	days, err := Days(ctx, conn, f)
+	if err != nil {
+		return nil, err
+	}
+	for _, d := range days {
+		// The zero keeps the list from being empty. No key has it.
+		older := []uint16{0}
+		for _, k := range f.Plan {
+			if k.Tag == d.NewKey {
+				break
+			}
+			older = append(older, k.Tag)
+		}
+		f.Period = figures.Period{From: d.Day, Until: d.Day.Add(rollup.Day * time.Second)}
+		some, err := readDays(ctx, conn, f, "networks", "slice < 16", db.Args{"old": older, "new": d.NewKey, "asn": f.ASN, "most": MaxNetworks})
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, some...)
+	}
+	return all, nil
 }
 
-func readDays(ctx context.Context, conn *db.DB, f figures.Filter, query, slices string) (all []figures.TrafficNetwork, _ error) {
-	older, newer := figures.RolloverKeys(f.Campaign.Question)
-	from := anchorCounts.From(anchorCounts.Cover(rollup.TimesOnly(f), 0), slices)
-	args := db.Args{"old": older, "new": newer, "asn": f.ASN, "most": MaxNetworks}
+func during(p figures.Period) figures.Filter {
+	return figures.Filter{From: p.From, Until: p.Until, AnyQuestion: true}
+}
+
+func readDays(ctx context.Context, conn *db.DB, f figures.TrafficFilter, query, slices string, args db.Args) (all []figures.TrafficNetwork, _ error) {
+	var judge rollover.Anchors
+	from := anchorCounts.From(anchorCounts.Cover(during(f.Period), 0), slices)
 	err := conn.Each(ctx, statements.Render(query, from), args, func(row db.Row) error {
 		var (
 			day    time.Time
@@ -52,9 +73,10 @@ func readDays(ctx context.Context, conn *db.DB, f figures.Filter, query, slices 
 		}
 		network := networkOf(asn, prefix)
 		if n := len(all); n == 0 || !all[n-1].Day.Equal(day) || all[n-1].Network != network {
-			all = append(all, figures.TrafficNetwork{Network: network, TrafficDay: newDay(day)})
+			judge = f.Plan.AnchorsOn(day)
+			all = append(all, figures.TrafficNetwork{Network: network, TrafficDay: newDay(day, judge.New.Tag)})
 		}
-		g.addTo(&all[len(all)-1].TrafficDay, f)
+		g.addTo(&all[len(all)-1].TrafficDay, judge)
 		return nil
 	})
 	if err != nil {
@@ -79,10 +101,10 @@ func networkOf(asn uint32, start netip.Addr) figures.Network {
 	return figures.Network{Prefix: event.Cut(start)}
 }
 
-func newDay(day time.Time) figures.TrafficDay {
+func newDay(day time.Time, newKey uint16) figures.TrafficDay {
 	type byCode = map[uint16]figures.Heard
 	return figures.TrafficDay{
-		Day: day.UTC(), Standings: map[figures.Standing]figures.Heard{}, Sets: []figures.TagSet{},
+		Day: day.UTC(), NewKey: newKey, Standings: map[figures.Standing]figures.Heard{}, Sets: []figures.TagSet{},
 		KeyTags: byCode{}, DAU: byCode{}, DHU: byCode{}, N3U: byCode{},
 	}
 }
@@ -95,7 +117,7 @@ type group struct {
 	totals  []uint64
 }
 
-func (g group) addTo(d *figures.TrafficDay, f figures.Filter) {
+func (g group) addTo(d *figures.TrafficDay, judge rollover.Anchors) {
 	all := g.heard(func([]uint16) bool { return true })
 	switch g.kind {
 	case event.TrafficQueries.String():
@@ -116,10 +138,8 @@ func (g group) addTo(d *figures.TrafficDay, f figures.Filter) {
 		d.Signals = d.Signals.Add(all)
 		g.addByCode(d.KeyTags)
 		g.addSets(d)
-		if q := f.Campaign.Question; !f.AnyQuestion && q != (sentinel.Question{}) {
-			standing := figures.StandingOf(g.lists, q)
-			d.Standings[standing] = d.Standings[standing].Add(all)
-		}
+		standing := figures.StandingOf(g.lists, judge)
+		d.Standings[standing] = d.Standings[standing].Add(all)
 	}
 }
 

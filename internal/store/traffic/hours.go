@@ -14,9 +14,9 @@ import (
 const MaxSenders = 2000
 
 // Vantages returns the hours in which each vantage point saw or lost anything, in
-// order. It goes by the filter's times alone.
-func Vantages(ctx context.Context, conn *db.DB, f figures.Filter) (all []figures.VantageHour, _ error) {
-	from := vantageCounts.From(rollup.Cover(rollup.TimesOnly(f), rollup.Hour), "")
+// order.
+func Vantages(ctx context.Context, conn *db.DB, p figures.Period) (all []figures.VantageHour, _ error) {
+	from := vantageCounts.From(rollup.Cover(during(p), rollup.Hour), "")
 	err := conn.Each(ctx, statements.Render("vantages", from), nil, func(row db.Row) error {
 		var h figures.VantageHour
 		err := row.Scan(&h.Vantage, &h.Start, &h.Queries, &h.DNSKEY, &h.Lost, &h.Unreadable)
@@ -86,5 +86,5 @@ func aboutSenders(query string, bySource bool, p figures.Period) string {
 	return statements.Render(query, struct {
 		BySource bool
 		From     string
-	}{bySource, r.From(r.Cover(figures.Filter{From: p.From, Until: p.Until, AnyQuestion: true}, 0), slices)})
+	}{bySource, r.From(r.Cover(during(p), 0), slices)})
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/store/db"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -47,8 +48,11 @@ func join(ctx context.Context, conn *db.DB, f figures.Filter) (figures.SignalJoi
 		return j, err
 	}
 	s := visits.Select(sourceCounts, f, 0, keyTagSlice).WithVerdicts()
-	s.Args["old"], s.Args["new"] = figures.RolloverKeys(f.Campaign.Question)
-	s.Args["days"] = days
+	older, newer := f.Campaign.Current, f.Campaign.Watch
+	if f.Campaign.Want == sentinel.Dropped {
+		older, newer = newer, older
+	}
+	s.Args["old"], s.Args["new"], s.Args["days"] = older, newer, days
 	parts := struct{ Signals, Where string }{sourceCounts.From(hours, keyTagSlice), s.Where}
 	if err := conn.One(ctx, statements.Render("matched addresses", parts), s.Args, &j.Sources, &j.Egress, &j.Matched); err != nil {
 		return j, err
@@ -62,7 +66,7 @@ func join(ctx context.Context, conn *db.DB, f figures.Filter) (figures.SignalJoi
 		if err := row.Scan(&verdict, &lists, &c.Partial, &c.Visits, &c.Votes); err != nil {
 			return err
 		}
-		c.Verdict, c.Signalled = sentinel.Verdicts[verdict], figures.StandingOf(lists, f.Campaign.Question)
+		c.Verdict, c.Signalled = sentinel.Verdicts[verdict], figures.StandingOf(lists, rollover.AnchorsFor(older, newer))
 		j.Cells = addCell(j.Cells, c)
 		return nil
 	})

@@ -6,23 +6,23 @@ FROM {{.}}
 ORDER BY start, g.sources DESC, g.lists
 {{end}}
 
-{{/* Networks are ranked by their sources that sent the old key and never the new. */}}
+{{/* This is for one day. Networks are ranked by their sources that sent an old key and never the new. */}}
 {{define "networks"}}
 SELECT start, asn, network, one.1, one.2, one.3, one.4
 FROM
 (
     SELECT
         start, g.asn AS asn, g.network AS network, groupArray((g.kind, g.lists, g.sources, g.totals)) AS sent,
-        sumIf(g.sources, g.kind = 'key-tags' AND has(arrayFlatten(g.lists), @old) AND NOT has(arrayFlatten(g.lists), @new)) AS old_only,
+        sumIf(g.sources, g.kind = 'key-tags' AND hasAny(arrayFlatten(g.lists), @old) AND NOT has(arrayFlatten(g.lists), @new)) AS old_only,
         sumIf(g.sources, g.kind = 'key-tags') AS signalling, sum(g.sources) AS heard
     FROM {{.}}
     WHERE @asn = 0 OR g.asn = @asn
     GROUP BY start, asn, network
-    ORDER BY start, old_only DESC, signalling DESC, heard DESC, asn, network
-    LIMIT @most BY start
+    ORDER BY old_only DESC, signalling DESC, heard DESC, asn, network
+    LIMIT @most
 )
 ARRAY JOIN sent AS one
-ORDER BY start, old_only DESC, signalling DESC, heard DESC, asn, network, one.3 DESC, one.2
+ORDER BY old_only DESC, signalling DESC, heard DESC, asn, network, one.3 DESC, one.2
 {{end}}
 
 {{define "vantages"}}

@@ -12,20 +12,7 @@ import (
 
 // WithFleet lends use the registry of a deployment that is running.
 func WithFleet(ctx context.Context, folder config.Folder, s config.Settings, use func(*fleet.Registry) error) error {
-	secrets, err := folder.Secrets()
-	if err != nil {
-		return err
-	}
-	cfg, err := busConfig(folder, s, secrets)
-	if err != nil {
-		return err
-	}
-	b, err := bus.Connect(cfg)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = b.Close(ctx) }() // no event was queued
-	err = use(fleet.New(fleet.Config{Bus: b}))
+	err := WithBus(ctx, folder, s, nil, func(b *bus.Bus) error { return use(fleet.New(fleet.Config{Bus: b})) })
 	switch {
 	case !errors.Is(err, bus.ErrAway):
 		return err

@@ -1,9 +1,31 @@
 package node
 
 import (
+	"context"
+	"log/slog"
+
 	"github.com/rollcall-dns/rollcall/internal/platform/bus"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
 )
+
+// WithBus lends use a link to a deployment's NATS, which need not be up. The log may be nil.
+func WithBus(ctx context.Context, folder config.Folder, s config.Settings, log *slog.Logger, use func(*bus.Bus) error) error {
+	secrets, err := folder.Secrets()
+	if err != nil {
+		return err
+	}
+	cfg, err := busConfig(folder, s, secrets)
+	if err != nil {
+		return err
+	}
+	cfg.Log = log
+	b, err := bus.Connect(cfg)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = b.Close(ctx) }() // no event was queued
+	return use(b)
+}
 
 // busConfig reaches the NATS that all of a deployment's nodes share.
 func busConfig(folder config.Folder, s config.Settings, secrets config.Secrets) (cfg bus.Config, err error) {
