@@ -161,7 +161,7 @@ func TestDashboardsInABrowser(t *testing.T) {
 	r.click("#places tbody a")
 	r.audit("country")
 	for _, page := range []struct{ name, selector, part string }{
-		{"resolvers", "tbody", "%"}, {"dark", ".roll", "started to sign"},
+		{"resolvers", "tbody", "%"}, {"dark", ".roll", "started to sign"}, {"signals", ".lead", "Sources are not users"},
 		{"algorithms", "#support", "Ed448"}, {"quality", "h1", "could not be tested"},
 	} {
 		r.click(`.sections [href^="/` + page.name + `?campaign="]`)

@@ -41,6 +41,7 @@ func (s *Server) dashboardRoutes() (routes []route) {
 		{"resolvers", "/resolvers/{group}", "resolvers/{group}", operator, viewOf(b.Addresses)},
 		{"", "", "resolver-addresses", operator, viewOf(b.AddressVerdicts)},
 		{"dark", "/dark", "dark", breakdown, viewOf(b.Dark)},
+		{"signals", "/signals", "signals", breakdown, viewOf(b.Passive)},
 		{"algorithms", "/algorithms", "algorithms/support", breakdown, viewOf(b.Algorithms)},
 		{"losses", "/algorithms/tests/{test}", "algorithms/tests/{test}", breakdown, viewOf(b.Losses)},
 		{"quality", "/quality", "quality", breakdown, viewOf(b.Quality)},

@@ -20,7 +20,7 @@ import (
 
 var (
 	openPaths      = []string{"/", "/api/v1/overview", "/api/v1/readiness", "/api/v1/timeline"}
-	breakdownPaths = []string{"/countries", "/countries/NA", "/networks", "/networks/AS64500", "/resolvers", "/dark", "/algorithms", "/quality"}
+	breakdownPaths = []string{"/countries", "/countries/NA", "/networks", "/networks/AS64500", "/resolvers", "/dark", "/signals", "/algorithms", "/quality"}
 )
 
 func placed(c *Config) {

@@ -160,7 +160,7 @@ func New(cfg Config) (*Server, error) {
 	}
 	s.board = dashboard.New(dashboard.Config{
 		Store: cfg.Store, Atlas: cfg.Atlas, Campaigns: s.campaigns, Public: cfg.Public, Simulated: cfg.Simulation != nil, Now: cfg.Now,
-		RSAPath: cfg.RSAPath,
+		RSAPath: cfg.RSAPath, Plan: s.plan,
 	})
 	var err error
 	if s.site, err = loadSite(cfg.Simulation != nil, cfg.RSAPath); err != nil {

@@ -9,5 +9,6 @@ import (
 func captureCommand() *cobra.Command {
 	return cli.Group("capture", "Count what resolvers signal in a name server's traffic",
 		"  rollcall capture report root.pcap.xz",
+		captureImportCommand(), captureListenCommand(),
 	)
 }

@@ -104,6 +104,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Visits or validation have fallen sharply in a network. See the dashboard.
+      - alert: RollcallKeyQueriesSurge
+        expr: max(rollcall_dnskey_surges) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A network or a source asks for the root's keys far more often than usual. See the Signals page.
       - alert: RollcallNetworksNotReady
         expr: max(rollcall_networks_not_ready) > 0
         for: 15m

@@ -247,6 +247,20 @@ tests:
             exp_annotations: {summary: "Visits or validation have fallen sharply in a network. See the dashboard."}
   - interval: 1m
     input_series:
+      - {series: 'rollcall_dnskey_surges{of="sources"}', values: 0x40}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: RollcallKeyQueriesSurge}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_dnskey_surges{of="sources"}', values: 0x9 2x30}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: RollcallKeyQueriesSurge
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A network or a source asks for the root's keys far more often than usual. See the Signals page."}
+  - interval: 1m
+    input_series:
       - {series: 'rollcall_networks_not_ready', values: 0x40}
     alert_rule_test:
       - {eval_time: 30m, alertname: RollcallNetworksNotReady}

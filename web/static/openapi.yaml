@@ -309,6 +309,24 @@ paths:
           description: OK
           content: {application/json: {schema: {$ref: "#/components/schemas/Dark"}}, text/csv: {schema: {type: string}}}
         default: {$ref: "#/components/responses/Error"}
+  /api/v1/signals:
+    get:
+      operationId: capturedSignals
+      summary: "What captured traffic shows: key tags, algorithms, surges, and the visits behind the sources. Needs the login unless the dashboards are public."
+      parameters:
+        - {$ref: "#/components/parameters/campaign"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/source"}
+        - {$ref: "#/components/parameters/network"}
+        - {$ref: "#/components/parameters/format"}
+        - {$ref: "#/components/parameters/table"}
+      security: [{}, {basic: []}, {bearer: []}]
+      responses:
+        "200":
+          description: OK
+          content: {application/json: {schema: {$ref: "#/components/schemas/Passive"}}, text/csv: {schema: {type: string}}}
+        default: {$ref: "#/components/responses/Error"}
   /api/v1/quality:
     get:
       operationId: quality
@@ -812,6 +830,144 @@ components:
         validating_before: {$ref: "#/components/schemas/Share"}
         fall: {type: number}
         chance: {type: number}
+    Passive:
+      type: object
+      description: "Sources are addresses, and never users. failed names those of surges and join that are null because they could not be read."
+      required: [days, networks, vantages, surges, join, failed]
+      properties:
+        days: {type: array, items: {$ref: "#/components/schemas/TrafficDay"}}
+        networks: {type: array, items: {$ref: "#/components/schemas/SourceNetwork"}}
+        vantages: {type: array, items: {$ref: "#/components/schemas/Vantage"}}
+        surges: {$ref: "#/components/schemas/Surges"}
+        join: {$ref: "#/components/schemas/SignalJoin"}
+        failed: {type: array, items: {type: string}}
+    Heard:
+      type: object
+      description: "Distinct sources, and the queries or signals that they sent."
+      required: [sources, count]
+      properties:
+        sources: {type: integer}
+        count: {type: integer}
+    TrafficDay:
+      type: object
+      description: "A UTC day. standings has the keys ready, old-only, mixed and other, where any source has them."
+      required: [day, queries, with_opt, with_do, root_dnskey, signals, stray_signals, new_key, standings, key_tags, sets, other_sets, dau, dhu, n3u]
+      properties:
+        day: {type: string, format: date-time}
+        queries: {$ref: "#/components/schemas/Heard"}
+        with_opt: {$ref: "#/components/schemas/Heard"}
+        with_do: {$ref: "#/components/schemas/Heard"}
+        root_dnskey: {$ref: "#/components/schemas/Heard"}
+        signals: {$ref: "#/components/schemas/Heard"}
+        stray_signals: {$ref: "#/components/schemas/Heard"}
+        new_key: {type: integer}
+        standings: {type: object, additionalProperties: {$ref: "#/components/schemas/Heard"}}
+        key_tags: {type: object, additionalProperties: {$ref: "#/components/schemas/Heard"}}
+        sets: {type: array, items: {$ref: "#/components/schemas/TagSet"}}
+        other_sets: {type: integer}
+        dau: {type: object, additionalProperties: {$ref: "#/components/schemas/Heard"}}
+        dhu: {type: object, additionalProperties: {$ref: "#/components/schemas/Heard"}}
+        n3u: {type: object, additionalProperties: {$ref: "#/components/schemas/Heard"}}
+    TagSet:
+      type: object
+      required: [tags, sources, count]
+      properties:
+        tags: {type: array, items: {type: integer}}
+        sources: {type: integer}
+        count: {type: integer}
+    SourceNetwork:
+      type: object
+      description: "prefix is given where no AS is known."
+      required: [name, asn, day, sources, old_only, mixed, ready, other]
+      properties:
+        name: {type: string}
+        asn: {type: integer}
+        prefix: {type: string}
+        day: {type: string, format: date-time}
+        sources: {type: integer}
+        old_only: {type: integer}
+        mixed: {type: integer}
+        ready: {type: integer}
+        other: {type: integer}
+    Vantage:
+      type: object
+      required: [vantage, first, last, hours, queries, lost, unreadable]
+      properties:
+        vantage: {type: string}
+        first: {type: string, format: date-time}
+        last: {type: string, format: date-time}
+        hours: {type: integer}
+        queries: {type: integer}
+        lost: {type: integer}
+        unreadable: {type: integer}
+    Surges:
+      type: object
+      nullable: true
+      description: "If vantages_judged is empty, an empty list does not rule out a surge."
+      required: [at, vantages_judged, vantages_not_judged, lost, incomplete, everywhere, senders]
+      properties:
+        at: {type: string, format: date-time}
+        vantages_judged: {type: array, items: {type: string}}
+        vantages_not_judged: {type: array, items: {type: string}}
+        lost: {type: integer}
+        incomplete: {type: boolean}
+        everywhere: {$ref: "#/components/schemas/SurgeEverywhere"}
+        senders: {type: array, items: {$ref: "#/components/schemas/Surge"}}
+    SurgeEverywhere:
+      type: object
+      nullable: true
+      required: [risen, of, rise]
+      properties:
+        risen: {type: integer}
+        of: {type: integer}
+        rise: {type: number}
+    Surge:
+      type: object
+      description: "Only the operator gets an address."
+      required: [name, kind, asn, hour, queries, usual]
+      properties:
+        name: {type: string}
+        kind: {type: string, enum: [network, source]}
+        asn: {type: integer}
+        prefix: {type: string}
+        address: {type: string}
+        hour: {type: string, format: date-time}
+        queries: {type: integer}
+        usual: {type: integer}
+    SignalJoin:
+      type: object
+      nullable: true
+      description: "Null without signals, and for a campaign about a retiring key. Votes are not weighted by users."
+      required: [campaign, days, sources, egress_addresses, matched_addresses, cells, tested, undetermined, agree, disagree]
+      properties:
+        campaign: {type: string}
+        days: {type: array, items: {type: string, format: date-time}}
+        sources: {type: integer}
+        egress_addresses: {type: integer}
+        matched_addresses: {type: integer}
+        cells: {type: array, items: {$ref: "#/components/schemas/JoinCell"}}
+        tested: {$ref: "#/components/schemas/JoinVotes"}
+        undetermined: {$ref: "#/components/schemas/JoinVotes"}
+        agree: {type: number}
+        disagree: {type: number}
+    JoinCell:
+      type: object
+      required: [verdict, signalled, partial, visits, votes]
+      properties:
+        verdict: {type: string}
+        signalled: {type: string, enum: [ready, old-only, mixed, other, none]}
+        partial: {type: boolean}
+        visits: {type: integer}
+        votes: {type: number}
+    JoinVotes:
+      type: object
+      required: [all, matched, old_only, ready, unclear]
+      properties:
+        all: {type: number}
+        matched: {type: number}
+        old_only: {type: number}
+        ready: {type: number}
+        unclear: {type: number}
     Codes:
       type: object
       required: [dau, dhu, n3u]

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -53,8 +54,8 @@ func (w *Watcher) addressMessages(f *campaignFigures) (list []message) {
 			continue
 		}
 		key := fmt.Sprintf("%s.%d.%d", kindAddresses, a.ASN, f.campaign.Watch)
-		if a.ASN == 0 { // a key may not hold a colon
-			key += "." + strings.NewReplacer(".", "-", ":", "-").Replace(event.Cut(a.Address).Addr().String())
+		if a.ASN == 0 {
+			key += keyPart(event.Cut(a.Address))
 		}
 		if stale[key] == nil {
 			keys = append(keys, key)
@@ -77,4 +78,9 @@ func (w *Watcher) addressMessages(f *campaignFigures) (list []message) {
 		})
 	}
 	return list
+}
+
+// keyPart spells a prefix for the end of a key, which may not hold a colon.
+func keyPart(p netip.Prefix) string {
+	return "." + strings.NewReplacer(".", "-", ":", "-").Replace(p.Addr().String())
 }

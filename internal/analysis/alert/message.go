@@ -9,6 +9,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/analysis/egress"
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
 	"github.com/rollcall-dns/rollcall/internal/analysis/places"
+	"github.com/rollcall-dns/rollcall/internal/analysis/surge"
 	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 )
 
@@ -19,6 +20,9 @@ const (
 	kindDark      = "dark"
 	kindNotReady  = "not-ready"
 	kindAddresses = "stale-addresses"
+
+	kindSurge           = "surge"
+	kindSurgeEverywhere = "surge-everywhere"
 )
 
 // A message is the webhook's body.
@@ -43,6 +47,9 @@ type message struct {
 	// Addresses are whole, as the webhook is the operator's.
 	Addresses      []egress.Address `json:"addresses,omitempty"`
 	PublicResolver string           `json:"public_resolver,omitempty"`
+	// Surges has the network if it surges as a whole, and then its sources that do.
+	Surges     []surge.Sender    `json:"surges,omitempty"`
+	Everywhere *surge.Everywhere `json:"everywhere,omitempty"`
 
 	// key names the condition in the shared bucket.
 	key string
@@ -61,6 +68,7 @@ func (w *Watcher) messages(f *snapshot) (list []message) {
 		m.Country, m.Dark, m.Text = n.Country, &n, darkText(n)
 		list = append(list, m)
 	}
+	list = append(list, w.surgeMessages(f.surges)...)
 	for _, c := range f.campaigns {
 		for _, row := range c.notReady {
 			m, share := about(kindNotReady, row.ASN, c.campaign.Watch), row.NotReady.Proven

@@ -19,7 +19,7 @@ type metrics struct {
 
 	updated, dark, judged, notReady         *prometheus.Desc
 	visits, share, users, unsampled, atRisk *prometheus.Desc
-	addresses                               *prometheus.Desc
+	addresses, surging                      *prometheus.Desc
 }
 
 func newMetrics(registerer prometheus.Registerer) *metrics {
@@ -42,11 +42,14 @@ func newMetrics(registerer prometheus.Registerer) *metrics {
 		users:     gauge("population_users", "Users in the population file."),
 		unsampled: gauge("population_unsampled_users", "Users in networks with no sample."),
 		atRisk:    gauge("users_at_risk", "Users in sampled networks who would lose DNS at the KSK rollover.", "campaign", "bound"),
+		surging:   gauge("dnskey_surges", "Networks and sources whose queries for the root's keys surge.", "of"),
 		addresses: gauge("resolver_addresses", "Egress addresses by their verdict.", "campaign", "verdict"),
 	}
 	m.sent.WithLabelValues(kindDark) // from zero, or increase() would miss the first
 	m.sent.WithLabelValues(kindNotReady)
 	m.sent.WithLabelValues(kindAddresses)
+	m.sent.WithLabelValues(kindSurge)
+	m.sent.WithLabelValues(kindSurgeEverywhere)
 	if registerer != nil {
 		registerer.MustRegister(m)
 	}
@@ -55,7 +58,7 @@ func newMetrics(registerer prometheus.Registerer) *metrics {
 
 // Describe implements [prometheus.Collector].
 func (m *metrics) Describe(out chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{m.updated, m.dark, m.judged, m.notReady, m.visits, m.share, m.users, m.unsampled, m.atRisk, m.addresses} {
+	for _, d := range []*prometheus.Desc{m.updated, m.dark, m.judged, m.notReady, m.visits, m.share, m.users, m.unsampled, m.atRisk, m.addresses, m.surging} {
 		out <- d
 	}
 }
@@ -72,6 +75,10 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	set(m.updated, float64(f.at.Unix()))
 	set(m.dark, float64(len(f.dark.Networks)))
 	set(m.judged, float64(f.dark.Judged))
+	if len(f.surges.Judged) > 0 {
+		set(m.surging, float64(len(f.surges.Networks)), "networks")
+		set(m.surging, float64(len(f.surges.Sources)), "sources")
+	}
 	notReady := map[uint32]bool{}
 	for _, c := range f.campaigns {
 		for _, row := range c.notReady {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/egress"
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/analysis/surge"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -16,6 +17,8 @@ import (
 type snapshot struct {
 	at   time.Time
 	dark estimate.Darkness
+	// surges has judged no vantage point unless captures are imported.
+	surges surge.Report
 	// campaigns has those that run, the one that started last first.
 	campaigns []*campaignFigures
 }

@@ -32,7 +32,8 @@ const (
 	roundTimeout = 4 * time.Minute
 )
 
-// Store counts visits by place. If it is an [egress.Store] too, stale addresses are named.
+// Store counts visits by place. If it is an [egress.Store] too, stale addresses are named,
+// and if it is a [surge.Store], surges are.
 type Store interface {
 	Cells(ctx context.Context, f figures.Filter) ([]figures.Cell, error)
 }
@@ -131,8 +132,8 @@ func (w *Watcher) round(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// This is the largest read, and its failure must not hold up the other alerts.
-	err = w.judgeAddresses(ctx, f)
+	// These are the largest reads, and their failure must not hold up the other alerts.
+	err = errors.Join(w.judgeAddresses(ctx, f), w.findSurges(ctx, f))
 	w.metrics.latest.Store(f)
 	if w.cfg.Webhook == "" {
 		return err

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
 	"github.com/rollcall-dns/rollcall/internal/analysis/population"
+	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/rsapath"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
@@ -41,7 +42,7 @@ type Page interface {
 	Titles() (title, section string)
 }
 
-var _ = []Page{Overview{}, Places{}, Place{}, Resolvers{}, Dark{}, Algorithms{}, Losses{}, Quality{}}
+var _ = []Page{Overview{}, Places{}, Place{}, Resolvers{}, Dark{}, Passive{}, Algorithms{}, Losses{}, Quality{}}
 
 // Atlas knows the networks.
 type Atlas interface {
@@ -57,6 +58,8 @@ type Config struct {
 	Atlas Atlas
 	// Campaigns returns at least one, in the order of their starts.
 	Campaigns func() visit.Campaigns
+	// Plan returns the root's keys, by which signals are judged.
+	Plan func() rollover.Plan
 	// RSAPath tells whether a validator without ECDSA can be seen.
 	RSAPath func() rsapath.State
 	// Public lets anyone see the breakdowns by place.
