@@ -3,6 +3,7 @@ package input
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 
@@ -16,7 +17,7 @@ const (
 	// maxWindow is what xz -9 needs, and more than zstd -19 does.
 	maxWindow = 64 << 20
 	// Traffic shrinks some tens of times. A file may grow by maxRatio, after freeBytes.
-	maxRatio  = 10_000
+	maxRatio  = 1000
 	freeBytes = 256 << 20
 )
 
@@ -32,7 +33,7 @@ func decompress(file *counter) (plain io.Reader, name string, done func(), err e
 		plain, err = gzip.NewReader(r)
 	case starts("\xfd7zXZ\x00"):
 		name = "xz"
-		plain, err = xz.ReaderConfig{DictCap: maxWindow}.NewReader(r)
+		plain, err = newXZ(r)
 	case starts("\x28\xb5\x2f\xfd"), starts("\x50\x2a\x4d\x18"): // pzstd begins with a skippable frame
 		name = "zstd"
 		var z *zstd.Decoder
@@ -48,6 +49,37 @@ func decompress(file *counter) (plain io.Reader, name string, done func(), err e
 		return nil, "", nil, fmt.Errorf("its %s header cannot be read: %w", name, err)
 	}
 	return &bounded{r: plain, file: file}, name, done, nil
+}
+
+// wholeXZ checks for the footer, as the library takes a cut between blocks for the end.
+type wholeXZ struct {
+	*xz.Reader
+	tail *tail
+}
+
+func newXZ(r io.Reader) (io.Reader, error) {
+	t := &tail{}
+	z, err := xz.ReaderConfig{DictCap: maxWindow}.NewReader(bufio.NewReader(io.TeeReader(r, t)))
+	return wholeXZ{z, t}, err
+}
+
+func (w wholeXZ) Read(p []byte) (int, error) {
+	n, err := w.Reader.Read(p)
+	if errors.Is(err, io.EOF) && *w.tail != (tail{'Y', 'Z'}) {
+		err = io.ErrUnexpectedEOF
+	}
+	return n, err
+}
+
+// tail is the last bytes written that are not zero, which is what xz pads with.
+type tail [2]byte
+
+func (t *tail) Write(p []byte) (int, error) {
+	data := bytes.TrimRight(p, "\x00")
+	for _, b := range data[max(0, len(data)-len(t)):] {
+		*t = tail{t[1], b}
+	}
+	return len(p), nil
 }
 
 // bounded stops a small file from taking hours.

@@ -70,7 +70,8 @@ func ReadPcap(r *bufio.Reader, d *traffic.Decoder, whole func(ahead int)) error 
 // ReadPcapng is [ReadPcap] for pcapng, in which each interface has its own link type.
 func ReadPcapng(r *bufio.Reader, d *traffic.Decoder, whole func(ahead int)) error {
 	dropped := map[int]uint64{}
-	file, err := pcapgo.NewNgReader(&blocks{r: r, whole: whole}, pcapgo.NgReaderOptions{
+	in := &blocks{r: r, whole: whole}
+	file, err := pcapgo.NewNgReader(in, pcapgo.NgReaderOptions{
 		WantMixedLinkType: true,
 		StatisticsCallback: func(id int, s pcapgo.NgInterfaceStatistics) {
 			if s.PacketsDropped != pcapgo.NgNoValue64 && s.PacketsDropped > dropped[id] {
@@ -86,9 +87,10 @@ func ReadPcapng(r *bufio.Reader, d *traffic.Decoder, whole func(ahead int)) erro
 	defer x.flush()
 	for {
 		data, info, err := file.ZeroCopyReadPacketData()
-		if errors.Is(err, io.EOF) {
+		switch {
+		case errors.Is(err, io.EOF) && errors.Is(in.err, io.EOF):
 			return nil
-		} else if err != nil {
+		case err != nil:
 			return err
 		}
 		x.packet(info.AncillaryData[0].(layers.LinkType), info, data)
@@ -104,13 +106,15 @@ type blocks struct {
 	interfaces int
 	// left is how much of this block is still to be read.
 	left int
+	// err is kept because gopacket takes a cut between blocks for the end.
+	err error
 }
 
 func (b *blocks) Read(p []byte) (int, error) {
 	for b.left == 0 {
 		b.whole(0)
-		if err := b.next(); err != nil {
-			return 0, err
+		if b.err = b.next(); b.err != nil {
+			return 0, b.err
 		}
 	}
 	n, err := b.r.Read(p[:min(len(p), b.left)])

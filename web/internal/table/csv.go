@@ -7,7 +7,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
+
+	"github.com/rollcall-dns/rollcall/internal/ui/display"
 )
 
 // Sheet is rows that can be downloaded. Its columns are the fields of the rows'
@@ -78,23 +79,8 @@ func flatten(d *json.Decoder, name string, emit func(name, value string)) {
 		}
 		_, _ = d.Token()
 	case string:
-		emit(name, escapeFormulas(token))
+		emit(name, display.EscapeFormulas(token))
 	default:
 		emit(name, fmt.Sprint(token))
 	}
-}
-
-// escapeFormulas puts an apostrophe before whatever a spreadsheet would run. One that
-// splits at semicolons or tabs starts a cell after each of those too.
-func escapeFormulas(text string) string {
-	var out strings.Builder
-	starts := true
-	for _, r := range text {
-		if starts && strings.ContainsRune("=+-@＝＋－＠", r) {
-			out.WriteByte('\'')
-		}
-		starts = strings.ContainsRune(";\t\r\n", r) || starts && (unicode.IsSpace(r) || r == '"')
-		out.WriteRune(r)
-	}
-	return out.String()
 }
