@@ -70,6 +70,14 @@ var operator = []step{
 	{types: "sudo -u rollcall-probe rollcall-probe join", input: "yes\n", prints: "/probes/"},
 	{types: "rollcall probes revoke", prints: "(?i)revoked"},
 
+	{do: func(r *reader) {
+		r.words = append(r.words, "/run/rollcall/", "", "ams1 root.pcap.xz", "ams1 "+testenv.Data(r.t, "captures", "compactor", "nsd-live.raw.pcap.xz"))
+	}},
+	{types: "rollcall capture import", prints: "10,431", do: func(r *reader) {
+		r.await("curl -sS -u me:$PASSWORD https://"+zone+"/api/v1/signals", `"queries":\{"sources":2490,"count":10431\}`)
+	}},
+	{types: "rollcall capture listen", server: true, prints: "listening for dnstap", do: (*reader).stopNewest},
+
 	{do: (*reader).query},
 	{types: "rollcall replace zsk", prints: "(?i)step 1"},
 	{types: "rollcall replace ksk", prints: `IN\s+DS`},

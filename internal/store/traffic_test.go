@@ -141,6 +141,11 @@ func trafficIsCounted(t *testing.T, s *Store) {
 		},
 	})
 
+	late := captured("ams", 2, counted(5*day, staleSource, event.TrafficQueries, 1, 1), counted(5*day, staleSource, event.TrafficDNSKEY, 1))
+	write(t, s, late)
+	hour := figures.Period{From: epoch.Add(5 * day)}
+	same(t, "an hour that awaits its rebuild", must(traffic.Vantages(ctx, s.DB, hour))[0].NotBySource, true)
+
 	for _, table := range (&Store{kinds: []evidence.Kind{traffic.Kind}}).declare(schemaVersion).Tables {
 		named := scalar[uint64](t, s, "SELECT countIf(match(formatRow('CSV', *), '192.0.2.2|db8::3')) FROM $db."+table.Name)
 		same(t, table.Name+" names a source", named > 0, table.Keep == schema.Queries)

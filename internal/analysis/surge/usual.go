@@ -13,7 +13,7 @@ import (
 const leastDays = 3
 
 // coverage is when each vantage point that can be judged saw traffic. An hour without
-// a capture is unknown, and not a quiet one.
+// a capture, or without its counts by source, is unknown and not a quiet one.
 type coverage struct {
 	from time.Time
 	past map[string][]int64
@@ -26,11 +26,11 @@ func coverageOf(hours []figures.VantageHour, from time.Time, r *Report) coverage
 	keyQueries := map[string]uint64{}
 	for _, h := range hours {
 		keyQueries[h.Vantage] += h.DNSKEY
-		isRecent := !h.Start.Before(from)
-		active[h.Vantage] = active[h.Vantage] || isRecent && h.Queries > 0
+		isRecent, known := !h.Start.Before(from), h.Queries > 0 && !h.NotBySource
+		active[h.Vantage] = active[h.Vantage] || isRecent && known
 		if isRecent {
 			r.Lost += h.Lost
-		} else if h.Queries > 0 {
+		} else if known {
 			c.past[h.Vantage] = append(c.past[h.Vantage], h.Start.Unix())
 		}
 	}

@@ -103,6 +103,9 @@ type VantageHour struct {
 	// Lost counts queries that are in no figure, and Unreadable what could not be parsed.
 	Lost       uint64 `json:"lost"`
 	Unreadable uint64 `json:"unreadable"`
+	// NotBySource is true while the counts by source lack most of the hour, because
+	// they have yet to be rebuilt or have expired.
+	NotBySource bool `json:"not_by_source"`
 }
 
 // KeyQueryFilter selects the senders of root DNSKEY queries.

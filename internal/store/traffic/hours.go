@@ -16,10 +16,14 @@ const MaxSenders = 2000
 // Vantages returns the hours in which each vantage point saw or lost anything, in
 // order.
 func Vantages(ctx context.Context, conn *db.DB, p figures.Period) (all []figures.VantageHour, _ error) {
-	from := vantageCounts.From(rollup.Cover(during(p), rollup.Hour), "")
-	err := conn.Each(ctx, statements.Render("vantages", from), nil, func(row db.Row) error {
+	hours := rollup.Cover(during(p), rollup.Hour)
+	query := statements.Render("vantages", struct {
+		From  string
+		Hours rollup.Runs
+	}{vantageCounts.From(hours, ""), hours})
+	err := conn.Each(ctx, query, nil, func(row db.Row) error {
 		var h figures.VantageHour
-		err := row.Scan(&h.Vantage, &h.Start, &h.Queries, &h.DNSKEY, &h.Lost, &h.Unreadable)
+		err := row.Scan(&h.Vantage, &h.Start, &h.Queries, &h.DNSKEY, &h.Lost, &h.Unreadable, &h.NotBySource)
 		all = append(all, h)
 		return err
 	})

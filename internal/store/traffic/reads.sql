@@ -1,4 +1,4 @@
-{{/* The first three take what follows FROM. */}}
+{{/* The first two take what follows FROM. */}}
 
 {{define "days"}}
 SELECT start, g.asn, g.network, g.kind, g.lists, g.sources, g.totals
@@ -25,12 +25,18 @@ ARRAY JOIN sent AS one
 ORDER BY old_only DESC, signalling DESC, heard DESC, asn, network, one.3 DESC, one.2
 {{end}}
 
+{{/* A bucket of source_counts has the sum of its counts as its version. */}}
 {{define "vantages"}}
-SELECT
-    g.vantage AS vantage, start, sumIf(g.total, g.kind = 'queries'), sumIf(g.total, g.kind = 'dnskey'),
-    sumIf(g.total, g.kind = 'lost'), sumIf(g.total, g.kind = 'unreadable')
-FROM {{.}}
-GROUP BY vantage, start
+SELECT vantage, start, queries, dnskey, lost, unreadable, toBool(2 * built < sum(by_source) OVER (PARTITION BY start))
+FROM
+(
+    SELECT
+        g.vantage AS vantage, start, sumIf(g.total, g.kind = 'queries') AS queries, sumIf(g.total, g.kind = 'dnskey') AS dnskey,
+        sumIf(g.total, g.kind = 'lost') AS lost, sumIf(g.total, g.kind = 'unreadable') AS unreadable, sum(g.total) - lost - unreadable AS by_source
+    FROM {{.From}}
+    GROUP BY vantage, start
+) AS v
+LEFT JOIN (SELECT start, max(version) AS built FROM $db.source_counts WHERE {{.Hours.Buckets}} AND slice = 0 GROUP BY start) AS s USING (start)
 ORDER BY start, vantage
 {{end}}
 
