@@ -32,6 +32,7 @@ var benchmarks = []benchmark{
 	{"ingest", benchIngest},
 	{"visits", benchVisits},
 	{"pages", benchPages},
+	{"capture", benchCapture},
 }
 
 // env is what a benchmark is given.

@@ -3,6 +3,7 @@ package capture
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"io"
 	"runtime"
@@ -18,14 +19,43 @@ import (
 	"github.com/rollcall-dns/rollcall/capture/internal/traffic"
 	"github.com/rollcall-dns/rollcall/internal/analysis/places"
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
+	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 )
 
 // maxReaders bounds the memory for reassembly and decompression, which each file has to itself.
 const maxReaders = 4
 
-// Report holds the figures of some captures. It marshals as JSON, and can write
-// itself as text, CSV or HTML.
-type Report = report.Report
+// Report holds the figures of some captures.
+type Report struct{ figures *report.Report }
+
+// MarshalJSON gives every figure.
+func (r *Report) MarshalJSON() ([]byte, error) { return json.Marshal(r.figures) }
+
+// Text is the report for people, with at most rows in each list, or all if it is 0.
+func (r *Report) Text(rows int) string {
+	var text cli.Text
+	r.figures.Print(&text, rows)
+	return text.String()
+}
+
+// WriteHTML writes the same as one page, with charts.
+func (r *Report) WriteHTML(w io.Writer, rows int) error { return r.figures.WriteHTML(w, rows) }
+
+// WriteCSV writes every figure in a row of its own.
+func (r *Report) WriteCSV(w io.Writer) error { return r.figures.WriteCSV(w) }
+
+// Warnings says what the figures may lack. Text and CSV leave them out.
+func (r *Report) Warnings() []string { return r.figures.Warnings }
+
+// Refused returns the names of the files that could not be read at all.
+func (r *Report) Refused() (names []string) {
+	for _, f := range r.figures.Files {
+		if f.Error != "" {
+			names = append(names, f.Name)
+		}
+	}
+	return names
+}
 
 // ReportConfig says what to read.
 type ReportConfig struct {
@@ -44,7 +74,7 @@ type ReportConfig struct {
 
 // NewReport reads captures, several at a time. A file that cannot be read is named in
 // the report, and the others are still counted. It is an error if none can be read.
-func NewReport(ctx context.Context, cfg ReportConfig) (*Report, error) {
+func NewReport(ctx context.Context, cfg ReportConfig) (_ *Report, err error) {
 	plan, err := rootkeys.ReadPlan(cfg.Rollover)
 	if err != nil {
 		return nil, err
@@ -54,6 +84,7 @@ func NewReport(ctx context.Context, cfg ReportConfig) (*Report, error) {
 		return nil, err
 	}
 	counts := tally.New(plan, atlas.Locate, tally.DefaultLimits())
+	defer func() { err = errors.Join(err, counts.Close()) }()
 	files := cfg.readAll(ctx, counts)
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
@@ -65,7 +96,7 @@ func NewReport(ctx context.Context, cfg ReportConfig) (*Report, error) {
 		}
 		return nil, errors.New(cmp.Or(strings.Join(causes, "; "), "there is no file to read"))
 	}
-	return report.New(counts, files, plan, atlas, cfg.Top), nil
+	return &Report{report.New(counts, files, plan, atlas, cfg.Top)}, nil
 }
 
 func (cfg ReportConfig) readAll(ctx context.Context, counts *tally.Tally) []report.File {

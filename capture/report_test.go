@@ -1,4 +1,4 @@
-package capture_test
+package capture
 
 import (
 	"bytes"
@@ -16,7 +16,6 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/capture"
 	ct "github.com/rollcall-dns/rollcall/capture/internal/capturetest"
 	"github.com/rollcall-dns/rollcall/capture/internal/report"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -34,23 +33,23 @@ func saveCapture(t *testing.T, dir, name string, packets ...[]ct.Packet) string 
 	return path
 }
 
-func reportOn(t *testing.T, cfg capture.ReportConfig, packets ...[]ct.Packet) *capture.Report {
+func reportOn(t *testing.T, cfg ReportConfig, packets ...[]ct.Packet) *report.Report {
 	t.Helper()
 	if packets != nil {
 		cfg.Files = append(cfg.Files, saveCapture(t, t.TempDir(), "capture", packets...))
 	}
-	r, err := capture.NewReport(t.Context(), cfg)
+	r, err := NewReport(t.Context(), cfg)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return r
+	return r.figures
 }
 
 func keyTagQuery(t *testing.T, from, name string) []byte {
 	return ct.UDP(t, from, ct.Query(t, name, dns.TypeNULL, true))
 }
 
-func textOf(r *capture.Report) string {
+func textOf(r *report.Report) string {
 	var text cli.Text
 	r.Print(&text, 10)
 	return strings.Join(strings.Fields(text.String()), " ")
@@ -58,7 +57,7 @@ func textOf(r *capture.Report) string {
 
 func TestSourcesAndSignalsAreCountedApart(t *testing.T) {
 	option := func(data ...byte) dns.EDNS0 { return &dns.EDNS0_LOCAL{Code: 14, Data: data} }
-	r := reportOn(t, capture.ReportConfig{}, ct.At(april2018,
+	r := reportOn(t, ReportConfig{}, ct.At(april2018,
 		keyTagQuery(t, "10.0.0.1", "_ta-4a5c-4f66."), keyTagQuery(t, "10.0.0.1", "_TA-4F66-4a5C."),
 		ct.UDP(t, "2001:db8::2", ct.Query(t, "_ta-4a5c.", dns.TypeA, true)),
 		ct.UDP(t, "10.0.0.3", ct.Query(t, ".", dns.TypeDNSKEY, true, option(0x4a, 0x5c, 0x4f, 0x66), option(0x4a, 0x5c))),
@@ -97,7 +96,7 @@ func TestSourcesAndSignalsAreCountedApart(t *testing.T) {
 func TestReadinessFollowsTheDay(t *testing.T) {
 	signal := keyTagQuery(t, "10.0.0.1", "_ta-4f66.")
 	published := time.Date(2025, 1, 11, 0, 0, 0, 0, time.UTC)
-	r := reportOn(t, capture.ReportConfig{}, ct.At(published, signal), ct.At(published.Add(-time.Microsecond), signal), ct.At(april2018, signal))
+	r := reportOn(t, ReportConfig{}, ct.At(published, signal), ct.At(published.Add(-time.Microsecond), signal), ct.At(april2018, signal))
 	var got []string
 	for _, d := range r.Days {
 		got = append(got, fmt.Sprint(d.Date, " ", d.NewKey, d.Signals.Ready.Sources, d.Signals.OldOnly.Sources, d.Signals.Other.Sources))
@@ -113,7 +112,7 @@ func TestAlgorithmsAndSizes(t *testing.T) {
 	dhu := &dns.EDNS0_DHU{Code: dns.EDNS0DHU, AlgCode: []uint8{2}}
 	signal := ct.UDP(t, "10.0.0.1", ct.Query(t, "example.", dns.TypeA, true, dau, dhu))
 	small, _ := new(dns.Msg).SetQuestion("example.", dns.TypeA).SetEdns0(512, false).Pack()
-	r := reportOn(t, capture.ReportConfig{}, ct.At(april2018, signal, ct.UDP(t, "10.0.0.2", ct.Query(t, "example.", dns.TypeA, false, dau))),
+	r := reportOn(t, ReportConfig{}, ct.At(april2018, signal, ct.UDP(t, "10.0.0.2", ct.Query(t, "example.", dns.TypeA, false, dau))),
 		ct.At(april2018.AddDate(0, 0, 1), signal, ct.UDP(t, "10.0.0.2", small)))
 	if got, want := fmt.Sprint(r.DAU, r.DHU, r.N3U, r.EDNS, r.DO, r.EDNSSizes),
 		"{{2 1} map[8:{2 1} 13:{2 1}]} {{2 1} map[2:{2 1}]} {{0 0} map[]} {4 2} {2 1} map[512:{1 1} 1232:{3 1}]"; got != want {
@@ -135,7 +134,7 @@ func TestTruncationInAnyOrderOfFiles(t *testing.T) {
 		ct.At(midnight.Add(-time.Millisecond), ct.Truncated(t, "10.0.0.1"), ct.Truncated(t, "10.0.0.2"), ct.Truncated(t, "10.0.0.2"), ct.Truncated(t, "10.0.0.3")))
 	late := saveCapture(t, dir, "late", ct.At(midnight, overTCP("10.0.0.1")))
 	for _, files := range [][]string{{early, late}, {late, early}, {dir, late}} {
-		r := reportOn(t, capture.ReportConfig{Files: files})
+		r := reportOn(t, ReportConfig{Files: files})
 		if got := fmt.Sprint(r.Truncated, r.Unfollowed, r.TCPQueries); got != "{4 3} {3 2} 2" {
 			t.Errorf("%v gave %s", files, got)
 		}
@@ -146,7 +145,7 @@ func TestPlacesInEveryForm(t *testing.T) {
 	databases, _ := filepath.Glob(filepath.Join(testenv.Data(t, "maxmind"), "*.mmdb"))
 	name := saveCapture(t, t.TempDir(), "<script>x", ct.At(april2018,
 		keyTagQuery(t, "89.160.20.112", "_ta-4a5c."), keyTagQuery(t, "10.0.0.1", "_ta-4a5c-4f66."), keyTagQuery(t, "10.0.0.2", "_ta-4a5c-4f66.")))
-	r := reportOn(t, capture.ReportConfig{Files: []string{name}, MMDB: databases, Top: 1})
+	r := reportOn(t, ReportConfig{Files: []string{name}, MMDB: databases, Top: 1})
 	day := r.Days[0]
 	if n := day.Networks[0]; n.ASN != 29518 || n.Signals.OldOnly.Sources != 1 || n.KeyTags[19036] != 1 || n.Queries != 1 || day.NetworksOmitted != 1 {
 		t.Errorf("the networks are %+v", day.Networks)
@@ -179,14 +178,14 @@ func TestOtherFilesAreReadWhenOneIsRefused(t *testing.T) {
 	if err := os.WriteFile(filepath.Join(dir, "notes.txt"), []byte("not a capture"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	r := reportOn(t, capture.ReportConfig{Files: []string{dir, "-", filepath.Join(dir, "missing")}, Stdin: bytes.NewReader(ct.Pcapng(t, layers.LinkTypeRaw, packets))})
+	r := reportOn(t, ReportConfig{Files: []string{dir, "-", filepath.Join(dir, "missing")}, Stdin: bytes.NewReader(ct.Pcapng(t, layers.LinkTypeRaw, packets))})
 	warnings := strings.Join(r.Warnings, "\n")
 	for _, part := range []string{"notes.txt was refused: not a pcap", "missing was refused: no such file", "- begins with the same records as"} {
 		if !strings.Contains(warnings, part) || r.Queries != 2 {
 			t.Errorf("%d queries, and %q is not in %s", r.Queries, part, warnings)
 		}
 	}
-	if _, err := capture.NewReport(t.Context(), capture.ReportConfig{Files: []string{filepath.Join(dir, "notes.txt")}}); err == nil || !strings.Contains(err.Error(), "notes.txt") {
+	if _, err := NewReport(t.Context(), ReportConfig{Files: []string{filepath.Join(dir, "notes.txt")}}); err == nil || !strings.Contains(err.Error(), "notes.txt") {
 		t.Errorf("a report on no capture gave %v", err)
 	}
 }

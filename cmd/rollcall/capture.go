@@ -9,7 +9,6 @@ import (
 func captureCommand() *cobra.Command {
 	return cli.Group("capture", "Count what resolvers signal in a name server's traffic",
 		"  rollcall capture report root.pcap.xz",
-		captureReportCommand(),
-		captureImportCommand(), captureListenCommand(),
+		captureReportCommand(), captureImportCommand(), captureListenCommand(),
 	)
 }

@@ -61,9 +61,9 @@ be read at all, the others are still reported, and the command exits 2.`,
 			case asHTML:
 				err = r.WriteHTML(cmd.OutOrStdout(), cfg.Top)
 			case cmd.Flags().Changed("top"):
-				err = cli.Print(cmd, r, func(out *cli.Text) { r.Print(out, cfg.Top) })
+				err = cli.Print(cmd, r, func(out *cli.Text) { out.WriteString(r.Text(cfg.Top)) })
 			default:
-				err = cli.Print(cmd, r, func(out *cli.Text) { r.Print(out, textRows) })
+				err = cli.Print(cmd, r, func(out *cli.Text) { out.WriteString(r.Text(textRows)) })
 			}
 			return errors.Join(err, warnOfCaptures(cmd.ErrOrStderr(), r))
 		},
@@ -95,17 +95,11 @@ func readCaptures(cmd *cobra.Command, cfg capture.ReportConfig) (*capture.Report
 
 // warnOfCaptures comes after the figures, where a reader sees it. It returns an error if a file was refused.
 func warnOfCaptures(w io.Writer, r *capture.Report) error {
-	for _, warning := range r.Warnings {
+	for _, warning := range r.Warnings() {
 		_, _ = fmt.Fprintf(w, "Warning: %s.\n", cli.Printable(warning))
 	}
-	refused := 0
-	for _, f := range r.Files {
-		if f.Error != "" {
-			refused++
-		}
-	}
-	if refused > 0 {
-		return fmt.Errorf("%d of %d files could not be read, and the report covers the others", refused, len(r.Files))
+	if refused := r.Refused(); refused != nil {
+		return fmt.Errorf("the report leaves out the files that were refused (%d)", len(refused))
 	}
 	return nil
 }

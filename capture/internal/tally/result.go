@@ -47,14 +47,14 @@ type Period struct {
 	// Estimated is true if any count of sources is from a sample, and SignalsEstimated if those of RFC 8145 are.
 	Estimated, SignalsEstimated bool
 
-	p      *period
-	places []Place
+	p *period
+	t *Tally
 }
 
 func (t *Tally) result(p *period) Period {
 	signals := p.signallers.level > 0 || p.tags.level > 0
 	return Period{
-		Date: time.UnixMicro(p.day * microsPerDay).UTC(), NewKey: p.anchors.New, p: p, places: t.places,
+		Date: time.UnixMicro(p.day * microsPerDay).UTC(), NewKey: p.anchors.New, p: p, t: t,
 		Estimated: signals || p.sources.level > 0 || p.codes.level > 0 || p.retries.level > 0, SignalsEstimated: signals,
 	}
 }
@@ -77,7 +77,7 @@ func (t *Tally) Whole() Period {
 				whole.counters[c.pack()] += n
 			}
 		}
-		if len(t.days) == 1 {
+		if t.read(p); len(t.days) == 1 {
 			whole.sources, whole.codes, whole.retries = p.sources, p.codes, p.retries
 			break
 		}
@@ -94,6 +94,7 @@ func (t *Tally) Excess() Excess { return t.excess }
 // Total adds up all places.
 func (p Period) Total() Counts {
 	total := Counts{}
+	p.t.read(p.p)
 	p.p.visit(func(_ uint32, m Metric, n, sources uint64) { total.add(m, n, sources) })
 	total.bound()
 	return total
@@ -102,8 +103,9 @@ func (p Period) Total() Counts {
 // By adds up the places that have the same key, and the metrics that are wanted for it.
 func By[K comparable](p Period, key func(Place) K, wanted func(K, Kind) bool) map[K]Counts {
 	groups := map[K]Counts{}
+	p.t.read(p.p)
 	p.p.visit(func(place uint32, m Metric, n, sources uint64) {
-		if k := key(p.places[place]); wanted(k, m.Kind) {
+		if k := key(p.t.places[place]); wanted(k, m.Kind) {
 			if groups[k] == nil {
 				groups[k] = Counts{}
 			}

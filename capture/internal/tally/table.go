@@ -20,6 +20,7 @@ type table[V any] struct {
 	budget *budget
 	// spread differs between tables, or copying one to another would fill it from one end.
 	spread uint64
+	spot   spot
 }
 
 // A slot is empty if its key is 0.
@@ -33,6 +34,8 @@ type slot[V any] struct {
 type budget struct {
 	left   int
 	tables []thinner
+	// free, if set, is tried first, and reports whether it found any memory.
+	free func() bool
 }
 
 type thinner interface {
@@ -142,6 +145,9 @@ func (b *budget) settle() {
 	// A smaller table would give a useless estimate, and save little.
 	const leastBytes = 16 << 10
 	for b.left < 0 {
+		if b.free != nil && b.free() {
+			continue
+		}
 		largest := b.tables[0]
 		for _, t := range b.tables {
 			if t.bytes() > largest.bytes() {

@@ -15,7 +15,7 @@ type Limits struct {
 	// Sources is for one day, and for all days together. Twice as many pairs of a
 	// source and a key tag or algorithm are allowed.
 	Sources int
-	// Bytes is for the sources of all days.
+	// Bytes is for the sources of the days that are in use.
 	Bytes int
 	// Counters is for the combinations of day, place and value that queries are counted by.
 	Counters int
@@ -53,6 +53,9 @@ type Tally struct {
 	counters int
 	askers   askers
 	excess   Excess
+	shelf    shelf
+	// clock counts messages.
+	clock uint64
 }
 
 // Excess counts what came beyond the limits.
@@ -62,14 +65,16 @@ type Excess struct {
 	Unplaced, Unvalued, Undated uint64
 }
 
-// New returns an empty tally.
+// New returns an empty tally, which must be closed once its results have been read.
 func New(plan rollover.Plan, locate func(netip.Addr) (uint32, string), limits Limits) *Tally {
-	return &Tally{
+	t := &Tally{
 		plan: plan, locate: locate, limits: limits, seed: maphash.MakeSeed(),
 		budget: budget{left: limits.Bytes}, days: map[int64]*period{},
 		places: []Place{{}}, placeIDs: map[Place]uint32{},
 		askers: askers{counts: map[[16]byte]uint64{}, limit: limits.Askers},
 	}
+	t.budget.free = t.shelve
+	return t
 }
 
 // period is a day, or all of them.
@@ -82,6 +87,9 @@ type period struct {
 	signallers  *table[signaller]
 	tags, codes *table[fact]
 	retries     *table[retry]
+	// used is the clock at its last use, and shelved the bytes that are on the shelf.
+	used    uint64
+	shelved int
 }
 
 func (t *Tally) newPeriod(b *budget) *period {
@@ -97,6 +105,7 @@ const microsPerDay = int64(24 * time.Hour / time.Microsecond)
 func (t *Tally) dayOf(micros int64) *period {
 	day := micros / microsPerDay
 	if t.latest != nil && t.latest.day == day {
+		t.use(t.latest)
 		return t.latest
 	}
 	if t.days[day] == nil && len(t.days) >= t.limits.Days {
@@ -109,6 +118,7 @@ func (t *Tally) dayOf(micros int64) *period {
 		t.days[day] = p
 	}
 	t.latest = t.days[day]
+	t.use(t.latest)
 	return t.latest
 }
 

@@ -64,6 +64,36 @@ func TestAFloodLeavesSignalsExact(t *testing.T) {
 	}
 }
 
+func TestManyDaysStayExactInLittleMemory(t *testing.T) {
+	limits := DefaultLimits()
+	limits.Sources, limits.Bytes = 20_000, 1<<20
+	for folder, exact := range map[string]bool{t.TempDir(): true, "/no/such/folder": false} {
+		t.Setenv("TMPDIR", folder)
+		counts := New(rootkeys.Plan(), nowhere, limits)
+		for day := range 30 {
+			send(counts, day, 0, 3000, 19036)
+		}
+		for day := range 30 {
+			send(counts, day, 2000, 4000, 19036, 20326)
+		}
+		if days := counts.Days(); days[0].Estimated == exact {
+			t.Errorf("with the folder %s, got %+v", folder, days[0])
+		}
+		for _, day := range counts.Days() {
+			c := day.Total()
+			if got := [4]uint64{c.Of(OldOnly).Sources, c.Of(Mixed).Sources, c.Of(Ready).Sources, c[Metric{KeyTag, 20326}].Sources}; exact && got != [4]uint64{2000, 1000, 1000, 2000} {
+				t.Errorf("%v has %v", day.Date, got)
+			}
+		}
+		if whole := counts.Whole().Total().Of(All); exact && (whole.Sources != 4000 || counts.budget.left < 0) {
+			t.Errorf("all days have %v, with %d bytes left", whole, counts.budget.left)
+		}
+		if err := counts.Close(); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
 func TestForgedSignalsHideNeitherAStaleSourceNorABusyOne(t *testing.T) {
 	limits := DefaultLimits()
 	limits.Sources, limits.Askers = 5000, 1000

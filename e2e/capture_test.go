@@ -1,0 +1,114 @@
+package e2e
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/miekg/dns"
+
+	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
+	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
+	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
+	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
+)
+
+// recordToRoot starts tcpdump on what one resolver sends to the root, and returns its file.
+func recordToRoot(t *testing.T, bed *testbed.Bed, r *testbed.Resolver) string {
+	t.Helper()
+	file := filepath.Join(t.TempDir(), "root.pcap")
+	// The namespace has no user but root.
+	tcpdump := testbed.Start(t, exec.Command(testenv.Program(t, "tcpdump"), "-i", "lo", "-n", "-Z", "root", "--immediate-mode", "-U", "-w", file,
+		fmt.Sprintf("src host %s and dst host %s", r.Address, bed.RootAddress)))
+	tcpdump.Await(t, func() error {
+		if !strings.Contains(tcpdump.Output(), "listening on") {
+			return errors.New("tcpdump is not yet listening")
+		}
+		return nil
+	})
+	return file
+}
+
+// signalledTags returns every tag in a capture, or an error if there is none yet.
+func signalledTags(t *testing.T, file string) ([]uint16, error) {
+	out, err := exec.CommandContext(t.Context(), testbed.Binary(t, "rollcall"), "capture", "report", "--json", file).Output()
+	var report struct {
+		Days []struct {
+			KeyTags map[uint16]int `json:"key_tags"`
+		}
+	}
+	err = errors.Join(err, json.Unmarshal(out, &report))
+	tags := map[uint16]int{}
+	for _, day := range report.Days {
+		maps.Copy(tags, day.KeyTags)
+	}
+	if err == nil && len(tags) == 0 {
+		err = fmt.Errorf("no signal yet in %s", out)
+	}
+	return slices.Sorted(maps.Keys(tags)), err
+}
+
+// What each resolver trusts is read from its own state, and compared with what it signals.
+func TestCapturedSignalsThroughARollover(t *testing.T) {
+	testenv.Slow(t, "it waits for resolvers' hold-down timers")
+	testenv.Program(t, "tcpdump")
+	t.Parallel()
+	testbed.Binary(t, "rollcall")
+	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {
+		old, next := bed.Current, bed.Next
+		sign := func(signers []dnssec.Key, others ...dnssec.Key) {
+			bed.SignRoot(t, signedzone.Config{KeySigners: signers, Publish: others, KeyTTL: 2})
+		}
+		sign([]dnssec.Key{old})
+		resolvers := map[string]*testbed.Resolver{}
+		for format, cfg := range map[string]testbed.ResolverConfig{
+			"unbound":           {Software: testbed.Unbound},
+			"bind-managed-keys": {Software: testbed.BIND, Args: []string{"-T", "tat=3"}}, // or it signals once a day
+			"knot-resolver":     {Software: testbed.Knot},
+		} {
+			cfg.Anchors, cfg.HoldDown = []dnssec.Key{old}, rollHoldDown
+			resolvers[format] = bed.StartResolver(t, cfg)
+		}
+		asked := 0
+		phase := func(name string, states keyStates, want ...uint16) {
+			t.Run(name, func(t *testing.T) {
+				slices.Sort(want)
+				files := map[string]string{}
+				for format, r := range resolvers {
+					testenv.Eventually(t, func() error { return stateFileHolds(r.StateFile(t), format, states) })
+					files[format] = recordToRoot(t, bed, r)
+				}
+				for format, r := range resolvers {
+					var got []uint16
+					testenv.Eventually(t, func() (err error) {
+						// A new name makes it validate, and so fetch the root's keys again.
+						asked++
+						r.Query(t, fmt.Sprint("missing", asked), dns.TypeA)
+						r.Query(t, ".", dns.TypeDNSKEY)
+						got, err = signalledTags(t, files[format])
+						return err
+					})
+					if !slices.Equal(got, want) {
+						t.Errorf("%s signalled %v, and trusts %v", format, got, want)
+					}
+				}
+			})
+		}
+		phase("before", keyStates{old.Tag(): anchorfile.Valid}, old.Tag())
+		sign([]dnssec.Key{old}, next)
+		phase("pending", keyStates{old.Tag(): anchorfile.Valid, next.Tag(): anchorfile.Pending}, old.Tag())
+		both := keyStates{old.Tag(): anchorfile.Valid, next.Tag(): anchorfile.Valid}
+		phase("accepted", both, old.Tag(), next.Tag())
+		sign([]dnssec.Key{next}, old)
+		phase("signing", both, old.Tag(), next.Tag())
+		sign([]dnssec.Key{next, old.Revoked()})
+		phase("revoked", keyStates{old.Tag(): anchorfile.Revoked, next.Tag(): anchorfile.Valid}, next.Tag())
+	})
+}
