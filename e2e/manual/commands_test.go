@@ -134,6 +134,10 @@ var stranded = []step{
 }
 
 var developer = []step{
+	{do: func(r *reader) {
+		r.sh(fmt.Sprintf("cp '%s' root.pcap.xz", testenv.Data(r.t, "captures", "compactor", "gold.pcap.xz")))
+	}},
+	{types: "rollcall capture report", prints: "999 queries"},
 	{types: "rollcall lab list", prints: "ksk-roll"},
 	{types: "rollcall lab run", prints: "Wrong: 0 of [1-9]", do: func(r *reader) { r.await("cat ksk-roll.html", "<svg") }},
 	{sets: "version: 1\nkeys:", into: "own.yaml", do: func(r *reader) { r.await("rollcall lab run own.yaml --visits 50", "Wrong: 0 of [1-9]") }},
