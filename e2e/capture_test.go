@@ -5,13 +5,19 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net"
+	"net/netip"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
+	dnstap "github.com/dnstap/golang-dnstap"
 	"github.com/miekg/dns"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
@@ -34,6 +40,56 @@ func recordToRoot(t *testing.T, bed *testbed.Bed, r *testbed.Resolver) string {
 		return nil
 	})
 	return file
+}
+
+// tapLog holds the dnstap frames that a name server has sent, by client.
+type tapLog struct {
+	mu     sync.Mutex
+	frames map[netip.Addr][][]byte
+}
+
+func listenForDnstap(t *testing.T, path string) *tapLog {
+	socket, err := net.Listen("unix", path)
+	check(t, err)
+	t.Cleanup(func() { _ = socket.Close() })
+	l, frames := &tapLog{frames: map[netip.Addr][][]byte{}}, make(chan []byte)
+	go func() {
+		for conn, err := socket.Accept(); err == nil; conn, err = socket.Accept() {
+			if input, err := dnstap.NewFrameStreamInput(conn, true); err == nil {
+				go input.ReadInto(frames)
+			}
+		}
+	}()
+	go func() {
+		for frame := range frames {
+			var d dnstap.Dnstap
+			_ = proto.Unmarshal(frame, &d) // one that is malformed is nobody's
+			client, _ := netip.AddrFromSlice(d.GetMessage().GetQueryAddress())
+			l.mu.Lock()
+			l.frames[client] = append(l.frames[client], frame)
+			l.mu.Unlock()
+		}
+	}()
+	return l
+}
+
+// file writes one client's frames from a time on.
+func (l *tapLog) file(t *testing.T, client netip.Addr, since time.Time) string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var file strings.Builder
+	w, err := dnstap.NewWriter(&file, nil)
+	check(t, err)
+	for _, frame := range l.frames[client] {
+		var d dnstap.Dnstap
+		check(t, proto.Unmarshal(frame, &d))
+		if m := d.GetMessage(); time.Unix(int64(m.GetQueryTimeSec()), int64(m.GetQueryTimeNsec())).After(since) {
+			_, err = w.WriteFrame(frame)
+			check(t, err)
+		}
+	}
+	check(t, w.Close())
+	return testbed.WriteFile(t, "root.dnstap", file.String())
 }
 
 // signalledTags returns every tag in a capture, or an error if there is none yet.
@@ -67,6 +123,9 @@ func TestCapturedSignalsThroughARollover(t *testing.T) {
 			bed.SignRoot(t, signedzone.Config{KeySigners: signers, Publish: others, KeyTTL: 2})
 		}
 		sign([]dnssec.Key{old})
+		socket := filepath.Join(t.TempDir(), "dnstap")
+		tap := listenForDnstap(t, socket)
+		bed.ServeRootWithBIND(t, socket)
 		resolvers := map[string]*testbed.Resolver{}
 		for format, cfg := range map[string]testbed.ResolverConfig{
 			"unbound":           {Software: testbed.Unbound},
@@ -85,18 +144,21 @@ func TestCapturedSignalsThroughARollover(t *testing.T) {
 					testenv.Eventually(t, func() error { return stateFileHolds(r.StateFile(t), format, states) })
 					files[format] = recordToRoot(t, bed, r)
 				}
+				began := time.Now()
 				for format, r := range resolvers {
-					var got []uint16
+					var got, tapped []uint16
 					testenv.Eventually(t, func() (err error) {
 						// A new name makes it validate, and so fetch the root's keys again.
 						asked++
 						r.Query(t, fmt.Sprint("missing", asked), dns.TypeA)
 						r.Query(t, ".", dns.TypeDNSKEY)
-						got, err = signalledTags(t, files[format])
+						if got, err = signalledTags(t, files[format]); err == nil {
+							tapped, err = signalledTags(t, tap.file(t, r.Address, began))
+						}
 						return err
 					})
-					if !slices.Equal(got, want) {
-						t.Errorf("%s signalled %v, and trusts %v", format, got, want)
+					if !slices.Equal(got, want) || !slices.Equal(tapped, want) {
+						t.Errorf("%s signalled %v by tcpdump and %v by dnstap, and trusts %v", format, got, tapped, want)
 					}
 				}
 			})

@@ -168,6 +168,7 @@ func TestDemoKeepsServingAfterTheRun(t *testing.T) {
 	}
 	demoPage(t, address, nil, "Verdicts over time", "starts to sign", "trust-ksk-2024")
 	demoPage(t, address+"/algorithms", nil, "would lose validation for")
+	demoPage(t, address+"/signals?campaign=trust-ksk-2024&until=2026-10-12", nil, "list only an old key", "Welwitschia Telecom", "The whole network", "lab-root")
 	choices := demoPage(t, address+"/check", nil, "not behind a lab resolver", `name="resolver"`)
 	name := regexp.MustCompile(`name="resolver" value="([^"]+)"`).FindStringSubmatch(choices)[1]
 	if page := demoPage(t, address+"/lab/check", url.Values{"resolver": {name}}, name, "data-verdict"); strings.Contains(page, `data-verdict="untested"`) {

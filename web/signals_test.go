@@ -37,12 +37,16 @@ func (s storeWithCaptures) SignalJoin(context.Context, figures.Filter) (figures.
 	cell := func(v sentinel.Verdict, signalled figures.Standing, partial bool, votes float64) figures.JoinCell {
 		return figures.JoinCell{Verdict: v, Signalled: signalled, Partial: partial, Visits: 100, Votes: votes}
 	}
-	return figures.SignalJoin{Days: []time.Time{capturedDay.Day}, Sources: 200, Egress: 90, Matched: 12, Cells: []figures.JoinCell{
+	j := figures.SignalJoin{Days: []time.Time{capturedDay.Day}, Sources: 200, Egress: 90, Matched: 12, Cells: []figures.JoinCell{
 		cell(sentinel.Ready, figures.SignalsNone, false, 60), cell(sentinel.Ready, figures.SignalsReady, false, 14),
 		cell(sentinel.Ready, figures.SignalsOldOnly, false, 1), cell(sentinel.NotReady, figures.SignalsOldOnly, false, 5),
 		cell(sentinel.Undetermined, figures.SignalsOldOnly, false, 4), cell(sentinel.Undetermined, figures.SignalsReady, false, 6),
 		cell(sentinel.Undetermined, figures.SignalsReady, true, 10),
-	}}, s.joinErr
+	}}
+	for _, c := range j.Cells {
+		j.Places = append(j.Places, figures.JoinPlace{ASN: 64500, Country: "NA", JoinCell: c})
+	}
+	return j, s.joinErr
 }
 
 func withCaptures(s storeWithCaptures) func(*Config) {
@@ -55,8 +59,8 @@ func TestSignalsPage(t *testing.T) {
 	page := fx.expect(200, get, "/signals", "",
 		"Of 200 signalling sources, 75.0% are ready for key 38696, and 25.0% list only an old key", "7, no root key", "DAU 13 ECDSAP256SHA256",
 		"Queries that a listener lost: 7", "One source", "A signal can be forged", "&lt;script&gt;alert(1)",
-		"<strong>40.0%</strong> came through", "<strong>10.0%</strong> through", "agree on 19.0 votes, and disagree on 1.0",
-		"20.0% are behind old-only sources, and 30.0% behind ready ones",
+		"<strong>40.0%</strong> came through", "<strong>10.0%</strong> (", "agree on 19.0 votes, and disagree on 1.0",
+		"leaves 20.0% undetermined. That includes 4.0% who are behind old-only sources, and 6.0% behind ready ones",
 	)
 	public := page.Body.String() + fx.expect(200, get, "/api/v1/signals", "").Body.String()
 	for _, table := range []string{"key-tags", "networks", "algorithms", "surges", "join", "vantages"} {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -60,13 +61,25 @@ It exits 1 if any definite verdict (ready, not-ready or unaffected) was wrong.`,
 	}
 	cfg := labFlags(cmd)
 	report := cmd.Flags().String("report", "", "also write the result, with charts, to this HTML `file`")
+	capture := cmd.Flags().String("capture", "", "also write the root's traffic to this `file`, as dnstap")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		defer outliveTerminal(cmd)()
 		if cfg.Scenario, err = lab.Load(args[0]); err != nil {
 			return err
 		}
-		if err := checkReportPath(*report, args[0]); err != nil {
+		if err := errors.Join(checkOutput("--report", *report, args[0]), checkOutput("--capture", *capture, args[0])); err != nil {
 			return err
+		}
+		if *capture != "" {
+			if filepath.Clean(*capture) == filepath.Clean(*report) {
+				return errors.New("--capture and --report name the same file")
+			}
+			file, failed := os.Create(*capture)
+			if failed != nil {
+				return failed
+			}
+			defer func() { err = cmp.Or(file.Close(), err) }()
+			cfg.Capture = file
 		}
 		l, err := startLab(cmd, *cfg)
 		if err != nil {
@@ -155,22 +168,22 @@ func judgeRun(result *lab.Result) error {
 	return nil
 }
 
-// checkReportPath finds a mistake before the run, rather than a minute later.
-func checkReportPath(path, scenario string) error {
+// checkOutput finds a mistake before the run, rather than a minute later.
+func checkOutput(flag, path, scenario string) error {
 	if path == "" {
 		return nil
 	}
 	if existing, err := os.Stat(path); err == nil {
 		if !existing.Mode().IsRegular() {
-			return fmt.Errorf("--report %s is not a plain file", path)
+			return fmt.Errorf("%s %s is not a plain file", flag, path)
 		}
 		if source, err := os.Stat(scenario); err == nil && os.SameFile(existing, source) {
-			return fmt.Errorf("--report %s would overwrite the scenario", path)
+			return fmt.Errorf("%s %s would overwrite the scenario", flag, path)
 		}
 	}
 	trial, err := os.CreateTemp(filepath.Dir(path), ".rollcall-")
 	if err != nil {
-		return fmt.Errorf("--report %s cannot be written: %w", path, errors.Unwrap(err))
+		return fmt.Errorf("%s %s cannot be written: %w", flag, path, errors.Unwrap(err))
 	}
 	return errors.Join(trial.Close(), os.Remove(trial.Name()))
 }

@@ -130,7 +130,9 @@ func trafficIsCounted(t *testing.T, s *Store) {
 	})
 
 	// The second day's visit matches nothing, since its resolver signalled the day before.
-	same(t, "the join", must(traffic.Join(ctx, s.DB, anyTime)), figures.SignalJoin{
+	joined := must(traffic.Join(ctx, s.DB, anyTime))
+	joined.Places = nil // the lab's test weighs them
+	same(t, "the join", joined, figures.SignalJoin{
 		Days: []time.Time{epoch, epoch.Add(day)}, Sources: 3, Egress: 3, Matched: 2,
 		Cells: []figures.JoinCell{
 			{Verdict: sentinel.NotReady, Signalled: figures.SignalsOldOnly, Visits: 1, Votes: 0.5},

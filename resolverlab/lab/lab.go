@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/http"
 	"sync"
@@ -47,6 +48,8 @@ type Config struct {
 	// Progress, if set, is called by [Lab.Run] now and then, for each of the
 	// root's events, and at its end.
 	Progress func(Progress)
+	// Capture, if set, gets the root's traffic as dnstap. It does not change the [Result].
+	Capture io.Writer
 	// Log may be nil.
 	Log *slog.Logger
 
@@ -171,8 +174,8 @@ func (l *Lab) newNode() (n *node, err error) {
 }
 
 // Handler returns the web role, whose pages say that their data is simulated.
-// Visitors run all the algorithm tests only once it has been called, since nothing but
-// its pages shows them. They do not change the [Result].
+// Only if it has been called do visitors run all the algorithm tests, and is the root's
+// traffic imported, since nothing but its pages shows them. They do not change the [Result].
 func (l *Lab) Handler() http.Handler {
 	l.watched.Store(true)
 	return l.site

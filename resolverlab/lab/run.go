@@ -37,7 +37,8 @@ type played struct {
 // A run is one pass through the timeline.
 type run struct {
 	*Lab
-	crowd *visitor.Crowd
+	crowd    *visitor.Crowd
+	recorder *recorder
 	// idle holds the web nodes that have no visit, and deliveries runs the others.
 	idle       chan *node
 	deliveries *errgroup.Group
@@ -59,6 +60,10 @@ func (l *Lab) Run(ctx context.Context) (*Result, error) {
 	}
 	group, groupCtx := errgroup.WithContext(ctx)
 	r := &run{Lab: l, crowd: visitor.NewCrowd(l.spec, l.internet, l.cfg.Seed), idle: make(chan *node, webNodes), deliveries: group, events: 1}
+	r.recorder = l.newRecorder()
+	l.world.Lock()
+	l.internet.AtRoot = r.recorder.hear
+	l.world.Unlock()
 	for range webNodes {
 		n, err := l.newNode()
 		if err != nil {
@@ -201,6 +206,9 @@ func (r *run) visit(ctx context.Context, n *node, at time.Time) (*visitor.Visit,
 func (r *run) advance(ctx context.Context, until time.Time) error {
 	for ctx.Err() == nil {
 		at, do := r.internet.Due(), r.internet.Step
+		if due := r.recorder.due; !due.IsZero() && due.Before(at) {
+			at, do = due, r.recorder.step
+		}
 		if i := slices.IndexFunc(r.changes, func(c *change) bool { return c.after == nil }); i >= 0 && r.changes[i].settled().Before(at) {
 			at, do = r.changes[i].settled(), func(ctx context.Context) (err error) {
 				r.changes[i].after, err = r.census(ctx, r.changes[i])

@@ -937,8 +937,8 @@ components:
     SignalJoin:
       type: object
       nullable: true
-      description: "Null without signals, and for a campaign about a retiring key. Votes are not weighted by users."
-      required: [campaign, days, sources, egress_addresses, matched_addresses, cells, tested, undetermined, agree, disagree]
+      description: "Null without signals, and for a campaign about a retiring key."
+      required: [campaign, days, sources, egress_addresses, matched_addresses, cells, users, agree, disagree]
       properties:
         campaign: {type: string}
         days: {type: array, items: {type: string, format: date-time}}
@@ -946,8 +946,7 @@ components:
         egress_addresses: {type: integer}
         matched_addresses: {type: integer}
         cells: {type: array, items: {$ref: "#/components/schemas/JoinCell"}}
-        tested: {$ref: "#/components/schemas/JoinVotes"}
-        undetermined: {$ref: "#/components/schemas/JoinVotes"}
+        users: {$ref: "#/components/schemas/JoinUsers"}
         agree: {type: number}
         disagree: {type: number}
     JoinCell:
@@ -959,15 +958,26 @@ components:
         partial: {type: boolean}
         visits: {type: integer}
         votes: {type: number}
-    JoinVotes:
+    JoinUsers:
       type: object
-      required: [all, matched, old_only, ready, unclear]
+      description: "Each is a part of all tested users, or of all votes where there is no population."
+      required: [matched, old_only, undetermined, undetermined_old_only, undetermined_ready]
       properties:
-        all: {type: number}
-        matched: {type: number}
-        old_only: {type: number}
-        ready: {type: number}
-        unclear: {type: number}
+        matched: {$ref: "#/components/schemas/Part"}
+        old_only: {$ref: "#/components/schemas/Part"}
+        undetermined: {$ref: "#/components/schemas/Part"}
+        undetermined_old_only: {$ref: "#/components/schemas/Part"}
+        undetermined_ready: {$ref: "#/components/schemas/Part"}
+    Part:
+      type: object
+      description: "A share with its 95% interval. users is null unless it is weighted, and counts those in networks with a sample."
+      required: [value, low, high, sample, users]
+      properties:
+        value: {type: number}
+        low: {type: number}
+        high: {type: number}
+        sample: {type: number}
+        users: {type: integer, nullable: true}
     Codes:
       type: object
       required: [dau, dhu, n3u]

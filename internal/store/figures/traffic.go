@@ -140,6 +140,15 @@ type SignalJoin struct {
 	Matched uint64 `json:"matched_addresses"`
 	// Cells divides all the tested visits of those days.
 	Cells []JoinCell `json:"cells"`
+	// Places divides them further, so that they can be weighted by users.
+	Places []JoinPlace `json:"-"`
+}
+
+// JoinPlace is one network's part of a [JoinCell].
+type JoinPlace struct {
+	ASN     uint32
+	Country string
+	JoinCell
 }
 
 // JoinCell is the visits with one verdict whose resolvers signalled alike.

@@ -59,15 +59,15 @@ func join(ctx context.Context, conn *db.DB, f figures.Filter) (figures.SignalJoi
 	}
 	err = conn.Each(ctx, statements.Render("matched visits", parts), s.Args, func(row db.Row) error {
 		var (
-			c       figures.JoinCell
+			c       figures.JoinPlace
 			verdict uint8
 			lists   [][]uint16
 		)
-		if err := row.Scan(&verdict, &lists, &c.Partial, &c.Visits, &c.Votes); err != nil {
+		if err := row.Scan(&verdict, &lists, &c.Partial, &c.ASN, &c.Country, &c.Visits, &c.Votes); err != nil {
 			return err
 		}
 		c.Verdict, c.Signalled = sentinel.Verdicts[verdict], figures.StandingOf(lists, rollover.AnchorsFor(older, newer))
-		j.Cells = addCell(j.Cells, c)
+		j.Cells, j.Places = addCell(j.Cells, c.JoinCell), append(j.Places, c)
 		return nil
 	})
 	return j, err

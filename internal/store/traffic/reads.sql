@@ -74,7 +74,7 @@ GROUP BY day, address
 {{- end}}
 
 {{define "tested" -}}
-SELECT issued, visit, prefix, source, transform(concat(want, outcomes), @evidence, @verdicts, @untested) AS verdict
+SELECT issued, visit, prefix, source, asn, country, transform(concat(want, outcomes), @evidence, @verdicts, @untested) AS verdict
 FROM $db.visits AS g
 WHERE toStartOfDay(issued) IN @days AND facts > 0 AND reported AND verdict != @untested AND {{.Where}}
 {{- end}}
@@ -100,10 +100,10 @@ FROM
 
 {{/* A prefix has one vote a day, as in place_counts. */}}
 {{define "matched visits"}}
-SELECT toUInt8(verdict), heard, toBool(silent > 0 AND notEmpty(heard)) AS partial, count(), sum(vote)
+SELECT toUInt8(verdict), heard, toBool(silent > 0 AND notEmpty(heard)) AS partial, asn, toString(country), count(), sum(vote)
 FROM
 (
-    SELECT issued, visit, verdict, 1 / count() OVER (PARTITION BY prefix, toStartOfDay(issued), source = 'probe') AS vote
+    SELECT issued, visit, verdict, asn, country, 1 / count() OVER (PARTITION BY prefix, toStartOfDay(issued), source = 'probe') AS vote
     FROM ({{template "tested" .}})
 ) AS v
 LEFT JOIN
@@ -113,5 +113,6 @@ LEFT JOIN
     LEFT JOIN ({{template "signalled" .}}) AS s USING (day, address)
     GROUP BY issued, visit
 ) AS r USING (issued, visit)
-GROUP BY verdict, heard, partial
+GROUP BY verdict, heard, partial, asn, country
+ORDER BY asn, country, verdict, heard, partial
 {{end}}

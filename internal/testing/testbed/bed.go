@@ -34,6 +34,8 @@ type Bed struct {
 	rootZSK, labKey dnssec.Key
 	root, lab       liveZone
 	addresses       atomic.Uint32
+	stopRoot        func()
+	bind            *bindRoot
 
 	mu           sync.Mutex
 	labText      string
@@ -54,7 +56,7 @@ func newBed(t testing.TB) *Bed {
 	b.HintsFile = WriteFile(t, "root.hints", fmt.Sprintf(". 3600 NS root.lab.\nroot.lab. 3600 A %s\n", b.RootAddress))
 	b.labText = fmt.Sprintf("@ SOA ns hostmaster 1 7200 900 86400 1\n@ NS ns\nns A %s\nroot A %s\n", b.LabAddress, b.RootAddress)
 	b.makeKeys(t, dns.ECDSAP256SHA256)
-	ServeDNS(t, b.RootAddress, &b.root)
+	b.stopRoot = ServeDNS(t, b.RootAddress, &b.root)
 	ServeDNS(t, b.LabAddress, &b.lab)
 	return b
 }
@@ -106,7 +108,9 @@ func (b *Bed) SignRoot(t testing.TB, cfg signedzone.Config) {
 		cfg.ZoneSigners = []dnssec.Key{b.rootZSK}
 	}
 	cfg.Publish = slices.Concat(cfg.Publish, cfg.KeySigners, cfg.ZoneSigners)
-	b.root.Store(sign(t, cfg))
+	if b.root.Store(sign(t, cfg)); b.bind != nil {
+		b.reloadBIND(t)
+	}
 }
 
 // Publish adds records, in zone-file syntax, to lab.
@@ -146,8 +150,8 @@ func AnchorFile(t testing.TB, keys ...dnssec.Key) string {
 	return WriteFile(t, "root.ds", text.String())
 }
 
-// ServeDNS serves a handler on port 53, over UDP and TCP, until the test ends.
-func ServeDNS(t testing.TB, address netip.Addr, handler dns.Handler) {
+// ServeDNS serves a handler on port 53, over UDP and TCP, until it is stopped or the test ends.
+func ServeDNS(t testing.TB, address netip.Addr, handler dns.Handler) (stop func()) {
 	t.Helper()
 	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, 53)))
 	check(t, err)
@@ -156,6 +160,7 @@ func ServeDNS(t testing.TB, address netip.Addr, handler dns.Handler) {
 	// Both end, with an error of no interest, when their sockets close.
 	go func() { _ = dns.ActivateAndServe(nil, conn, handler) }()
 	go func() { _ = dns.ActivateAndServe(listener, nil, handler) }()
+	return func() { _, _ = conn.Close(), listener.Close() }
 }
 
 func listen(t testing.TB, address netip.Addr, port uint16) net.Listener {

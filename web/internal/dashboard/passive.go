@@ -135,7 +135,7 @@ func (b *Board) Passive(ctx context.Context, r Request) (p Passive, err error) {
 	if p.Latest == nil {
 		return p, nil
 	}
-	if p.Join, err = b.join(ctx, store, p.Scope); err != nil {
+	if p.Join, err = b.join(ctx, store, r); err != nil {
 		p.Failed = append(p.Failed, "join")
 	}
 	p.Networks, err = b.sourceNetworks(ctx, store, p.Latest.Day, r.ASN)

@@ -7,69 +7,58 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
-// Join sets visits' verdicts beside what their resolvers signalled. Its figures are
-// votes, which are not weighted by users. None of them changes a verdict.
+// Join sets visits' verdicts beside what their resolvers signalled. None of its figures
+// changes a verdict.
 type Join struct {
 	figures.SignalJoin
-	Campaign     string    `json:"campaign"`
-	Tested       JoinVotes `json:"tested"`
-	Undetermined JoinVotes `json:"undetermined"`
-	// Agree and Disagree are of the ready and not-ready visits, all of whose addresses
+	Campaign string    `json:"campaign"`
+	Users    JoinUsers `json:"users"`
+	// Agree and Disagree are the votes of ready and not-ready visits, all of whose addresses
 	// signalled either ready or old-only.
 	Agree    float64 `json:"agree"`
 	Disagree float64 `json:"disagree"`
 }
 
-// JoinVotes divides votes by what was signalled.
-type JoinVotes struct {
-	All float64 `json:"all"`
-	// Matched is the sum of the other three.
-	Matched float64 `json:"matched"`
-	OldOnly float64 `json:"old_only"`
-	// Ready needs a signal from every address of a visit.
-	Ready   float64 `json:"ready"`
-	Unclear float64 `json:"unclear"`
-}
-
-// Share returns a part of all the votes.
-func (v JoinVotes) Share(part float64) float64 {
-	if v.All == 0 {
-		return 0
-	}
-	return part / v.All
-}
-
-func (v *JoinVotes) add(c figures.JoinCell) {
-	if v.All += c.Votes; c.Signalled == figures.SignalsNone {
-		return
-	}
-	switch v.Matched += c.Votes; {
-	case c.Signalled == figures.SignalsOldOnly:
-		v.OldOnly += c.Votes
-	case c.Signalled == figures.SignalsReady && !c.Partial:
-		v.Ready += c.Votes
-	default:
-		v.Unclear += c.Votes
-	}
+// JoinUsers divides all tested users by what their resolvers signalled.
+type JoinUsers struct {
+	Matched estimate.Part `json:"matched"`
+	OldOnly estimate.Part `json:"old_only"`
+	// Undetermined users are a part of all, and so are the next two.
+	Undetermined        estimate.Part `json:"undetermined"`
+	UndeterminedOldOnly estimate.Part `json:"undetermined_old_only"`
+	// UndeterminedReady needs a signal from every address of a visit.
+	UndeterminedReady estimate.Part `json:"undetermined_ready"`
 }
 
 // join returns nil for a campaign about a retiring key, whose verdicts answer another question.
-func (b *Board) join(ctx context.Context, store TrafficStore, s Scope) (*Join, error) {
+func (b *Board) join(ctx context.Context, store TrafficStore, r Request) (*Join, error) {
+	r.Country, r.ASN = "", 0
+	s := b.frame(r, "", "")
 	if s.Dropping() {
 		return nil, nil
 	}
-	s.filter.Country, s.filter.ASN = "", 0
 	found, err := read(ctx, b, "join", s.filter, store.SignalJoin)
 	if err != nil {
 		return nil, err
 	}
-	j := &Join{SignalJoin: found, Campaign: s.Campaign.Name}
+	part := func(within func(figures.JoinCell) bool) estimate.Part {
+		votes := make([]estimate.Votes, len(found.Places))
+		for i, p := range found.Places {
+			votes[i] = estimate.Votes{ASN: p.ASN, Country: p.Country, Votes: p.Votes, Within: within(p.JoinCell)}
+		}
+		return estimate.PartOf(votes, s.population)
+	}
+	oldOnly := func(c figures.JoinCell) bool { return c.Signalled == figures.SignalsOldOnly }
+	undetermined := func(c figures.JoinCell) bool { return c.Verdict == sentinel.Undetermined }
+	j := &Join{SignalJoin: found, Campaign: s.Campaign.Name, Users: JoinUsers{
+		Matched: part(func(c figures.JoinCell) bool { return c.Signalled != figures.SignalsNone }),
+		OldOnly: part(oldOnly), Undetermined: part(undetermined),
+		UndeterminedOldOnly: part(func(c figures.JoinCell) bool { return undetermined(c) && oldOnly(c) }),
+		UndeterminedReady:   part(func(c figures.JoinCell) bool { return undetermined(c) && c.Signalled == figures.SignalsReady && !c.Partial }),
+	}}
 	expected := map[figures.Standing]sentinel.Verdict{figures.SignalsReady: sentinel.Ready, figures.SignalsOldOnly: sentinel.NotReady}
 	for _, c := range found.Cells {
-		j.Tested.add(c)
 		switch want, decided := expected[c.Signalled]; {
-		case c.Verdict == sentinel.Undetermined:
-			j.Undetermined.add(c)
 		case !decided || c.Partial:
 		case c.Verdict == want:
 			j.Agree += c.Votes

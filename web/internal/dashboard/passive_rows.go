@@ -66,7 +66,7 @@ func algorithmRows(days ...figures.TrafficDay) (rows []HeardRow) {
 }
 
 // uptake draws the root's keys, and then the other tags that most sources sent. A day
-// without signals is a gap, and not a zero.
+// without signals is never a zero. It is a gap, unless captures are usually that far apart.
 func uptake(days []figures.TrafficDay, plan rollover.Plan) chart.Lines {
 	days = slices.DeleteFunc(slices.Clone(days), func(d figures.TrafficDay) bool { return d.Signals.Sources == 0 })
 	rank := map[uint16]uint64{}
@@ -86,10 +86,11 @@ func uptake(days []figures.TrafficDay, plan rollover.Plan) chart.Lines {
 	}
 	tags := slices.SortedFunc(maps.Keys(rank), func(a, b uint16) int { return cmp.Or(cmp.Compare(rank[b], rank[a]), cmp.Compare(a, b)) })
 	c := chart.Lines{Frame: chart.Frame{Title: "Key tags, as a share of each day’s signalling sources"}, Format: chart.Percent}
+	usual := usualStep(days)
 	for i, tag := range tags[:min(maxLines, len(tags))] {
 		line := chart.Line{Series: chart.Series{Name: tagName(tag, plan), Tone: strconv.Itoa(i)}}
 		for j, d := range days {
-			if j > 0 && d.Day.Sub(days[j-1].Day) > day {
+			if j > 0 && d.Day.Sub(days[j-1].Day) > usual {
 				line.Points = append(line.Points, chart.Point{At: d.Day.Add(-day), Value: math.NaN()})
 			}
 			line.Points = append(line.Points, chart.Point{At: d.Day, Value: display.Percent(d.KeyTags[tag].Sources, d.Signals.Sources)})
@@ -97,6 +98,15 @@ func uptake(days []figures.TrafficDay, plan rollover.Plan) chart.Lines {
 		c.Lines = append(c.Lines, line)
 	}
 	return c
+}
+
+func usualStep(days []figures.TrafficDay) time.Duration {
+	steps := []time.Duration{day}
+	for i := 1; i < len(days); i++ {
+		steps = append(steps, days[i].Day.Sub(days[i-1].Day))
+	}
+	slices.Sort(steps)
+	return steps[(len(steps)-1)/2]
 }
 
 func tagName(tag uint16, plan rollover.Plan) string {

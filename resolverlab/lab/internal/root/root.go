@@ -99,6 +99,9 @@ func New(cfg Config) (*Root, error) {
 // Hints returns the root's name server and its address.
 func (r *Root) Hints() []dns.RR { return r.server(".", "root."+topLevel, r.cfg.RootAddress) }
 
+// Address returns that of the root's name server.
+func (r *Root) Address() netip.Addr { return r.cfg.RootAddress }
+
 // HistoryProvider returns the name at which the root's trust history is listed.
 func (r *Root) HistoryProvider() string { return provider }
 

@@ -60,6 +60,7 @@ type Scenario struct {
 	Announced []Event    `yaml:"announced"`
 	Campaigns []Campaign `yaml:"campaigns"`
 	Busy      []Busy     `yaml:"busy"`
+	Capture   Capture    `yaml:"capture"`
 
 	Resolvers []Resolver         `yaml:"resolvers"`
 	Visitors  Habits             `yaml:"visitors"`

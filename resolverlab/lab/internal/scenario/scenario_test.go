@@ -49,6 +49,8 @@ func TestMistakesHaveTheirLines(t *testing.T) {
 		{"from: 2027-03-01", "from: 2027-03-02", `line 9: campaigns.current: "A" stops signing on 2027-03-01`},
 		{"from: 2027-03-01", "from: 2028-03-01", "line 10: campaigns.from: it must be before the end"},
 		{"campaigns:", "busy: [{from: 2026-01-01, until: 2026-02-01, factor: 2}]\ncampaigns:", "line 8: busy: it lies outside the run"},
+		{"campaigns:", "capture: {from: 2026-01-01, every: 2h, for: 1h}\ncampaigns:", "line 8: capture.from: it must lie within the run"},
+		{"campaigns:", "capture: {from: 2027-01-02, for: 1h}\ncampaigns:", "line 8: capture.every: "},
 		{"anchors: rfc5011", "anchors: rfc5011, offline: {from: 2028-01-01, until: 2028-02-01}", "line 12: resolvers.offline: it lies outside"},
 		{"anchors: rfc5011", "anchors: rfc5011, algorithms: []", "line 12: resolvers.algorithms: list at least one"},
 		{", keys: [A]}", "}", "line 12: resolvers.keys: list the keys"},

@@ -42,6 +42,7 @@ func (c *checker) check(top place) {
 		c.checkSpan(at, b.Span)
 		at.key("factor").between(b.Factor, 0.001, 1000)
 	}
+	c.checkCapture(top.key("capture"))
 	c.checkPopulation(top)
 }
 

@@ -27,19 +27,21 @@ func (l link) Exchange(ctx context.Context, query *dns.Msg, network string, serv
 		return nil, errNoTCP
 	}
 	reply, err := l.deliver(ctx, query, network, server)
-	if err != nil || network == dnsclient.TCP {
-		return reply, err
+	if err != nil {
+		return nil, err
 	}
 	size := dns.MinMsgSize
 	if opt := query.IsEdns0(); opt != nil {
 		size = int(opt.UDPSize())
 	}
-	switch {
-	case exceeds(reply, size):
-		truncated := new(dns.Msg).SetReply(query)
-		truncated.Truncated = true
-		return truncated, nil
-	case kind.LosesFragments && exceeds(reply, scenario.Unfragmented):
+	if network != dnsclient.TCP && exceeds(reply, size) {
+		reply = new(dns.Msg).SetReply(query)
+		reply.Truncated = true
+	}
+	if in := l.from.internet; in.AtRoot != nil && l.from.heard && server.Addr() == in.cfg.Root.Address() {
+		in.AtRoot(l.from.address, network, query, reply)
+	}
+	if network != dnsclient.TCP && kind.LosesFragments && exceeds(reply, scenario.Unfragmented) {
 		return nil, errSilent
 	}
 	return reply, nil

@@ -37,6 +37,8 @@ type Resolver struct {
 	rand     *rand.Rand
 	members  []*Resolver
 	upstream *Resolver
+	// heard is false for one that only the lab itself asks, whose queries are in no capture.
+	heard bool
 
 	// keys are those in its settings, and disk is its RFC 5011 state.
 	keys []string
@@ -185,10 +187,12 @@ func (r *Resolver) trusted() []trustanchor.Key {
 
 // Twin returns a resolver with the same settings and trusted keys, which shares
 // no state with the other resolvers. The seed decides which members of a farm it uses.
-func (r *Resolver) Twin(seed uint64) (*Resolver, error) {
-	twin := &Resolver{Network: r.Network, internet: r.internet, kind: r.kind, address: r.address, rand: rand.New(rand.NewPCG(seed, 3))}
+func (r *Resolver) Twin(seed uint64) (*Resolver, error) { return r.twin(seed, false) }
+
+func (r *Resolver) twin(seed uint64, heard bool) (*Resolver, error) {
+	twin := &Resolver{Network: r.Network, internet: r.internet, kind: r.kind, address: r.address, rand: rand.New(rand.NewPCG(seed, 3)), heard: heard}
 	for _, member := range r.members {
-		m, err := member.Twin(twin.rand.Uint64())
+		m, err := member.twin(twin.rand.Uint64(), heard)
 		if err != nil {
 			return nil, err
 		}
@@ -196,7 +200,7 @@ func (r *Resolver) Twin(seed uint64) (*Resolver, error) {
 	}
 	if r.upstream != nil {
 		var err error
-		if twin.upstream, err = r.upstream.Twin(twin.rand.Uint64()); err != nil {
+		if twin.upstream, err = r.upstream.twin(twin.rand.Uint64(), heard); err != nil {
 			return nil, err
 		}
 	}

@@ -50,6 +50,9 @@ func (h *Household) Holdings() []truth.Resolver { return holdings(h.Resolvers) }
 // Internet is every resolver of a lab, and the households that use them.
 type Internet struct {
 	Households []*Household
+	// AtRoot, if set, is told of each query that the root gets from a resolver or from
+	// [Users], and of the reply that the root sent.
+	AtRoot func(from netip.Addr, network string, query, reply *dns.Msg)
 
 	cfg      Config
 	rand     *rand.Rand
@@ -122,7 +125,7 @@ func (in *Internet) at(s slot) *Resolver {
 }
 
 func (in *Internet) build(kind *scenario.Resolver, network int) *Resolver {
-	r := &Resolver{Network: network, internet: in, kind: kind, rand: rand.New(rand.NewPCG(in.rand.Uint64(), 0)), keys: kind.Keys, updates: kind.Updates}
+	r := &Resolver{Network: network, internet: in, kind: kind, rand: rand.New(rand.NewPCG(in.rand.Uint64(), 0)), keys: kind.Keys, updates: kind.Updates, heard: true}
 	if in.examples[kind.Name] == nil {
 		in.examples[kind.Name] = r
 	}

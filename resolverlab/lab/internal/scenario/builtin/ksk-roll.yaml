@@ -22,6 +22,8 @@ busy:
   - {from: 2026-09-13, until: 2026-10-22, factor: 22}
   - {from: 2027-01-04, until: 2027-02-03, factor: 5}
 
+# An hour each fortnight, one of which ends the day of the rollover.
+capture: {from: 2025-01-05T23:00:00Z, every: 336h, for: 1h}
 # Nothing here can fool the method: see hard-cases for what can.
 resolvers:
   - {name: managed, description: "Follows RFC 5011.", anchors: rfc5011, keys: [ksk-2017], aggressive_nsec: true}
