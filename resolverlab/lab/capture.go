@@ -26,8 +26,8 @@ const streamSize = 8 << 20
 type recorder struct {
 	*Lab
 	imports bool
-	users *simnet.Users
-	span  scenario.Span
+	users   *simnet.Users
+	span    scenario.Span
 	// due is the time of the next step, and is zero after the last recording.
 	due    time.Time
 	stream bytes.Buffer

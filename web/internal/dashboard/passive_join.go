@@ -3,6 +3,7 @@ package dashboard
 import (
 	"context"
 
+	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
@@ -54,7 +55,9 @@ func (b *Board) join(ctx context.Context, store TrafficStore, r Request) (*Join,
 		Matched: part(func(c figures.JoinCell) bool { return c.Signalled != figures.SignalsNone }),
 		OldOnly: part(oldOnly), Undetermined: part(undetermined),
 		UndeterminedOldOnly: part(func(c figures.JoinCell) bool { return undetermined(c) && oldOnly(c) }),
-		UndeterminedReady:   part(func(c figures.JoinCell) bool { return undetermined(c) && c.Signalled == figures.SignalsReady && !c.Partial }),
+		UndeterminedReady: part(func(c figures.JoinCell) bool {
+			return undetermined(c) && c.Signalled == figures.SignalsReady && !c.Partial
+		}),
 	}}
 	expected := map[figures.Standing]sentinel.Verdict{figures.SignalsReady: sentinel.Ready, figures.SignalsOldOnly: sentinel.NotReady}
 	for _, c := range found.Cells {
