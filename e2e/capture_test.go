@@ -30,8 +30,7 @@ import (
 func recordToRoot(t *testing.T, bed *testbed.Bed, r *testbed.Resolver) string {
 	t.Helper()
 	file := filepath.Join(t.TempDir(), "root.pcap")
-	// The namespace has no user but root.
-	tcpdump := testbed.Start(t, exec.Command(testenv.Program(t, "tcpdump"), "-i", "lo", "-n", "-Z", "root", "--immediate-mode", "-U", "-w", file,
+	tcpdump := testbed.Start(t, exec.Command(testenv.Program(t, "tcpdump"), "-i", "lo", "-n", "--immediate-mode", "-U", "-w", file,
 		fmt.Sprintf("src host %s and dst host %s", r.Address, bed.RootAddress)))
 	tcpdump.Await(t, func() error {
 		if !strings.Contains(tcpdump.Output(), "listening on") {
@@ -117,7 +116,7 @@ func TestCapturedSignalsThroughARollover(t *testing.T) {
 	testenv.Program(t, "tcpdump")
 	t.Parallel()
 	testbed.Binary(t, "rollcall")
-	testbed.Run(t, func(t *testing.T, bed *testbed.Bed) {
+	testbed.RunAsUser(t, func(t *testing.T, bed *testbed.Bed) {
 		old, next := bed.Current, bed.Next
 		sign := func(signers []dnssec.Key, others ...dnssec.Key) {
 			bed.SignRoot(t, signedzone.Config{KeySigners: signers, Publish: others, KeyTTL: 2})

@@ -25,9 +25,21 @@ const insideVariable = "TESTBED_INSIDE"
 // Every process that body starts ends with it.
 func Run(t *testing.T, body func(t *testing.T, bed *Bed)) {
 	t.Helper()
+	runAs(t, []string{"--map-root-user"}, body)
+}
+
+// RunAsUser is [Run] for programs such as tcpdump. As root they insist on changing their
+// groups, which the namespace forbids. Here they have root's capabilities under another id.
+func RunAsUser(t *testing.T, body func(t *testing.T, bed *Bed)) {
+	t.Helper()
+	runAs(t, []string{"--map-user=1", "--map-group=1", "--keep-caps"}, body)
+}
+
+func runAs(t *testing.T, user []string, body func(t *testing.T, bed *Bed)) {
+	t.Helper()
 	switch os.Getenv(insideVariable) {
 	case "":
-		runInside(t)
+		runInside(t, user)
 	case t.Name():
 		settle(t)
 		body(t, newBed(t))
@@ -36,11 +48,11 @@ func Run(t *testing.T, body func(t *testing.T, bed *Bed)) {
 	}
 }
 
-func runInside(t *testing.T) {
+func runInside(t *testing.T, user []string) {
 	t.Helper()
 	testenv.Program(t, "ip")
 	unshare := testenv.Program(t, "unshare")
-	namespaces := []string{"--map-root-user", "--net", "--mount", "--pid", "--kill-child", "--mount-proc"}
+	namespaces := append(user, "--net", "--mount", "--pid", "--kill-child", "--mount-proc")
 	if out, err := exec.CommandContext(t.Context(), unshare, append(namespaces, "true")...).CombinedOutput(); err != nil {
 		testenv.Missing(t, "cannot make user and network namespaces: %v: %s", err, out)
 	}
