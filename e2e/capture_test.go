@@ -105,7 +105,7 @@ func signalledTags(t *testing.T, file string) ([]uint16, error) {
 		maps.Copy(tags, day.KeyTags)
 	}
 	if err == nil && len(tags) == 0 {
-		err = fmt.Errorf("no signal yet in %s", out)
+		err = fmt.Errorf("no signal yet in %s", file)
 	}
 	return slices.Sorted(maps.Keys(tags)), err
 }
@@ -118,8 +118,10 @@ func TestCapturedSignalsThroughARollover(t *testing.T) {
 	testbed.Binary(t, "rollcall")
 	testbed.RunAsUser(t, func(t *testing.T, bed *testbed.Bed) {
 		old, next := bed.Current, bed.Next
+		records, err := signedzone.Parse(".", "alive. 1 A 192.0.2.1")
+		check(t, err)
 		sign := func(signers []dnssec.Key, others ...dnssec.Key) {
-			bed.SignRoot(t, signedzone.Config{KeySigners: signers, Publish: others, KeyTTL: 2})
+			bed.SignRoot(t, signedzone.Config{KeySigners: signers, Publish: others, KeyTTL: 2, Records: records})
 		}
 		sign([]dnssec.Key{old})
 		socket := filepath.Join(t.TempDir(), "dnstap")
@@ -134,7 +136,6 @@ func TestCapturedSignalsThroughARollover(t *testing.T) {
 			cfg.Anchors, cfg.HoldDown = []dnssec.Key{old}, rollHoldDown
 			resolvers[format] = bed.StartResolver(t, cfg)
 		}
-		asked := 0
 		phase := func(name string, states keyStates, want ...uint16) {
 			t.Run(name, func(t *testing.T) {
 				slices.Sort(want)
@@ -147,9 +148,9 @@ func TestCapturedSignalsThroughARollover(t *testing.T) {
 				for format, r := range resolvers {
 					var got, tapped []uint16
 					testenv.Eventually(t, func() (err error) {
-						// A new name makes it validate, and so fetch the root's keys again.
-						asked++
-						r.Query(t, fmt.Sprint("missing", asked), dns.TypeA)
+						// This makes it validate, and so fetch the root's keys again. After a name that
+						// does not exist, Unbound would answer its own signal from the NSEC (RFC 8198).
+						r.Query(t, "alive", dns.TypeA)
 						r.Query(t, ".", dns.TypeDNSKEY)
 						if got, err = signalledTags(t, files[format]); err == nil {
 							tapped, err = signalledTags(t, tap.file(t, r.Address, began))

@@ -23,6 +23,9 @@ import (
 
 var errInterrupted = errors.New("interrupted before the run had ended")
 
+// keysSuffix names the rollover file that is written beside a capture.
+const keysSuffix = ".rollover.yaml"
+
 func labListCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     "list",
@@ -86,12 +89,20 @@ It exits 1 if any definite verdict (ready, not-ready or unaffected) was wrong.`,
 			return err
 		}
 		defer closeLab(cmd, l)
+		if *capture != "" {
+			if err := atomicfile.Write(*capture+keysSuffix, l.RolloverFile(), 0o644); err != nil {
+				return fmt.Errorf("writing the root's keys: %w", err)
+			}
+		}
 		result, err := l.Run(cmd.Context())
 		if err != nil {
 			return interruption(cmd, err)
 		}
 		if err := errors.Join(printLabResult(cmd, result), writeReport(cmd, l, result, *report)); err != nil {
 			return err
+		}
+		if *capture != "" {
+			cmd.PrintErrf("To read the capture, run: rollcall capture report --rollover %q %q\n", *capture+keysSuffix, *capture)
 		}
 		return judgeRun(result)
 	}

@@ -21,6 +21,9 @@ import (
 // streamSize is where a long recording is cut, as a server rotates its files.
 const streamSize = 8 << 20
 
+// RolloverFile returns the root's keys and dates, which a report on its traffic needs.
+func (l *Lab) RolloverFile() []byte { return l.root.plan.PrivateFile() }
+
 // A recorder writes the root's traffic as dnstap, and plays the users who make most of it.
 // Each recording is a stream of its own.
 type recorder struct {

@@ -51,7 +51,7 @@ networks:
   - {asn: 64498, name: Stale, country: NA, users: 1000000, mix: stale}
 `
 
-func writeScenario(t *testing.T, text string) string {
+func fileWith(t *testing.T, text string) string {
 	path := filepath.Join(t.TempDir(), "scenario.yaml")
 	fatalIf(t, os.WriteFile(path, []byte(text), 0o600))
 	return path
@@ -84,11 +84,11 @@ func queriesOf(t *testing.T, file []byte) (all []heardQuery) {
 	}
 }
 
-// The capture is imported as it grows, so no look can see what came after it.
+// The capture is imported piece by piece, so no look can see what came after it.
 func TestTheSurgeListNamesWhatTheRolloverBreaks(t *testing.T) {
 	longRun(t)
 	var file bytes.Buffer
-	l := start(t, writeScenario(t, surgeScenario), Config{Seed: 1, Visits: 100, Capture: &file})
+	l := start(t, fileWith(t, surgeScenario), Config{Seed: 1, Visits: 100, Capture: &file})
 	rollover := finish(t, l).Breakage[0].At
 	queries := queriesOf(t, file.Bytes())
 
@@ -128,12 +128,15 @@ func TestTheSurgeListNamesWhatTheRolloverBreaks(t *testing.T) {
 	t.Cleanup(func() { _ = store.Close() })
 	var found surge.Report
 	for _, at := range looks {
-		var sofar bytes.Buffer
-		w, err := dnstap.NewWriter(&sofar, nil)
-		for i := 0; err == nil && i < len(queries) && queries[i].at.Before(at); i++ {
-			_, err = w.WriteFrame(queries[i].frame)
+		var piece bytes.Buffer
+		before := len(queries)
+		w, err := dnstap.NewWriter(&piece, nil)
+		for ; err == nil && len(queries) > 0 && queries[0].at.Before(at); queries = queries[1:] {
+			_, err = w.WriteFrame(queries[0].frame)
 		}
-		fatalIf(t, errors.Join(err, w.Close(), l.platform.Import(t.Context(), &sofar), l.platform.Drain(t.Context()), l.platform.CatchUp(t.Context())))
+		if fatalIf(t, errors.Join(err, w.Close())); len(queries) < before {
+			fatalIf(t, errors.Join(l.platform.Import(t.Context(), &piece), l.platform.Drain(t.Context()), l.platform.CatchUp(t.Context())))
+		}
 		found, err = surge.Find(t.Context(), store, at)
 		if err != nil || len(found.Judged) != 1 {
 			t.Fatalf("at %v: %+v, %v", at, found, err)
@@ -157,7 +160,7 @@ func TestTheSurgeListNamesWhatTheRolloverBreaks(t *testing.T) {
 
 func TestTheSignalsPageShowsTheLabsCapture(t *testing.T) {
 	longRun(t)
-	path := writeScenario(t, surgeScenario+"capture: {from: 2027-01-01T23:00:00Z, every: 24h, for: 1h}\n")
+	path := fileWith(t, surgeScenario+"capture: {from: 2027-01-01T23:00:00Z, every: 24h, for: 1h}\n")
 	var file bytes.Buffer
 	l := start(t, path, Config{Seed: 1, Visits: 400, Capture: &file})
 	l.Handler()
@@ -178,16 +181,21 @@ func TestTheSignalsPageShowsTheLabsCapture(t *testing.T) {
 		}
 	}
 	getJSON(t, l, "/api/v1/signals?campaign=trust&until=2027-01-04", &page)
-	report, err := capture.NewReport(t.Context(), capture.ReportConfig{Files: []string{"-"}, Stdin: &file})
+	report, err := capture.NewReport(t.Context(), capture.ReportConfig{Files: []string{"-"}, Stdin: &file, Rollover: fileWith(t, string(l.RolloverFile()))})
 	fatalIf(t, err)
 	text, err := json.Marshal(report)
-	var reported struct{ Days []struct{ Queries int } }
+	var reported struct {
+		Days []struct {
+			Queries int
+			Signals struct{ Ready struct{ Sources int } }
+		}
+	}
 	fatalIf(t, errors.Join(err, json.Unmarshal(text, &reported)))
 	if len(page.Days) != 3 || len(reported.Days) != 5 {
 		t.Fatalf("the page has %+v, and the report %+v", page.Days, reported.Days)
 	}
 	for i, d := range page.Days {
-		if d.Queries.Count != reported.Days[i].Queries || d.Standings["old-only"].Sources != 5 || d.Standings["ready"].Sources != 6 {
+		if d.Queries.Count != reported.Days[i].Queries || d.Standings["old-only"].Sources != 5 || d.Standings["ready"].Sources != 6 || reported.Days[i].Signals.Ready.Sources != 6 {
 			t.Errorf("day %d has %+v on the page, and %+v in the report", i, d, reported.Days[i])
 		}
 	}

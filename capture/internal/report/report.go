@@ -150,6 +150,9 @@ func (r *Report) warn(excess tally.Excess) {
 	if r.Estimated || slices.ContainsFunc(r.Days, func(d Day) bool { return d.Estimated }) {
 		add("there are too many sources to hold, so some counts of sources are estimates from a sample, and are marked; counts of queries are exact")
 	}
+	if slices.ContainsFunc(r.Days, func(d Day) bool { return d.Signals.Sources > 0 && 2*d.Signals.Foreign.Sources > d.Signals.Sources }) {
+		add("most sources signal a key that is not known; if the root has a new key, or is a private one, describe it with --rollover")
+	}
 	if r.AskersShortBy > 0 {
 		add("too many sources asked for the root's keys to hold them all, so each one's count may be short by %s", display.Count(r.AskersShortBy))
 	}

@@ -83,6 +83,26 @@ func Parse(data []byte) (f File, _ error) {
 	return f, nil
 }
 
+// PrivateFile returns the text of a file that has the plan's published keys, and no others.
+func (p Plan) PrivateFile() []byte {
+	text := fmt.Appendf(nil, "version: %d\nprivate_root: true\nkeys:\n", FileVersion)
+	for _, k := range p {
+		if k.Tag == 0 {
+			continue
+		}
+		text = fmt.Appendf(text, "  - tag: %d\n    algorithm: %d\n", k.Tag, k.Algorithm)
+		if nameSyntax.MatchString(k.Name) {
+			text = fmt.Appendf(text, "    name: %q\n", k.Name)
+		}
+		for step, date := range k.Dates {
+			if !date.IsZero() {
+				text = fmt.Appendf(text, "    %s: %s\n", Step(step).field(), date.UTC().Format(time.RFC3339))
+			}
+		}
+	}
+	return text
+}
+
 // Names reports whether the file has an entry for a key.
 func (f File) Names(tag uint16) bool {
 	return slices.ContainsFunc(f.Keys, func(e Entry) bool { return e.Tag == tag })
