@@ -71,7 +71,7 @@ test-long-runs:
 test-tools: node_modules/.package-lock.json
 	go run ./cmd/rollcall engine install || [ "$$CI" != true ]
 
-# Needs Linux and the Debian packages dnsperf, knot, nsd and tcpdump.
+# Needs Linux and the Debian packages dnsjit, dnsperf, knot, nsd and tcpdump.
 # make bench BENCH='-quick -only dns' makes a short run of one benchmark.
 bench: build
 	go build -o bin/ ./bench

@@ -29,9 +29,41 @@ const (
 	captureRuns        = 3
 )
 
+// bareParse has dnsjit read each query's question, and do nothing with it.
+const bareParse = `
+local object = require("dnsjit.core.objects")
+local input, layer = require("dnsjit.input.mmpcap").new(), require("dnsjit.filter.layer").new()
+local dns, question = require("dnsjit.core.object.dns").new(), require("dnsjit.core.object.dns.q").new()
+local labels = require("dnsjit.core.object.dns.label").new(127)
+input:open(arg[2])
+layer:producer(input)
+local produce, context = layer:produce()
+local queries = 0
+while true do
+	local packet = produce(context)
+	if packet == nil then break end
+	if packet.obj_type == object.PAYLOAD then
+		dns.obj_prev = packet
+		if dns:parse_header() == 0 and dns.qr == 0 and dns:parse_q(question, labels, 127) == 0 then queries = queries + 1 end
+	end
+end
+if queries ~= tonumber(arg[3]) then
+	io.stderr:write("it parsed ", queries, " queries")
+	os.exit(1)
+end
+`
+
 func benchCapture(ctx context.Context, e env) ([]row, error) {
 	tcpdump, err := subprocess.Find("tcpdump")
 	if err != nil {
+		return nil, err
+	}
+	dnsjit, err := subprocess.Find("dnsjit")
+	if err != nil {
+		return nil, err
+	}
+	script := filepath.Join(e.dir, "parse.lua")
+	if err := os.WriteFile(script, []byte(bareParse), 0o600); err != nil {
 		return nil, err
 	}
 	queries := sized(e, 1_000_000, 100_000)
@@ -42,11 +74,11 @@ func benchCapture(ctx context.Context, e env) ([]row, error) {
 		if err != nil {
 			return nil, err
 		}
-		if err := errors.Join(writeTraffic(f, i*queries, queries, queries/10, true), f.Close()); err != nil {
+		if err := errors.Join(writeTraffic(f, i*queries, queries, queries/10, true), f.Sync(), f.Close()); err != nil {
 			return nil, err
 		}
 	}
-	ours, theirs := time.Duration(1<<62), time.Duration(1<<62)
+	ours, theirs, bare := time.Duration(1<<62), time.Duration(1<<62), time.Duration(1<<62)
 	for range captureRuns {
 		one, err := e.report(ctx, nil, queries, files[0])
 		if err != nil {
@@ -63,11 +95,19 @@ func benchCapture(ctx context.Context, e env) ([]row, error) {
 		if err = errors.Join(err, f.Close()); err != nil {
 			return nil, err
 		}
-		ours, theirs = min(ours, one.cpu), min(theirs, printed.cpu)
+		parsed, err := measureRun(exec.CommandContext(ctx, dnsjit, script, files[0], fmt.Sprint(queries)))
+		if err != nil {
+			return nil, err
+		}
+		ours, theirs, bare = min(ours, one.cpu), min(theirs, printed.cpu), min(bare, parsed.cpu)
 	}
-	several, err := e.report(ctx, nil, captureFiles*queries, files...)
-	if err != nil {
-		return nil, err
+	several := cost{elapsed: 1 << 62}
+	for range captureRuns {
+		if one, err := e.report(ctx, nil, captureFiles*queries, files...); err != nil {
+			return nil, err
+		} else if one.elapsed < several.elapsed {
+			several = one
+		}
 	}
 	sources := sized(e, 10_000_000, 500_000)
 	r, w := io.Pipe()
@@ -81,6 +121,9 @@ func benchCapture(ctx context.Context, e env) ([]row, error) {
 	return []row{{
 		work: fmt.Sprintf("CPU for `capture report` on %d queries and their answers", queries), peer: "`tcpdump -nr` printing the queries (theirs ÷ ours)",
 		ours: seconds(ours), theirs: seconds(theirs), ratio: theirs.Seconds() / ours.Seconds(), must: atLeast(3),
+	}, {
+		work: "the same", peer: "dnsjit parsing their questions (ours ÷ theirs)",
+		ours: seconds(ours), theirs: seconds(bare), ratio: ours.Seconds() / bare.Seconds(), aim: atMost(3),
 	}, {
 		work: fmt.Sprintf("CPU for %d such files, on %d cores", captureFiles, runtime.NumCPU()), peer: "the time that they took",
 		ours: seconds(several.cpu), theirs: seconds(several.elapsed), ratio: several.cpu.Seconds() / several.elapsed.Seconds(), must: atLeast(1.5),

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"math/bits"
 	"math/rand/v2"
+	"runtime"
 	"unsafe"
 )
 
@@ -57,8 +58,23 @@ func (t *table[V]) weight() uint64 { return 1 << t.level }
 
 func (t *table[V]) sampled(key uint64) bool { return key&(t.weight()-1) == 0 }
 
-func (t *table[V]) find(key uint64) *slot[V] {
+func (t *table[V]) home(key uint64) uint64 {
 	i, _ := bits.Mul64(key*t.spread, uint64(len(t.slots)))
+	return i
+}
+
+// warm loads the slots that some items will need. Unlike look-ups, these loads do not
+// wait for each other.
+func (t *table[V]) warm(items []item) {
+	var sum uint64
+	for i := range items {
+		sum += t.slots[t.home(items[i].hash)].key
+	}
+	runtime.KeepAlive(sum)
+}
+
+func (t *table[V]) find(key uint64) *slot[V] {
+	i := t.home(key)
 	for t.slots[i].key != 0 && t.slots[i].key != key {
 		if i++; int(i) == len(t.slots) {
 			i = 0

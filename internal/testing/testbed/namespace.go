@@ -52,7 +52,7 @@ func runInside(t *testing.T, user []string) {
 	t.Helper()
 	testenv.Program(t, "ip")
 	unshare := testenv.Program(t, "unshare")
-	namespaces := append(user, "--net", "--mount", "--pid", "--kill-child", "--mount-proc")
+	namespaces := slices.Concat(user, []string{"--net", "--mount", "--pid", "--kill-child", "--mount-proc"})
 	if out, err := exec.CommandContext(t.Context(), unshare, append(namespaces, "true")...).CombinedOutput(); err != nil {
 		testenv.Missing(t, "cannot make user and network namespaces: %v: %s", err, out)
 	}
