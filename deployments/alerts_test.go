@@ -24,6 +24,7 @@ func TestAlertRules(t *testing.T) {
 
 // lateSeries appear only after a fault, so they are held to the code that makes them.
 var lateSeries = map[string]map[string]string{
+	"rollcall_dnskey_surges":                             {"../internal/analysis/alert/metrics.go": `"dnskey_surges"`},
 	`rollcall_collector_failures_total`:                  {"../collector/metrics.go": `"rollcall_collector_failures_total"`},
 	`rollcall_collector_batches_total{result!="stored"}`: {"../collector/metrics.go": `"rollcall_collector_batches_total"`, "../collector/collector.go": `"stored"`},
 	`rollcall_web_witnesses_total{result="lost"}`:        {"../web/metrics.go": `"witnesses_total"`, "../web/witness.go": `"lost"`},

@@ -76,6 +76,7 @@ func TestRefreshDoesNotReadHistory(t *testing.T) {
 	const history = 100_000
 	fillDay(t, s, history)
 	write(t, s, readyVisit())
+	write(t, s, captured("ams", 1, counted(0, staleSource, event.TrafficDNSKEY, 1)))
 	for _, r := range s.Rollups.Rollups {
 		if r.Form != rollup.Sliced || r.Parent != nil {
 			continue
