@@ -11,6 +11,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/testing/testbed"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
@@ -56,7 +57,6 @@ func TestBeaconInChromium(t *testing.T) {
 			{nil, "unaffected", "unsigned"},
 		} {
 			t.Run(c.verdict, func(t *testing.T) {
-				// Knot Resolver knows every algorithm that the beacon may be given.
 				browser := bed.StartBrowser(t, bed.StartResolver(t, testbed.ResolverConfig{Software: testbed.Knot, Anchors: c.anchors}))
 				eachRelease(t, "beacon.js", func(t *testing.T, release string) {
 					// On HTTPS every fetch fails, and the verdict rests on the server's witnesses.
@@ -98,14 +98,18 @@ func expectVisit(t *testing.T, d *testbed.Deployment, verdict, algorithm string,
 		var got struct {
 			Verdict, Reason string
 			Outcomes        map[string]string
-			Algorithms      []struct{ Valid, Bogus, Result string }
+			Algorithms      []struct{ Test, Valid, Bogus, Result string }
 		}
 		if err := d.GetJSON(t.Context(), "/api/v1/visits/"+id, &got); err != nil {
 			return err
 		}
 		if len(got.Algorithms) == 1 {
-			pair := got.Algorithms[0]
-			if got.Verdict == verdict && pair.Result == algorithm {
+			pair, want := got.Algorithms[0], algorithm
+			// The beacon is given one test at random, and Knot Resolver passes all but this.
+			if pair.Test == algotest.MLDSA44.String() {
+				want = "unsigned"
+			}
+			if got.Verdict == verdict && pair.Result == want {
 				return nil
 			}
 			if got.Reason == "timeout" || got.Outcomes["control"] == "timeout" || pair.Valid == "timeout" || pair.Bogus == "timeout" {
