@@ -227,6 +227,9 @@ func FuzzParseTarget(f *testing.F) {
 	for text, want := range map[string]string{
 		"192.0.2.1": "udp 192.0.2.1 53", "::1": "udp ::1 53", "[fe80::1%lo]:5353": "udp fe80::1%lo 5353", "TCP://[::1]": "tcp ::1 53",
 		"tls://dns.example": "tls dns.example 853", "tls://[::1]:8853#dns.example": "tls ::1 8853", "https://dns.example": "https dns.example 443",
+		"192.0.2.1#53": "udp 192.0.2.1 53", "192.0.2.1@5353": "udp 192.0.2.1 5353", "::1#5353": "udp ::1 5353", "tcp://[::1]@54": "tcp ::1 54",
+		"tls://::1@8853#dns.example": "tls ::1 8853", "https://dns.example{?dns}": "https dns.example 443",
+		"192.0.2.1#": "", "192.0.2.1:53#53": "", "192.0.2.1@853#dns.example": "",
 		"": "", "dns.example": "", "192.0.2.1:0": "", "192.0.2.1:65536": "", "quic://192.0.2.1": "", "https://": "", "tls://a b": "",
 	} {
 		f.Add(text)

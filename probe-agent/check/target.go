@@ -36,7 +36,8 @@ func At(address netip.AddrPort) Target {
 }
 
 // ParseTarget reads IP[:PORT], tcp://IP[:PORT], tls://HOST[:PORT][#NAME] or
-// https://HOST[:PORT][/PATH].
+// https://HOST[:PORT][/PATH]. A port may also follow @, as in Unbound, or in plain DNS
+// #, as in dnsmasq and dig. A URL may end in the template {?dns} (RFC 8484 section 3).
 func ParseTarget(text string) (Target, error) {
 	t := Target{text: strings.TrimSpace(text), scheme: "udp"}
 	rest := t.text
@@ -57,6 +58,9 @@ func ParseTarget(text string) (Target, error) {
 	default:
 		err = errors.New("use IP[:PORT], tcp://, tls:// or https://")
 	}
+	if err == nil && strings.ContainsAny(t.text, " \t") {
+		err = errors.New("it has more than an address in it")
+	}
 	if err != nil {
 		return Target{}, fmt.Errorf("resolver %.80q: %w", text, err)
 	}
@@ -66,20 +70,32 @@ func ParseTarget(text string) (Target, error) {
 func (t *Target) setHost(text, defaultPort string) error {
 	text = strings.TrimSuffix(text, "/")
 	var err error
-	if t.host, t.port, err = net.SplitHostPort(text); err != nil {
-		t.host, t.port = strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"), defaultPort
+	if i := strings.IndexAny(text, "#@"); i >= 0 {
+		t.host, t.port = unbracket(text[:i]), text[i+1:]
+	} else if t.host, t.port, err = net.SplitHostPort(text); err != nil {
+		t.host, t.port = unbracket(text), defaultPort
 	}
-	if port, err := strconv.ParseUint(t.port, 10, 16); err != nil || port == 0 {
+	port, err := strconv.ParseUint(t.port, 10, 16)
+	switch {
+	case strings.Contains(text, "#") && strings.ContainsAny(t.port, ".#"):
+		return errors.New("a certificate's name needs tls:// before the address")
+	case err != nil || port == 0:
 		return errors.New("a port is a number from 1 to 65535")
+	case strings.ContainsAny(t.host, ",;|"): // an IPv6 zone would take any text
+		return errors.New("it has more than an address in it")
 	}
+	t.port = strconv.FormatUint(port, 10)
 	if !t.Addr().IsValid() && !isHostName(strings.TrimSuffix(t.host, ".")) {
 		return errors.New("it has no IP address or host name")
 	}
 	return nil
 }
 
+func unbracket(host string) string { return strings.TrimSuffix(strings.TrimPrefix(host, "["), "]") }
+
 func (t *Target) setURL() error {
-	u, err := url.Parse(t.text)
+	// A query that is posted expands the template with no variables (RFC 8484 section 4.1).
+	u, err := url.Parse(strings.TrimSuffix(strings.TrimSuffix(t.text, "{?dns}"), "{&dns}"))
 	if err != nil {
 		return errors.Unwrap(err) // the outer error repeats the text
 	}
@@ -90,6 +106,25 @@ func (t *Target) setURL() error {
 
 // String returns the target as it was written.
 func (t Target) String() string { return t.text }
+
+// Canonical returns one spelling for all the ways to write a target. It has no password.
+func (t Target) Canonical() string {
+	host := strings.ToLower(strings.TrimSuffix(t.host, "."))
+	if address := t.Addr(); address.IsValid() {
+		host = address.Unmap().String()
+	}
+	switch server := net.JoinHostPort(host, t.port); {
+	case t.scheme == "udp" && t.port == dnsPort:
+		return host
+	case t.scheme == "udp":
+		return server
+	case t.scheme == "https":
+		u, _ := url.Parse(t.url) // it has been parsed before
+		return "https://" + server + u.RequestURI()
+	default:
+		return strings.TrimSuffix(t.scheme+"://"+server+"#"+t.serverName, "#")
+	}
+}
 
 // Addr returns the target's IP address, which is not valid if it has a host name.
 func (t Target) Addr() netip.Addr {
