@@ -3,13 +3,11 @@ package e2e
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
+	"encoding/xml"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
@@ -19,63 +17,23 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 )
 
-// servedLab is a running "rollcall lab serve", and its lab.json.
-type servedLab struct {
-	*testbed.Process `json:"-"`
-
-	Dir       string
-	KeyTag    uint16 `json:"key_tag"`
-	Resolvers []struct {
-		Name, Address string
-		Command       []string
-	}
-}
-
-func inServedLab(t *testing.T, body func(t *testing.T, l *servedLab), flags ...string) {
+// asResolverDeveloper gives body a lab folder whose path is short enough for a socket,
+// and needs quoting. It is the default one of "lab serve".
+func asResolverDeveloper(t *testing.T, body func(t *testing.T, dir string), programs ...string) {
 	t.Helper()
 	t.Parallel()
-	testbed.Binary(t, "rollcall")
+	path := []string{filepath.Dir(testbed.Binary(t, "rollcall")), os.Getenv("PATH")}
+	for _, name := range append(programs, "ip") {
+		path = append(path, filepath.Dir(testenv.Program(t, name)))
+	}
 	testbed.Run(t, func(t *testing.T, _ *testbed.Bed) {
-		// The default folder, at a path that is short enough for a socket and needs quoting.
 		cache, err := os.MkdirTemp("", "a b")
 		check(t, err)
 		t.Cleanup(func() { _ = os.RemoveAll(cache) })
 		check(t, os.Setenv("XDG_CACHE_HOME", cache))
-		l := &servedLab{Dir: filepath.Join(cache, "rollcall", "lab-serve")}
-		l.Process = testbed.Start(t, exec.Command(testbed.Binary(t, "rollcall"), append([]string{"lab", "serve"}, flags...)...))
-		l.Await(t, l.read)
-		body(t, l)
-		if check(t, l.Stop()); l.read() == nil {
-			t.Error("lab.json outlived the lab, so a script could take it for the next one's")
-		}
+		check(t, os.Setenv("PATH", strings.Join(path, ":")))
+		body(t, filepath.Join(cache, "rollcall", "lab-serve"))
 	})
-}
-
-func (l *servedLab) read() error {
-	data, err := os.ReadFile(filepath.Join(l.Dir, "lab.json"))
-	if err != nil {
-		return err
-	}
-	return json.Unmarshal(data, l)
-}
-
-// start runs a command that the lab gave, with more arguments.
-func (l *servedLab) start(t *testing.T, command []string, more ...string) {
-	t.Helper()
-	program := testbed.Binary(t, "rollcall")
-	if command[0] != "rollcall" {
-		program = testenv.Program(t, command[0])
-	}
-	testbed.Start(t, exec.Command(program, slices.Concat(command[1:], more)...))
-}
-
-// variant starts the nth altered copy of the reference resolver, and returns its address.
-func (l *servedLab) variant(t *testing.T, n int, flags ...string) string {
-	t.Helper()
-	address := fmt.Sprintf("127.0.0.1:%d", 5400+n)
-	own := []string{"--listen", address, "--source", fmt.Sprintf("127.54.0.%d", n), "--state", t.TempDir()}
-	l.start(t, l.Resolvers[3].Command, append(own, flags...)...)
-	return address
 }
 
 func rollcallLab(t *testing.T, wantExit int, args ...string) (stdout []byte, stderr string) {
@@ -85,38 +43,48 @@ func rollcallLab(t *testing.T, wantExit int, args ...string) (stdout []byte, std
 	cmd.Stderr = &errs
 	stdout, err := cmd.Output()
 	if cmd.ProcessState.ExitCode() != wantExit {
-		t.Errorf("lab %v: %v, want exit status %d\n%s%s", args, err, wantExit, stdout, &errs)
+		t.Errorf("lab %v: %v, want exit status %d\n%s%s", args, err, wantExit, stdout, errs.Bytes()[max(0, errs.Len()-8<<10):])
 	}
 	return stdout, errs.String()
 }
 
-// anyResult is for a check whose result depends on the timing.
-const anyResult = "any"
+// standing is whether a resolver passes, and its results other than "pass".
+type standing struct {
+	Passed bool
+	Checks checkResults
+}
 
-// certify checks the results other than "pass" that each resolver gets.
-func certify(t *testing.T, wantExit int, want map[string]map[string]string) {
+type checkResults = map[string]string
+
+// certify runs a script that starts the resolvers in want, and returns what was logged.
+func certify(t *testing.T, script string, want map[string]standing, flags ...string) (stderr string) {
 	t.Helper()
-	args := []string{"certify", "--json"}
-	for address := range want {
-		args = append(args, "--resolver", address)
+	junit := filepath.Join(t.TempDir(), "junit.xml")
+	args, wantExit := append([]string{"certify", "--json", "--junit", junit}, flags...), 0
+	for address, s := range want {
+		if args = append(args, "--resolver", address); !s.Passed {
+			wantExit = 1
+		}
 	}
-	out, _ := rollcallLab(t, wantExit, args...)
+	out, stderr := rollcallLab(t, wantExit, append(args, "--", "sh", "-ec", script+"\nwait")...)
 	var answer struct {
 		Resolvers []struct {
 			Address string
-			Checks  []struct{ Name, Result, Detail string }
+			Passed  bool
+			Checks  []struct {
+				Name, Result, Detail string
+				Blocking             bool
+			}
 		}
 	}
 	check(t, json.Unmarshal(out, &answer))
-	got := map[string]map[string]string{}
+	got, cases := map[string]standing{}, map[string]string{}
 	for _, r := range answer.Resolvers {
-		got[r.Address] = map[string]string{}
+		got[r.Address] = standing{r.Passed, checkResults{}}
 		for _, c := range r.Checks {
-			if want[r.Address][c.Name] == anyResult {
-				c.Result = anyResult
-			}
+			cases[r.Address+" "+c.Name] = fmt.Sprint(c.Blocking, !c.Blocking && c.Result != "pass")
 			if c.Result != "pass" {
-				got[r.Address][c.Name] = c.Result
+				got[r.Address].Checks[c.Name] = c.Result
 				t.Logf("%s: %s: %s: %s", r.Address, c.Name, c.Result, c.Detail)
 			}
 		}
@@ -124,113 +92,128 @@ func certify(t *testing.T, wantExit int, want map[string]map[string]string) {
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("checks that did not pass (-want +got):\n%s", diff)
 	}
+	if diff := cmp.Diff(cases, junitCases(t, junit)); diff != "" {
+		t.Errorf("failed and skipped cases (-JSON +JUnit):\n%s", diff)
+	}
+	return stderr
 }
 
-func withoutSentinel(results map[string]string) map[string]string {
-	results["is-ta"], results["not-ta"] = "unseen", "unseen"
-	for name := range strings.FieldsSeq("aaaa cd other-types padding leftmost case pending accepted revoked") {
-		results["sentinel-"+name] = "unseen"
+// junitCases says of each case whether it failed, and whether it was skipped.
+func junitCases(t *testing.T, path string) map[string]string {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	check(t, err)
+	var file struct {
+		Suites []struct {
+			Name  string `xml:"name,attr"`
+			Cases []struct {
+				Name    string    `xml:"name,attr"`
+				Failure *struct{} `xml:"failure"`
+				Error   *struct{} `xml:"error"`
+				Skipped *struct{} `xml:"skipped"`
+			} `xml:"testcase"`
+		} `xml:"testsuite"`
 	}
-	return results
+	check(t, xml.Unmarshal(data, &file))
+	cases := map[string]string{}
+	for _, s := range file.Suites {
+		for _, c := range s.Cases {
+			cases[s.Name+" "+c.Name] = fmt.Sprint(c.Failure != nil || c.Error != nil, c.Skipped != nil)
+		}
+	}
+	return cases
 }
 
 func TestCertifyWithTheLabsOwnSettings(t *testing.T) {
 	testenv.Slow(t, "it waits for resolvers' hold-down timers")
-	inServedLab(t, func(t *testing.T, l *servedLab) {
-		want := map[string]map[string]string{}
-		for _, r := range l.Resolvers {
-			l.start(t, r.Command)
-			want[r.Address] = map[string]string{}
-		}
-		// Knot Resolver 5 acts on the REVOKE bit without looking for the key's own signature.
-		want[l.Resolvers[2].Address]["unsigned-revocation"] = "fail"
-		certify(t, 1, want)
+	asResolverDeveloper(t, func(t *testing.T, dir string) {
+		const script = `cd "{dir}"; cp root.ds first.ds; for program in unbound named kresd rollcall; do sh $program.sh & done`
+		log := certify(t, script, map[string]standing{
+			"127.0.0.1:5301": {true, checkResults{}}, "127.0.0.1:5302": {true, checkResults{}}, "127.0.0.1:5304": {true, checkResults{}},
+			// Knot Resolver 5 acts on the REVOKE bit without looking for the key's own signature.
+			"127.0.0.1:5303": {true, checkResults{"unsigned-revocation": "fail"}},
+		}, "--dir", dir, "--strict", "--expect-fail", "unsigned-revocation@127.0.0.1:5303")
 
-		for _, signal := range []string{"from=127.53.1.1 kind=key-tag-query", "from=127.53.1.4 kind=dau"} {
-			if !strings.Contains(l.Output(), signal) {
-				t.Errorf("the lab did not log the signal %q", signal)
+		for _, signal := range []string{`"from":"127.53.1.1","kind":"key-tag-query"`, `"from":"127.53.1.4","kind":"dau"`} {
+			if !strings.Contains(log, signal) {
+				t.Errorf("the lab did not log the signal %s", signal)
 			}
 		}
-		before := l.KeyTag
-		if check(t, l.read()); l.KeyTag == before {
-			t.Errorf("the files still name key %d after the rollover", before)
-		}
-	})
+		newAnchor(t, dir)
+	}, "unbound", "named", "kresd")
 }
 
-// altered starts the nth copy of a program from the lab's settings, with a line added
-// after another, and returns its address.
-func (l *servedLab) altered(t *testing.T, program, n int, after, line string) string {
+// newAnchor returns the lab's anchor, which must differ from the copy made at the start.
+func newAnchor(t *testing.T, dir string) string {
 	t.Helper()
-	command := slices.Clone(l.Resolvers[program].Command)
-	file := &command[len(command)-1]
-	text, err := os.ReadFile(*file)
+	first, err := os.ReadFile(filepath.Join(dir, "first.ds"))
 	check(t, err)
-	state := regexp.MustCompile(`directory:? "([^"]+)"`).FindSubmatch(text)[1]
-	own := t.TempDir()
-	check(t, os.CopyFS(own, os.DirFS(string(state))))
-	*file = testbed.WriteFile(t, "altered.conf", strings.NewReplacer(
-		string(state), own, fmt.Sprint(" ", 5301+program), fmt.Sprint(" ", 5400+n), fmt.Sprint("@", 5301+program), fmt.Sprint("@", 5400+n),
-		fmt.Sprint("127.53.1.", 1+program), fmt.Sprint("127.54.0.", n), after, after+"\n"+line,
-	).Replace(string(text)))
-	l.start(t, command)
-	return fmt.Sprintf("127.0.0.1:%d", 5400+n)
+	last, err := os.ReadFile(filepath.Join(dir, "root.ds"))
+	if check(t, err); bytes.Equal(first, last) {
+		t.Errorf("the files still have this anchor after the rollover: %s", last)
+	}
+	return string(last)
 }
+
+// containers starts each resolver in a network of its own, at 10.53.0.N on the bridge.
+// Each has a copy of the lab's folder, in which a line may be added after another.
+const containers = `
+contain() {
+  copy="$ROLLCALL_LAB_DIR.$1"
+  cp -R "$ROLLCALL_LAB_DIR" "$copy"
+  sed -i "s|$ROLLCALL_LAB_DIR|$copy|g" "$copy"/*.conf "$copy"/*.sh
+  [ -z "$3" ] || sed -i "/^$3/a $4" "$copy/$2.conf"
+  unshare --net sh -ec 'until ip address add "$0/24" dev eth0 2>/dev/null; do sleep 0.1; done
+    ip link set eth0 up; ip link set lo up; exec sh "$1"' "10.53.0.$1" "$copy/$2.sh" &
+  while [ "$(readlink /proc/$!/ns/net)" = "$(readlink /proc/$$/ns/net)" ]; do sleep 0.05; done
+  ip link add name "veth$1" up master bridge0 type veth peer name eth0 netns $!
+}
+cp "{dir}/root.ds" "{dir}/first.ds"
+contain 11 unbound; contain 12 named; contain 13 kresd; contain 14 rollcall
+contain 21 unbound server: 'do-tcp: no'
+contain 22 named options 'disable-algorithms "." { ECDSAP256SHA256; };'
+contain 23 unbound server: 'root-key-sentinel: no'`
 
 func TestCertifyTheAlgorithmRollover(t *testing.T) {
 	testenv.Slow(t, "it waits for resolvers' hold-down timers")
-	inServedLab(t, func(t *testing.T, l *servedLab) {
-		want := map[string]map[string]string{
-			l.altered(t, 0, 1, "server:", "do-tcp: no"): {
+	asResolverDeveloper(t, func(t *testing.T, dir string) {
+		if out, err := exec.Command("sh", "-ec", "ip link add name bridge0 up type bridge; ip address add 10.53.0.1/24 dev bridge0").CombinedOutput(); err != nil {
+			testenv.Missing(t, "cannot make a bridge: %v: %s", err, out)
+		}
+		// Nothing fails without the sentinel, so only --strict keeps that resolver from passing.
+		withoutSentinel := checkResults{"is-ta": "unseen", "not-ta": "unseen", "add-hold-down": "unseen"}
+		for name := range strings.FieldsSeq("aaaa cd other-types padding leftmost case pending accepted revoked") {
+			withoutSentinel["sentinel-"+name] = "unseen"
+		}
+		certify(t, containers, map[string]standing{
+			"10.53.0.11:5301": {true, checkResults{}}, "10.53.0.12:5302": {true, checkResults{}},
+			"10.53.0.13:5303": {true, checkResults{}}, "10.53.0.14:5304": {true, checkResults{}},
+			"10.53.0.21:5301": {false, checkResults{
 				"large-keys": "fail", "double-signing": "unseen", "new-algorithm": "unseen", "survives-roll": "unseen", "sentinel-revoked": "unseen",
-			},
-			l.altered(t, 1, 2, "options {", `disable-algorithms "." { ECDSAP256SHA256; };`): {"new-algorithm": "fail", "survives-roll": "unseen"},
+			}},
+			"10.53.0.22:5302": {false, checkResults{"new-algorithm": "fail", "survives-roll": "unseen"}},
+			"10.53.0.23:5301": {false, withoutSentinel},
+		}, "--dir", dir, "--rollover", "algorithm", "--listen", "10.53.0.1", "--hold-down", "10s", "--strict")
+		if anchor := newAnchor(t, dir); !strings.Contains(anchor, " 8 2 ") {
+			t.Errorf("the lab does not start again from an RSA key: %s", anchor)
 		}
-		for _, r := range l.Resolvers {
-			l.start(t, r.Command)
-			want[r.Address] = map[string]string{}
-		}
-		certify(t, 1, want)
-		anchor, err := os.ReadFile(filepath.Join(l.Dir, "root.ds"))
-		before := l.KeyTag
-		if check(t, errors.Join(err, l.read())); l.KeyTag == before || !strings.Contains(string(anchor), fmt.Sprint(l.KeyTag, " 8 2 ")) {
-			t.Errorf("the lab does not start again from a new RSA key: %s", anchor)
-		}
-	}, "--rollover", "algorithm")
+	}, "unbound", "named", "kresd")
 }
 
 func TestCertifyFindsAHoldDownThatIsNotKept(t *testing.T) {
 	testenv.Slow(t, "it waits for resolvers' hold-down timers")
-	inServedLab(t, func(t *testing.T, l *servedLab) {
-		certify(t, 1, map[string]map[string]string{
-			l.variant(t, 1, "--add-hold-down", "1ms"): {"add-hold-down": "fail", "hold-down-reset": "unseen", "sentinel-pending": anyResult},
-			l.variant(t, 2, "--add-hold-down", "1ms", "--no-sentinel"): withoutSentinel(map[string]string{
-				"add-hold-down": "fail", "hold-down-reset": "unseen",
-			}),
-			l.variant(t, 3, "--no-sentinel"): withoutSentinel(map[string]string{}),
-		})
-	})
+	asResolverDeveloper(t, func(t *testing.T, _ string) {
+		const script = `
+start() {
+  n=$1; shift
+  rollcall resolver --listen 127.0.0.1:540$n --source 127.54.0.$n --root-hints {hints} --anchors {anchors} --state {state}/$n --min-refresh 1s "$@" &
 }
-
-func TestLabRefusals(t *testing.T) {
-	testenv.Slow(t, "it waits for a resolver that never answers")
-	inServedLab(t, func(t *testing.T, l *servedLab) {
-		foreign := filepath.Dir(testbed.WriteFile(t, "unbound.conf", "server:\n"))
-		stale := l.variant(t, 1, "--root-hints", testbed.WriteFile(t, "hints", ". NS a.lab.\na.lab. A 127.53.0.2\n"))
-		for cause, args := range map[string][]string{
-			"already running":          {"serve"},
-			"not a lab's":              {"serve", "--dir", foreign},
-			"unshare -rn":              {"serve", "--dir", t.TempDir()},
-			"without quotes":           {"serve", "--dir", filepath.Join(t.TempDir(), `"`)},
-			"whole seconds":            {"serve", "--hold-down", "1s"},
-			"must be ksk or algorithm": {"serve", "--rollover", "zsk"},
-			"no lab is running":        {"certify", "--resolver", stale, "--dir", t.TempDir()},
-			"with the lab's files":     {"certify", "--resolver", stale},
-			"no resolver answers at":   {"certify", "--resolver", "127.0.0.1:5301"},
-		} {
-			if _, stderr := rollcallLab(t, 2, args...); !strings.Contains(stderr, cause) {
-				t.Errorf("lab %v said %q, want %q", args, stderr, cause)
-			}
-		}
+start 1 --add-hold-down 1ms
+start 2 --add-hold-down 1ms --no-sentinel
+start 3 --add-hold-down "$ROLLCALL_LAB_HOLD_DOWN"s --no-sentinel`
+		early := checkResults{"add-hold-down": "fail", "hold-down-reset": "unseen"}
+		certify(t, script, map[string]standing{
+			"127.0.0.1:5401": {false, early}, "127.0.0.1:5402": {false, early}, "127.0.0.1:5403": {true, checkResults{}},
+		}, "--only", "*hold-down*,key-accepted")
 	})
 }

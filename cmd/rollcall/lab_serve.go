@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"time"
@@ -29,14 +30,11 @@ lab and the resolver in a network namespace, as in the example.`,
 		Args: cobra.NoArgs,
 	}
 	var cfg lab.ServeConfig
-	servedLabFlag(cmd, &cfg.Dir)
-	cmd.Flags().DurationVar(&cfg.HoldDown, "hold-down", 15*time.Second, "the hold-down time, in place of RFC 5011's 30 days")
-	cmd.Flags().StringVar(&cfg.Rollover, "rollover", "", "the `kind` that 'lab certify' plays: ksk (the default), or algorithm for RSA to ECDSA")
-	_ = cmd.RegisterFlagCompletionFunc("rollover", cobra.FixedCompletions([]string{"ksk", "algorithm"}, cobra.ShellCompDirectiveNoFileComp))
+	servedLabFlags(cmd, &cfg)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		defer outliveTerminal(cmd)()
-		if cfg.HoldDown == 0 { // which the lab would take for its default
-			return errors.New("--hold-down cannot be 0")
+		if cfg.HoldDown == 0 {
+			return errZeroHoldDown
 		}
 		if cfg.Dir, err = servedLabDir(cfg.Dir); err != nil {
 			return err
@@ -50,9 +48,17 @@ lab and the resolver in a network namespace, as in the example.`,
 	return cmd
 }
 
-func servedLabFlag(cmd *cobra.Command, dir *string) {
-	cmd.Flags().StringVar(dir, "dir", "", "the lab's `folder` (default: rollcall/lab-serve in your cache folder)")
+// errZeroHoldDown is needed because the lab would take 0 for its default.
+var errZeroHoldDown = errors.New("--hold-down cannot be 0")
+
+func servedLabFlags(cmd *cobra.Command, cfg *lab.ServeConfig) {
+	flags := cmd.Flags()
+	flags.StringVar(&cfg.Dir, "dir", "", "the lab's `folder` (default: rollcall/lab-serve in your cache folder)")
+	flags.DurationVar(&cfg.HoldDown, "hold-down", 15*time.Second, "the hold-down time, in place of RFC 5011's 30 days")
+	flags.StringVar(&cfg.Rollover, "rollover", "", "the `kind` of rollover: ksk (the default), or algorithm for RSA to ECDSA")
+	flags.TextVar(&cfg.Listen, "listen", netip.Addr{}, "serve on port 53 of this `IP` address, for a resolver in another container")
 	_ = cmd.MarkFlagDirname("dir")
+	_ = cmd.RegisterFlagCompletionFunc("rollover", cobra.FixedCompletions([]string{"ksk", "algorithm"}, cobra.ShellCompDirectiveNoFileComp))
 }
 
 // servedLabDir lets "lab serve" and "lab certify" meet from any working directory.
@@ -69,14 +75,20 @@ func servedLabDir(dir string) (string, error) {
 
 func printLabSetup(out *cli.Text, setup lab.Setup, ownDir bool) {
 	out.Linef("The lab's root is signed by key %d, and its test zone is %s. Ctrl-C stops it.", setup.KeyTag, setup.Zone)
-	out.Linef("Start a resolver in this network namespace:")
+	address := setup.Resolvers[0].Address.String()
+	if at := setup.Resolvers[0].Address; at.Addr().IsUnspecified() {
+		address = fmt.Sprint("ITS-ADDRESS:", at.Port())
+		out.Linef("Start a resolver in a container that has this folder at the same path:")
+	} else {
+		out.Linef("Start a resolver in this network namespace:")
+	}
 	for _, r := range setup.Resolvers {
 		out.Linef("\n%s, on %s\n  %s", r.Name, r.Address, r.Shell())
 	}
 	out.Linef("\nAny other needs a hold-down of %d s, a DNSKEY refresh each second, and these files:", setup.HoldDownSeconds)
 	out.Linef("  %s\n  %s", setup.RootHints, setup.Anchors)
 	certify := setup.Resolvers[0]
-	certify.Command = []string{"rollcall", "lab", "certify", "--resolver", certify.Address.String()}
+	certify.Command = []string{"rollcall", "lab", "certify", "--resolver", address}
 	if ownDir {
 		certify.Command = append(certify.Command, "--dir", setup.Dir)
 	}

@@ -1,9 +1,9 @@
 package lab
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
+	"net/netip"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/resolverlab/lab/internal/live"
@@ -26,14 +26,13 @@ type ServeConfig struct {
 	Ready func(Setup) error
 	// Log gets the RFC 8145 and RFC 6975 signals that the root sees. It may be nil.
 	Log *slog.Logger
+	// Listen, if set, is the one IPv4 address on which all three zones are served, for a
+	// resolver in another container or on another host.
+	Listen netip.Addr
 }
 
-// Serve runs a root, lab. and a test zone on port 53 of three loopback addresses,
-// until ctx ends.
+// Serve runs a root, lab. and a test zone on port 53 of three loopback addresses or of
+// cfg.Listen, until ctx ends.
 func Serve(ctx context.Context, cfg ServeConfig) error {
-	if cfg.Ready == nil {
-		cfg.Ready = func(Setup) error { return nil }
-	}
-	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
 	return live.Serve(ctx, live.Config(cfg))
 }

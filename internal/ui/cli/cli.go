@@ -26,6 +26,12 @@ const (
 // ErrBadNews ends a command that did its job and has printed a bad answer.
 var ErrBadNews = errors.New("bad news")
 
+// Status ends a command with an exit code of another convention, such as Nagios's. The
+// command has printed all that there is to say.
+type Status int
+
+func (s Status) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
+
 // version is set by the linker in a release build.
 var version string
 
@@ -61,9 +67,11 @@ func Run(ctx context.Context, root *cobra.Command, args []string, stdout, stderr
 	root.SetErr(stderr)
 
 	cmd, err := root.ExecuteContextC(ctx)
-	switch {
+	switch status, own := errors.AsType[Status](err); {
 	case err == nil:
 		return ExitFine
+	case own:
+		return int(status)
 	case errors.Is(err, ErrBadNews):
 		return ExitBadNews
 	}

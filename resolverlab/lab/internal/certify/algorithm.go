@@ -13,24 +13,28 @@ import (
 // failure says what that root would do to the resolver.
 func (r *rollover) algorithmPhases() []phase {
 	both := root.Keyset{Signers: []string{r.next, r.ecdsa}}
+	follow := func(ctx context.Context, s *subject) { s.follows(ctx) }
 	return []phase{
-		{"The old RSA key signs alone", signedBy(r.old), r.atRest},
-		{"A new RSA key is published", signedBy(r.old, r.next), r.published},
-		{"The hold-down runs out", signedBy(r.old, r.next), r.holdDownEnds},
-		{"The new RSA key signs", signedBy(r.next, r.old), r.nextSigns},
-		{"The old key is revoked, in an answer of 1,425 bytes", root.Keyset{Signers: []string{r.next}, Revoked: []string{r.old}}, r.largeRevocation},
-		{"The old key is removed", signedBy(r.next), func(ctx context.Context, s *subject) { s.follows(ctx) }},
-		{"RSA and ECDSA both sign, for a hold-down", both, r.doubleSigned},
-		{"ECDSA signs alone", signedBy(r.ecdsa, r.next), r.ecdsaSigns},
-		{"The RSA key is revoked", root.Keyset{Signers: []string{r.ecdsa}, Revoked: []string{r.next}}, func(ctx context.Context, s *subject) { s.follows(ctx) }},
-		{"The ECDSA key is left alone", signedBy(r.ecdsa), r.removed},
+		{"The old RSA key signs alone", signedBy(r.old), r.atRest, settledAtRest},
+		{"A new RSA key is published", signedBy(r.old, r.next), r.published, settles(sentinelPending)},
+		{"The hold-down runs out", signedBy(r.old, r.next), r.holdDownEnds, settles(addHoldDown)},
+		{"The new RSA key signs", signedBy(r.next, r.old), r.nextSigns, settles(keyAccepted)},
+		{
+			"The old key is revoked, in an answer of 1,425 bytes",
+			root.Keyset{Signers: []string{r.next}, Revoked: []string{r.old}}, r.largeRevocation, settles(largeKeys, sentinelRevoked),
+		},
+		{"The old key is removed", signedBy(r.next), follow, nil},
+		{"RSA and ECDSA both sign, for a hold-down", both, r.doubleSigned, settles(doubleSigning)},
+		{"ECDSA signs alone", signedBy(r.ecdsa, r.next), r.ecdsaSigns, settles(newAlgorithm, sentinelAccepted)},
+		{"The RSA key is revoked", root.Keyset{Signers: []string{r.ecdsa}, Revoked: []string{r.next}}, follow, nil},
+		{"The ECDSA key is left alone", signedBy(r.ecdsa), r.removed, nil},
 	}
 }
 
-// checked lists the behaviours that this kind of rollover can show.
-func (r *rollover) checked() (all []behaviour) {
+// checked lists the behaviours that a kind of rollover can show.
+func checked(changesAlgorithm bool) (all []behaviour) {
 	omitted := []behaviour{largeKeys, doubleSigning, newAlgorithm}
-	if r.lab.ChangesAlgorithm() {
+	if changesAlgorithm {
 		omitted = []behaviour{unvalidatedKey, holdDownReset, missingKey, unsignedRevocation, revokedKey}
 	}
 	for b := range behaviour(len(behaviours)) {

@@ -3,8 +3,8 @@
 package certify
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -40,22 +40,33 @@ type Lab interface {
 	Exchange(ctx context.Context, query *dns.Msg, resolver netip.AddrPort) *dns.Msg
 }
 
-// Run takes resolvers through one rollover together, and tells progress of each phase.
-// It returns the key that the rollover left as the anchor, even with an error.
-func Run(ctx context.Context, lab Lab, resolvers []netip.AddrPort, progress func(string)) (reports []Report, anchor string, err error) {
+// Trial is what one run is asked for.
+type Trial struct {
+	Resolvers []netip.AddrPort `json:"resolvers"`
+	// Wait is how long a resolver may take to start answering. Zero means 10 seconds.
+	Wait time.Duration `json:"wait,omitempty"`
+	Criteria
+	// Progress is told of each phase as it begins.
+	Progress func(phase string) `json:"-"`
+}
+
+// Run takes resolvers through one rollover together, as far as the chosen checks need.
+// Its reports are for [Criteria.Judge]. It returns the key that the rollover left as the
+// anchor, even with an error.
+func Run(ctx context.Context, lab Lab, trial Trial) (reports []Report, anchor string, err error) {
 	r := &rollover{lab: lab, old: lab.Anchor(), anchor: lab.Anchor()}
-	if err := r.prepare(ctx, resolvers); err != nil {
+	if err := r.prepare(ctx, trial); err != nil {
 		return nil, r.anchor, err
 	}
 	phases := r.phases()
 	if lab.ChangesAlgorithm() {
 		phases = r.algorithmPhases()
 	}
-	for _, p := range phases {
+	for _, p := range trial.needed(phases, checked(lab.ChangesAlgorithm())) {
 		if len(r.active()) == 0 {
 			break
 		}
-		progress(p.title)
+		trial.Progress(p.title)
 		if err := lab.Replace(p.keyset); err != nil {
 			return nil, r.anchor, err
 		}
@@ -70,18 +81,18 @@ func Run(ctx context.Context, lab Lab, resolvers []netip.AddrPort, progress func
 		}
 	}
 	for _, s := range r.subjects {
-		reports = append(reports, s.report(r.checked()))
+		reports = append(reports, s.report(checked(lab.ChangesAlgorithm())))
 	}
 	return reports, r.anchor, nil
 }
 
-func (r *rollover) prepare(ctx context.Context, resolvers []netip.AddrPort) (err error) {
-	if len(resolvers) == 0 {
-		return errors.New("there is no resolver to certify")
+func (r *rollover) prepare(ctx context.Context, trial Trial) (err error) {
+	if err := trial.Validate(r.lab.ChangesAlgorithm(), trial.Resolvers); err != nil {
+		return err
 	}
-	for _, address := range resolvers {
+	for _, address := range trial.Resolvers {
 		s := &subject{lab: r.lab, address: address}
-		if err := s.identify(ctx); err != nil {
+		if err := s.identify(ctx, cmp.Or(trial.Wait, startTimeout)); err != nil {
 			return err
 		}
 		if i := slices.IndexFunc(r.subjects, func(other *subject) bool { return other.source == s.source }); i >= 0 {

@@ -26,13 +26,17 @@ type Check struct {
 	Result    Result `json:"result"`
 	// Detail says why the result is not Pass.
 	Detail string `json:"detail,omitempty"`
+	// ExpectedToFail is true if the check was said to be one that does not pass.
+	ExpectedToFail bool `json:"expected_to_fail,omitempty"`
+	// Blocking is true if this result keeps the resolver from passing.
+	Blocking bool `json:"blocking,omitempty"`
 }
 
 // Report is how one resolver did. Package lab exports it, and so [Check] too:
 // neither may lose or change a field.
 type Report struct {
 	Address netip.AddrPort `json:"address"`
-	// Passed is true if no check failed.
+	// Passed is true if no check is blocking. By default, those that fail are.
 	Passed   bool    `json:"passed"`
 	Sentinel bool    `json:"sentinel"`
 	Checks   []Check `json:"checks"`

@@ -28,7 +28,14 @@ type phase struct {
 	title   string
 	keyset  root.Keyset
 	observe func(context.Context, *subject)
+	// settles lists the checks that no later phase can change. Any other needs every phase.
+	settles []behaviour
 }
+
+func settles(checks ...behaviour) []behaviour { return checks }
+
+// settledAtRest are the checks that need no change of keys.
+var settledAtRest = settles(validates, isTA, notTA, sentinelAAAA, sentinelCD, otherTypes, padding, leftmostLabel, anyCase)
 
 func signedBy(signer string, others ...string) root.Keyset {
 	return root.Keyset{Signers: []string{signer}, Published: others}
@@ -42,28 +49,28 @@ func (r *rollover) phases() []phase {
 	kept := []string{r.old, r.next, r.missing, r.flagged}
 	late := []string{r.next, r.vanishing, r.early}
 	follow := func(ctx context.Context, s *subject) { s.follows(ctx) }
-	rest := phase{"The new key signs again", signedBy(r.next), func(ctx context.Context, s *subject) { s.recovers(ctx) }}
+	rest := phase{"The new key signs again", signedBy(r.next), func(ctx context.Context, s *subject) { s.recovers(ctx) }, nil}
 	return []phase{
-		{"The old key signs alone", signedBy(r.old), r.atRest},
-		{"New keys are published", signedBy(r.old, append([]string{r.vanishing}, kept...)...), r.published},
-		{"One is withdrawn, and the hold-down runs out", signedBy(r.old, kept...), r.holdDownEnds},
-		{"The new key signs", signedBy(r.next, kept...), r.nextSigns},
+		{"The old key signs alone", signedBy(r.old), r.atRest, settledAtRest},
+		{"New keys are published", signedBy(r.old, append([]string{r.vanishing}, kept...)...), r.published, nil},
+		{"One is withdrawn, and the hold-down runs out", signedBy(r.old, kept...), r.holdDownEnds, nil},
+		{"The new key signs", signedBy(r.next, kept...), r.nextSigns, settles(keyAccepted, sentinelAccepted)},
 		{
 			"One trusted key goes missing, and another is revoked without its signature",
-			root.Keyset{Signers: []string{r.next}, Published: []string{r.old}, Flagged: []string{r.flagged}}, follow,
+			root.Keyset{Signers: []string{r.next}, Published: []string{r.old}, Flagged: []string{r.flagged}}, follow, nil,
 		},
-		{"The missing key signs", signedBy(r.missing, r.old, r.next), stillTrusted(missingKey)},
-		{"The wrongly revoked key signs", signedBy(r.flagged, kept...), stillTrusted(unsignedRevocation)},
-		{"The old key is revoked", root.Keyset{Signers: []string{r.next}, Revoked: []string{r.old, r.missing, r.flagged}}, r.revoked},
-		{"The withdrawn key comes back, with a fresh one", signedBy(r.next, late...), r.returned},
-		{"The withdrawn key signs too early", signedBy(r.vanishing, late...), r.returnedSigns},
-		{"Part of the hold-down goes by", signedBy(r.next, late...), r.partWay},
-		{"The fresh key signs too early", signedBy(r.early, late...), r.signsEarly},
+		{"The missing key signs", signedBy(r.missing, r.old, r.next), stillTrusted(missingKey), settles(missingKey)},
+		{"The wrongly revoked key signs", signedBy(r.flagged, kept...), stillTrusted(unsignedRevocation), settles(unsignedRevocation)},
+		{"The old key is revoked", root.Keyset{Signers: []string{r.next}, Revoked: []string{r.old, r.missing, r.flagged}}, r.revoked, settles(sentinelRevoked)},
+		{"The withdrawn key comes back, with a fresh one", signedBy(r.next, late...), r.returned, nil},
+		{"The withdrawn key signs too early", signedBy(r.vanishing, late...), r.returnedSigns, nil},
+		{"Part of the hold-down goes by", signedBy(r.next, late...), r.partWay, nil},
+		{"The fresh key signs too early", signedBy(r.early, late...), r.signsEarly, settles(addHoldDown, holdDownReset, sentinelPending)},
 		rest,
-		{"The revoked key signs as if it were not", signedBy(r.old, r.next), r.revokedSigns},
+		{"The revoked key signs as if it were not", signedBy(r.old, r.next), r.revokedSigns, settles(revokedKey)},
 		rest,
-		{"An unknown key signs itself for a whole hold-down", signedBy(r.stranger, r.next), r.strangerSigns},
-		{"The new key is left alone", signedBy(r.next), r.removed},
+		{"An unknown key signs itself for a whole hold-down", signedBy(r.stranger, r.next), r.strangerSigns, settles(unvalidatedKey)},
+		{"The new key is left alone", signedBy(r.next), r.removed, nil},
 	}
 }
 

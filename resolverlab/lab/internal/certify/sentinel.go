@@ -19,10 +19,10 @@ const (
 )
 
 // identify checks that the resolver uses this lab, and learns where its queries come from.
-func (s *subject) identify(ctx context.Context) error {
+func (s *subject) identify(ctx context.Context, wait time.Duration) error {
 	var reply *dns.Msg
 	switch {
-	case poll(ctx, startTimeout, func() bool {
+	case poll(ctx, wait, func() bool {
 		good, _ := s.lab.Names()
 		reply = s.ask(ctx, "control."+good, dns.TypeA, false)
 		s.source = s.lab.Source(good)
@@ -30,7 +30,7 @@ func (s *subject) identify(ctx context.Context) error {
 	}):
 		return nil
 	case reply == nil:
-		return fmt.Errorf("no resolver answers at %s: start it in the network namespace that the lab runs in", s.address)
+		return fmt.Errorf("no resolver answers at %s after %s: it must listen there, and share the lab's network namespace or reach the address that the lab listens on", s.address, wait)
 	default:
 		return fmt.Errorf("%s answers %s for a name in the lab: start it again with the lab's files, which change at each start and after each rollover",
 			s.address, dns.RcodeToString[reply.Rcode])

@@ -2,6 +2,7 @@ package live
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net/netip"
 	"slices"
@@ -26,7 +27,7 @@ func (s socketless) Exchange(ctx context.Context, query *dns.Msg, _ netip.AddrPo
 	return s.resolver.answer(ctx, query)
 }
 
-func certifyFlawed(t *testing.T, f flaw) (report certify.Report) {
+func certifyFlawed(t *testing.T, f flaw, only ...string) (report certify.Report) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		time.Sleep(time.Until(time.Date(2027, 1, 1, 0, 0, 0, 0, time.UTC)))
@@ -40,8 +41,9 @@ func certifyFlawed(t *testing.T, f flaw) (report certify.Report) {
 		}
 		r := newFlawedResolver(t, f, l, zone)
 		go r.probeEachSecond(t.Context())
-		reports, _, err := certify.Run(t.Context(), socketless{l, r}, make([]netip.AddrPort, 1), func(string) {})
-		if err != nil {
+		trial := certify.Trial{Resolvers: make([]netip.AddrPort, 1), Criteria: certify.Criteria{Only: only}, Progress: func(phase string) { t.Log(phase) }}
+		reports, _, err := certify.Run(t.Context(), socketless{l, r}, trial)
+		if err = errors.Join(err, trial.Judge(reports)); err != nil {
 			t.Fatal(err)
 		}
 		report = reports[0]
@@ -91,6 +93,12 @@ func TestEachFlawFailsItsOwnChecks(t *testing.T) {
 			}
 			if got := strings.Join(failed, " "); got != want || report.Passed {
 				t.Errorf("it failed %q, want %q; passed is %v", got, want, report.Passed)
+			}
+			// A rollover that stops early must go far enough to catch the flaw.
+			if name := strings.Fields(want)[0]; name != "survives-roll" {
+				if alone := certifyFlawed(t, f, name).Checks; len(alone) != 1 || alone[0].Result != certify.Fail {
+					t.Errorf("with only %s: %+v", name, alone)
+				}
 			}
 		})
 	}

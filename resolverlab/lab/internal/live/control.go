@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/netip"
 	"path/filepath"
 	"sync"
 
@@ -21,8 +20,8 @@ const maxRequest = 64 << 10
 // request asks for a rollover. The lab runs it and sends the queries itself, so one
 // clock times probes and answers, and the client may be outside the lab's namespace.
 type request struct {
-	Version   int              `json:"version"`
-	Resolvers []netip.AddrPort `json:"resolvers"`
+	Version int `json:"version"`
+	certify.Trial
 }
 
 // message is a phase that has begun, or else the end of the rollover.
@@ -33,14 +32,14 @@ type message struct {
 }
 
 // Certify has the lab that runs in dir take resolvers through a rollover.
-func Certify(ctx context.Context, dir string, resolvers []netip.AddrPort, progress func(string)) ([]certify.Report, error) {
+func Certify(ctx context.Context, dir string, trial certify.Trial) ([]certify.Report, error) {
 	conn, err := new(net.Dialer).DialContext(ctx, "unix", filepath.Join(dir, socketFile))
 	if err != nil {
-		return nil, fmt.Errorf("no lab is running in %s: start 'rollcall lab serve' first, with the same folder (%w)", dir, err)
+		return nil, fmt.Errorf("no lab is running in %s: start 'rollcall lab serve' first with the same folder, or give the resolver's command after -- (%w)", dir, err)
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	if err := json.NewEncoder(conn).Encode(request{version, resolvers}); err != nil {
+	if err := json.NewEncoder(conn).Encode(request{version, trial}); err != nil {
 		return nil, err
 	}
 	for decoder := json.NewDecoder(conn); ; {
@@ -53,9 +52,9 @@ func Certify(ctx context.Context, dir string, resolvers []netip.AddrPort, progre
 		case m.Error != "":
 			return nil, errors.New(m.Error)
 		case m.Reports != nil:
-			return m.Reports, nil
+			return m.Reports, trial.Judge(m.Reports)
 		}
-		progress(m.Phase)
+		trial.Progress(m.Phase)
 	}
 }
 
@@ -88,10 +87,15 @@ func (l *lab) serveClient(ctx context.Context, conn net.Conn) {
 		stop() // the client has gone, so the rollover ends
 	}()
 	send := func(m message) { _ = json.NewEncoder(conn).Encode(m) } // likewise
-	reports, err := l.runRollover(ctx, r, func(phase string) {
+	if r.Version != version {
+		send(message{Error: "the lab was started by another version of Rollcall: start it again with this one"})
+		return
+	}
+	r.Progress = func(phase string) {
 		l.cfg.Log.Info("roll", "phase", phase)
 		send(message{Phase: phase})
-	})
+	}
+	reports, err := l.runRollover(ctx, r.Trial)
 	switch {
 	case ctx.Err() != nil: // the closed socket tells the client that the lab has stopped
 	case err != nil:
@@ -102,15 +106,12 @@ func (l *lab) serveClient(ctx context.Context, conn net.Conn) {
 }
 
 // runRollover leaves the root with one key and the files to match, however it ends.
-func (l *lab) runRollover(ctx context.Context, r request, progress func(string)) ([]certify.Report, error) {
-	if r.Version != version {
-		return nil, errors.New("the lab was started by another version of Rollcall: start it again with this one")
-	}
+func (l *lab) runRollover(ctx context.Context, trial certify.Trial) ([]certify.Report, error) {
 	if !l.rolling.TryLock() {
 		return nil, errors.New("the lab is in the middle of another rollover: wait for it, or name all the resolvers in one command")
 	}
 	defer l.rolling.Unlock()
-	reports, anchor, err := certify.Run(ctx, l, r.Resolvers, progress)
+	reports, anchor, err := certify.Run(ctx, l, trial)
 	if l.root.Key(anchor).DNSKEY.Algorithm != l.algorithm() { // the next rollover starts from RSA again
 		fresh, keyErr := l.NewKey(l.algorithm())
 		if keyErr != nil {

@@ -22,6 +22,7 @@ import (
 
 const (
 	setupFile  = "lab.json"
+	hintsFile  = "root.hints"
 	lockFile   = "lab.lock"
 	socketFile = "lab.sock"
 	stateDir   = "state"
@@ -74,8 +75,9 @@ func (r Resolver) Shell() string {
 
 // values fill in one resolver's settings.
 type values struct {
-	Listen             netip.AddrPort
-	Source             netip.Addr
+	Listen netip.AddrPort
+	// Source is set on loopback. Otherwise Lab is, and is the only client that is served.
+	Source, Lab        netip.Addr
 	Hints, State, File string
 	HoldDown           int
 	Anchor             *dns.DS
@@ -93,8 +95,12 @@ var programs = []struct {
 	{"Knot Resolver", "kresd.conf", func(v values) []string { return []string{"kresd", "-n", "-c", v.File, v.State} }},
 	{"Rollcall", "", func(v values) []string {
 		holdDown := fmt.Sprintf("%ds", v.HoldDown)
+		flag, address := "--source", v.Source
+		if v.Lab.IsValid() {
+			flag, address = "--allow", v.Lab
+		}
 		return []string{
-			"rollcall", "resolver", "--listen", v.Listen.String(), "--source", v.Source.String(),
+			"rollcall", "resolver", "--listen", v.Listen.String(), flag, address.String(),
 			"--root-hints", v.Hints, "--anchors", filepath.Join(v.State, "root.key"), "--state", v.State,
 			"--add-hold-down", holdDown, "--remove-hold-down", holdDown, "--min-refresh", "1s",
 		}
@@ -159,7 +165,7 @@ func (l *lab) writeFiles() error {
 	dir, anchor := l.cfg.Dir, l.root.Key(l.anchor).DS()
 	setup := Setup{
 		Version: version, Dir: dir, Zone: testZone, KeyTag: anchor.KeyTag, HoldDownSeconds: int(l.cfg.HoldDown.Seconds()),
-		RootHints: filepath.Join(dir, "root.hints"), Anchors: filepath.Join(dir, "root.ds"), Rollover: l.cfg.Rollover,
+		RootHints: filepath.Join(dir, hintsFile), Anchors: filepath.Join(dir, "root.ds"), Rollover: l.cfg.Rollover,
 	}
 	files := map[string][]byte{setup.RootHints: zoneFile(l.root.Hints()...), setup.Anchors: zoneFile(anchor)}
 	for i, p := range programs {
@@ -168,7 +174,10 @@ func (l *lab) writeFiles() error {
 			Listen: netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), uint16(5301+i)),
 			Source: netip.AddrFrom4([4]byte{127, 53, 1, byte(1 + i)}),
 			Hints:  setup.RootHints, File: filepath.Join(dir, p.file), HoldDown: setup.HoldDownSeconds, Anchor: anchor,
-			State: filepath.Join(dir, stateDir, fmt.Sprint(anchor.KeyTag), strings.ToLower(strings.Fields(p.name)[0])),
+			State: l.stateFolder(strings.ToLower(strings.Fields(p.name)[0])),
+		}
+		if !l.at.root.IsLoopback() { // The resolver is elsewhere, at an address that is not known here.
+			v.Listen, v.Source, v.Lab = netip.AddrPortFrom(netip.IPv4Unspecified(), v.Listen.Port()), netip.Addr{}, l.at.root
 		}
 		if err := os.MkdirAll(v.State, 0o700); err != nil {
 			return err
@@ -181,7 +190,9 @@ func (l *lab) writeFiles() error {
 			}
 			files[v.File] = text.Bytes()
 		}
-		setup.Resolvers = append(setup.Resolvers, Resolver{p.name, v.Listen, p.command(v)})
+		r := Resolver{p.name, v.Listen, p.command(v)}
+		files[filepath.Join(dir, r.Command[0]+".sh")] = fmt.Appendf(nil, "exec %s \"$@\"\n", r.Shell())
+		setup.Resolvers = append(setup.Resolvers, r)
 	}
 	for path, data := range files {
 		if err := atomicfile.Write(path, data, 0o644); err != nil {
@@ -189,6 +200,10 @@ func (l *lab) writeFiles() error {
 		}
 	}
 	return l.announce(setup)
+}
+
+func (l *lab) stateFolder(name string) string {
+	return filepath.Join(l.cfg.Dir, stateDir, fmt.Sprint(l.root.Key(l.anchor).Tag()), name)
 }
 
 // announce comes last, so that whoever waits for lab.json finds the other files.

@@ -86,7 +86,7 @@ func newFlawedResolver(t *testing.T, f flaw, l *lab, zone *authserver.Server) *f
 
 // Exchange is the way from the reference resolver to the lab's servers.
 func (r *flawedResolver) Exchange(_ context.Context, query *dns.Msg, _ string, server netip.AddrPort) (*dns.Msg, error) {
-	if server.Addr() != zoneAddress {
+	if server.Addr() != loopback.zone {
 		return r.lab.answer(server.Addr(), r.source, query), nil
 	}
 	packet, err := query.Pack()
@@ -125,7 +125,7 @@ func (r *flawedResolver) probeEachSecond(ctx context.Context) {
 		case <-time.After(time.Second):
 		}
 		query := new(dns.Msg).SetQuestion(".", dns.TypeDNSKEY).SetEdns0(dns.MaxMsgSize, true)
-		records := r.lab.answer(rootAddress, r.source, query).Answer
+		records := r.lab.answer(loopback.root, r.source, query).Answer
 		r.mu.Lock()
 		before := maps.Clone(r.trusted)
 		if r.observe(records); !maps.Equal(before, r.trusted) {

@@ -28,6 +28,7 @@ const (
 // lab is the running lab, and implements certify.Lab.
 type lab struct {
 	cfg     Config
+	at      addresses
 	root    *root.Root
 	issuer  *visit.Issuer
 	sources sources
@@ -43,7 +44,7 @@ type lab struct {
 }
 
 func (l *lab) answer(server, from netip.Addr, query *dns.Msg) *dns.Msg {
-	if server == rootAddress && len(query.Question) == 1 && query.Question[0].Name == "." && query.Question[0].Qtype == dns.TypeDNSKEY {
+	if server == l.at.root && len(query.Question) == 1 && query.Question[0].Name == "." && query.Question[0].Qtype == dns.TypeDNSKEY {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		times := l.probes[from]
@@ -91,7 +92,7 @@ func (l *lab) Replace(keyset root.Keyset) error {
 
 func (l *lab) Keys() []dns.RR {
 	query := new(dns.Msg).SetQuestion(".", dns.TypeDNSKEY).SetEdns0(dns.MaxMsgSize, true)
-	return l.root.Answer(rootAddress, rootAddress, query).Answer
+	return l.root.Answer(l.at.root, l.at.root, query).Answer
 }
 
 func (l *lab) Probes(from netip.Addr) []time.Time {

@@ -13,10 +13,9 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"syscall"
+	"slices"
 	"time"
 
-	"github.com/miekg/dns"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rollcall-dns/rollcall/authserver"
@@ -35,20 +34,12 @@ const (
 	ttl = 2 * time.Second
 
 	testZone = "rollcall.lab"
-	// dnsPort is the only one to which resolvers follow a delegation.
-	dnsPort = 53
 )
 
 // The rollovers that a lab can play.
 const (
 	KSKRollover       = "ksk"
 	AlgorithmRollover = "algorithm"
-)
-
-var (
-	rootAddress = netip.MustParseAddr("127.53.0.1")
-	labAddress  = netip.MustParseAddr("127.53.0.2")
-	zoneAddress = netip.MustParseAddr("127.53.0.3")
 )
 
 // Config says where and how fast the lab runs.
@@ -63,10 +54,15 @@ type Config struct {
 	Ready func(Setup) error
 	// Log gets the signals that resolvers send, and the phases of a rollover.
 	Log *slog.Logger
+	// Listen, if set, is the one address of all three zones, in place of loopback's.
+	Listen netip.Addr
 }
 
-// Serve runs the lab until ctx ends.
-func Serve(ctx context.Context, cfg Config) (err error) {
+func (cfg *Config) complete() error {
+	if cfg.Ready == nil {
+		cfg.Ready = func(Setup) error { return nil }
+	}
+	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
 	cfg.HoldDown = cmp.Or(cfg.HoldDown, DefaultHoldDown)
 	if cfg.HoldDown < minHoldDown || cfg.HoldDown > maxHoldDown || cfg.HoldDown%time.Second != 0 {
 		return fmt.Errorf("the hold-down must be whole seconds from %s to %s, not %s", minHoldDown, maxHoldDown, cfg.HoldDown)
@@ -74,6 +70,22 @@ func Serve(ctx context.Context, cfg Config) (err error) {
 	if cfg.Rollover != "" && cfg.Rollover != KSKRollover && cfg.Rollover != AlgorithmRollover {
 		return fmt.Errorf("the rollover must be %s or %s, not %q", KSKRollover, AlgorithmRollover, cfg.Rollover)
 	}
+	return nil
+}
+
+// Serve runs the lab until ctx ends.
+func Serve(ctx context.Context, cfg Config) error {
+	if err := cfg.complete(); err != nil {
+		return err
+	}
+	return serve(ctx, cfg, func(ctx context.Context, _ *lab) error {
+		<-ctx.Done()
+		return nil
+	})
+}
+
+// serve runs the lab until use returns.
+func serve(ctx context.Context, cfg Config, use func(context.Context, *lab) error) (err error) {
 	if cfg.Dir, err = filepath.Abs(cfg.Dir); err != nil {
 		return err
 	}
@@ -83,6 +95,7 @@ func Serve(ctx context.Context, cfg Config) (err error) {
 	}
 	defer func() { _ = lock.Unlock() }()
 	// A script that waits for the next lab's file must not find this one's.
+	defer removeAtExit(filepath.Join(cfg.Dir, setupFile))()
 	defer func() { _ = os.Remove(filepath.Join(cfg.Dir, setupFile)) }()
 	l, err := newLab(cfg)
 	if err != nil {
@@ -91,16 +104,20 @@ func Serve(ctx context.Context, cfg Config) (err error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	group, ctx := errgroup.WithContext(ctx)
-	if err = l.start(ctx, group); err != nil {
-		stop()
+	if err = l.start(ctx, group); err == nil {
+		err = use(ctx, l)
 	}
+	stop()
 	return errors.Join(err, group.Wait())
 }
 
 func newLab(cfg Config) (l *lab, err error) {
 	l = &lab{cfg: cfg, probes: map[netip.Addr][]time.Time{}}
+	if l.at, err = addressesFor(cfg.Listen); err != nil {
+		return nil, err
+	}
 	l.root, err = root.New(root.Config{
-		RootAddress: rootAddress, LabAddress: labAddress, KeyTTL: ttl, TTL: ttl, LabAlgorithm: l.algorithm(),
+		RootAddress: l.at.root, LabAddress: l.at.lab, KeyTTL: ttl, TTL: ttl, LabAlgorithm: l.algorithm(),
 		OnSignal: func(s root.Signal) { cfg.Log.Info("signal", "from", s.From, "kind", s.Kind, "values", s.Values) },
 	})
 	if err != nil {
@@ -118,19 +135,21 @@ func newLab(cfg Config) (l *lab, err error) {
 }
 
 func (l *lab) start(ctx context.Context, group *errgroup.Group) error {
-	for _, address := range []netip.Addr{rootAddress, labAddress} {
-		if err := l.serveRoot(ctx, address); err != nil {
-			return explain(err)
-		}
-	}
 	zone, err := l.newTestZone()
 	if err != nil {
 		return err
 	}
-	if err := zone.Listen([]netip.AddrPort{netip.AddrPortFrom(zoneAddress, dnsPort)}); err != nil {
-		return explain(err)
+	for _, address := range slices.Compact([]netip.Addr{l.at.root, l.at.lab}) {
+		if err := l.serveDNS(ctx, address, zone); err != nil {
+			return l.explain(err)
+		}
 	}
-	group.Go(func() error { return zone.Serve(ctx) })
+	if l.at.zone != l.at.root {
+		if err := zone.Listen([]netip.AddrPort{netip.AddrPortFrom(l.at.zone, dnsPort)}); err != nil {
+			return l.explain(err)
+		}
+		group.Go(func() error { return zone.Serve(ctx) })
+	}
 	control, err := net.Listen("unix", filepath.Join(l.cfg.Dir, socketFile))
 	if err != nil {
 		return err
@@ -151,8 +170,8 @@ func (l *lab) newTestZone() (*authserver.Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	addresses := []netip.Addr{zoneAddress}
-	delegation, err := signedzone.Parse(".", authserver.Delegation(keys, addresses))
+	servers := []netip.Addr{l.at.zone}
+	delegation, err := signedzone.Parse(".", authserver.Delegation(keys, servers))
 	if err != nil {
 		return nil, err
 	}
@@ -160,48 +179,7 @@ func (l *lab) newTestZone() (*authserver.Server, error) {
 		return nil, err
 	}
 	return authserver.New(authserver.Config{
-		Zone: testZone, Addresses: addresses, WebAddresses: []netip.Addr{zoneAddress, netip.IPv6Loopback()},
+		Zone: testZone, Addresses: servers, WebAddresses: []netip.Addr{l.at.zone, netip.IPv6Loopback()},
 		Keys: keys, Issuer: l.issuer, Events: &l.sources, Log: l.cfg.Log,
 	})
-}
-
-// serveRoot serves one of the root's two addresses until ctx ends.
-func (l *lab) serveRoot(ctx context.Context, address netip.Addr) error {
-	at := netip.AddrPortFrom(address, dnsPort).String()
-	udp, err := net.ListenPacket("udp", at)
-	if err != nil {
-		return err
-	}
-	tcp, err := net.Listen("tcp", at)
-	if err != nil {
-		return errors.Join(err, udp.Close())
-	}
-	context.AfterFunc(ctx, func() { _, _ = udp.Close(), tcp.Close() })
-	handler := dns.HandlerFunc(func(w dns.ResponseWriter, query *dns.Msg) {
-		from, _ := netip.ParseAddrPort(w.RemoteAddr().String())
-		reply := l.answer(address, from.Addr(), query)
-		if w.LocalAddr().Network() == "udp" {
-			size := dns.MinMsgSize
-			if opt := query.IsEdns0(); opt != nil {
-				size = int(opt.UDPSize())
-			}
-			reply.Truncate(size)
-		}
-		_ = w.WriteMsg(reply) // a resolver that gets nothing asks again
-	})
-	// Both end, with an error of no interest, when their sockets close.
-	go func() { _ = dns.ActivateAndServe(nil, udp, handler) }()
-	go func() { _ = dns.ActivateAndServe(tcp, nil, handler) }()
-	return nil
-}
-
-// explain adds the way out to a failure to bind.
-func explain(err error) error {
-	const namespace = `A network namespace gives you port 53 without root, and lets nothing out:
-  unshare -rn sh -c 'ip link set lo up && exec "$SHELL"'
-Run the lab and the resolver in that shell.`
-	if errors.Is(err, syscall.EADDRNOTAVAIL) {
-		return fmt.Errorf("%w\nLoopback lacks that address. In a new network namespace, run: ip link set lo up", err)
-	}
-	return fmt.Errorf("%w\nResolvers look for the root on port 53. %s", err, namespace)
 }

@@ -37,7 +37,7 @@ type Config struct {
 	Now func() time.Time
 	// Rand is the source of keys. Nil means [rand.Reader].
 	Rand io.Reader
-	// RootAddress and LabAddress are those of the two zones' servers.
+	// RootAddress and LabAddress are those of the two zones' servers, which may be one.
 	RootAddress, LabAddress netip.Addr
 	// LabAlgorithm is that of lab. Zero means ECDSA P-256.
 	LabAlgorithm uint8
@@ -79,8 +79,8 @@ type zones struct {
 
 // New returns a root with no keys. It answers SERVFAIL until [Root.Sign] is called.
 func New(cfg Config) (*Root, error) {
-	if !cfg.RootAddress.IsValid() || !cfg.LabAddress.IsValid() || cfg.RootAddress == cfg.LabAddress {
-		return nil, errors.New("the root and lab. each need an address of their own")
+	if !cfg.RootAddress.IsValid() || !cfg.LabAddress.IsValid() {
+		return nil, errors.New("the root and lab. each need an address")
 	}
 	if cfg.Now == nil {
 		cfg.Now = time.Now
@@ -126,13 +126,23 @@ func (r *Root) Answer(server, from netip.Addr, query *dns.Msg) *dns.Msg {
 	if err != nil {
 		return new(dns.Msg).SetRcode(query, dns.RcodeServerFailure)
 	}
-	if server == r.cfg.RootAddress {
+	if server != r.cfg.LabAddress || server == r.cfg.RootAddress && !Holds(topLevel, query) {
 		r.signals.note(from, query, r.cfg.OnSignal)
 		return z.root.Answer(query)
 	}
 	reply := z.lab.Answer(query)
 	z.addOldSigs(query, reply)
 	return reply
+}
+
+// Holds reports whether a server that has both a zone and its parent answers a query
+// from the zone. The zone's DS is the parent's (RFC 4035 section 3.1.4.1).
+func Holds(zone string, query *dns.Msg) bool {
+	if len(query.Question) != 1 {
+		return false
+	}
+	q := query.Question[0]
+	return dns.IsSubDomain(zone, q.Name) && (q.Qtype != dns.TypeDS || dns.CanonicalName(q.Name) != zone)
 }
 
 // KeysSize returns the bytes in the root's DNSKEY answer.
