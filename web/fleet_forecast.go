@@ -1,11 +1,7 @@
 package web
 
 import (
-	"slices"
-
 	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
-	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/store/figures"
 	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 )
 
@@ -40,24 +36,9 @@ func (s *Server) forecastProbe(round []shownResult) (p probeForecast) {
 			p.Warnings = append(p.Warnings, resolverWarning{host.Addresses[i], worst})
 		}
 	}
-	latest.adviseOnBroken()
 	headline := latest.Headline
 	if latest.Explanation = advice.WithForecasts(latest.Explanation, each...); latest.Headline != headline {
 		latest.Alarm = true
 	}
 	return p
-}
-
-// adviseOnBroken names the broken resolvers that the set's verdict hides, and the fix
-// for those whose fault is neither their clock nor their trust anchor.
-func (r *shownResult) adviseOnBroken() {
-	broken := slices.DeleteFunc(slices.Clone(r.Resolvers), func(m figures.Measurement) bool { return m.Verdict != sentinel.Broken })
-	if len(broken) == 0 {
-		return
-	}
-	if !slices.ContainsFunc(broken, func(m figures.Measurement) bool { return m.Diagnosis != "no-root-keys" }) {
-		r.Action, r.NeedsFix = "A resolver cannot fetch the root’s keys, which are probably too large for it. "+forecast.FixLargeAnswers(), false
-	} else if !r.NeedsFix {
-		r.Action, r.NeedsFix = "Fix "+broken[0].Address+", which cannot validate anything. Another resolver covers for now, but you have no fall-back.", true
-	}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/rollcall-dns/rollcall/internal/analysis/health"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
@@ -20,14 +21,14 @@ type shownResult struct {
 	// Campaign has no name if none that is listed asks the result's question.
 	Campaign visit.Campaign
 	Tone     string
-	// Alarm is true if the headline is a forecast's bad news, and not the verdict's.
+	// Alarm is true if the headline is the bad news of a forecast or of one resolver, and not the verdict's.
 	Alarm  bool
 	Tested []shownMeasurement
 }
 
 type shownMeasurement struct {
 	*figures.Measurement
-	Name, Tone string
+	Name, Tone, Cause string
 }
 
 type shownProbe struct {
@@ -41,6 +42,7 @@ type shownProbe struct {
 	// Unanswered names the campaigns that ran then, and have no result in that round.
 	Unanswered []string
 	probeForecast
+	probeHealth
 }
 
 func (s *Server) showProbe(p probeHistory) shownProbe {
@@ -48,9 +50,15 @@ func (s *Server) showProbe(p probeHistory) shownProbe {
 	for _, result := range p.Results {
 		shown.Results = append(shown.Results, s.showResult(result))
 	}
-	if round := latestRound(shown.Results); len(round) > 0 {
+	latest := health.LatestRound(p.Results, s.campaigns())
+	shown.Overdue = p.Gone() == nil && health.Overdue(latest, p.Joined, p.State == fleet.Online, s.probeInterval(), s.cfg.Now())
+	if round := byConcern(shown.Results[:len(latest)]); len(round) > 0 {
 		shown.Latest, shown.Others, shown.Unanswered = &round[0], round[1:], s.unanswered(round)
 		shown.probeForecast = s.forecastProbe(round)
+		shown.Faults = health.Faults(latest, s.campaigns())
+		shown.Ailing = health.Describe(shown.Faults)
+		shown.showInventory(round[0])
+		shown.advise(shown.Latest)
 	}
 	shown.Strip = slices.Clone(shown.Results)
 	slices.Reverse(shown.Strip)
@@ -59,12 +67,7 @@ func (s *Server) showProbe(p probeHistory) shownProbe {
 
 // showResult judges at the time of receipt, since a probe's clock may be wrong.
 func (s *Server) showResult(r figures.ProbeResult) shownResult {
-	campaign := visit.Campaign{Question: r.Question}
-	for _, c := range s.campaigns() {
-		if c.Question == r.Question && (campaign.Name == "" || c.Runs(r.Received)) {
-			campaign = c
-		}
-	}
+	campaign := health.CampaignOf(r, s.campaigns())
 	normal := campaign.NotReadyIsNormal(r.Received)
 	shown := shownResult{ProbeResult: r, Campaign: campaign, Explanation: advice.Explain(r.Result, campaign, r.Received), Tone: tone(r.Verdict, normal)}
 	for _, m := range r.Measurements() {
@@ -72,7 +75,7 @@ func (s *Server) showResult(r figures.ProbeResult) shownResult {
 		if m == r.System {
 			name = "system"
 		}
-		shown.Tested = append(shown.Tested, shownMeasurement{m, name, tone(m.Verdict, normal)})
+		shown.Tested = append(shown.Tested, shownMeasurement{m, name, tone(m.Verdict, normal), health.Cause(m.Diagnosis)})
 	}
 	return shown
 }

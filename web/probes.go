@@ -38,11 +38,13 @@ func (s *Server) openGateway() (err error) {
 	}
 	s.gateway, err = gateway.New(gateway.Config{
 		Zone: c.Zone, Campaigns: s.campaigns, Plan: s.plan, RSAPath: c.RSAPath, Issuer: c.Issuer, Events: c.Events, Fleet: c.Fleet,
-		Interval: cmp.Or(c.ProbeInterval, time.Hour), MaxConnections: gateway.DefaultMaxConnections,
+		Interval: s.probeInterval(), MaxConnections: gateway.DefaultMaxConnections,
 		Now: c.Now, Fault: s.logFault, Metrics: c.Metrics,
 	})
 	return err
 }
+
+func (s *Server) probeInterval() time.Duration { return cmp.Or(s.cfg.ProbeInterval, time.Hour) }
 
 // withFleet guards a route that needs the registry. All of them carry a secret
 // or a volunteer's data.

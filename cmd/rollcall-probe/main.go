@@ -36,7 +36,8 @@ news, and 2 when it could not do the job.`,
 	return root
 }
 
-// withProbe gives a command --dir, and runs it on the probe in that folder.
+// withProbe gives a command --dir, and runs it on the probe in that folder. A command
+// that tests also has --inventory and --webhook.
 func withProbe(cmd *cobra.Command, run func(probe *agent.Probe, args []string) error) *cobra.Command {
 	dir := cmd.Flags().String("dir", "", "the probe's `folder` (default: $ROLLCALL_PROBE_DIR, or rollcall-probe in your configuration folder)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -54,7 +55,16 @@ func withProbe(cmd *cobra.Command, run func(probe *agent.Probe, args []string) e
 		if cli.JSON(cmd) {
 			handler = slog.NewJSONHandler(cmd.ErrOrStderr(), nil)
 		}
-		return run(agent.New(agent.Config{Dir: *dir, Release: cli.Version(), Log: slog.New(handler)}), args)
+		setting := func(flag, variable string) string {
+			if given := cmd.Flags().Lookup(flag); given != nil && given.Changed {
+				return given.Value.String()
+			}
+			return os.Getenv(variable)
+		}
+		return run(agent.New(agent.Config{
+			Dir: *dir, Release: cli.Version(), Log: slog.New(handler),
+			Inventory: setting("inventory", "ROLLCALL_PROBE_INVENTORY"), Webhook: setting("webhook", "ROLLCALL_PROBE_WEBHOOK"),
+		}), args)
 	}
 	return cmd
 }

@@ -18,11 +18,14 @@ func runCommand() *cobra.Command {
 		Use:   "run",
 		Short: "Test this host's resolvers and report, until stopped",
 		Example: `  rollcall-probe run
-  rollcall-probe run --once --dry-run`,
+  rollcall-probe run --once --dry-run
+  rollcall-probe run --inventory resolvers.csv --webhook https://chat.example.org/hooks/SECRET`,
 		Args: cobra.NoArgs,
 	}
 	once := cmd.Flags().Bool("once", false, "test once, send the result, and exit")
 	dry := cmd.Flags().Bool("dry-run", false, "with --once: print the result, and do not contact the server")
+	cmd.Flags().String("inventory", "", "also test the resolvers in this `file`, and send the server their addresses and results (default: $ROLLCALL_PROBE_INVENTORY)")
+	cmd.Flags().String("webhook", "", "post JSON to this `URL` when a resolver turns broken, not ready or silent (default: $ROLLCALL_PROBE_WEBHOOK)")
 	return withProbe(cmd, func(probe *agent.Probe, _ []string) error {
 		switch {
 		case *dry && !*once:
@@ -69,13 +72,15 @@ func printStatus(cmd *cobra.Command, probe *agent.Probe) error {
 			{"State", s.State}, {"Probe", s.Probe + " " + s.Name}, {"Server", s.Server}, {"Private page", s.Link},
 			{"Consent given", s.Consented.Format(time.RFC3339)}, {"Waiting to send", strconv.Itoa(s.Queued)},
 		}
-		if s.Problem != "" {
-			rows = append(rows, []string{"Last problem", s.Problem})
+		for _, row := range [][]string{{"Last problem", s.Problem}, {"Inventory not read", s.InventoryProblem}, {"Webhook not reached", s.WebhookProblem}} {
+			if row[1] != "" {
+				rows = append(rows, row)
+			}
 		}
 		out.Table(rows)
 		describeRound(out, s.Last)
 	})
-	if err == nil && (s.State == "revoked" || s.State == "needs-consent" || s.Last != nil && s.Last.BadNews) {
+	if err == nil && (s.State == "revoked" || s.State == "needs-consent" || s.InventoryProblem != "" || s.Last != nil && s.Last.BadNews) {
 		return cli.ErrBadNews
 	}
 	return err
@@ -98,12 +103,37 @@ func describeRound(out *cli.Text, last *agent.Summary) {
 			rows = append(rows, []string{r.Address, r.Class, r.Verdict, r.Diagnosis})
 		}
 		out.Table(rows)
+		describeInventory(out, s.Inventory)
 	}
 	for _, f := range last.Forecasts {
 		out.Paragraph("", advice.Dated(f))
 		out.Paragraph("  ", f.Text+" "+f.Fix)
 	}
-	if last.BadNews {
+	switch {
+	case last.BadNews && len(last.Inventory) > 0:
+		out.Linef(`"rollcall-probe check" says how to fix this host's resolvers, and "rollcall-probe audit" those of the inventory.`)
+	case last.BadNews:
 		out.Linef(`"rollcall-probe check" says how to fix this.`)
+	}
+}
+
+// describeInventory only counts the resolvers that are ready, so that the others stand out.
+func describeInventory(out *cli.Text, inventory []agent.ListedSummary) {
+	if len(inventory) == 0 {
+		return
+	}
+	rows := [][]string{{"NAME", "RESOLVER", "VERDICT", "CAUSE"}}
+	for _, l := range inventory {
+		verdict := l.Verdict
+		if l.AtRisk && verdict != "not-ready" && verdict != "broken" {
+			verdict += ", but at risk"
+		}
+		if verdict != "ready" {
+			rows = append(rows, []string{l.Name, l.Address, verdict, l.Diagnosis})
+		}
+	}
+	out.Linef("Inventory: %d of %d ready", len(inventory)-len(rows)+1, len(inventory))
+	if len(rows) > 1 {
+		out.Table(rows)
 	}
 }

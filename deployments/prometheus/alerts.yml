@@ -116,3 +116,27 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The lower confidence bound of a network's not-ready share is above alerts.not_ready_percent. See the dashboard.
+      - alert: RollcallProbesBroken
+        expr: max(rollcall_probes_broken) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A probe has a resolver that cannot validate anything. See /fleet.
+      - alert: RollcallProbesNotReady
+        expr: max(rollcall_probes_not_ready) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A probe has a resolver that is not ready. See /fleet.
+      - alert: RollcallProbesSilent
+        expr: max(rollcall_probes_silent) > 0
+        for: 20m
+        labels: {severity: warning}
+        annotations:
+          summary: A probe has stopped reporting, or has a resolver that does not answer. See /fleet.
+      - alert: RollcallProbesUnwatched
+        expr: count(rollcall_estimate_timestamp_seconds) unless count(rollcall_probes)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The probes' results cannot be read, so no alert about them can fire. The collector's log says why.

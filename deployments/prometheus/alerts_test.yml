@@ -273,3 +273,60 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "The lower confidence bound of a network's not-ready share is above alerts.not_ready_percent. See the dashboard."}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_probes_broken', values: 0x40}
+    alert_rule_test:
+      - {eval_time: 35m, alertname: RollcallProbesBroken}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_probes_broken', values: 0x9 2x30}
+    alert_rule_test:
+      - eval_time: 35m
+        alertname: RollcallProbesBroken
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "A probe has a resolver that cannot validate anything. See /fleet."}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_probes_not_ready', values: 0x40}
+    alert_rule_test:
+      - {eval_time: 35m, alertname: RollcallProbesNotReady}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_probes_not_ready', values: 0x9 2x30}
+    alert_rule_test:
+      - eval_time: 35m
+        alertname: RollcallProbesNotReady
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A probe has a resolver that is not ready. See /fleet."}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_probes_silent', values: 0x40}
+    alert_rule_test:
+      - {eval_time: 35m, alertname: RollcallProbesSilent}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_probes_silent', values: 0x9 2x30}
+    alert_rule_test:
+      - eval_time: 35m
+        alertname: RollcallProbesSilent
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A probe has stopped reporting, or has a resolver that does not answer. See /fleet."}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_estimate_timestamp_seconds', values: 1x40}
+      - {series: 'rollcall_probes', values: 0x40}
+    alert_rule_test:
+      - {eval_time: 35m, alertname: RollcallProbesUnwatched}
+  - interval: 1m
+    input_series:
+      - {series: 'rollcall_estimate_timestamp_seconds', values: 1x40}
+    alert_rule_test:
+      - eval_time: 35m
+        alertname: RollcallProbesUnwatched
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "The probes' results cannot be read, so no alert about them can fire. The collector's log says why."}

@@ -2,6 +2,8 @@ package manual
 
 import (
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"regexp"
 	"strings"
@@ -67,6 +69,13 @@ var operator = []step{
 		r.await("curl -sS https://"+zone+"/api/v1/readiness?source=probe", `"ready": ?[1-9]`)
 		r.stopNewest()
 	}},
+	{do: func(r *reader) {
+		r.sh("echo ns1," + r.resolver.Address.String() + " >resolvers.csv")
+		chat := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+		r.t.Cleanup(chat.Close)
+		r.words = append(r.words, "https://chat.example.org", chat.URL)
+	}},
+	{types: "rollcall-probe run --inventory", server: true, prints: "connected", do: (*reader).stopNewest},
 	{types: "sudo -u rollcall-probe rollcall-probe join", input: "yes\n", prints: "/probes/"},
 	{types: "rollcall probes revoke", prints: "(?i)revoked"},
 
@@ -141,10 +150,12 @@ var developer = []step{
 	{types: "rollcall lab list", prints: "ksk-roll"},
 	{types: "rollcall lab run", prints: "Wrong: 0 of [1-9]", do: func(r *reader) { r.await("cat ksk-roll.html", "<svg") }},
 	{sets: "version: 1\nkeys:", into: "own.yaml", do: func(r *reader) { r.await("rollcall lab run own.yaml --visits 50", "Wrong: 0 of [1-9]") }},
+	{types: "rollcall lab certify .* -- unbound", prints: "21 passed, 0 failed, 0 could not be seen", do: func(r *reader) { r.await("cat junit.xml", `tests="21" failures="0"`) }},
+	{types: "rollcall lab certify .* -- rollcall resolver", prints: `pass +sentinel-cd`},
 	{types: "unshare -rn", input: "ip -brief address\n", prints: `^lo\s+UNKNOWN\s+127\.0\.0\.1/8[^\n]*\n$`},
 	{types: "rollcall lab serve", server: true, prints: `unbound -d -c \S+/\.cache/rollcall/lab-serve/unbound\.conf`},
 	{types: "unbound -d", server: true, do: func(r *reader) { r.await("dig @127.0.0.1 -p 5301 . SOA", "NOERROR") }},
-	{types: "rollcall lab certify", prints: " passed, 0 failed, 0 could not be seen"},
+	{types: `rollcall lab certify \S+ \S+ --only \S+$`, prints: "3 passed, 0 failed, 0 could not be seen"},
 }
 
 func (r *reader) printed(pattern string) string {

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/link"
 )
 
@@ -26,6 +27,10 @@ type Config struct {
 	Release string
 	Now     func() time.Time
 	Log     *slog.Logger
+
+	// Inventory is a file of further resolvers to test and report on. Webhook is a secret
+	// URL that is told when a resolver needs attention. Only the host can set either.
+	Inventory, Webhook string
 }
 
 // Probe is the agent that lives in one folder.
@@ -40,6 +45,7 @@ type Probe struct {
 type host interface {
 	resolvers() (addresses []string, upstreams int, err error)
 	measure(context.Context, plan) (probeproto.Result, error)
+	audit(context.Context, plan, sentinel.Question) ([]ListedSummary, error)
 }
 
 // New returns the probe in cfg.Dir, which need not have joined.
@@ -54,7 +60,7 @@ func New(cfg Config) *Probe {
 		cfg:    cfg,
 		lookup: net.DefaultResolver.LookupNetIP,
 		host:   thisHost{now: cfg.Now, limit: rate.NewLimiter(queriesPerSecond, 1)},
-		pace:   pace{round: roundGap, watch: watchEvery, retry: firstRetry},
+		pace:   pace{round: roundGap, watch: watchEvery, retry: firstRetry, notice: noticeRetry},
 	}
 }
 

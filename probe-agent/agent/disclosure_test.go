@@ -27,6 +27,9 @@ var disclosed = map[string]string{
 	"Evidence.Unsteady": "whether repeats disagreed",
 	"Query.Test":        "which test it was", "Query.Rcode": "the response code", "Query.AD": "AD and CD bits", "Query.CD": "AD and CD bits",
 	"Query.EDEs": "extended error codes", "Query.Millis": "the time taken",
+	// Only a volunteer's own --inventory has these sent, so consent that was given without them stands.
+	"Listed.Addresses": "of your inventory, if you give one: its address", "Listed.Verdict": "its verdict",
+	"Listed.Diagnosis": "the likely cause", "Listed.AtRisk": "whether a coming event will break it",
 }
 
 func TestTheDisclosureListsEveryFieldThatIsSent(t *testing.T) {

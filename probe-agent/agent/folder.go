@@ -66,6 +66,9 @@ type memory struct {
 	Revoked         bool            `json:"revoked"`
 	Problem         string          `json:"problem,omitempty"`
 	Last            *Summary        `json:"last,omitempty"`
+	// InventoryProblem is why the inventory could not be read again.
+	InventoryProblem string         `json:"inventory_problem,omitempty"`
+	Webhook          *webhookMemory `json:"webhook,omitempty"`
 }
 
 func (m memory) rollovers() rollover.Plan {

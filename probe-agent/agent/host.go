@@ -40,8 +40,12 @@ func (thisHost) resolvers() (addresses []string, upstreams int, err error) {
 	return addresses, upstreams, nil
 }
 
+func (h thisHost) config(pl plan) check.Config {
+	return check.Config{Question: pl.question, Plan: pl.rollovers, SkipRSA: !pl.rsaTests, Limit: h.limit, Now: h.now, Transport: h.transport, LookupHost: h.lookupHost}
+}
+
 func (h thisHost) measure(ctx context.Context, pl plan) (probeproto.Result, error) {
-	cfg := check.Config{Question: pl.question, Plan: pl.rollovers, SkipRSA: !pl.rsaTests, Limit: h.limit, Now: h.now, Transport: h.transport, LookupHost: h.lookupHost}
+	cfg := h.config(pl)
 	for i, address := range pl.resolvers {
 		target, err := check.ParseTarget(address)
 		if err != nil {

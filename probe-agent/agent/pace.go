@@ -33,7 +33,7 @@ const (
 )
 
 // pace holds the times that tests shorten.
-type pace struct{ round, watch, retry time.Duration }
+type pace struct{ round, watch, retry, notice time.Duration }
 
 // backoff returns the wait after some failures in a row. The jitter spreads a
 // fleet that lost its server at one instant.

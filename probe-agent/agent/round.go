@@ -14,6 +14,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/probe-agent/internal/inventory"
 )
 
 // plan is one round of tests.
@@ -34,6 +35,13 @@ type plan struct {
 	rsaTests bool
 	// rollovers is the root's plan as the server last gave it, or else the built-in one.
 	rollovers rollover.Plan
+	inventory []inventory.Entry
+}
+
+// outcome is a result, and what stays on the host of its inventory.
+type outcome struct {
+	probeproto.Result
+	listed []ListedSummary
 }
 
 // DryRun tests once without the server, and returns the message that would
@@ -47,7 +55,11 @@ func (p *Probe) DryRun(ctx context.Context) (json.RawMessage, error) {
 	if err != nil {
 		return nil, err
 	}
-	result, err := p.test(ctx, plan{resolvers: resolvers, upstreams: upstreams, question: p.question(known), rollovers: known.rollovers()}, probeproto.Started)
+	pl := plan{resolvers: resolvers, upstreams: upstreams, question: p.question(known), rollovers: known.rollovers()}
+	if pl.inventory, err = p.readInventory(); err != nil {
+		return nil, err
+	}
+	result, err := p.test(ctx, pl, probeproto.Started)
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +67,7 @@ func (p *Probe) DryRun(ctx context.Context) (json.RawMessage, error) {
 	if known.Last != nil {
 		result.Sequence += known.Last.Sequence
 	}
-	return probeproto.Encode(probeproto.Message{Type: probeproto.TypeResult, Result: &result})
+	return probeproto.Encode(probeproto.Message{Type: probeproto.TypeResult, Result: &result.Result})
 }
 
 func (p *Probe) question(known memory) *sentinel.Question {
@@ -65,15 +77,18 @@ func (p *Probe) question(known memory) *sentinel.Question {
 	return nil
 }
 
-func (p *Probe) test(ctx context.Context, pl plan, trigger probeproto.Trigger) (probeproto.Result, error) {
+func (p *Probe) test(ctx context.Context, pl plan, trigger probeproto.Trigger) (result outcome, err error) {
 	began := p.cfg.Now().UTC().Truncate(time.Millisecond)
-	result, err := p.host.measure(ctx, pl)
+	if result.Result, err = p.host.measure(ctx, pl); err == nil && len(pl.inventory) > 0 {
+		result.listed, err = p.host.audit(ctx, pl, result.Question)
+	}
 	// An interrupted round would read as resolvers that time out.
 	if err := errors.Join(err, ctx.Err()); err != nil {
 		return result, fmt.Errorf("testing the resolvers: %w", err)
 	}
 	result.ID, result.Measured, result.Trigger = probeproto.NewResultID(), began, trigger
-	return result, result.Validate()
+	result.Inventory = listed(result.listed)
+	return result, errors.Join(result.Validate(), fit(&result.Result))
 }
 
 // round tests the host's resolvers for each running campaign, and queues the results.
@@ -83,8 +98,9 @@ func (r *runner) round(ctx context.Context, trigger probeproto.Trigger) error {
 		return err
 	}
 	r.tested = resolvers
-	run := func(t task) (probeproto.Result, error) {
-		pl := plan{resolvers: resolvers, upstreams: upstreams, zone: r.identity.Zone, visits: t.visits, rollovers: r.memory.rollovers()}
+	r.refreshInventory()
+	run := func(t task) (outcome, error) {
+		pl := plan{resolvers: resolvers, upstreams: upstreams, zone: r.identity.Zone, visits: t.visits, rollovers: r.memory.rollovers(), inventory: r.inventory}
 		if t.campaign != nil {
 			pl.question = &t.campaign.Question
 		}
@@ -101,11 +117,11 @@ func (r *runner) round(ctx context.Context, trigger probeproto.Trigger) error {
 	}
 	var others []*Summary
 	var errs []error
-	results := []probeproto.Result{result}
+	results := []probeproto.Result{result.Result}
 	for _, c := range r.otherCampaigns(first) {
 		other, err := run(task{&c, r.askForVisits(len(resolvers)+1, c.Name)})
 		if errs = append(errs, err); err == nil {
-			others, results = append(others, r.enqueue(other, &c)), append(results, other)
+			others, results = append(others, r.enqueue(other, &c)), append(results, other.Result)
 		}
 	}
 	// It goes last, so that the newest result is of the campaign that started last.
@@ -115,10 +131,16 @@ func (r *runner) round(ctx context.Context, trigger probeproto.Trigger) error {
 	last.addForecasts(r.memory.rollovers(), results)
 	r.memory.Last = last
 	r.remember()
-	return errors.Join(errs...)
+	err = errors.Join(errs...)
+	// A campaign that went unanswered may be the one with the fault.
+	if faults := last.faults(); err == nil || len(faults) > 0 && ctx.Err() == nil {
+		r.announce(ctx, faults)
+	}
+	return err
 }
 
-func (r *runner) enqueue(result probeproto.Result, campaign *visit.Campaign) *Summary {
+func (r *runner) enqueue(found outcome, campaign *visit.Campaign) *Summary {
+	result := found.Result
 	result.Sequence = r.queue.Next()
 	var dropped int
 	payload, err := json.Marshal(result)
@@ -131,7 +153,7 @@ func (r *runner) enqueue(result probeproto.Result, campaign *visit.Campaign) *Su
 	if dropped > 0 {
 		r.cfg.Log.Warn("the queue is full, so its oldest results were dropped", "dropped", dropped)
 	}
-	s := summarise(result, campaign)
+	s := summarise(result, campaign, found.listed...)
 	r.cfg.Log.Info("tested", "verdict", s.Verdict, "campaign", s.Campaign, "resolvers", r.tested, "trigger", result.Trigger, "sequence", result.Sequence)
 	return s
 }

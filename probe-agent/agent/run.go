@@ -13,6 +13,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/link"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/queue"
+	"github.com/rollcall-dns/rollcall/probe-agent/internal/inventory"
 )
 
 // runner is a probe at work. One goroutine owns it.
@@ -30,10 +31,14 @@ type runner struct {
 	disowned uint64
 	// tested are the resolvers of the last round.
 	tested []string
+
+	name      string
+	inventory []inventory.Entry
+	webhook   *volunteerWebhook // nil without one
 }
 
 func (p *Probe) newRunner(m membership) (r *runner, err error) {
-	r = &runner{Probe: p, identity: link.Identity{Zone: m.Zone, Hello: probeproto.Hello{Probe: m.Probe, Software: p.software()}}}
+	r = &runner{Probe: p, name: m.Name, identity: link.Identity{Zone: m.Zone, Hello: probeproto.Hello{Probe: m.Probe, Software: p.software()}}}
 	if r.identity.Key, _, err = p.readKey(); err != nil {
 		return nil, err
 	}
@@ -64,6 +69,12 @@ func (p *Probe) work(ctx context.Context, body func(*runner) error) error {
 	}
 	r, err := p.newRunner(m)
 	if err != nil {
+		return err
+	}
+	if r.inventory, err = p.readInventory(); err != nil {
+		return err
+	}
+	if err := r.openWebhook(); err != nil {
 		return err
 	}
 	if n := r.queue.Damaged(); n > 0 {
@@ -167,8 +178,11 @@ func (r *runner) step(ctx context.Context, a *agenda) error {
 	case <-a.schedule.C:
 		a.want(probeproto.Scheduled)
 	case <-a.watch.C:
-		if now, _, err := r.host.resolvers(); err == nil && !slices.Equal(now, r.tested) {
+		if now, _, err := r.host.resolvers(); r.refreshInventory() || err == nil && !slices.Equal(now, r.tested) {
 			a.want(probeproto.Changed)
+		}
+		if w := r.webhook; w != nil && w.Pending != nil && r.cfg.Now().Sub(w.tried) >= r.pace.notice {
+			r.callWebhook(ctx)
 		}
 	case <-a.start.C:
 		if err := r.round(ctx, a.pending); err != nil && ctx.Err() == nil {
@@ -192,6 +206,9 @@ func (r *runner) connect(ctx context.Context) error {
 	m.Connected, m.Revoked, m.Problem = true, false, ""
 	r.remember()
 	r.cfg.Log.Info("connected", "server", r.server.URL.String(), "interval", interval(m.IntervalSeconds), "queued", r.queue.Len())
+	if len(r.inventory) > 0 && !session.Welcome.KeepsInventory {
+		r.cfg.Log.Warn("the server's release ignores the inventory, so only status and the webhook show its results")
+	}
 	return nil
 }
 

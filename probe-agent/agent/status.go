@@ -2,14 +2,17 @@ package agent
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/gofrs/flock"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
+	"github.com/rollcall-dns/rollcall/internal/analysis/health"
 	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/probe-agent/agent/internal/queue"
 )
@@ -31,6 +34,10 @@ type Status struct {
 	// Problem is why the server was last out of reach.
 	Problem string   `json:"problem,omitempty"`
 	Last    *Summary `json:"last,omitempty"`
+	// InventoryProblem is why the probe still uses an older inventory, and
+	// WebhookProblem why a notice is waiting.
+	InventoryProblem string `json:"inventory_problem,omitempty"`
+	WebhookProblem   string `json:"webhook_problem,omitempty"`
 }
 
 // Summary is the meaning of one round of tests.
@@ -47,6 +54,11 @@ type Summary struct {
 	Others []*Summary `json:"others,omitempty"`
 	// Forecasts are for the host's resolvers together, from the whole round.
 	Forecasts []forecast.Forecast `json:"forecasts,omitempty"`
+	// Inventory has the further resolvers that the host has listed. Verdict leaves them out.
+	Inventory []ListedSummary `json:"inventory,omitempty"`
+
+	// tested has every resolver with its condition, if any. It is not saved.
+	tested []health.Fault
 }
 
 // ResolverSummary is one resolver's part in a [Summary].
@@ -58,7 +70,7 @@ type ResolverSummary struct {
 }
 
 // summarise judges as the check command does. The campaign, which may be nil, has the due date.
-func summarise(result probeproto.Result, known *visit.Campaign) *Summary {
+func summarise(result probeproto.Result, known *visit.Campaign, inventory ...ListedSummary) *Summary {
 	campaign := visit.Campaign{Question: result.Question}
 	if known != nil && known.Question == result.Question {
 		campaign = *known
@@ -72,8 +84,25 @@ func summarise(result probeproto.Result, known *visit.Campaign) *Summary {
 		r := m.Decide(campaign.Want)
 		s.BadNews = s.BadNews || campaign.IsBadNews(r.Verdict, result.Measured)
 		s.Resolvers = append(s.Resolvers, ResolverSummary{m.Address, string(r.Class), string(r.Verdict), m.Diagnosis})
+		s.tested = append(s.tested, health.Fault{Address: m.Address, Condition: health.Of(r.Verdict, campaign, result.Measured), Verdict: r.Verdict, Diagnosis: m.Diagnosis})
+	}
+	s.Inventory = inventory
+	for _, l := range inventory {
+		f := health.Fault{Address: l.Address, Name: l.Name, Groups: l.Groups, Verdict: sentinel.Verdict(l.Verdict), Diagnosis: l.Diagnosis}
+		f.Condition = health.Of(f.Verdict, campaign, result.Measured)
+		// It goes first, so that a resolver that the host uses too keeps its name.
+		s.tested, s.BadNews = slices.Insert(s.tested, 0, f), s.BadNews || f.Condition != "" || l.AtRisk
 	}
 	return s
+}
+
+// faults returns those of the whole round.
+func (s *Summary) faults() []health.Fault {
+	tested := slices.Clone(s.tested)
+	for _, other := range s.Others {
+		tested = append(tested, other.tested...)
+	}
+	return health.Worst(tested)
 }
 
 // addForecasts takes every result of the summary's round, its own first.
@@ -110,7 +139,10 @@ func (p *Probe) Status() (Status, error) {
 	}
 	s := Status{
 		State: "offline", Probe: m.Probe, Name: m.Name, Server: m.Server, Addresses: known.Addresses, Zone: m.Zone, Link: m.Link,
-		Consented: m.Consent.Given, Queued: waiting.Len(), Problem: known.Problem, Last: known.Last,
+		Consented: m.Consent.Given, Queued: waiting.Len(), Problem: known.Problem, Last: known.Last, InventoryProblem: known.InventoryProblem,
+	}
+	if known.Webhook != nil {
+		s.WebhookProblem = known.Webhook.Problem
 	}
 	switch {
 	case known.Revoked:

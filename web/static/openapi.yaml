@@ -1333,6 +1333,17 @@ components:
         resolvers: {type: array, items: {$ref: "#/components/schemas/Measurement"}}
         system: {$ref: "#/components/schemas/Measurement"}
         rsa_path: {type: boolean, description: "Whether a validator without ECDSA would have shown itself."}
+        inventory:
+          description: "The further resolvers that the volunteer has listed, gathered by finding. Each verdict is the probe's own, and none counts towards the result's. Only a probe's newest 8 results have it. at_risk means that a coming event is forecast to break them."
+          type: array
+          items:
+            type: object
+            required: [addresses, verdict]
+            properties:
+              addresses: {type: array, items: {type: string}}
+              verdict: {$ref: "#/components/schemas/Verdict"}
+              diagnosis: {type: string}
+              at_risk: {type: boolean}
     Measurement:
       description: "The result of one resolver, or of the system's own resolution. address is as configured, or its /24 or /48 if it is a public address of the probe's host. egress lists the full addresses from which its queries reached the test zone. /api/v1/fleet has egress for the latest result only, and no queries."
       type: object

@@ -96,7 +96,7 @@ func setup(t *testing.T, want sentinel.Want, r *receiver) (Config, *httptest.Ser
 func roundAt(t *testing.T, cfg Config, later time.Duration) error {
 	cfg.Now = func() time.Time { return start.Add(later) }
 	w := New(cfg)
-	w.webhook.pause = time.Millisecond
+	w.webhook.Pause = time.Millisecond
 	return w.round(t.Context())
 }
 

@@ -25,7 +25,7 @@ const (
 	settleTimeout = 3 * time.Second
 )
 
-// An episode is one unbroken period of one condition in one network.
+// An episode is one unbroken period of one condition in one network or probe.
 type episode struct {
 	Version int       `json:"version"`
 	Since   time.Time `json:"since"`

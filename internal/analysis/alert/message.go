@@ -8,6 +8,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/egress"
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/analysis/health"
 	"github.com/rollcall-dns/rollcall/internal/analysis/places"
 	"github.com/rollcall-dns/rollcall/internal/analysis/surge"
 	"github.com/rollcall-dns/rollcall/internal/ui/advice"
@@ -33,8 +34,8 @@ type message struct {
 	Kind  string    `json:"kind"`
 	Zone  string    `json:"zone"`
 	Since time.Time `json:"since"`
-	// Text is what chat services show. It leaves out the network's name, which
-	// comes from an outside file and could be read as markup.
+	// Text is what chat services show. It leaves out the name of a network or a
+	// probe, which comes from outside and could be read as markup.
 	Text    string `json:"text"`
 	ASN     uint32 `json:"asn"`
 	Name    string `json:"name"`
@@ -50,6 +51,10 @@ type message struct {
 	// Surges has the network if it surges as a whole, and then its sources that do.
 	Surges     []surge.Sender    `json:"surges,omitempty"`
 	Everywhere *surge.Everywhere `json:"everywhere,omitempty"`
+
+	Probe      string         `json:"probe,omitempty"`
+	LastResult time.Time      `json:"last_result,omitzero"`
+	Resolvers  []health.Fault `json:"resolvers,omitempty"`
 
 	// key names the condition in the shared bucket.
 	key string
@@ -81,7 +86,7 @@ func (w *Watcher) messages(f *snapshot) (list []message) {
 	for _, c := range f.campaigns {
 		list = append(list, w.addressMessages(c)...)
 	}
-	return list
+	return append(list, w.probeMessages(f)...)
 }
 
 func darkText(n estimate.DarkNetwork) string {

@@ -8,10 +8,11 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/egress"
 	"github.com/rollcall-dns/rollcall/internal/analysis/estimate"
+	"github.com/rollcall-dns/rollcall/internal/analysis/health"
 )
 
 // metrics serves the last round's figures, so that a scrape costs no query and
-// sees one round whole. No label names a network: there are too many.
+// sees one round whole. No label names a network or a probe: there are too many.
 type metrics struct {
 	latest atomic.Pointer[snapshot]
 	sent   *prometheus.CounterVec
@@ -19,7 +20,8 @@ type metrics struct {
 
 	updated, dark, judged, notReady         *prometheus.Desc
 	visits, share, users, unsampled, atRisk *prometheus.Desc
-	addresses, surging                      *prometheus.Desc
+	addresses, surging, probes              *prometheus.Desc
+	ailing                                  map[health.Condition]*prometheus.Desc
 }
 
 func newMetrics(registerer prometheus.Registerer) *metrics {
@@ -44,6 +46,15 @@ func newMetrics(registerer prometheus.Registerer) *metrics {
 		atRisk:    gauge("users_at_risk", "Users in sampled networks who would lose DNS at the KSK rollover.", "campaign", "bound"),
 		surging:   gauge("dnskey_surges", "Networks and sources whose queries for the root's keys surge.", "of"),
 		addresses: gauge("resolver_addresses", "Egress addresses by their verdict.", "campaign", "verdict"),
+		probes:    gauge("probes", "Probes that have joined, and have not left or been revoked."),
+		ailing: map[health.Condition]*prometheus.Desc{
+			health.Broken:   gauge("probes_broken", "Probes with a resolver that cannot validate anything."),
+			health.NotReady: gauge("probes_not_ready", "Probes with a resolver that is not ready, or whose answers contradict each other."),
+			health.Silent:   gauge("probes_silent", "Probes whose result is overdue, or that have a resolver which gave no usable answer."),
+		},
+	}
+	for _, c := range health.Conditions {
+		m.sent.WithLabelValues(c.Kind())
 	}
 	m.sent.WithLabelValues(kindDark) // from zero, or increase() would miss the first
 	m.sent.WithLabelValues(kindNotReady)
@@ -58,7 +69,10 @@ func newMetrics(registerer prometheus.Registerer) *metrics {
 
 // Describe implements [prometheus.Collector].
 func (m *metrics) Describe(out chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{m.updated, m.dark, m.judged, m.notReady, m.visits, m.share, m.users, m.unsampled, m.atRisk, m.addresses, m.surging} {
+	for _, d := range []*prometheus.Desc{m.updated, m.dark, m.judged, m.notReady, m.visits, m.share, m.users, m.unsampled, m.atRisk, m.addresses, m.surging, m.probes} {
+		out <- d
+	}
+	for _, d := range m.ailing {
 		out <- d
 	}
 }
@@ -79,6 +93,9 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 		set(m.surging, float64(len(f.surges.Networks)), "networks")
 		set(m.surging, float64(len(f.surges.Sources)), "sources")
 	}
+	if f.fleet != nil {
+		m.collectFleet(f.fleet, set)
+	}
 	notReady := map[uint32]bool{}
 	for _, c := range f.campaigns {
 		for _, row := range c.notReady {
@@ -91,6 +108,19 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	if len(f.campaigns) > 0 && f.campaigns[0].overall.Users > 0 {
 		set(m.users, float64(f.campaigns[0].overall.Users))
 		set(m.unsampled, float64(f.campaigns[0].overall.Unsampled))
+	}
+}
+
+func (m *metrics) collectFleet(f *fleetFigures, set func(d *prometheus.Desc, value float64, labels ...string)) {
+	set(m.probes, float64(f.members))
+	for condition, d := range m.ailing {
+		var n float64
+		for _, p := range f.ailing {
+			if p.is(condition) {
+				n++
+			}
+		}
+		set(d, n)
 	}
 }
 

@@ -21,6 +21,8 @@ type snapshot struct {
 	surges surge.Report
 	// campaigns has those that run, the one that started last first.
 	campaigns []*campaignFigures
+	// fleet is nil unless the probes were judged.
+	fleet *fleetFigures
 }
 
 type campaignFigures struct {

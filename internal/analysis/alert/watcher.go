@@ -1,5 +1,5 @@
 // Package alert watches the figures for an operator who is not looking: it
-// keeps gauges up to date, and calls a webhook when a network needs attention.
+// keeps gauges up to date, and calls a webhook when a network or a probe needs attention.
 package alert
 
 import (
@@ -18,6 +18,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/population"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/platform/webhook"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
@@ -65,16 +66,22 @@ type Config struct {
 	// Webhook is a secret URL. Without it there are only gauges.
 	Webhook   string
 	Transport http.RoundTripper
-	Now       func() time.Time
-	Log       *slog.Logger
-	Metrics   prometheus.Registerer
+	// Fleet needs Probes, and the interval that probes are told to keep.
+	Fleet         Fleet
+	Probes        ProbeStore
+	ProbeInterval time.Duration
+
+	Now     func() time.Time
+	Log     *slog.Logger
+	Metrics prometheus.Registerer
 }
 
 // Watcher looks at the figures every few minutes. Any number may share a store.
 type Watcher struct {
 	cfg     Config
 	metrics *metrics
-	webhook *webhook
+	webhook *webhook.Sender
+	started time.Time
 
 	campaigns atomic.Pointer[visit.Campaigns]
 	changed   chan struct{}
@@ -86,7 +93,10 @@ func New(cfg Config) *Watcher {
 		cfg.Now = time.Now
 	}
 	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
-	w := &Watcher{cfg: cfg, metrics: newMetrics(cfg.Metrics), webhook: newWebhook(cfg.Webhook, cfg.Transport), changed: make(chan struct{}, 1)}
+	w := &Watcher{
+		cfg: cfg, metrics: newMetrics(cfg.Metrics), webhook: webhook.New(cfg.Webhook, "alerts.webhook", cfg.Transport),
+		started: cfg.Now(), changed: make(chan struct{}, 1),
+	}
 	w.campaigns.Store(&cfg.Campaigns)
 	return w
 }
@@ -132,8 +142,8 @@ func (w *Watcher) round(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// These are the largest reads, and their failure must not hold up the other alerts.
-	err = errors.Join(w.judgeAddresses(ctx, f), w.findSurges(ctx, f))
+	// A failure of one of these reads must not hold up the other alerts.
+	err = errors.Join(w.judgeProbes(ctx, f), w.judgeAddresses(ctx, f), w.findSurges(ctx, f))
 	w.metrics.latest.Store(f)
 	if w.cfg.Webhook == "" {
 		return err
@@ -171,21 +181,11 @@ func (w *Watcher) announce(ctx context.Context, messages []message) error {
 var errPostponed = errors.New("left for the next round")
 
 func (w *Watcher) deliver(ctx context.Context, m message) error {
-	if err := w.webhook.send(ctx, m); err != nil {
+	if err := w.webhook.Send(ctx, m.ID, m); err != nil {
 		w.metrics.failed.Inc()
 		return err
 	}
 	w.metrics.sent.WithLabelValues(m.Kind).Inc()
 	w.cfg.Log.Info("sent an alert", "id", m.ID)
 	return nil
-}
-
-// sleep reports false if ctx ended first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

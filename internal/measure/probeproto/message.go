@@ -95,6 +95,8 @@ type Welcome struct {
 	RSATests bool `json:"rsa_tests,omitempty"`
 	// Plan is the root's rollovers, as the server knows them.
 	Plan rollover.Plan `json:"plan,omitempty"`
+	// KeepsInventory is true if the server reads [Result.Inventory].
+	KeepsInventory bool `json:"keeps_inventory,omitempty"`
 }
 
 // firstGroups are those of a 0.1 server's zone.

@@ -39,6 +39,8 @@ type Result struct {
 	Resolvers []Measurement `json:"resolvers"`
 	// System is the operating system's own resolution, which needs a visit.
 	System *Measurement `json:"system,omitempty"`
+	// Inventory has the further resolvers that the volunteer has listed. They are not in Set.
+	Inventory []Listed `json:"inventory,omitempty"`
 }
 
 // Evidence is what [sentinel.Decide] needs. The server draws the verdict itself.
@@ -130,7 +132,7 @@ func (r *Result) Validate() error {
 			return err
 		}
 	}
-	return CheckText("trigger", string(r.Trigger), MaxName)
+	return errors.Join(validateInventory(r.Inventory), CheckText("trigger", string(r.Trigger), MaxName))
 }
 
 func (m *Measurement) validate() error {

@@ -128,9 +128,9 @@ type Places struct {
 	PublicResolversFile string `yaml:"public_resolvers_file" doc:"names of public resolvers by AS or prefix, read again when it changes; empty means the built-in list"`
 }
 
-// Alerts is the collector role's watch on networks.
+// Alerts is the collector role's watch on networks and probes.
 type Alerts struct {
-	Webhook         string  `yaml:"webhook" doc:"URL that is sent JSON when a network goes dark, is not ready or has a stale resolver address; empty means none"`
+	Webhook         string  `yaml:"webhook" doc:"URL that is sent JSON when a network goes dark, is not ready or has a stale resolver address, or a probe needs attention; empty means none"`
 	NotReadyPercent float64 `yaml:"not_ready_percent" doc:"alert when the lower bound of a network's not-ready share passes this; 100 means never"`
 	WindowDays      int     `yaml:"window_days" doc:"days of visits behind that share, and behind the estimates in the metrics"`
 }

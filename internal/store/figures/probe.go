@@ -36,6 +36,8 @@ type ProbeResult struct {
 	System    *Measurement      `json:"system,omitempty"`
 	// RSAPath is true if a validator without ECDSA would have shown itself.
 	RSAPath bool `json:"rsa_path"`
+	// Inventory is large, so only as many of a probe's newest results have it as one round can have.
+	Inventory []probeproto.Listed `json:"inventory,omitempty"`
 }
 
 // Measurement is what one of a probe's resolvers did, or its system as a whole.

@@ -63,6 +63,13 @@ var table = schema.NewRows(
 		text, _ := json.Marshal(m.Queries) // they came from JSON
 		return string(text)
 	}),
+	schema.Of("inventory", "String COMMENT 'JSON, or empty' CODEC(ZSTD)", func(e result) string {
+		if len(e.Result.Inventory) == 0 {
+			return ""
+		}
+		text, _ := json.Marshal(e.Result.Inventory) // it came from JSON
+		return string(text)
+	}),
 )
 
 // tested declares an array with an element for each of a result's measurements.

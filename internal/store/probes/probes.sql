@@ -2,7 +2,7 @@
 {{define "results"}}
 SELECT
     probe, sequence, id, measured, received, trigger, current_key, watch_key, want, dialect, outcomes, prefix,
-    `tested.system`, `tested.address`, `tested.visit`, `tested.outcomes`, `tested.diagnosis`, `tested.queries`
+    `tested.system`, `tested.address`, `tested.visit`, `tested.outcomes`, `tested.diagnosis`, `tested.queries`, inventory
 FROM $db.probe_results FINAL
 WHERE (probe, sequence, id) IN
 (

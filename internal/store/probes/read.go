@@ -26,6 +26,9 @@ func Results(ctx context.Context, conn *db.DB, f figures.ProbeFilter) (map[strin
 	var traced []*figures.Measurement
 	err := conn.Each(ctx, statements.Get("results"), db.Args{"probes": f.Probes, "most": f.Results}, func(row db.Row) error {
 		probe, result, err := scanResult(row)
+		if len(byProbe[probe]) >= visit.MaxRunning {
+			result.Inventory = nil
+		}
 		for _, m := range result.Measurements() {
 			if !m.Visit.IsZero() && len(byProbe[probe]) < f.Traced {
 				traced = append(traced, m)
@@ -45,13 +48,13 @@ func Results(ctx context.Context, conn *db.DB, f figures.ProbeFilter) (map[strin
 
 func scanResult(row db.Row) (probe string, r figures.ProbeResult, err error) {
 	var (
-		want, dialect, letters, prefix             string
+		want, dialect, letters, prefix, inventory  string
 		system                                     []bool
 		addresses, ids, outcomes, diagnoses, asked []string
 	)
 	err = row.Scan(&probe, &r.Sequence, &r.ID, &r.Measured, &r.Received, &r.Trigger,
 		&r.Question.Current, &r.Question.Watch, &want, &dialect, &letters, &prefix,
-		&system, &addresses, &ids, &outcomes, &diagnoses, &asked)
+		&system, &addresses, &ids, &outcomes, &diagnoses, &asked, &inventory)
 	if err != nil {
 		return "", r, err
 	}
@@ -59,6 +62,9 @@ func scanResult(row db.Row) (probe string, r figures.ProbeResult, err error) {
 		r.Question.Want.UnmarshalText([]byte(want)),
 		r.Question.Dialect.UnmarshalText([]byte(dialect)),
 		r.Network.UnmarshalText([]byte(prefix)),
+	}
+	if inventory != "" {
+		errs = append(errs, json.Unmarshal([]byte(inventory), &r.Inventory))
 	}
 	decide := func(letters string) (sentinel.Evidence, sentinel.Result) {
 		evidence, err := visits.ParseEvidence(letters, true)

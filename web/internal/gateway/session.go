@@ -86,7 +86,7 @@ func (s *session) greet(ctx context.Context) error {
 func (g *Gateway) welcome(now time.Time) *probeproto.Welcome {
 	w := &probeproto.Welcome{
 		IntervalSeconds: int(g.cfg.Interval / time.Second), Campaigns: g.cfg.Campaigns().AllRunning(now),
-		Groups: measure.Groups(), RSATests: g.cfg.RSAPath() != rsapath.None, Plan: g.cfg.Plan(),
+		Groups: measure.Groups(), RSATests: g.cfg.RSAPath() != rsapath.None, Plan: g.cfg.Plan(), KeepsInventory: true,
 	}
 	if len(w.Campaigns) > 0 {
 		w.Campaign = &w.Campaigns[0]

@@ -11,6 +11,7 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/analysis/population"
 	"github.com/rollcall-dns/rollcall/internal/analysis/publicdns"
 	"github.com/rollcall-dns/rollcall/internal/platform/config"
+	"github.com/rollcall-dns/rollcall/internal/platform/fleet"
 	"github.com/rollcall-dns/rollcall/internal/platform/reload"
 )
 
@@ -87,6 +88,7 @@ func (n *node) startAlerts(context.Context) error {
 	watcher := alert.New(alert.Config{
 		Zone: s.Zone, Campaigns: n.schedule.Get().Campaigns, Store: n.store, Atlas: n.atlas, Buckets: n.bus,
 		Window: time.Duration(s.Alerts.WindowDays) * day, Threshold: s.Alerts.NotReadyPercent / 100,
+		Fleet: fleet.New(fleet.Config{Bus: n.bus}), Probes: n.store, ProbeInterval: time.Duration(s.Web.ProbeMinutes) * time.Minute,
 		Webhook: s.Alerts.Webhook, Log: log, Metrics: n.registry,
 	})
 	n.onSchedule = append(n.onSchedule, func(next *config.Schedule) error {

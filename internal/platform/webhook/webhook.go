@@ -1,4 +1,5 @@
-package alert
+// Package webhook posts JSON to a URL that is a secret, and tries again after a brief failure.
+package webhook
 
 import (
 	"bytes"
@@ -10,6 +11,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/platform/pause"
 )
 
 const (
@@ -21,39 +24,43 @@ const (
 	firstPause = time.Second
 )
 
-type webhook struct {
-	url    string
-	client *http.Client
-	pause  time.Duration
+// Sender calls one webhook.
+type Sender struct {
+	// Pause follows the first failed attempt, and doubles.
+	Pause time.Duration
+
+	url, setting string
+	client       *http.Client
 }
 
-func newWebhook(target string, transport http.RoundTripper) *webhook {
-	return &webhook{url: target, pause: firstPause, client: &http.Client{
+// New returns a sender whose errors name the setting that holds the URL. The transport may be nil.
+func New(target, setting string, transport http.RoundTripper) *Sender {
+	return &Sender{url: target, setting: setting, Pause: firstPause, client: &http.Client{
 		Transport: transport, Timeout: attemptTimeout,
-		// Alerts go only where the operator said.
+		// Alerts go only where they were told to.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 }
 
-// send posts a message. Its errors never hold the URL, which is often the
-// receiver's only secret.
-func (h *webhook) send(ctx context.Context, m message) error {
-	body, err := json.Marshal(m)
+// Send posts a message, whose id lets the receiver tell a repeat. Its errors never
+// hold the URL, which is often the receiver's only secret.
+func (h *Sender) Send(ctx context.Context, id string, message any) error {
+	body, err := json.Marshal(message)
 	if err != nil {
 		return err
 	}
 	for attempt := 1; ; attempt++ {
-		again, err := h.post(ctx, m.ID, body)
-		if !again || attempt == attempts || !sleep(ctx, h.pause<<(attempt-1)) {
+		again, err := h.post(ctx, id, body)
+		if !again || attempt == attempts || !pause.For(ctx, h.Pause<<(attempt-1)) {
 			return err
 		}
 	}
 }
 
-func (h *webhook) post(ctx context.Context, id string, body []byte) (again bool, err error) {
+func (h *Sender) post(ctx context.Context, id string, body []byte) (again bool, err error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, h.url, bytes.NewReader(body))
 	if err != nil {
-		return false, errors.New("alerts.webhook is not a URL")
+		return false, errors.New(h.setting + " is not a URL")
 	}
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("User-Agent", "rollcall")
@@ -71,7 +78,7 @@ func (h *webhook) post(ctx context.Context, id string, body []byte) (again bool,
 	case 2:
 		return false, nil
 	case 3:
-		return false, fmt.Errorf("the webhook answered %d, and redirects are not followed: put the final URL in alerts.webhook", code)
+		return false, fmt.Errorf("the webhook answered %d, and redirects are not followed: put the final URL in %s", code, h.setting)
 	}
 	again = code/100 == 5 || code == http.StatusTooManyRequests || code == http.StatusRequestTimeout
 	return again, fmt.Errorf("the webhook answered %d %s", code, http.StatusText(code))

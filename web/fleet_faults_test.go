@@ -1,0 +1,56 @@
+package web
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
+	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
+)
+
+func TestAProbesPageNamesTheFixForABrokenResolver(t *testing.T) {
+	fx := start(t, takeProbes)
+	measured := func(address, diagnosis string, e sentinel.Evidence) figures.Measurement {
+		return figures.Measurement{Address: address, Diagnosis: diagnosis, Evidence: e, Result: sentinel.Decide(e, sentinel.Trusted)}
+	}
+	good := measured("192.0.2.1", "", readyEvidence.Sentinel())
+	failing := sentinel.Evidence{Reported: true, Outcomes: sentinel.Outcomes{no}, ControlResolvedWithCD: true}
+	for diagnosis, want := range map[string]string{"no-root-keys": "do-tcp: yes", "unknown-cause": "Fix 192.0.2.2"} {
+		result := figures.ProbeResult{
+			Received: fx.cfg.Now(), Question: sentinel.Question{Current: 1, Watch: 2}, Result: good.Result,
+			Resolvers: []figures.Measurement{good, measured("192.0.2.2", diagnosis, failing)},
+		}
+		shown := fx.showProbe(probeHistory{Results: []figures.ProbeResult{result}})
+		if !strings.Contains(shown.Latest.Action, want) || !shown.Forecasts[0].Outlook.IsBadNews() {
+			t.Errorf("%s: the page says %q and %+v, want %q", diagnosis, shown.Latest.Action, shown.Forecasts, want)
+		}
+	}
+}
+
+func TestAReadyHostHidesNothingOnAProbesPage(t *testing.T) {
+	fx := start(t, takeProbes)
+	evidence := readyEvidence.Sentinel()
+	good := figures.Measurement{Address: "192.0.2.1", Evidence: evidence, Result: sentinel.Decide(evidence, sentinel.Trusted)}
+	silent := figures.Measurement{Address: "192.0.2.2", Diagnosis: "timeout", Result: sentinel.Result{Verdict: sentinel.Untested}}
+	listed := func(l probeproto.Listed) []probeproto.Listed {
+		l.Addresses = []string{"192.0.2.3"}
+		return []probeproto.Listed{l}
+	}
+	for want, r := range map[string]figures.ProbeResult{
+		"Fix 192.0.2.2. It did not answer in time": {Resolvers: []figures.Measurement{silent}},
+		"Fix 192.0.2.3. Its answers contradict":    {Inventory: listed(probeproto.Listed{Verdict: sentinel.Inconsistent, Diagnosis: "novel"})},
+		"A coming event will break":                {Inventory: listed(probeproto.Listed{Verdict: sentinel.Ready, AtRisk: true})},
+	} {
+		r.Received, r.Question, r.Result, r.Resolvers = fx.cfg.Now(), sentinel.Question{Current: 1, Watch: 2}, good.Result, append(r.Resolvers, good)
+		shown := fx.showProbe(probeHistory{Results: []figures.ProbeResult{r}})
+		if !strings.HasPrefix(shown.Latest.Action, want) || !shown.Latest.Alarm || shown.Overdue {
+			t.Errorf("the page says %+v, want %q", shown.Latest.Explanation, want)
+		}
+	}
+	p := fx.join()
+	fx.elapsed.Add(int64(4 * time.Hour))
+	fx.expect(http.StatusOK, get, "https://"+zone+p.Link, "", "This probe is silent")
+}
