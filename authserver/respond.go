@@ -170,7 +170,7 @@ func (s *Server) answerFromZone(reply *dns.Msg, q *event.Query) error {
 	opt := reply.IsEdns0()
 	var found dns.Msg
 	if err := z.Answer(&found, zone.Query{
-		Name: q.Name, Asked: reply.Question[0].Name, Type: q.Type,
+		Name: q.Name, Asked: reply.Question[0].Name, Type: q.Type, Source: q.Source,
 		DO: q.DO, CO: opt != nil && opt.Co(), Live: !q.Visit.IsZero(), Budget: s.budgets[q.Transport],
 		UDP: q.Transport == event.UDP, Cookie: opt != nil && len(opt.Option) > 0,
 	}); err != nil {

@@ -70,7 +70,7 @@ archive() {
 		install -Dm644 -t "$root/systemd" "deployments/systemd/$1".*
 	fi
 	if [[ $1 == rollcall ]]; then
-		install -Dm644 -t "$root/prometheus" deployments/prometheus/alerts.yml
+		install -Dm644 -t "$root/prometheus" deployments/prometheus/{alerts,audit}.yml
 	fi
 	find "$root" -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
 	if [[ $2 == windows ]]; then
@@ -101,7 +101,7 @@ deb() {
 	printf '%s (%s) unstable; urgency=medium\n\n  * Release %s.\n\n -- %s  %s\n' "$name" "$deb_version" "$version" \
 		"$MAINTAINER" "$(date -Rud "@$SOURCE_DATE_EPOCH")" | gzip -9n >"$root/usr/share/doc/$name/changelog.gz"
 	if [[ $name == rollcall ]]; then
-		install -Dm644 -t "$root/usr/share/rollcall/prometheus" deployments/prometheus/alerts.yml
+		install -Dm644 -t "$root/usr/share/rollcall/prometheus" deployments/prometheus/{alerts,audit}.yml
 	else
 		install -Dm644 /dev/stdin "$root/usr/share/lintian/overrides/$name" <<<"$name: statically-linked-binary [usr/bin/$name]"
 	fi

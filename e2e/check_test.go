@@ -113,7 +113,7 @@ func TestCheckClassifiesRealResolvers(t *testing.T) {
 		add(testbed.Dnsmasq, both, upReady, "", behindDnsmasq, "validating-forwarder")
 		add(testbed.Dnsmasq, nil, upReady, "", ready, "")
 		add(testbed.Dnsmasq, nil, upReady, "proxy-dnssec", behindDnsmasq, "validating-forwarder")
-		add(testbed.Dnsmasq, both, upReady, "no-ident", ready, "")
+		add(testbed.Dnsmasq, both, upReady, "no-ident", behindDnsmasq, "validating-forwarder")
 		add(testbed.Dnsmasq, old, upOld, "", notReady, "")
 		add(testbed.Dnsmasq, nil, upPlain, "", unaffected, "")
 		add(testbed.Dnsmasq, old, upPlain, "", undetermined, "")
@@ -227,7 +227,7 @@ func testCheckTransports(t *testing.T, w world) {
 		Software: testbed.Unbound, Anchors: []dnssec.Key{w.Current, w.Next}, Address: address,
 		Extra: fmt.Sprintf("interface: %s@853\ninterface: 127.0.0.1@443\ntls-service-pem: %q\ntls-service-key: %q\nmax-udp-size: 512", address, cert, key),
 	})
-	dot, doh := fmt.Sprintf("tls://%s#%s", address, name), "https://127.0.0.1/dns-query"
+	dot, doh := fmt.Sprintf("tls://%s#%s", address, name), "https://127.0.0.1/dns-query{?dns}"
 	checkGives(t, checkCommand(t, "--ca", cert, "--resolver", fmt.Sprintf("%s,tcp://%[1]s,%s,%s", address, dot, doh)), 0, ready, ready, ready, ready, ready)
 	for _, args := range [][]string{{dot}, {doh}, {dot + ".other", "--ca", cert}} {
 		a := checkGives(t, checkCommand(t, append([]string{"--resolver"}, args...)...), 2, untested(sentinel.TimedOut))

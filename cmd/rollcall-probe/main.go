@@ -33,6 +33,9 @@ news, and 2 when it could not do the job.`,
 	check := checkcmd.New()
 	check.Example = strings.ReplaceAll(check.Example, "rollcall check", "rollcall-probe check")
 	root.AddCommand(joinCommand(), runCommand(), statusCommand(), leaveCommand(), check)
+	audit := checkcmd.NewAudit()
+	audit.Example = strings.ReplaceAll(audit.Example, "rollcall audit", "rollcall-probe audit")
+	root.AddCommand(audit)
 	return root
 }
 

@@ -22,8 +22,8 @@ func rootCommand() *cobra.Command {
 key-signing key (KSK). A validating resolver that lacks the new KSK as a trust
 anchor stops resolving when the old key stops signing.
 
-To test your own resolvers, use "check" and "anchors". To measure other people's,
-set up a server with "init" and "serve". "demo" shows such a server at work.
+To test your own resolvers, use "check", "audit" and "anchors". To measure other
+people's, set up a server with "init" and "serve". "demo" shows one at work.
 
 Every command exits 0 when all is well, 1 when it worked and the answer is bad
 news, and 2 when it could not do the job.`,
@@ -43,6 +43,7 @@ news, and 2 when it could not do the job.`,
 		engineCommand(),
 		resolverCommand(),
 		checkcmd.New(),
+		checkcmd.NewAudit(),
 		anchorsCommand(),
 		captureCommand(),
 		populationCommand(),

@@ -55,6 +55,15 @@ var operator = []step{
 	{types: "rollcall check --resolver", prints: "root-key-sentinel-is-ta"},
 	{types: "rollcall check --zone", prints: `\bready`},
 	{types: "rollcall check --at", prints: "As of "},
+	{types: "printf .*resolvers.csv"},
+	{types: "rollcall audit resolvers.csv$", prints: `ns1 .* ready`},
+	{types: "rollcall audit .* --zone", prints: `ns1 .* ready`},
+	{types: "rollcall audit .* nagios", prints: "^ROLLCALL OK"},
+	{types: "rollcall audit .* prometheus", do: func(r *reader) { r.await("cat rollcall.prom", `verdict="ready"`) }},
+	{types: "rollcall audit .* --listen", server: true, do: func(r *reader) {
+		r.await("curl -sS http://127.0.0.1:9753/metrics", `verdict="ready"`)
+		r.stopNewest()
+	}},
 
 	{types: "rollcall-probe run --once --dry-run", prints: `"resolvers"`},
 	{types: "rollcall probes invite", do: (*reader).noteToken},

@@ -45,6 +45,8 @@ const (
 	BogusBranch = "x"
 	// ForwarderBranch holds each visit's alias and child zones for [Forwarder].
 	ForwarderBranch = "f"
+	// EgressBranch holds names whose address is that of the resolver that asks.
+	EgressBranch = "egress." + ForwarderBranch
 )
 
 // Suite is a set of tests that a client reports together. Its number is stored.

@@ -24,8 +24,8 @@ import (
 )
 
 const (
-	// defaultRepeats catches an evenly split farm three times in four, for each
-	// test on which its members differ.
+	// defaultRepeats walks the whole rotation of a farm of up to six, with the two
+	// labels of the watch key.
 	defaultRepeats = 3
 	// defaultTimeout lets a resolver with a cold cache finish. A query that
 	// outlasts it is sent once more.
@@ -58,7 +58,7 @@ type Config struct {
 	// Names are made up for a resolver that has none. One that has them is not given
 	// the tests of coming events, which a visit reports apart.
 	Names map[string]Names
-	// Repeats is how often each test is asked.
+	// Repeats is how often each test is asked back to back, and again in shuffled order.
 	Repeats int
 	// Timeout bounds one query.
 	Timeout time.Duration
@@ -66,7 +66,8 @@ type Config struct {
 	System bool
 	// SkipRSA leaves out the RSA tests, for a zone whose apex is known not to be signed with RSA.
 	SkipRSA bool
-	// AskVersion asks each resolver for the name of its software, to find a validating dnsmasq.
+	// AskVersion allows queries beyond the tests: for a resolver's software, to find a
+	// validating dnsmasq; for the names of a farm's members; and for top-level domains.
 	AskVersion bool
 	// Plan is the root's rollovers: by default, the real root's as this release knows them.
 	Plan rollover.Plan
@@ -74,6 +75,12 @@ type Config struct {
 	At time.Time
 	// Limit, if set, is waited for before every query.
 	Limit *rate.Limiter
+	// Parallel, if set, bounds how many resolvers are tested at once.
+	Parallel int
+	// ShareNames asks every resolver for the same random names.
+	ShareNames bool
+	// Tested, if set, is called as each resolver's tests end. It is called concurrently.
+	Tested func()
 
 	Now       func() time.Time
 	Transport Transport
@@ -90,9 +97,10 @@ func Run(ctx context.Context, cfg Config) (Report, error) {
 	targets := slices.Concat(cfg.Resolvers, cfg.Upstreams)
 	report := Report{Time: cfg.Now().UTC(), Zone: cfg.Zone, Resolvers: make([]Resolver, len(targets))}
 	examiners := make([]*examiner, len(targets))
+	seed := randomLabel()
 	var wg sync.WaitGroup
 	for i, target := range targets {
-		examiners[i] = &examiner{journal: new(journal), cfg: &cfg, target: target, under: cfg.Zone, qtype: dns.TypeA}
+		examiners[i] = &examiner{journal: cfg.newJournal(seed), cfg: &cfg, target: target, under: cfg.Zone, qtype: dns.TypeA}
 		wg.Go(func() { examiners[i].root = examiners[i].fetchKeys(ctx, ".") })
 	}
 	wg.Wait()
@@ -103,18 +111,22 @@ func Run(ctx context.Context, cfg Config) (Report, error) {
 	plan := planFor(cfg.Plan, report.Question, root, report.Time)
 	report.Danger = plan.WithDanger(visit.Campaign{Question: report.Question}).Danger
 	known := make([]forecast.Resolver, len(targets))
-	for i, e := range examiners {
-		wg.Go(func() {
-			examiners[i] = e.examine(ctx, report.Question, plan)
-			r := examiners[i].conclude()
-			known[i] = examiners[i].learn(ctx, r, plan, report.Time)
-			r.Outlook, r.Queries = cfg.outlook(plan, report.Time, known[i]), e.queries()
-			report.Resolvers[i] = r
-		})
-	}
 	if cfg.System {
-		report.System = cfg.examineSystem(ctx, report.Question)
+		wg.Go(func() { report.System = cfg.examineSystem(ctx, report.Question) })
 	}
+	cfg.forEach(examiners, func(i int) {
+		examiners[i] = examiners[i].examine(ctx, report.Question, plan)
+		if cfg.Tested != nil {
+			cfg.Tested()
+		}
+	})
+	lookBehindStubs(examiners[:len(cfg.Resolvers)], examiners[len(cfg.Resolvers):])
+	cfg.forEach(examiners, func(i int) {
+		r := examiners[i].conclude()
+		known[i] = examiners[i].learn(ctx, r, plan, report.Time)
+		r.Outlook, r.Queries = cfg.outlook(plan, report.Time, known[i]), examiners[i].queries()
+		report.Resolvers[i] = r
+	})
 	wg.Wait()
 	if err := ctx.Err(); err != nil {
 		return Report{}, fmt.Errorf("testing resolvers: %w", err)
@@ -140,8 +152,8 @@ func (cfg *Config) complete() error {
 		return errors.New("the draft's labels act only on answers that have an address, so they need a test zone")
 	case cfg.Zone == "" && (cfg.System || len(cfg.Names) > 0):
 		return errors.New("a visit's names and the system's own resolution need a test zone")
-	case cfg.Repeats < 0 || cfg.Timeout < 0:
-		return errors.New("the repeats and the time-out cannot be negative")
+	case cfg.Repeats < 0 || cfg.Timeout < 0 || cfg.Parallel < 0:
+		return errors.New("the repeats, the time-out and the number tested at once cannot be negative")
 	}
 	for _, names := range cfg.Names {
 		for _, name := range names {

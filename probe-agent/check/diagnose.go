@@ -10,6 +10,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
 	"github.com/rollcall-dns/rollcall/internal/measure"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
@@ -48,6 +49,10 @@ func (e *examiner) whyBroken() Finding {
 		return finding("clock", "By this host’s clock, which reads %s, %v: it runs from %s to %s. "+
 			"Either the clock is wrong, here and at the resolver, or the resolver is being fed old data.",
 			minute(now), err, minute(dnssec.Time(sig.Inception, now)), minute(dnssec.Time(sig.Expiration, now)))
+	}
+	if e.ignoresCD != "" && e.result(algotest.LargeKeys) != algotest.Fails {
+		return finding("ignores-cd", "It fails even with CD set, as Unbound does with ignore-cd-flag, but validation is the cause: %s. "+
+			"A stale trust anchor and a wrong clock both look like this, so check both.", e.ignoresCD)
 	}
 	if e.lacksRootKeys() {
 		return finding("no-root-keys", "It cannot fetch the root’s keys, even with CD set, though it reaches name servers. Their answer is probably too large for it. "+
@@ -127,7 +132,7 @@ func (x *exchange) failureFinding() Finding {
 	case refused:
 		return finding(x.Status, "It answered the %s query with REFUSED. It may not serve this host.", x.Test)
 	case servfail:
-		return finding(x.Status, "It fails even with CD set, so validation is not the cause. It may be unable to reach other servers.")
+		return finding(x.Status, "It fails even with CD set. It may be unable to reach other servers. If it is set to ignore CD, check its trust anchors and its clock too.")
 	default:
 		return finding(x.Status, "Its answer to the %s query cannot be used: %s.", x.Test, x.Detail)
 	}

@@ -24,7 +24,7 @@ func eventTests(plan rollover.Plan) []algotest.Test {
 
 // testEvents is for a resolver that validates the test zone.
 func (e *examiner) testEvents(ctx context.Context, plan rollover.Plan) {
-	e.events = pairs.Runner{Zone: e.cfg.Zone, Repeats: e.cfg.Repeats, Ask: e.hasty("", e.under).askPair}.Run(ctx, eventTests(plan))
+	e.events = pairs.Runner{Zone: e.cfg.Zone, Repeats: e.cfg.Repeats, Ask: e.hasty("", e.under).askPair, Label: e.label}.Run(ctx, eventTests(plan))
 	for i, found := range e.events {
 		// A wildcard at the apex would answer for a child that the zone lacks.
 		if child := found.Test.String() + "." + e.cfg.Zone + "."; found.Result == algotest.Unsigned {

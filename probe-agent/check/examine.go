@@ -39,6 +39,8 @@ type examiner struct {
 	signatures []*dns.RRSIG
 	// withCD is the control as it was asked again with CD, if it failed.
 	withCD *exchange
+	// ignoresCD says how validation was shown to be the cause, if it failed with CD too.
+	ignoresCD string
 	// keysValidate is true if the control failed, but the root's keys came with AD.
 	keysValidate bool
 	// rootWorks is true if the zone's control failed, but the root validates.
@@ -56,6 +58,12 @@ type examiner struct {
 	// rsaFault holds the RSA tests, if they were needed and did not finish.
 	rsaFault  *examiner
 	forwarder sentinel.Forwarder
+	// hiddenValidator says why a resolver behind this one is taken to validate.
+	hiddenValidator string
+	// members are those at fault, if several share the address. serverIDs are the
+	// names that were seen, if they could not be matched to faults.
+	members   []Member
+	serverIDs map[string]bool
 	// events holds the tests of the root's coming events.
 	events []pairs.Result
 }
@@ -66,24 +74,20 @@ func (e *examiner) examine(ctx context.Context, q sentinel.Question, plan rollov
 	if e.under != "" && e.log[0].reply != nil {
 		e.zone = e.fetchKeys(ctx, e.under+".")
 	}
-	for range e.cfg.Repeats {
-		e.round(ctx)
-	}
-	if control := e.tallies[measure.Control]; control.failed > 0 {
-		e.withCD = e.test(ctx, measure.Control, true)
-		if control.resolved == 0 {
-			keys := e.ask(ctx, request{test: "root", name: ".", qtype: dns.TypeDNSKEY})
-			e.keysValidate = keys.Status == resolved && keys.AD
-			e.rootWorks = e.under != "" && !keys.failsOrHangs() && e.resolvesUnderRoot(ctx)
-		}
+	e.repeat(ctx)
+	if e.tallies[measure.Control].failed > 0 {
+		e.askWhyControlFails(ctx)
 	}
 	switch {
 	case e.under == "":
 		e.inferBogus()
+		e.seekHiddenValidator(ctx)
 	case e.evidence().NeedsRSA():
 		e = e.lookCloser(ctx)
 	}
 	e.seekForwarder(ctx)
+	e.nameMembers(ctx)
+	e.testNewAlgorithm(ctx)
 	suspect := e.lookAtRoot(ctx)
 	if bogus := e.tallies[measure.Bogus]; e.under != "" && !e.isVisit() && bogus.failed > 0 && bogus.resolved == 0 {
 		e.testEvents(ctx, plan)
@@ -101,38 +105,17 @@ func (e *examiner) examine(ctx context.Context, q sentinel.Question, plan rollov
 }
 
 func (e *examiner) conclude() Resolver {
-	r := Resolver{Address: e.target.String(), Evidence: e.evidence()}
+	r := Resolver{Address: e.target.String(), Evidence: e.evidence(), Members: e.members}
 	r.Result = sentinel.Decide(r.Evidence, e.question.Want)
-	r.Findings = slices.Concat(e.algorithmFindings(r.Result), e.diagnose(r.Result), e.forwarderFindings(), e.eventFindings())
+	r.Findings = slices.Concat(e.algorithmFindings(r.Result), e.diagnose(r.Result), e.memberFindings(), e.forwarderFindings(),
+		e.newAlgorithmFindings(r.Result), e.eventFindings())
+	if r.Verdict == sentinel.Ready {
+		r.CouldMiss = e.couldMiss()
+	}
 	for _, found := range e.events {
 		r.Tests = append(r.Tests, found.Finding)
 	}
 	return r
-}
-
-// round asks each test once. Without a control, the others would mean nothing.
-func (e *examiner) round(ctx context.Context) {
-	for _, t := range sentinel.Tests {
-		if t == measure.Bogus && e.under == "" {
-			continue
-		}
-		var x *exchange
-		if e.tallies[t].silent == 0 { // waiting again would only slow the run
-			x = e.test(ctx, t, false)
-			e.tallies[t].add(x.Status)
-		}
-		switch {
-		case t == measure.Bogus && e.prefix != "" && e.tallies[t].resolved > 0:
-			return // It does not validate here either, so the sentinel would show nothing.
-		case t != measure.Control:
-		case x == nil || x.Status != resolved:
-			return
-		case x.AD:
-			e.sawAD++
-		default:
-			e.missedAD++
-		}
-	}
 }
 
 func (e *examiner) test(ctx context.Context, t measure.Test, cd bool) *exchange {
@@ -141,7 +124,7 @@ func (e *examiner) test(ctx context.Context, t measure.Test, cd bool) *exchange 
 		keys = e.root
 	}
 	x := e.ask(ctx, request{
-		test: e.prefix + t.String(), name: e.cfg.name(e.target.String(), e.under, e.question, t), qtype: e.qtype, cd: cd,
+		test: e.prefix + t.String(), name: e.name(t, cd), qtype: e.qtype, cd: cd,
 		verified: t == measure.Control && len(keys.signatures) > 0,
 	})
 	if t == measure.Control && !cd && x.Status == resolved && e.lacksSignatures(x, keys, slices.Concat(x.reply.Answer, x.reply.Ns)) {
@@ -194,7 +177,7 @@ func (e *examiner) evidence() sentinel.Evidence {
 	// A clock a little wrong fails the zone's young signatures before the root's.
 	_, clockError := e.extendedError(dns.ExtendedErrorCodeSignatureExpired, dns.ExtendedErrorCodeSignatureNotYetValid)
 	resolverAtFault := !e.rootWorks || clockError && e.withCD.Verified
-	evidence.ControlResolvedWithCD = e.withCD != nil && e.withCD.Status == resolved && resolverAtFault
+	evidence.ControlResolvedWithCD = e.withCD != nil && (e.withCD.Status == resolved || e.ignoresCD != "") && resolverAtFault
 	evidence.RSAPath, evidence.LacksECDSA, evidence.Forwarder = e.rsaPath, e.lacksECDSA, e.forwarder
 	return evidence
 }

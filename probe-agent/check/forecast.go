@@ -49,13 +49,10 @@ func (e *examiner) learn(ctx context.Context, r Resolver, plan rollover.Plan, no
 func (e *examiner) trustIn(ctx context.Context, tag uint16) forecast.Trust {
 	other := e.elsewhere("other-", e.under)
 	other.question.Watch, other.zone, other.addresses = tag, e.zone, e.addresses
-	var is, not tally
-	for i := 0; i < e.cfg.Repeats && is.silent+not.silent == 0; i++ {
-		is.add(other.test(ctx, measure.IsWatch, false).Status)
-		not.add(other.test(ctx, measure.NotWatch, false).Status)
-	}
-	switch {
-	case is.resolved > 0 && not.resolved > 0 && is.failed+not.failed > 0:
+	other.askBackToBack(ctx, measure.IsWatch, measure.NotWatch)
+	other.askShuffled(ctx, measure.IsWatch, measure.NotWatch)
+	switch is, not := other.tallies[measure.IsWatch], other.tallies[measure.NotWatch]; {
+	case is.inconsistent(), not.inconsistent():
 		return forecast.PartlyTrusted
 	case is.resolved > 0 && not.fails():
 		return forecast.Trusted

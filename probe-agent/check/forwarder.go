@@ -8,28 +8,105 @@ import (
 	"github.com/miekg/dns"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnsclient"
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
 // seekForwarder finds a validating dnsmasq, which passes on its upstream's sentinel
-// answers. dnsmasq gives its own name for version.bind, and clears AD unless it
-// validates or has proxy-dnssec. A probe leaves this to the server's query log.
+// answers. It clears AD unless it validates or has proxy-dnssec. A probe leaves this
+// to the server's query log.
 func (e *examiner) seekForwarder(ctx context.Context) {
 	if !e.cfg.AskVersion || e.sawAD == 0 || !e.sentinelFired() {
 		return
 	}
-	x := e.ask(ctx, request{test: "version", name: "version.bind.", qtype: dns.TypeTXT, chaos: true, plain: true})
-	if x.Status == resolved && slices.ContainsFunc(dnsclient.RecordsOf[*dns.TXT](x.reply.Answer), func(rr *dns.TXT) bool {
-		return strings.HasPrefix(strings.Join(rr.Txt, ""), "dnsmasq")
-	}) {
-		e.forwarder = sentinel.ForwarderFound
+	// It may be one of several behind the address.
+	asker := e.hasty("", e.under)
+	for range 2 * e.cfg.Repeats {
+		x := asker.askChaos(ctx, "version.bind.")
+		if strings.HasPrefix(x.text(), "dnsmasq") || x.notImplemented() && e.forwardsChaos(ctx) {
+			e.forwarder = sentinel.ForwarderFound
+			return
+		}
+		if x.reply == nil {
+			if asker == e {
+				return
+			}
+			asker = e // one more chance, for a lost packet
+		}
 	}
 }
 
+// forwardsChaos tells a dnsmasq with no-ident, which gives NOTIMP under bind and server
+// and forwards the rest of the class, from a resolver that lacks the whole class.
+func (e *examiner) forwardsChaos(ctx context.Context) bool {
+	return !e.askChaos(ctx, unique("version")).notImplemented()
+}
+
+func (e *examiner) askChaos(ctx context.Context, name string) *exchange {
+	return e.ask(ctx, request{test: "version", name: name, qtype: dns.TypeTXT, chaos: true, plain: true})
+}
+
+func (x *exchange) notImplemented() bool {
+	return x.reply != nil && x.reply.Rcode == dns.RcodeNotImplemented
+}
+
+// text returns the first TXT record of the answer.
+func (x *exchange) text() string {
+	if x.Status == resolved {
+		for _, rr := range dnsclient.RecordsOf[*dns.TXT](x.reply.Answer) {
+			return strings.Join(rr.Txt, "")
+		}
+	}
+	return ""
+}
+
+// restsOnAD reports whether only a missing AD bit says that it does not validate.
+func (e *examiner) restsOnAD() bool {
+	return e.cfg.Zone == "" && e.sawAD == 0 && e.tallies[measure.Control].resolved > 0 && e.tallies[measure.Bogus].failed == 0
+}
+
+// seekHiddenValidator looks behind a forwarder that clears AD. systemd-resolved passes
+// on its upstream's reply whole if the query has CD. dnsmasq forwards version.pdns, and
+// a PowerDNS that gives signatures validates unless it has been told not to.
+func (e *examiner) seekHiddenValidator(ctx context.Context) {
+	asker := e.hasty("", "")
+	switch {
+	case !e.restsOnAD():
+	case slices.ContainsFunc(e.log, func(x *exchange) bool { return x.Status == resolved && x.AD }):
+		e.assumeValidator("It clears the AD bit, but passes it on from its upstream resolver when CD is set, so that resolver validates.")
+	case e.cfg.AskVersion && len(e.root.signatures) > 0 && asker.askChaos(ctx, "version.pdns.").hasAnswer() && asker.isForwarder(ctx):
+		e.assumeValidator("It is a forwarder that clears the AD bit. Behind it is a PowerDNS Recursor with DNSSEC turned on, which probably validates.")
+	}
+}
+
+func (e *examiner) isForwarder(ctx context.Context) bool {
+	x := e.askChaos(ctx, "version.bind.")
+	return strings.HasPrefix(x.text(), "dnsmasq") || x.notImplemented()
+}
+
+// lookBehindStubs takes a local stub for as much of a validator as its upstreams are.
+func lookBehindStubs(stubs, upstreams []*examiner) {
+	for _, upstream := range upstreams {
+		for _, stub := range stubs {
+			if upstream.tallies[measure.Bogus].failed > 0 && stub.target.Addr().IsLoopback() && stub.restsOnAD() {
+				stub.assumeValidator("It shows no sign of validating, but it forwards to " + upstream.target.String() + ", which validates.")
+			}
+		}
+	}
+}
+
+func (e *examiner) assumeValidator(why string) {
+	e.tallies[measure.Bogus], e.hiddenValidator = tally{failed: 1}, why
+}
+
 func (e *examiner) forwarderFindings() []Finding {
-	if e.forwarder != sentinel.ForwarderFound {
+	switch {
+	case e.hiddenValidator != "":
+		return []Finding{finding("upstream-validates", "%s Check the trust anchors there, since every name fails here if they are stale.", e.hiddenValidator)}
+	case e.forwarder == sentinel.ForwarderFound:
+		return []Finding{finding(string(sentinel.BehindForwarder), "It is dnsmasq, as in a router or a Pi-hole, and it sets AD, so it validates with "+
+			"trust anchors of its own unless it has proxy-dnssec. Its sentinel answers are those of its upstream resolver.")}
+	default:
 		return nil
 	}
-	return []Finding{finding(string(sentinel.BehindForwarder), "It is dnsmasq, and it sets AD, so it validates with trust anchors of its own "+
-		"unless it has proxy-dnssec. Its sentinel answers are those of its upstream resolver.")}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"net"
 	"strings"
 	"sync"
@@ -35,12 +36,17 @@ type request struct {
 	// plain leaves DO clear, so that the reply has no signatures.
 	plain bool
 	chaos bool
+	// nsid asks the server to name itself (RFC 5001 section 2.1).
+	nsid bool
 }
 
 // journal records the queries to one resolver.
 type journal struct {
 	mu  sync.Mutex
 	log []*exchange
+	// seed and labels make the random labels of its names.
+	seed   string
+	labels map[string]int
 }
 
 func (j *journal) add(x *exchange) {
@@ -76,6 +82,9 @@ func (r request) message() *dns.Msg {
 			&dns.EDNS0_DHU{Code: dns.EDNS0DHU, AlgCode: []uint8{dns.SHA1, dns.SHA256, dns.SHA384}},
 			&dns.EDNS0_N3U{Code: dns.EDNS0N3U, AlgCode: []uint8{dns.SHA1}},
 		}
+	}
+	if r.nsid {
+		m.IsEdns0().Option = append(m.IsEdns0().Option, &dns.EDNS0_NSID{Code: dns.EDNS0NSID})
 	}
 	return m
 }
@@ -152,20 +161,25 @@ func isTimeout(err error) bool {
 
 func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
 
-// name returns a test's name for a resolver, in a zone. A made-up one is new each
-// time, so that no cache in front of a farm can answer for it.
-func (cfg *Config) name(address, zone string, q sentinel.Question, t measure.Test) string {
+func (e *examiner) name(t measure.Test, cd bool) string {
+	return e.cfg.name(e.target.String(), e.under, e.question, t, e.label(fmt.Sprint(e.prefix, e.question.Label(t), cd)))
+}
+
+// name returns a test's name for a resolver, in a zone. random is for one that is made up.
+func (cfg *Config) name(address, zone string, q sentinel.Question, t measure.Test, random string) string {
 	names, given := cfg.Names[address]
 	switch {
 	case zone == "":
-		return unique(q.Label(t))
+		return q.Label(t) + "." + random + "."
 	case given:
 		host := strings.TrimSuffix(names[t], ".")
 		return host[:len(host)-len(cfg.Zone)] + zone + "."
 	default:
-		return unique(q.Label(t)) + t.Row().Branch + "." + zone + "."
+		return q.Label(t) + "." + random + "." + t.Row().Branch + "." + zone + "."
 	}
 }
 
 // unique puts a label above a random one. Stubs keep single labels to themselves.
-func unique(label string) string { return label + "." + strings.ToLower(rand.Text()[:16]) + "." }
+func unique(label string) string { return label + "." + randomLabel() + "." }
+
+func randomLabel() string { return strings.ToLower(rand.Text()[:16]) }

@@ -2,6 +2,7 @@ package check
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/miekg/dns"
@@ -47,7 +48,36 @@ type Resolver struct {
 	Tests []algotest.Finding `json:"algorithms,omitempty"`
 	// Findings give the cause of a bad result, and reasons to doubt a good one.
 	Findings []Finding `json:"findings,omitempty"`
-	Queries  []Query   `json:"queries"`
+	// CouldMiss is set beside a ready verdict. If several resolvers share the address,
+	// stale ones that get this share of its queries are seen 19 times in 20.
+	CouldMiss float64 `json:"could_miss,omitempty"`
+	// Members are those at fault among the resolvers that share the address.
+	Members []Member `json:"members,omitempty"`
+	Queries []Query  `json:"queries,omitzero"`
+}
+
+// Member is one of several resolvers behind an address.
+type Member struct {
+	// ID is of the kind that By names: "nsid" in hexadecimal, "id.server" or "egress".
+	ID string `json:"id"`
+	By string `json:"by"`
+	// Fault is "fails", "no-sentinel" or "not-ready". Text is a sentence.
+	Fault string `json:"fault"`
+	Text  string `json:"text"`
+}
+
+// Has reports whether there is a finding with one of these codes.
+func (r Resolver) Has(codes ...string) bool {
+	return slices.ContainsFunc(r.Findings, func(f Finding) bool { return slices.Contains(codes, f.Code) })
+}
+
+// WillBreak reports whether a forecast is bad news. A validator that cannot fetch a large
+// answer counts whatever the plan says, because the root's keys come close to that size
+// for some days each quarter, while its ZSK changes.
+func (r Resolver) WillBreak() bool {
+	worst, _ := forecast.Worst(r.Forecasts)
+	return worst.Outlook.IsBadNews() || r.At != nil && r.At.Outlook.IsBadNews() ||
+		r.Has("large-answers", "no-algorithm") && r.Verdict != sentinel.Unaffected
 }
 
 // Outlook is what the root's coming events will do to a resolver, or to the set.

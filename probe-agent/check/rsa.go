@@ -17,9 +17,7 @@ func (e *examiner) lookCloser(ctx context.Context) *examiner {
 	}
 	rsa := e.elsewhere("rsa-", e.cfg.rsaZone())
 	rsa.zone, rsa.addresses = rsa.fetchKeys(ctx, rsa.under+"."), e.addresses
-	for i := 0; i < e.cfg.Repeats && rsa.tallies[measure.Bogus].resolved == 0; i++ {
-		rsa.round(ctx)
-	}
+	rsa.repeat(ctx)
 	switch control, bogus := rsa.tallies[measure.Control], rsa.tallies[measure.Bogus]; {
 	case bogus.resolved > 0:
 	case control.spoilt > 0 && control.resolved == 0:
@@ -46,9 +44,7 @@ func (e *examiner) lookCloser(ctx context.Context) *examiner {
 // algorithm.
 func (e *examiner) compareWithRoot(ctx context.Context) *examiner {
 	root := e.elsewhere("root-", "")
-	for range e.cfg.Repeats {
-		root.round(ctx)
-	}
+	root.repeat(ctx)
 	root.inferBogus()
 	if root.tallies[measure.Bogus].failed > 0 {
 		root.zoneUnsigned = true

@@ -30,7 +30,7 @@ func (cfg *Config) askSystem(ctx context.Context, r *Resolver, q sentinel.Questi
 	var counts tallies
 	var control []string
 	for _, t := range sentinel.Tests {
-		query, addresses := cfg.lookUp(ctx, prefix+t.String(), cfg.name(SystemAddress, zone, q, t))
+		query, addresses := cfg.lookUp(ctx, prefix+t.String(), cfg.name(SystemAddress, zone, q, t, randomLabel()))
 		if t == measure.Control {
 			control = addresses
 		}

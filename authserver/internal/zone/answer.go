@@ -2,6 +2,7 @@ package zone
 
 import (
 	"maps"
+	"net/netip"
 	"slices"
 
 	"github.com/miekg/dns"
@@ -15,6 +16,7 @@ type Query struct {
 	Name, Asked string
 	Type        uint16
 	DO, CO      bool
+	Source      netip.Addr
 	// UDP says how the reply will travel, and Cookie that it will carry that option.
 	UDP, Cookie bool
 	// Live says that the name belongs to a visit that is under way.
@@ -37,6 +39,9 @@ func (z *Zone) Answer(reply *dns.Msg, q Query) error {
 	}
 	if names, ok := z.forwarderNames(q); ok {
 		return z.answerForwarder(reply, q, names)
+	}
+	if q.Source.IsValid() && z.isEgress(q.Name) {
+		return z.answerFrom(reply, q, egressNode(q), "")
 	}
 	n, nextCloser := z.find(q.Name)
 	return z.answerFrom(reply, q, n, nextCloser)

@@ -9,7 +9,6 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/rollcall-dns/rollcall/cmd/internal/hostanchors"
 	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
@@ -18,6 +17,9 @@ import (
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 	"github.com/rollcall-dns/rollcall/probe-agent/hostdns"
 )
+
+// maxStubResolvers is as many as glibc uses.
+const maxStubResolvers = 3
 
 type answer struct {
 	check.Report
@@ -44,13 +46,21 @@ func newAnswer(report check.Report, found map[string]hostdns.Resolver) answer {
 	a.BadNews = a.isBad(a.Verdict)
 	for _, r := range report.Resolvers {
 		m := member{
-			Resolver: r, Class: r.Class, Outcomes: r.Evidence.Outcomes, BadNews: a.isBad(r.Verdict) || willBreak(r),
+			Resolver: r, Class: r.Class, Outcomes: r.Evidence.Outcomes, BadNews: a.isBad(r.Verdict) || r.WillBreak(),
 			Source: found[r.Address].Source, Upstream: found[r.Address].Upstream,
 		}
 		if warning := found[r.Address].Warning; warning != "" {
 			m.Findings = append(m.Findings, check.Finding{Code: "ignored-line", Text: warning})
 		}
 		a.Resolvers, a.BadNews = append(a.Resolvers, m), a.BadNews || m.BadNews
+	}
+	if silent := a.untestedMembers(); len(silent) > 0 {
+		a.Findings = append(a.Findings, check.Finding{Code: "untested-resolver", Text: strings.Join(silent, " and ") +
+			" gave no usable answer. The verdict is that of the other resolvers, and says nothing of that one’s trust anchors."})
+	}
+	if len(a.Resolvers) > maxStubResolvers && len(found) == 0 {
+		a.Findings = append(a.Findings, check.Finding{Code: "many-resolvers", Text: "These resolvers were judged as one client’s " +
+			"fall-back list. To judge each one alone, list them in a file and use the command “audit”."})
 	}
 	a.Summary = a.advise().Headline
 	return a
@@ -77,6 +87,9 @@ func (a answer) advise() advice.Explanation {
 	if bad := a.badMembers(); len(bad) > 0 && !a.isBad(a.Verdict) {
 		e.Action = "Fix " + strings.Join(bad, " and ") + ". Another resolver covers for now, but you have no fall-back."
 		e.NeedsFix = true
+		if a.Verdict == sentinel.Unaffected {
+			e.Headline = "Some of your resolvers need fixing, though one does not validate"
+		}
 	}
 	switch {
 	case a.allBecause("clock"):
@@ -84,7 +97,7 @@ func (a answer) advise() advice.Explanation {
 	case a.allBecause("no-root-keys"):
 		e.Action, e.NeedsFix = "Fix "+strings.Join(a.badMembers(), " and ")+". "+forecast.FixLargeAnswers(), false
 	}
-	return a.withForecasts(e)
+	return a.withDoubts(a.withForecasts(e))
 }
 
 func (a answer) isBad(v sentinel.Verdict) bool { return a.campaign().IsBadNews(v, a.judgedAt()) }
@@ -107,7 +120,10 @@ func (a answer) print(out *cli.Text, verbose bool) {
 	out.Paragraph("  ", e.Meaning)
 	out.Paragraph("  ", "To do: "+e.Action)
 	if a.Verdict == sentinel.Ready || a.Verdict == sentinel.NotReady {
-		out.Paragraph("  ", advice.BlindSpotFor(true))
+		out.Paragraph("  ", directBlindSpot)
+	}
+	if share := slices.MaxFunc(a.Resolvers, func(a, b member) int { return cmp.Compare(a.CouldMiss, b.CouldMiss) }).CouldMiss; share > 0 {
+		out.Paragraph("  ", couldMiss(share))
 	}
 	for _, f := range a.Findings {
 		out.Linef("")
@@ -134,14 +150,7 @@ func (a answer) asking() string {
 func (a answer) rows() [][]string {
 	rows := [][]string{{"RESOLVER", "CLASS", "VERDICT", ""}}
 	for _, m := range a.Resolvers {
-		summary := advice.Summary(m.Verdict, a.Question)
-		switch m.Verdict {
-		case sentinel.Unaffected:
-			summary = "Shows no sign of validating"
-		case sentinel.Untested:
-			summary = "Could not be tested"
-		}
-		rows = append(rows, []string{m.Address, cmp.Or(string(m.Class), "-"), string(m.Verdict), summary})
+		rows = append(rows, []string{m.Address, cmp.Or(string(m.Class), "-"), string(m.Verdict), summary(m.Verdict, a.Question)})
 		if m.Source != "" {
 			rows[0] = append(rows[0][:4], "FOUND IN")
 			rows[len(rows)-1] = append(rows[len(rows)-1], m.Source)
@@ -153,6 +162,17 @@ func (a answer) rows() [][]string {
 	return rows
 }
 
+func summary(v sentinel.Verdict, q sentinel.Question) string {
+	switch v {
+	case sentinel.Unaffected:
+		return "Shows no sign of validating"
+	case sentinel.Untested:
+		return "Could not be tested"
+	default:
+		return advice.Summary(v, q)
+	}
+}
+
 func (a answer) printMember(out *cli.Text, m member, verbose bool) {
 	if len(m.Findings) == 0 && !verbose {
 		return
@@ -161,11 +181,14 @@ func (a answer) printMember(out *cli.Text, m member, verbose bool) {
 	for _, f := range m.Findings {
 		out.Paragraph("  ", f.Text)
 	}
-	if !verbose {
-		return
+	if verbose {
+		printQueries(out, m.Queries)
 	}
+}
+
+func printQueries(out *cli.Text, queries []check.Query) {
 	var rows [][]string
-	for _, q := range m.Queries {
+	for _, q := range queries {
 		var notes []string
 		for note, holds := range map[string]bool{"AD": q.AD, "CD": q.CD, "verified": q.Verified} {
 			if holds {
@@ -194,7 +217,7 @@ func (a answer) badMembers() (addresses []string) {
 // about trust anchors would mislead.
 func (a answer) allBecause(code string) bool {
 	return len(a.badMembers()) > 0 &&
-		!slices.ContainsFunc(a.Resolvers, func(m member) bool { return a.isBad(m.Verdict) && !hostanchors.HasFinding(m.Resolver, code) })
+		!slices.ContainsFunc(a.Resolvers, func(m member) bool { return a.isBad(m.Verdict) && !m.Has(code) })
 }
 
 func (a answer) printFixes(out *cli.Text) {

@@ -1,43 +1,28 @@
-// Package checkcmd is the check command, which both programs have.
+// Package checkcmd is the check and audit commands, which both programs have.
 package checkcmd
 
 import (
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/rollcall-dns/rollcall/cmd/internal/hostanchors"
-	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
-	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 	"github.com/rollcall-dns/rollcall/probe-agent/hostdns"
 )
 
-const (
-	// maxRepeats keeps a slip of the finger from flooding a resolver.
-	maxRepeats = 100
-	// maxCAFile is many times the size of a system's whole bundle.
-	maxCAFile = 8 << 20
-)
-
 type options struct {
+	testOptions
+
 	resolvers, anchors []string
-	zone, ca, rollover string
-	question           sentinel.Question
-	due, at            time.Time
-	repeats            int
-	timeout            time.Duration
-	verbose            bool
 }
 
-// New returns the command.
+// New returns the check command.
 func New() *cobra.Command {
 	var o options
 	cmd := &cobra.Command{
@@ -47,7 +32,7 @@ func New() *cobra.Command {
 sentinel (RFC 8509) to learn which trust anchors each resolver has, and then judges
 them as a set, since a client falls back from one to the next. With no flags it
 finds this host's resolvers, and reads from the root which keys to ask about. It
-needs no Rollcall server.
+needs no Rollcall server. To judge many resolvers, each alone, use "audit".
 
 It also forecasts what each of the root's coming events will do to each resolver.
 Large answers and algorithms are tested only with --zone.
@@ -61,18 +46,10 @@ or forecast to stop working; 2 if the set could not be tested; and otherwise 0.`
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
 	}
+	o.addFlags(cmd)
 	flags := cmd.Flags()
 	flags.StringSliceVar(&o.resolvers, "resolver", nil, "a `resolver` to test instead of this host's: IP[:PORT], tcp://IP[:PORT], tls://HOST[:PORT][#NAME] or an https:// URL")
-	flags.StringVar(&o.zone, "zone", "", "a Rollcall test `zone`, whose badly signed name shows for certain which resolvers validate, and whose children test the coming events")
-	flags.StringVar(&o.ca, "ca", "", "a PEM `file` of certificates to trust for tls:// and https://, instead of the system's")
 	flags.StringArrayVar(&o.anchors, "anchors", nil, "a trust anchor `file` to compare with the root, instead of those found on this host")
-	flags.IntVar(&o.repeats, "repeats", 3, "how many times to repeat each test")
-	flags.DurationVar(&o.timeout, "timeout", 3*time.Second, "how long to wait for an answer before the one retry")
-	flags.BoolVarP(&o.verbose, "verbose", "v", false, "show every query")
-	cli.QuestionFlags(cmd, &o.question)
-	cli.TimeFlag(cmd, &o.due, "due", "the date by which resolvers should have dropped a retired trust anchor")
-	cli.TimeFlag(cmd, &o.at, "at", "also say what will hold at this date or time")
-	cli.RolloverFlag(cmd, &o.rollover)
 	return cmd
 }
 
@@ -109,41 +86,6 @@ func (o *options) run(cmd *cobra.Command) error {
 	default:
 		return nil
 	}
-}
-
-func (o *options) config(cmd *cobra.Command) (check.Config, error) {
-	cfg := check.Config{Zone: o.zone, Dialect: o.question.Dialect, Repeats: o.repeats, Timeout: o.timeout, At: o.at, AskVersion: true}
-	told := cmd.Flags().Changed("watch-key")
-	switch {
-	case o.question.Dialect == sentinel.Draft && o.zone == "":
-		return cfg, errors.New("--dialect draft needs --zone: the draft's labels act only on answers that have an address")
-	case !told && cmd.Flags().Changed("want"):
-		return cfg, errors.New("--want needs --current-key and --watch-key")
-	case told && o.question.Current == o.question.Watch:
-		return cfg, fmt.Errorf("--current-key and --watch-key are both %d; they must differ", o.question.Watch)
-	case o.repeats < 1 || o.repeats > maxRepeats:
-		return cfg, fmt.Errorf("--repeats must be from 1 to %d", maxRepeats)
-	case o.timeout <= 0:
-		return cfg, errors.New("--timeout must be more than zero")
-	case told:
-		cfg.Question = &o.question
-	}
-	var err error
-	if cfg.Plan, err = rootkeys.ReadPlan(o.rollover); err != nil {
-		return cfg, fmt.Errorf("--rollover: %w", err)
-	}
-	if o.ca != "" {
-		text, err := textfile.Read(o.ca, maxCAFile)
-		if err != nil {
-			return cfg, fmt.Errorf("--ca: %w", err)
-		}
-		roots := x509.NewCertPool()
-		if !roots.AppendCertsFromPEM(text) {
-			return cfg, fmt.Errorf("--ca: %s has no certificate in PEM form", o.ca)
-		}
-		cfg.Transport = check.NewTransport(roots)
-	}
-	return cfg, nil
 }
 
 // addTargets adds the resolvers that were named, or else the host's, which it

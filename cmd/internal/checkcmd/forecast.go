@@ -4,7 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rollcall-dns/rollcall/cmd/internal/hostanchors"
 	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/ui/advice"
@@ -12,15 +11,10 @@ import (
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
 )
 
-// lacksLargeAnswers is bad news whatever the plan says, because the root's keys come
-// close to that size for some days each quarter, while its ZSK changes.
-func lacksLargeAnswers(r check.Resolver) bool {
-	return hostanchors.HasFinding(r, "large-answers") && r.Verdict != sentinel.Unaffected
-}
+const needsZone = "Large answers and algorithms, such as ECDSA, are tested only with --zone and a Rollcall test zone."
 
-func willBreak(r check.Resolver) bool {
-	worst, _ := forecast.Worst(r.Forecasts)
-	return worst.Outlook.IsBadNews() || r.At != nil && r.At.Outlook.IsBadNews() || lacksLargeAnswers(r)
+func lacksLargeAnswers(r check.Resolver) bool {
+	return r.Has("large-answers") && r.Verdict != sentinel.Unaffected
 }
 
 // withForecasts makes the advice answer for the coming events too.
@@ -61,7 +55,7 @@ func (a answer) printForecasts(out *cli.Text) {
 			})
 		}
 		if a.Zone == "" {
-			out.Paragraph("  ", "Large answers and algorithms, such as ECDSA, are tested only with --zone and a Rollcall test zone.")
+			out.Paragraph("  ", needsZone)
 		}
 	}
 	if a.At != nil {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/netip"
 	"time"
 
 	"github.com/miekg/dns"
@@ -23,9 +24,13 @@ const (
 type HTTPS struct{ client *http.Client }
 
 // NewHTTPS checks certificates against roots, or the system's if it is nil.
-func NewHTTPS(roots *x509.CertPool) HTTPS {
+func NewHTTPS(roots *x509.CertPool) HTTPS { return NewHTTPSFrom(roots, netip.Addr{}) }
+
+// NewHTTPSFrom is [NewHTTPS] for connections from one address.
+func NewHTTPSFrom(roots *x509.CertPool, source netip.Addr) HTTPS {
 	return HTTPS{&http.Client{
 		Transport: &http.Transport{
+			DialContext:       Client{Source: source}.dial,
 			TLSClientConfig:   &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
 			ForceAttemptHTTP2: true,
 			IdleConnTimeout:   idleTimeout,

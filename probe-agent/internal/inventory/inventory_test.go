@@ -43,6 +43,7 @@ var bad = []struct{ file, text, want string }{
 	{"a.txt", "ns1.example.net\n192.0.2.1\n", "line 1"},
 	{"a.txt", "localhost\n192.0.2.1\n", "line 1"},
 	{"a.csv", "ns1,\nns2,192.0.2.1\n", "line 1"},
+	{"a.csv", "ns1, , east\nns2, 192.0.2.1, east\n", "line 1"},
 	{"a.csv", "resolver,192.0.2\nns2,192.0.2.1\n", "line 1"},
 	{"a.txt", "192.0.2.1\nthe other one\n", "line 2"},
 	{"a.txt", "192.0.2.1 192.0.2.300\n", "192.0.2.300"},

@@ -21,6 +21,7 @@ var (
 	// A remark needs a blank before its #, which otherwise gives a port.
 	remark     = regexp.MustCompile(`\s+#($|[^\d])[^"]*$`)
 	sheetError = regexp.MustCompile(`^#(N/A|REF!|NAME\?|VALUE!)`)
+	words      = regexp.MustCompile(`[^,;| ] [^,;| ]`)
 	number     = regexp.MustCompile(`^[#@:]?\d+$`)
 )
 
@@ -91,7 +92,7 @@ func isComment(line string) bool {
 // isTitle is true of a lone heading, and of several words of which none may be an address.
 func isTitle(line string) bool {
 	line = strings.Trim(line, delimiters+`"`)
-	return !mayBeAddress(line) && (fieldOf(line) != unknown || strings.Contains(line, " ") || strings.HasPrefix(strings.ToLower(line), "resolvers"))
+	return !mayBeAddress(line) && (fieldOf(line) != unknown || words.MatchString(line) || strings.HasPrefix(strings.ToLower(line), "resolvers"))
 }
 
 func hasAddress(line string) bool {

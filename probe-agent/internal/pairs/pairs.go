@@ -36,6 +36,8 @@ type Runner struct {
 	Ask func(ctx context.Context, test, host string) Answer
 	// First, if set, gives the host of a name's first attempt.
 	First func(algotest.Name) string
+	// Label, if set, gives the new label for each other attempt at a name.
+	Label func(name string) string
 }
 
 // Result is one test's finding.
@@ -143,7 +145,11 @@ func (r Runner) ask(ctx context.Context, name algotest.Name, attempt int) Answer
 		return r.Ask(ctx, name.String(), r.First(name)+".")
 	}
 	row := name.Lookup().Test.Row()
-	return r.Ask(ctx, name.String(), newLabel()+"."+row.Branch+"."+row.Child+"."+r.Zone+".")
+	label := newLabel()
+	if r.Label != nil {
+		label = r.Label(name.String())
+	}
+	return r.Ask(ctx, name.String(), label+"."+row.Branch+"."+row.Child+"."+r.Zone+".")
 }
 
 // works asks twice, so that one lost packet hides no fault.
