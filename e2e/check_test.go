@@ -211,7 +211,7 @@ func testCheckDiscovery(t *testing.T, w world, good *testbed.Resolver) {
 	checkGives(t, behind(absent), 2, silent)
 
 	out := checkOutput(t, behind(failing, good), 1)
-	for _, part := range []string{"ready: You are ready", "Fix " + failing.Address.String(), "unbound-anchor", "forwarder"} {
+	for _, part := range []string{"ready: You are ready", "Fix " + failing.Address.String(), "rollcall anchors --fix", "forwarder"} {
 		if !strings.Contains(out, part) {
 			t.Errorf("%q is missing from:\n%s", part, out)
 		}

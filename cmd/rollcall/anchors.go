@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,40 +21,84 @@ import (
 )
 
 func anchorsCommand() *cobra.Command {
-	var at time.Time
-	var rolloverFile string
+	var o anchorsOptions
 	cmd := &cobra.Command{
 		Use:   "anchors [FILE...]",
-		Short: "Show the trust anchors in a file, and whether they work with the root",
-		Long: `Show the trust anchors in a file, whether they work with the root, and what to
-do if not. It reads IANA's XML, DS and DNSKEY lines, dig's output, and the files
-of Unbound, BIND, Knot Resolver, PowerDNS, dnsmasq and systemd-resolved.
-With no FILE it looks in the usual places. It sends no queries.
+		Short: "Show the trust anchors that a resolver loads, and fix stale ones",
+		Long: `Show the trust anchors that a resolver will load, whether they work with the
+root, and what to do if not. FILE is the main settings file of Unbound, BIND,
+Knot Resolver, PowerDNS Recursor, dnsmasq, Pi-hole or systemd-resolved, whose
+includes and trust anchor files are followed. It may also be one such file,
+IANA's XML or dig's output. With no FILE it looks at the running resolvers and
+in the usual places. It sends no queries.
 
 It forecasts each of the root's coming events, as far as trust anchors decide
 them. "rollcall check --zone" tests the rest.
 
-It exits 1 if a file will not work or is going to stop, and 2 if one cannot be read.`,
+--fix shows a diff that adds the missing root key, and asks before it writes.
+It keeps a copy, runs the resolver's checker, and prints the command to reload.
+
+It exits 1 if a file will not work or is going to stop, and 2 if one cannot be
+read or fixed.`,
 		Example: `  rollcall anchors
-  rollcall anchors /var/lib/unbound/root.key --at 2027-01-11
+  rollcall anchors /etc/unbound/unbound.conf --fix
+  rollcall anchors --root /mnt/firmware --at 2027-01-11
   dig . DNSKEY | rollcall anchors /dev/stdin`,
-		RunE: func(cmd *cobra.Command, paths []string) error {
-			if at.IsZero() {
-				at = time.Now().Truncate(time.Second)
-			}
-			plan, err := rootkeys.ReadPlan(rolloverFile)
-			if err != nil {
-				return fmt.Errorf("--rollover: %w", err)
-			}
-			if len(paths) == 0 {
-				return showAnchors(cmd, anchorreport.Found(anchorfile.UsualPaths(), plan, at))
-			}
-			return showAnchors(cmd, anchorreport.Named(paths, plan, at))
-		},
+		RunE: o.run,
 	}
-	cli.TimeFlag(cmd, &at, "at", "compare with the root's keys at this date or time instead of now")
-	cli.RolloverFlag(cmd, &rolloverFile)
+	flags := cmd.Flags()
+	flags.StringVar(&o.root, "root", "", "take this `folder`, such as a mounted image, for /")
+	flags.BoolVar(&o.fix, "fix", false, "add the missing root key, after showing the change")
+	flags.BoolVar(&o.yes, "yes", false, "with --fix: do not ask")
+	flags.BoolVar(&o.dropRevoked, "drop-revoked", false, "with --fix: also remove the keys that the root has revoked")
+	cli.TimeFlag(cmd, &o.at, "at", "compare with the root's keys at this date or time instead of now")
+	cli.RolloverFlag(cmd, &o.rollover)
 	return cmd
+}
+
+type anchorsOptions struct {
+	at                    time.Time
+	rollover, root        string
+	fix, yes, dropRevoked bool
+}
+
+func (o *anchorsOptions) run(cmd *cobra.Command, paths []string) (err error) {
+	audit := anchorreport.Audit{Paths: paths, At: cmp.Or(o.at, time.Now().Truncate(time.Second)), FixCommand: o.fixCommand}
+	if audit.Plan, err = rootkeys.ReadPlan(o.rollover); err != nil {
+		return fmt.Errorf("--rollover: %w", err)
+	}
+	if o.root != "" {
+		if _, err := os.ReadDir(o.root); err != nil {
+			return fmt.Errorf("--root: %w", err)
+		}
+		audit.Host.Root = o.root
+	}
+	switch {
+	case o.fix:
+		return o.fixAll(cmd, audit)
+	case o.yes || o.dropRevoked:
+		return errors.New("--yes and --drop-revoked need --fix")
+	default:
+		return showAnchors(cmd, audit.Run(cmd.Context()))
+	}
+}
+
+// fixCommand repeats the flags that bear on a fix.
+func (o *anchorsOptions) fixCommand(path string) string {
+	command := "rollcall anchors --fix"
+	if o.dropRevoked {
+		command += " --drop-revoked"
+	}
+	if o.root != "" {
+		command += " --root " + cli.Word(o.root)
+	}
+	if o.rollover != "" {
+		command += " --rollover " + cli.Word(o.rollover)
+	}
+	if !o.at.IsZero() {
+		command += " --at " + o.at.UTC().Format(time.RFC3339)
+	}
+	return command + " " + cli.Word(path)
 }
 
 // showAnchors prints every file that it can read, before it reports the others.
@@ -77,19 +123,25 @@ func printAnchors(out *cli.Text, report anchorreport.Report) {
 		if out.Len() > 0 {
 			out.Linef("")
 		}
-		out.Linef("%s (%s)", cli.Printable(file.Path), file.Format)
-		rows := [][]string{{"", "ZONE", "TAG", "STATE", "ALGORITHM", "FORM", "LINE", "ROOT KEY"}}
-		for _, k := range file.Keys {
-			rows = append(rows, anchorRow(k))
+		about := file.Format
+		if file.PID != 0 {
+			about += fmt.Sprintf(", %s running as process %d", file.Program, file.PID)
 		}
-		out.Table(rows)
+		out.Linef("%s (%s)", cli.Printable(file.Path), about)
+		printKeys(out, file.Keys)
+		for _, w := range file.Warnings {
+			out.Paragraph("  ", "Warning: "+w.String()+".")
+		}
 		out.Paragraph("  ", file.Reason)
 		steps, toCopy, _ := strings.Cut(file.Advice, "\n")
 		if steps != "" {
 			out.Paragraph("  ", steps)
 		}
 		if toCopy != "" {
-			out.Linef("    %s", toCopy)
+			out.Linef("    %s", cli.Printable(toCopy))
+		}
+		if file.Fix != "" && file.Fix != toCopy {
+			out.Linef("  Or let this command add the key, after it has shown the change:\n    %s", cli.Printable(file.Fix))
 		}
 		for _, f := range file.Forecasts {
 			if file.Works { // Otherwise each event would only repeat that it does not.
@@ -105,6 +157,19 @@ func printAnchors(out *cli.Text, report anchorreport.Report) {
 	}
 }
 
+func printKeys(out *cli.Text, keys []anchorreport.Key) {
+	rows := [][]string{{"", "ZONE", "TAG", "STATE", "ALGORITHM", "FORM", "LINE", "ROOT KEY"}}
+	if slices.ContainsFunc(keys, func(k anchorreport.Key) bool { return k.View != "" }) {
+		rows[0] = append(rows[0], "VIEW")
+	}
+	for _, k := range keys {
+		rows = append(rows, append(anchorRow(k), k.View))
+	}
+	if len(keys) > 0 {
+		out.Table(rows)
+	}
+}
+
 func anchorRow(k anchorreport.Key) []string {
 	state := string(k.State)
 	if k.State == anchorfile.Revoked && k.RevokedTag != nil {
@@ -114,5 +179,12 @@ func anchorRow(k anchorreport.Key) []string {
 	if !ok {
 		algorithm = strconv.Itoa(int(k.Algorithm))
 	}
-	return []string{"", k.Zone, strconv.Itoa(int(k.Tag)), state, algorithm, k.Form, strconv.Itoa(k.Line), k.RootKSK}
+	line := strconv.Itoa(k.Line)
+	switch {
+	case k.Line == 0:
+		line = "built into " + k.File
+	case k.File != "":
+		line = k.File + ":" + line
+	}
+	return []string{"", k.Zone, strconv.Itoa(int(k.Tag)), state, algorithm, k.Form, line, k.RootKSK}
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"encoding/json"
 	"os"
 	"path/filepath"
@@ -9,9 +8,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/spf13/cobra"
-
-	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/anchorreport"
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
 	"github.com/rollcall-dns/rollcall/internal/ui/cli"
@@ -63,17 +59,13 @@ func TestAnchorsShowsTheFilesThatItCanRead(t *testing.T) {
 }
 
 func TestAnchorsThatWereFoundNeedNotBeForTheRoot(t *testing.T) {
-	var out bytes.Buffer
-	cmd, key := &cobra.Command{}, rootkeys.Latest()
-	cmd.SetOut(&out)
-	settings, other := savedAnchors(t, "cache-size=100"), savedAnchors(t, "example"+key.DS().String())
-	err := showAnchors(cmd, anchorreport.Found([]string{settings, other}, rootkeys.Plan(), key.Signs))
-	if err != nil || strings.Contains(out.String(), settings) || !strings.Contains(out.String(), other) {
-		t.Error(err, out.String())
+	const settings, other = "etc/dnsmasq.d/cache.conf", "etc/trusted-key.key"
+	root := savedTree(t, map[string]string{settings: "cache-size=100", other: "example" + rootkeys.Latest().DS().String()})
+	if r := run(t.Context(), "anchors", "--root", root); r.code != cli.ExitFine || strings.Contains(r.stdout, settings) || !strings.Contains(r.stdout, other) {
+		t.Errorf("got %+v", r)
 	}
-	if err := showAnchors(cmd, anchorreport.Found([]string{settings}, rootkeys.Plan(), key.Signs)); err == nil || !strings.Contains(err.Error(), "usual places") {
-		t.Error(err)
-	}
+	run(t.Context(), "anchors", "--root", savedTree(t, map[string]string{settings: "cache-size=100"})).refused(t, "usual places")
+	run(t.Context(), "anchors", "--root", filepath.Join(root, "absent")).refused(t, "--root")
 }
 
 func TestAnchorsForecastsTrustAndSaysWhatItCannotTest(t *testing.T) {

@@ -99,7 +99,8 @@ func printWalk(out *cli.Text, r historywalk.Report) {
 		if r.Written == "" {
 			out.Linef("No file was changed. --write saves these trust anchors.")
 		} else {
-			out.Linef("They are saved in %s. Restart the resolver to load them.", r.Written)
+			out.Linef("They are saved in %s.", r.Written)
+			printReload(out, r.Reload)
 		}
 		if r.Backup != "" {
 			out.Linef("The old file is kept as %s.", r.Backup)

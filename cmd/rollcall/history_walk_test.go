@@ -12,6 +12,7 @@ import (
 )
 
 func TestWalkWritesOnlyWhatItShould(t *testing.T) {
+	testenv.Program(t, "named-checkconf")
 	keyset := func(day string) string { return testenv.Data(t, "root-keysets", day+".zone") }
 	built := run(t.Context(), "history", "build", "--zone", ".", "--origin", "past.example", keyset("2010-07-11"), keyset("2017-07-11"), keyset("2025-01-11"))
 	list := savedAnchors(t, built.stdout)
@@ -24,10 +25,12 @@ func TestWalkWritesOnlyWhatItShould(t *testing.T) {
 		holds    []string // nil if the file must not change
 	}{
 		{plain, "2026-11-05", cli.ExitFine, []string{". IN DS 20326 ", ". IN DS 38696 8 2 " + latest, "example. IN DS 1 "}},
-		{bind, "2026-11-05", cli.ExitFine, []string{`"." initial-ds 38696 `, `"example." static-ds 1 `}},
+		{bind, "2026-11-05", cli.ExitFine, []string{`"." initial-ds 38696 `, `example. static-ds 1 `}},
 		{"dnssec\ntrust-anchor=.,19036,8,2," + old + "\nport=5353\n", "2026-11-05", cli.ExitFine, []string{"dnssec\ntrust-anchor=.,", latest, "\nport=5353\n"}},
 		{"server:\n\ttrust-anchor: \". DS 19036 8 2 " + old + "\" # root\n\tport: 5353\n", "2026-11-05", cli.ExitFine, []string{"server:\n\ttrust-anchor: \". IN DS ", latest + "\"\n", "\n\tport: 5353\n"}},
-		{"options { recursion yes; };\n" + bind, "2026-11-05", cli.ExitFailed, nil},
+		{"options { dnssec-validation yes; };\n" + bind, "2026-11-05", cli.ExitFine, []string{"options { dnssec-validation yes; };\n", `"." initial-ds 38696 `}},
+		{"options { no-such-option yes; };\n" + bind, "2026-11-05", cli.ExitFailed, nil},
+		{"\ufeff" + plain, "2026-11-05", cli.ExitFine, []string{". IN DS 38696 ", "example. IN DS 1 "}},
 		{plain, "2027-01-01", cli.ExitBadNews, nil},
 		{". IN DS 38696 8 2 " + latest, "2026-11-05", cli.ExitFine, nil},
 		{"example. IN DS 1 8 2 " + latest, "2026-11-05", cli.ExitFailed, nil},

@@ -12,6 +12,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/dnssec"
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/dns/signedzone"
 	"github.com/rollcall-dns/rollcall/internal/platform/engine"
 	"github.com/rollcall-dns/rollcall/internal/testing/testenv"
@@ -127,10 +128,16 @@ var stranded = []step{
 		r.deploy()
 		r.sh("mkdir /var/lib/unbound data/keysets && ln -s data/keysets keysets")
 		check(r.t, os.WriteFile("/var/lib/unbound/root.key", []byte(r.Current.DS().String()+"\n"), 0o600))
+		r.sh("mount -t tmpfs none /mnt && mkdir -p /mnt/image/etc")
+		stale := "dnssec\ntrust-anchor=.,19036,8,2," + rootkeys.KSKs()[0].DS().Digest + "\n"
+		check(r.t, os.WriteFile("/mnt/image/etc/dnsmasq.conf", []byte(stale), 0o600))
 		r.roll(1, r.Current)
 		r.roll(1, r.Current, r.Next)
 	}},
 	{types: "rollcall anchors$", exit: 1, prints: "/var/lib/unbound/root.key"},
+	{types: "rollcall anchors /etc", exit: 1, prints: "/var/lib/unbound/root.key:1"},
+	{types: "rollcall anchors --root", exit: 1, prints: "stale|will not work"},
+	{types: "rollcall anchors --fix", input: "yes\n", prints: "Changed /mnt/image/etc/dnsmasq.conf"},
 	{types: "rollcall anchors /var", exit: 1, prints: `"private-root"`},
 	{types: `dig \. DNSKEY`, exit: 1, prints: "private"},
 	{types: "rollcall history build", do: func(r *reader) {

@@ -719,8 +719,12 @@ components:
         egress: {$ref: "#/components/schemas/Egress"}
     Fix:
       type: object
-      required: [software, inspect, steps]
-      properties: {software: {type: string}, inspect: {type: string}, steps: {type: string}}
+      required: [software, inspect, steps, commands]
+      properties:
+        software: {type: string}
+        inspect: {type: string}
+        steps: {type: string}
+        commands: {type: string, description: "Shell commands for Debian with Rollcall installed, one to a line."}
     ResolverRow:
       type: object
       description: Unweighted figures. tested and the shares count only the visits that no other row served.

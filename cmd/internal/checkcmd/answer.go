@@ -227,5 +227,6 @@ func (a answer) printFixes(out *cli.Text) {
 	for _, fix := range advice.Fixes(a.Question) {
 		out.Linef("\n  %s: %s", fix.Software, fix.Inspect)
 		out.Paragraph("    ", strings.TrimPrefix(fix.Steps, goal))
+		out.Linef("      %s", strings.ReplaceAll(fix.Commands, "\n", "\n      "))
 	}
 }

@@ -8,13 +8,13 @@ import (
 	"io/fs"
 	"net"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/cmd/internal/anchorload"
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
@@ -25,10 +25,11 @@ import (
 type localFile struct {
 	anchorfile.File
 
-	// user is the running program that was started with it, if one is known.
-	user  string
-	named bool
-	err   error
+	// user is the running program that uses it, if one is known.
+	user    string
+	process *anchorload.Process
+	named   bool
+	err     error
 }
 
 // Files are the trust anchor files that a check takes into account.
@@ -38,29 +39,49 @@ type Files []localFile
 // the resolvers is on this host.
 func Read(named []string, targets []check.Target) (Files, error) {
 	var files Files
+	var host anchorload.Host
 	for _, path := range named {
-		file, err := anchorfile.Read(path, time.Now())
+		loaded, err := anchorload.Load(host.Named(path), time.Now())
 		if err != nil {
 			return nil, err
 		}
-		files = append(files, localFile{File: file, named: true})
+		files = append(files, filesOf(loaded, true)...)
 	}
-	if len(files) > 0 || !slices.ContainsFunc(targets, isOnThisHost) {
+	if len(named) > 0 || !slices.ContainsFunc(targets, isOnThisHost) {
 		return files, nil
 	}
-	users := settingsInUse(os.DirFS("/proc"))
-	paths := anchorfile.UsualPaths()
-	for path := range users {
-		paths = append(paths, path)
-	}
-	slices.Sort(paths)
-	for _, path := range slices.Compact(paths) {
-		file, err := anchorfile.Read(path, time.Now())
-		if !errors.Is(err, anchorfile.ErrNoAnchor) && !errors.Is(err, fs.ErrNotExist) {
-			files = append(files, localFile{File: file, user: users[path], err: err})
+	for _, found := range host.Find(time.Now()) {
+		switch {
+		case found.Err == nil:
+			files = append(files, filesOf(found.Loaded, false)...)
+		case !errors.Is(found.Err, anchorfile.ErrNoAnchor) && !errors.Is(found.Err, fs.ErrNotExist):
+			files = append(files, localFile{err: found.Err})
 		}
 	}
 	return files, nil
+}
+
+// filesOf gives an entry for each view that validates, under the name of the file that has its root anchors.
+func filesOf(l anchorload.Loaded, named bool) (files Files) {
+	if w, blocked := l.Obstacle(); blocked && (named || l.Process != nil) {
+		files = append(files, localFile{err: errors.New(w.String())})
+	}
+	for _, view := range l.Views {
+		if view.Off != "" {
+			continue
+		}
+		f := localFile{File: view.File(l.Format), named: named, process: l.Process}
+		if f.Path = l.Name; l.Process != nil {
+			f.user = string(l.Program)
+		}
+		for _, a := range view.Anchors {
+			if a.Zone == "." && !a.BuiltIn {
+				f.Path = a.From
+			}
+		}
+		files = append(files, f)
+	}
+	return files
 }
 
 func isOnThisHost(t check.Target) bool {
@@ -76,6 +97,7 @@ func isOnThisHost(t check.Target) bool {
 // of a failure, and warnings about the files themselves.
 func (files Files) Annotate(report *check.Report) {
 	diagnoseStaleAnchor(files, report)
+	doubtForwarders(files, report)
 	report.Findings = append(report.Findings, judgeFiles(files, *report)...)
 }
 
@@ -94,7 +116,7 @@ func judgeFiles(files []localFile, report check.Report) []check.Finding {
 		}
 		use := "That matters only if a resolver uses the file."
 		if f.user != "" {
-			use = "A running " + f.user + " was started with that file."
+			use = "A running " + f.user + " uses that file."
 		}
 		findings = append(findings, check.Finding{Code: code, Text: fmt.Sprintf("%s %s. %s", f.Path, fault, use)})
 	}

@@ -16,6 +16,8 @@ type Fix struct {
 	// Inspect is a command that shows the anchors. Its paths are Debian's.
 	Inspect string
 	Steps   string
+	// Commands, one to a line, reach the goal on Debian with Rollcall installed.
+	Commands string
 }
 
 // Goal says what a resolver's trust anchors should be.
@@ -32,21 +34,37 @@ func Goal(q sentinel.Question) string {
 
 // Fixes returns the steps for the resolvers in common use. Each starts with the [Goal].
 func Fixes(q sentinel.Question) []Fix {
+	fix := "sudo rollcall anchors --fix --yes "
+	if q.Want == sentinel.Dropped && q.Current != q.Watch {
+		fix += "--drop-revoked "
+	}
+	// A resolver that follows RFC 5011 would write over a change to its state.
+	stopped := func(settings, stop, start string) string {
+		return "sudo systemctl stop " + stop + "\n" + fix + settings + "\nsudo systemctl start " + start
+	}
+	restarted := func(settings, unit string) string { return fix + settings + "\nsudo systemctl restart " + unit }
 	fixes := []Fix{
 		{"Unbound", "cat /var/lib/unbound/root.key",
-			"Use auto-trust-anchor-file instead of a fixed trust-anchor, and let Unbound write to that file and its folder. " +
-				"To catch up at once, update the package, stop Unbound, move the file aside, run unbound-anchor and start it again."},
+			"With auto-trust-anchor-file, and the right to write to that file and its folder, it follows later rollovers by itself.",
+			stopped("/etc/unbound/unbound.conf", "unbound", "unbound")},
 		{"BIND", "rndc managed-keys status",
-			"Update BIND, set dnssec-validation auto, remove any static-key, static-ds or trusted-keys entry for the root, " +
-				"and let named write to its managed-keys-directory."},
+			"With dnssec-validation auto, no static key for the root and a writable managed-keys-directory, it follows later rollovers by itself.",
+			stopped("/etc/bind/named.conf", "named", "named")},
 		{"Knot Resolver", "cat /usr/share/dns/root.key",
-			"Update Knot Resolver and the package that holds its root keys (dns-root-data on Debian), then restart it. " +
-				"With a writable file, trust_anchors.add_file follows later changes by itself."},
+			"On Debian its keys come with the package dns-root-data, so keep that up to date. With a writable file, trust_anchors.add_file follows later rollovers by itself.",
+			stopped("/etc/knot-resolver/kresd.conf", "'kresd@*'", "kresd.target")},
 		{"PowerDNS Recursor", "rec_control get-tas",
-			"It does not follow RFC 5011: its trust anchors are built in or configured. Upgrade it, correct any trust anchors in its settings, and restart it."},
+			"It does not follow RFC 5011, so keep it and dns-root-data up to date.",
+			restarted("/etc/powerdns/recursor.conf", "pdns-recursor")},
 		{"dnsmasq", "grep -r trust-anchor /etc/dnsmasq.conf /etc/dnsmasq.d /usr/share/dnsmasq*",
-			"It does not follow RFC 5011. Update the package (and dns-root-data on Debian) or the router’s firmware, " +
-				"or correct the trust-anchor lines, then restart it."},
+			"It does not follow RFC 5011, so keep it and dns-root-data up to date. On a router, install the latest firmware.",
+			restarted("/etc/dnsmasq.conf", "dnsmasq")},
+		{"Pi-hole 6", "grep trust-anchor /etc/pihole/dnsmasq.conf",
+			"Its trust anchors come with Pi-hole, so keep that up to date.",
+			restarted("/etc/pihole/pihole.toml", "pihole-FTL")},
+		{"systemd-resolved", "journalctl -u systemd-resolved --grep 'IN DS'",
+			"It does not follow RFC 5011. Its trust anchors come with systemd, unless /etc/dnssec-trust-anchors.d has one for the root.",
+			restarted("/etc/systemd/resolved.conf", "systemd-resolved")},
 	}
 	for i := range fixes {
 		fixes[i].Steps = Goal(q) + " " + fixes[i].Steps

@@ -76,6 +76,8 @@ type Key struct {
 
 	// history holds what the file tells of the key's timers.
 	history trustanchor.Key
+	// bindKind is the keyword of an entry in BIND's syntax, or "trusted-key" if it has none.
+	bindKind string
 }
 
 // RevokedTag returns the tag that the key has with the REVOKE flag set (RFC 5011

@@ -125,7 +125,7 @@ func TestAdviceMendsTheFile(t *testing.T) {
 		formatRecords: "%", formatUnbound: "%", formatKnot: "%", formatSystemd: "%", formatDnsmasq: "%", formatLua: "%", formatUnboundConfig: "%",
 		formatBIND: "trust-anchors { % };", formatYAML: "trustanchors:\n- name: .\n  dsrecords:\n  %",
 	} {
-		_, line, _ := strings.Cut(remedy(format, rootkeys.Latest()), "\n")
+		_, line, _ := strings.Cut(File{Format: format}.remedy(rootkeys.Latest()), "\n")
 		if j := mustParse(t, strings.Replace(frame, "%", line, 1), today).Judge(today); j.Verdict != Current {
 			t.Errorf("%s: %q gives %+v", format, line, j)
 		}

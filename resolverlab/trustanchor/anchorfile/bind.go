@@ -10,6 +10,8 @@ import (
 // bindStatements are all the names that BIND has had for a list of anchors.
 var bindStatements = []string{"trust-anchors", "builtin-trust-anchors", "dnssec-keys", "managed-keys", "trusted-keys"}
 
+const trustedKey = "trusted-key"
+
 var bindLexicon = lexicon(`#[^\n]*|//[^\n]*|/\*.*?\*/`, `"(?:[^"\\]|\\.)*"`, `"|/\*`, `[^\s{};"#]+`)
 
 // readBIND reads bind.keys, or the same statements anywhere in a named.conf.
@@ -35,6 +37,9 @@ func (r *reader) bindBlock(statement token, tokens []token) ([]token, error) {
 		}
 		if len(fields) > 0 {
 			key, err := bindKey(fields)
+			if key.bindKind = trustedKey; err == nil && !statement.is("trusted-keys") {
+				key.bindKind = strings.ToLower(fields[1])
+			}
 			if err := r.add(tokens[i-len(fields)].line, key, err); err != nil {
 				return nil, err
 			}

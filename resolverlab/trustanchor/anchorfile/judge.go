@@ -72,7 +72,7 @@ func (f File) JudgeBy(plan rollover.Plan, at time.Time) Judgement {
 		return Judgement{PrivateRoot,
 			"This file will not work with the real root: none of its keys is one that the root is known to have had. " +
 				"It is for a private or test root, or is mistyped." + f.impostors(root),
-			"If it is meant for the real root: " + remedy(f.Format, rootkeys.Latest())}
+			"If it is meant for the real root: " + f.remedy(rootkeys.Latest())}
 	}
 	signers := root.Signers(at)
 	if len(signers) == 0 {
@@ -82,7 +82,7 @@ func (f File) JudgeBy(plan rollover.Plan, at time.Time) Judgement {
 	if newest := signers.Latest(); i < 0 {
 		return Judgement{Stale,
 			fmt.Sprintf("This file will not work: the root has signed with %s since %s, and %s.%s", newest, day(newest.Signs), lack(f.stateOf(newest)), f.impostors(root)),
-			remedy(f.Format, newest)}
+			f.remedy(newest)}
 	}
 	works := fmt.Sprintf("This file works: it trusts %s, which signs the root.", signers[i])
 	if next, ok := root.Successor(at); ok && !trusted(f.stateOf(next)) {
@@ -105,7 +105,7 @@ func handover(signer, next rootkeys.KSK) string {
 
 func (f File) behind(opening string, next rootkeys.KSK, root rootkeys.Table) Judgement {
 	state := f.stateOf(next)
-	j := Judgement{Behind, fmt.Sprintf("%s, and %s.%s", opening, lack(state), f.impostors(root)), remedy(f.Format, next)}
+	j := Judgement{Behind, fmt.Sprintf("%s, and %s.%s", opening, lack(state), f.impostors(root)), f.remedy(next)}
 	if state == Pending && f.Format != formatXML {
 		j.Advice = "Keep the resolver running and its file writable, and look again when the hold-down of 30 days is over."
 	}

@@ -2,13 +2,14 @@ package anchorfile
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/ui/advice"
 )
 
 // remedy says how to make a file trust a key. Text to copy has a line to itself.
-func remedy(format string, ksk rootkeys.KSK) string {
+func (f File) remedy(ksk rootkeys.KSK) string {
 	if !ksk.HasDigest() {
 		return fmt.Sprintf("Add %s to the file. The rollover file does not give its digest, so take its DS record from whoever runs the root.", ksk)
 	}
@@ -18,7 +19,7 @@ func remedy(format string, ksk rootkeys.KSK) string {
 	add := func(steps, line string) string {
 		return steps + " Compare the digest with " + advice.AnchorSource + " first.\n" + line
 	}
-	switch format {
+	switch f.Format {
 	case formatXML:
 		return "Fetch the file again from " + advice.AnchorSource + "."
 	case formatUnbound:
@@ -26,9 +27,7 @@ func remedy(format string, ksk rootkeys.KSK) string {
 	case formatUnboundConfig:
 		return add("Add the line below and reload Unbound. With auto-trust-anchor-file instead, it would follow later rollovers by itself.", `trust-anchor: "`+record+`"`)
 	case formatBIND:
-		return add("Update BIND, or add the line below to trust-anchors (static-ds if the others are static) and run 'rndc reconfig'. "+
-			"Initial keys count only at the first start: after that, managed-keys.bind decides.",
-			fmt.Sprintf(`. initial-ds %d %d %d "%s";`, ds.KeyTag, ds.Algorithm, ds.DigestType, ds.Digest))
+		return f.bindRemedy(ksk, add)
 	case formatBINDState:
 		return "This file lags its journal, so run 'rndc managed-keys sync' and look again. If nothing changes, update BIND, " +
 			"stop it, move this file and its .jnl aside, and start it."
@@ -48,5 +47,30 @@ func remedy(format string, ksk rootkeys.KSK) string {
 		return add("Stop the resolver, move its state folder aside, and start it with the line below in its --anchors file.", record)
 	default:
 		return add("Update the package that owns the file (dns-root-data on Debian), or add the line below, and restart whatever reads it.", record)
+	}
+}
+
+// bindRemedy keeps to the statement that the file has, since BIND rejects most
+// mixtures and Unbound reads only trusted-keys.
+func (f File) bindRemedy(ksk rootkeys.KSK, add func(steps, line string) string) string {
+	kind := "initial"
+	for _, k := range f.Keys {
+		if k.Zone == "." {
+			kind, _, _ = strings.Cut(k.bindKind, "-")
+		}
+	}
+	const where = "Add the line below within the statement that has the root's other keys, and "
+	ds, key := ksk.DS(), ksk.DNSKEY()
+	entry := fmt.Sprintf(`-ds %d %d %d "%s";`, ds.KeyTag, ds.Algorithm, ds.DigestType, ds.Digest)
+	switch {
+	case kind == "static":
+		return add(where+"run 'rndc reconfig'.", ". static"+entry)
+	case kind != "trusted":
+		return add(where+"run 'rndc reconfig'. Initial keys count only at the first start: after that, managed-keys.bind decides.", ". initial"+entry)
+	case key == nil:
+		return fmt.Sprintf("Add %s to trusted-keys. That takes the key itself, so get its DNSKEY record from whoever runs the root.", ksk)
+	default:
+		return where + "reload the resolver. Unbound ignores any statement but trusted-keys.\n" +
+			fmt.Sprintf(`"." %d %d %d "%s";`, key.Flags, key.Protocol, key.Algorithm, key.PublicKey)
 	}
 }

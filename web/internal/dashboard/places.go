@@ -148,6 +148,7 @@ type Fix struct {
 	Software string `json:"software"`
 	Inspect  string `json:"inspect"`
 	Steps    string `json:"steps"`
+	Commands string `json:"commands"`
 }
 
 // Sheets implements [View].

@@ -1,10 +1,13 @@
-// Package anchorreport says what trust anchor files hold, and whether they work with the root.
+// Package anchorreport says which trust anchors resolvers load, and whether they work with the root.
 package anchorreport
 
 import (
+	"context"
 	"errors"
+	"slices"
 	"time"
 
+	"github.com/rollcall-dns/rollcall/cmd/internal/anchorload"
 	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
 	"github.com/rollcall-dns/rollcall/internal/measure/rollover"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
@@ -20,16 +23,23 @@ type Report struct {
 	Unread error `json:"-"`
 }
 
-// File is one file's trust anchors and verdict, or why it could not be read.
+// File is the trust anchors that one file leads to and their verdict, or why it could not be read.
 type File struct {
 	Path    string             `json:"path"`
 	Format  string             `json:"format"`
+	Program anchorload.Program `json:"program,omitempty"`
+	PID     int                `json:"pid,omitempty"`
 	Keys    []Key              `json:"keys"`
 	Works   bool               `json:"works"`
 	Verdict anchorfile.Verdict `json:"verdict,omitempty"`
 	Reason  string             `json:"reason,omitempty"`
 	Advice  string             `json:"advice,omitempty"`
-	Error   string             `json:"error,omitempty"`
+	// Fix is the command that adds the missing key.
+	Fix      string               `json:"fix,omitempty"`
+	Warnings []anchorload.Warning `json:"warnings"`
+	// Checker is the resolver's own program that read the settings too.
+	Checker string `json:"checker,omitempty"`
+	Error   string `json:"error,omitempty"`
 	// Forecasts go by trust anchors alone, and call everything else untested.
 	Forecasts []forecast.Forecast `json:"forecasts,omitempty"`
 }
@@ -42,59 +52,74 @@ type Key struct {
 	State      anchorfile.State `json:"state"`
 	Algorithm  uint8            `json:"algorithm"`
 	Form       string           `json:"form"`
-	Line       int              `json:"line"`
-	RootKSK    string           `json:"root_ksk,omitempty"`
+	// File is set if the key is in another file, or in the program.
+	File    string `json:"file,omitempty"`
+	Line    int    `json:"line"`
+	BuiltIn bool   `json:"built_in,omitempty"`
+	View    string `json:"view,omitempty"`
+	RootKSK string `json:"root_ksk,omitempty"`
 }
 
-// Named reports on files that the user named.
-func Named(paths []string, plan rollover.Plan, at time.Time) Report {
-	return inspect(paths, plan, at, false)
+// Audit says what to look at, and which root to compare it with.
+type Audit struct {
+	Host anchorload.Host
+	// Paths are the files that the user named. With none, the host is searched.
+	Paths []string
+	Plan  rollover.Plan
+	At    time.Time
+	// FixCommand returns the command that fixes a file.
+	FixCommand func(path string) string
 }
 
-// Found reports on files that were found by looking. They need not be about the
-// root, or about trust anchors at all.
-func Found(paths []string, plan rollover.Plan, at time.Time) Report {
-	return inspect(paths, plan, at, true)
+// Load follows each file. Those that were found by looking need not be about trust anchors at all.
+func (a Audit) Load() (results []anchorload.Result) {
+	if len(a.Paths) == 0 {
+		return slices.DeleteFunc(a.Host.Find(a.At), func(r anchorload.Result) bool { return errors.Is(r.Err, anchorfile.ErrNoAnchor) })
+	}
+	for _, path := range a.Paths {
+		loaded, err := anchorload.Load(a.Host.Named(path), a.At)
+		results = append(results, anchorload.Result{Loaded: loaded, Err: err})
+	}
+	return results
 }
 
-func inspect(paths []string, plan rollover.Plan, at time.Time, found bool) Report {
-	report := Report{At: at.UTC()}
-	for _, path := range paths {
-		file, err := anchorfile.Read(path, at)
-		switch {
-		case found && errors.Is(err, anchorfile.ErrNoAnchor):
-		case err != nil:
-			report.Unread = errors.Join(report.Unread, err)
-			report.Files = append(report.Files, File{Path: path, Keys: []Key{}, Error: err.Error()})
-		default:
-			f := describe(file, plan, at)
-			if !f.Works && (!found || f.Verdict != anchorfile.OtherZones) || isThreatened(f) {
-				report.BadNews = true
-			}
-			report.Files = append(report.Files, f)
+// Run loads and judges the files.
+func (a Audit) Run(ctx context.Context) Report {
+	report := Report{At: a.At.UTC()}
+	for _, r := range a.Load() {
+		if r.Err != nil {
+			report.Unread = errors.Join(report.Unread, r.Err)
+			report.Files = append(report.Files, File{Path: r.Name, Keys: []Key{}, Warnings: []anchorload.Warning{}, Error: r.Err.Error()})
+			continue
 		}
+		checker := ""
+		if w, _ := r.Obstacle(); r.Whole && w.Effect == anchorload.Noted {
+			var complaint *anchorload.Warning
+			if checker, complaint = r.Check(ctx); complaint != nil {
+				r.Warnings = append(r.Warnings, *complaint)
+			}
+		}
+		file, bad := a.Describe(r.Loaded)
+		if file.Checker = checker; file.Works && r.Whole && checker == "" {
+			file.Reason += " No checker of " + string(r.Program) + " has read its other settings, and a mistake there could keep it from starting."
+		}
+		report.Files, report.BadNews = append(report.Files, file), report.BadNews || bad
 	}
 	return report
 }
 
-// isThreatened passes over a failure that is ahead only of a time in the past.
-func isThreatened(file File) bool {
-	f, _ := forecast.Worst(file.Forecasts)
-	return f.Outlook.IsBadNews() && (f.Date.IsZero() || f.Date.After(time.Now()))
-}
-
-func describe(file anchorfile.File, plan rollover.Plan, at time.Time) File {
-	j := file.JudgeBy(plan, at)
-	a := File{Path: file.Path, Format: file.Format, Works: j.Works(), Verdict: j.Verdict, Reason: j.Reason, Advice: j.Advice, Forecasts: file.Forecast(plan, at)}
-	for _, k := range file.Keys {
-		key := Key{Zone: k.Zone, Tag: k.Tag, State: k.State, Algorithm: k.Algorithm, Form: "DS", Line: k.Line, RootKSK: k.RootKSK()}
-		if tag, ok := k.RevokedTag(); ok {
-			key.RevokedTag, key.Form = &tag, "DNSKEY"
-			if k.DS != nil {
-				key.Form = "DS+DNSKEY"
-			}
-		}
-		a.Keys = append(a.Keys, key)
+func describeKey(a anchorload.Anchor, l anchorload.Loaded, view string) Key {
+	key := Key{Zone: a.Zone, Tag: a.Tag, State: a.State, Algorithm: a.Algorithm, Form: "DS", Line: a.Line, BuiltIn: a.BuiltIn, View: view, RootKSK: a.RootKSK()}
+	if a.From != l.Name {
+		key.File = a.From
 	}
-	return a
+	if tag, ok := a.RevokedTag(); ok {
+		key.RevokedTag, key.Form = &tag, "DNSKEY"
+		if a.DS != nil {
+			key.Form = "DS+DNSKEY"
+		}
+	} else if l.Format == secroots {
+		key.Form = "tag"
+	}
+	return key
 }

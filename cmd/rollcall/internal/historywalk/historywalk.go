@@ -10,6 +10,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/cmd/internal/anchorload"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/anchorwrite"
 	"github.com/rollcall-dns/rollcall/cmd/rollcall/internal/upstream"
 	"github.com/rollcall-dns/rollcall/internal/dns/zonefile"
@@ -30,7 +31,7 @@ type Config struct {
 	KeysetFiles []string
 	// At is when the zone's keyset is judged. Zero means now.
 	At time.Time
-	// Write saves the recovered anchors. Output and Format are as in [anchorwrite.Change].
+	// Write saves the recovered anchors. Output and Format are as in [anchorwrite.Target].
 	Write          bool
 	Output, Format string
 }
@@ -43,15 +44,18 @@ type Report struct {
 	Steps   []history.Step  `json:"steps"`
 	Written string          `json:"written,omitempty"`
 	Backup  string          `json:"backup,omitempty"`
+	// Reload holds the commands that make resolvers load what was written.
+	Reload []string `json:"reload,omitempty"`
 }
 
 // Run walks the history. A walk that fails is no error: the report says why.
 func Run(ctx context.Context, c Config) (Report, error) {
 	cfg, at := c.Lookup, cmp.Or(c.At, time.Now())
-	file, err := anchorfile.Read(c.AnchorFile, at)
+	loaded, err := anchorload.Load(anchorload.Host{}.Named(c.AnchorFile), at)
 	if err != nil {
 		return Report{}, err
 	}
+	file := ownAnchors(loaded)
 	cfg.Zone, cfg.Anchors, cfg.Now = dns.CanonicalName(cfg.Zone), file.Anchors(), func() time.Time { return at }
 	if !slices.ContainsFunc(cfg.Anchors, func(k trustanchor.Key) bool { return k.Zone == cfg.Zone && k.Trusted() }) {
 		return Report{}, fmt.Errorf("%s has no valid trust anchor for the zone %q: 'rollcall anchors' shows what it has", c.AnchorFile, cfg.Zone)
@@ -69,13 +73,44 @@ func Run(ctx context.Context, c Config) (Report, error) {
 	}
 	slices.Sort(report.Keys)
 	if c.Write && result.Outcome == history.Updated {
-		report.Written = cmp.Or(c.Output, c.AnchorFile)
-		report.Backup, err = anchorwrite.Save(anchorwrite.Change{File: file, Keys: result.Keys, Format: c.Format, Output: c.Output})
-		if err != nil {
+		if err := c.save(ctx, loaded, result.Keys, at, &report); err != nil {
 			return Report{}, fmt.Errorf("the walk led to the keys %v, but they were not saved: %w", report.Keys, err)
 		}
 	}
 	return report, nil
+}
+
+// ownAnchors leaves out built-in anchors, which no walk can replace. Where views
+// differ, it takes the keys that all have, so that a current one hides no stale one.
+func ownAnchors(l anchorload.Loaded) anchorfile.File {
+	file := anchorfile.File{Path: l.Name, Format: l.Format}
+	for _, a := range l.Views[0].Anchors {
+		if !a.BuiltIn && !slices.ContainsFunc(l.Views[1:], func(v anchorload.View) bool {
+			return !slices.ContainsFunc(v.Anchors, func(b anchorload.Anchor) bool { return a.Zone == b.Zone && a.Tag == b.Tag })
+		}) {
+			file.Keys = append(file.Keys, a.Key)
+		}
+	}
+	return file
+}
+
+func (c Config) save(ctx context.Context, l anchorload.Loaded, keys []*dns.DNSKEY, at time.Time, report *Report) error {
+	plan, err := anchorwrite.Replace(l, keys, anchorwrite.Target{Format: c.Format, Output: c.Output}, at)
+	if err != nil {
+		return err
+	}
+	done, err := plan.Apply(ctx)
+	if err != nil {
+		return err
+	}
+	report.Written, report.Reload = cmp.Or(c.Output, c.AnchorFile), plan.Reload
+	if last := len(done.Changes) - 1; last >= 0 {
+		report.Backup = done.Changes[last].Backup
+		if l.Whole && c.Output == "" {
+			report.Written = done.Changes[last].Path
+		}
+	}
+	return nil
 }
 
 func (c Config) chooseSource(cfg *history.LookupConfig) (err error) {
