@@ -15,7 +15,7 @@ import (
 
 // schemaVersion rises with any change to a table, a view or a rollup since the
 // last release. Release 0.1 has version 5.
-const schemaVersion = 10
+const schemaVersion = 11
 
 // kinds lists every kind of evidence, each after those whose views it reads.
 var kinds = []evidence.Kind{
