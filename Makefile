@@ -5,7 +5,7 @@ GOLANGCI_LINT ?= $(or $(shell command -v golangci-lint),$(shell go env GOPATH)/b
 # Releases have no cgo, and one setting means one set of compiled packages.
 export CGO_ENABLED = 0
 
-.PHONY: bench build cross dist lint test test-all test-e2e test-long-runs test-tools
+.PHONY: bench build cross dist lint test test-all test-e2e test-e2e-rest test-long-runs test-tools
 
 build:
 	go build -o bin/ ./cmd/...
@@ -55,13 +55,17 @@ LONG = $(STORE) $(if $(RACE_ON),$(filter %/resolverlab/lab,$(PACKAGES)))
 
 test-all: test-tools
 	$(call run-on,$(GO_TEST_RACE),$(filter-out $(E2E) $(STORE),$(PACKAGES)))
-	@$(MAKE) --no-print-directory -j 2 test-e2e test-long-runs
+	@$(MAKE) --no-print-directory -j 3 test-e2e test-e2e-rest test-long-runs
 
-# The race detector cannot see into the programs that e2e/ builds. Its packages run
-# one by one, two tests at a time, because the beacon reports a time-out if the
-# machine keeps it waiting.
+# The race detector cannot see into the programs that e2e/ builds. These packages run
+# two tests at a time, ahead of all else, because they fail if a lookup is kept waiting.
+PROMPT = $(MODULE)/e2e $(MODULE)/e2e/move
+
 test-e2e:
-	$(call run-on,go test -timeout 40m -p 1 -parallel 2,$(E2E))
+	$(call run-on,go test -timeout 40m -p 1 -parallel 2,$(filter $(PROMPT),$(E2E)))
+
+test-e2e-rest:
+	$(call run-on,nice -n 5 go test -timeout 40m -p 1 -parallel 2,$(filter-out $(PROMPT),$(E2E)))
 
 # These keep their own time, so they can take what e2e/ leaves while it waits for timers.
 test-long-runs:

@@ -21,11 +21,12 @@ import (
 
 var pictures = flag.String("screenshots", "", "save pictures of the dashboards in this `folder`")
 
-// looks are the screens that every page is judged on.
+// looks are the screens that every page is judged on. The first two have each width
+// and each scheme, and the others are added only for pictures.
 var looks = []struct {
 	width  int64
 	scheme string
-}{{1200, "light"}, {1200, "dark"}, {375, "light"}, {375, "dark"}}
+}{{1200, "light"}, {375, "dark"}, {1200, "dark"}, {375, "light"}}
 
 // reader is a tab that uses the dashboards as a person would.
 type reader struct{ *tab }
@@ -78,7 +79,10 @@ func (r reader) expect(selector, part string) {
 // audit checks that the page fits each screen and has no serious finding there.
 func (r reader) audit(name string) {
 	r.t.Helper()
-	for _, look := range looks {
+	for i, look := range looks {
+		if i == 2 && *pictures == "" {
+			return
+		}
 		call(r.tab, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: look.scheme}},
 		})

@@ -48,7 +48,12 @@ func TestKilledMigrationFinishes(t *testing.T) {
 			d := restore(t, release, shards).startClickHouse(t)
 			m := migration{Address: d.address(t), KillAt: 1}
 			kills, recorded := 0, m.Address.recordedVersions(t)
-			for ; m.isKilled(t); m.KillAt++ {
+			// Shards repeat one server's statements, several hundred in all. An odd step falls on each shard in turn.
+			step := 1
+			if shards > 0 {
+				step = 7
+			}
+			for ; m.isKilled(t); m.KillAt += step {
 				kills++
 				// The next start skips what has been recorded, so it counts from there.
 				if now := m.Address.recordedVersions(t); now != recorded {

@@ -76,7 +76,7 @@ func runInside(t *testing.T, user []string) {
 	case err == nil && strings.Contains(log, "--- SKIP: "+t.Name()+" ("):
 		t.Skip(log)
 	case err == nil && strings.Contains(log, "--- PASS: "+t.Name()+" ("):
-		t.Log(log)
+		t.Logf("%s\nIt took %.0f s of processor time.", log, (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds())
 	default:
 		t.Fatalf("did not pass in its namespace (%v):%s", err, log)
 	}
