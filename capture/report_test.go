@@ -135,7 +135,7 @@ func TestTruncationInAnyOrderOfFiles(t *testing.T) {
 	late := saveCapture(t, dir, "late", ct.At(midnight, overTCP("10.0.0.1")))
 	for _, files := range [][]string{{early, late}, {late, early}, {dir, late}} {
 		r := reportOn(t, ReportConfig{Files: files})
-		if got := fmt.Sprint(r.Truncated, r.Unfollowed, r.TCPQueries); got != "{4 3} {3 2} 2" {
+		if got := fmt.Sprint(*r.Truncated, *r.Unfollowed, r.TCPQueries); got != "{4 3} {3 2} 2" {
 			t.Errorf("%v gave %s", files, got)
 		}
 	}
@@ -166,7 +166,7 @@ func TestPlacesInEveryForm(t *testing.T) {
 	if err := r.WriteHTML(&page, 0); err != nil {
 		t.Fatal(err)
 	}
-	if html := page.String(); strings.Count(html, `<figure class="chart">`) != 4 || strings.Contains(html, "<script>x") || !strings.Contains(html, "AS29518") {
+	if html := page.String(); strings.Count(html, `<figure class="chart">`) != 1 || strings.Contains(html, "<script>x") || !strings.Contains(html, "AS29518") {
 		t.Error(html)
 	}
 }

@@ -73,6 +73,7 @@ func (i Importer) importFile(ctx context.Context, f input.File) (Imported, error
 		Query: func(q *traffic.Query) {
 			if first.IsZero() {
 				first = q.Time
+				t.count(first, netip.Addr{}, event.TrafficBegun, nil, 1)
 			}
 			if t.add(q); t.full() {
 				if err := i.send(ctx, t.endPart()); err != nil {
@@ -96,6 +97,9 @@ func (i Importer) importFile(ctx context.Context, f input.File) (Imported, error
 	// The file's problems have no time or part of their own, so they go where it begins.
 	problems := newTable(i.Vantage, t.head.Capture)
 	problems.count(first, netip.Addr{}, event.TrafficUnreadable, ofRecords, sum(summary.Problems))
+	if summary.Stopped == "" {
+		problems.count(first, netip.Addr{}, event.TrafficEnded, nil, 1)
+	}
 	return done, i.send(ctx, problems.take())
 }
 

@@ -64,7 +64,7 @@ grown, so it is always safe to import again. It exits 2 if any file was refused.
 			if f.settings.NATS.URL != "" {
 				return fmt.Errorf("no server in nats.url takes the counts: %w", err)
 			}
-			return fmt.Errorf("the deployment in %s is not running: start it with 'rollcall serve', and try again", f.folder)
+			return fmt.Errorf("the deployment in %s is not running: start it with 'rollcall serve', or set nats.url if it runs on another host", f.folder)
 		}
 		var refused int
 		files, err := feed.Importer{To: f.bus, Vantage: f.vantage, Stdin: cmd.InOrStdin(), Done: func(done feed.Imported) {

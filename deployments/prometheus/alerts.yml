@@ -109,7 +109,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: A network or a source asks for the root's keys far more often than usual. See the Signals page.
+          summary: Queries for the root's keys have risen sharply, from one sender or from most networks. See the Signals page.
       - alert: RollcallNetworksNotReady
         expr: max(rollcall_networks_not_ready) > 0
         for: 15m

@@ -258,7 +258,7 @@ tests:
         alertname: RollcallKeyQueriesSurge
         exp_alerts:
           - exp_labels: {severity: warning}
-            exp_annotations: {summary: "A network or a source asks for the root's keys far more often than usual. See the Signals page."}
+            exp_annotations: {summary: "Queries for the root's keys have risen sharply, from one sender or from most networks. See the Signals page."}
   - interval: 1m
     input_series:
       - {series: 'rollcall_networks_not_ready', values: 0x40}

@@ -71,6 +71,7 @@ func fileCountsOnce(t *testing.T, sources int) {
 	if part := d.figures(t).Days[0].Signals.Count; part <= uint64(sources) || part >= uint64(2*sources) {
 		t.Fatalf("%d signals are counted half way, want more than half of %d, and not all", part, 2*sources)
 	}
+	same(t, "files that are cut off", d.figures(t).Vantages[0].CutOff, 1)
 	importAt(t, d, "ams", whole)
 	want := d.figures(t)
 	same(t, "standings", want.Days[0].Standings, map[figures.Standing]figures.Heard{
@@ -112,7 +113,12 @@ func TestNoQueryNameLeavesTheHost(t *testing.T) {
 	b := bustest.New(t)
 	importAt(t, b, "ams", fileOf(t, captureOf(t, [][]byte{query(noon, source(1), oldOnly+"private-name.", true)})))
 	deliveries := must(b.Fetch(t.Context(), 0, time.Second))
-	if len(deliveries) != 1 || bytes.Contains(deliveries[0].Batch(), []byte("private-name")) {
-		t.Errorf("got %d batches, want one without the name", len(deliveries))
+	if len(deliveries) == 0 {
+		t.Fatal("nothing was sent")
+	}
+	for _, d := range deliveries {
+		if bytes.Contains(d.Batch(), []byte("private-name")) {
+			t.Errorf("the name is in %q", d.Batch())
+		}
 	}
 }

@@ -124,6 +124,7 @@ func trafficIsCounted(t *testing.T, s *Store) {
 		{Network: networks[0], Address: staleSource, Hours: hours{"ams": {at: 2, at + 3600: 70}}},
 		{Network: networks[0], Address: readySource, Hours: hours{"nrt": {at: 3}}},
 	})
+	same(t, "senders at a vantage point that has none", len(must(traffic.KeyQueries(ctx, s.DB, figures.KeyQueryFilter{Most: 5, Vantages: []string{"nowhere"}}))), 0)
 	same(t, "DNSKEY queries by network", must(traffic.KeyQueries(ctx, s.DB, figures.KeyQueryFilter{Most: 5})), []figures.KeyQueries{
 		{Network: networks[0], Hours: hours{"ams": {at: 2, at + 3600: 70}, "nrt": {at: 3}}},
 		{Network: networks[1], Hours: hours{"ams": {at: 1}}},

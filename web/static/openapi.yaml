@@ -895,7 +895,7 @@ components:
         other: {type: integer}
     Vantage:
       type: object
-      required: [vantage, first, last, hours, queries, lost, unreadable]
+      required: [vantage, first, last, hours, queries, lost, unreadable, cut_off]
       properties:
         vantage: {type: string}
         first: {type: string, format: date-time}
@@ -904,11 +904,12 @@ components:
         queries: {type: integer}
         lost: {type: integer}
         unreadable: {type: integer}
+        cut_off: {type: integer, description: "Files that were not imported to their end."}
     Surges:
       type: object
       nullable: true
-      description: "If vantages_judged is empty, an empty list does not rule out a surge."
-      required: [at, vantages_judged, vantages_not_judged, lost, incomplete, everywhere, senders]
+      description: "If vantages_judged is empty, or doubts is not, an empty list does not rule out a surge."
+      required: [at, vantages_judged, vantages_not_judged, doubts, lost, incomplete, everywhere, senders, senders_elsewhere]
       properties:
         at: {type: string, format: date-time}
         vantages_judged: {type: array, items: {type: string}}
@@ -917,6 +918,14 @@ components:
         incomplete: {type: boolean}
         everywhere: {$ref: "#/components/schemas/SurgeEverywhere"}
         senders: {type: array, items: {$ref: "#/components/schemas/Surge"}}
+        senders_elsewhere: {type: integer, description: "Those that the parameter network leaves out."}
+        doubts: {type: array, items: {$ref: "#/components/schemas/SurgeDoubt"}}
+    SurgeDoubt:
+      type: object
+      required: [vantage, reason]
+      properties:
+        vantage: {type: string}
+        reason: {type: string}
     SurgeEverywhere:
       type: object
       nullable: true
@@ -941,8 +950,8 @@ components:
     SignalJoin:
       type: object
       nullable: true
-      description: "Null without signals, and for a campaign about a retiring key."
-      required: [campaign, days, sources, egress_addresses, matched_addresses, cells, users, agree, disagree]
+      description: "Null without signals. For a campaign about a retiring key, agree, disagree and partly_stale are null."
+      required: [campaign, days, sources, egress_addresses, matched_addresses, cells, users, agree, disagree, partly_stale]
       properties:
         campaign: {type: string}
         days: {type: array, items: {type: string, format: date-time}}
@@ -951,8 +960,9 @@ components:
         matched_addresses: {type: integer}
         cells: {type: array, items: {$ref: "#/components/schemas/JoinCell"}}
         users: {$ref: "#/components/schemas/JoinUsers"}
-        agree: {type: number}
-        disagree: {type: number}
+        agree: {type: number, nullable: true}
+        disagree: {type: number, nullable: true}
+        partly_stale: {type: number, nullable: true, description: "Ready votes, some of whose resolvers listed only the old key."}
     JoinCell:
       type: object
       required: [verdict, signalled, partial, visits, votes]
@@ -965,10 +975,11 @@ components:
     JoinUsers:
       type: object
       description: "Each is a part of all tested users, or of all votes where there is no population."
-      required: [matched, old_only, undetermined, undetermined_old_only, undetermined_ready]
+      required: [matched, old_only, mixed, undetermined, undetermined_old_only, undetermined_ready]
       properties:
         matched: {$ref: "#/components/schemas/Part"}
         old_only: {$ref: "#/components/schemas/Part"}
+        mixed: {$ref: "#/components/schemas/Part"}
         undetermined: {$ref: "#/components/schemas/Part"}
         undetermined_old_only: {$ref: "#/components/schemas/Part"}
         undetermined_ready: {$ref: "#/components/schemas/Part"}

@@ -56,6 +56,7 @@ func TestLinksAndTunnels(t *testing.T) {
 		"6in4":          {228, in("10.9.9.9", 41, v6)},
 		"GRE":           {101, in("10.9.9.9", 47, "\x20\x00\x08\x00key!"+v4)},
 		"ERSPAN":        {101, in("10.9.9.9", 47, "\x10\x00\x88\xbeseq!erspan.."+macs+"\x08\x00"+v4)},
+		"Geneve":        {101, in("10.9.9.9", 17, "\x99\x99\x17\xc1\x00\x00\x00\x00\x01\x00\x08\x00vni.opt."+v4)},
 		"VXLAN":         {101, in("10.9.9.9", 17, "\x99\x99\x12\xb5\x00\x00\x00\x00vxlan..."+macs+"\x08\x00"+v4)},
 	} {
 		packets := ct.At(noon, []byte(c.data))
@@ -64,6 +65,8 @@ func TestLinksAndTunnels(t *testing.T) {
 	}
 	read(t, ct.Pcap(t, 147, ct.At(noon, []byte(v4), []byte(v4)))).has(t, "a private link", 0, "unknown link type 147: 2")
 	read(t, raw(t, []byte(v4[:24]), []byte(v4))).has(t, "half a header", 1, "malformed packets: 1")
+	hidden := []byte(in("10.9.9.9", 97, ".."+macs+"\x08\x00"+v4))
+	read(t, raw(t, hidden, hidden, []byte(v4))).has(t, "an unknown tunnel", 1, "2 of its 3 packets were skipped")
 	read(t, raw(t, []byte(in(client, 1, "\x03\x03......"+v4)))).has(t, "ICMP", 0, "no DNS query")
 }
 
@@ -105,6 +108,14 @@ func TestStreams(t *testing.T) {
 	read(t, raw(t, syn, part(n+5, 3*n), part(7, n+9), part(0, 7))).has(t, "backwards", 3, "")
 	read(t, raw(t, syn, part(0, n), syn, part(0, n), part(0, 2*n))).has(t, "retransmitted", 2, "")
 	read(t, raw(t, syn, part(0, 9), part(20, 3*n))).has(t, "a gap", 2, "gaps or unfinished")
+	fin := func(at int) []byte {
+		packet := part(at, at)
+		packet[20+13] |= 1
+		return packet
+	}
+	read(t, raw(t, syn, part(0, n), fin(n), fin(n))).has(t, "closed", 1, "")
+	read(t, raw(t, syn, part(0, n), fin(2*n))).has(t, "a gap before the FIN", 1, "gaps or unfinished")
+	read(t, raw(t, part(n, 2*n), part(0, n))).has(t, "overtaken without a SYN", 1, "gaps or unfinished")
 	read(t, raw(t, part(5, 3*n))).has(t, "joined late", 2, "")
 	read(t, raw(t, syn, part(0, n+9))).has(t, "unfinished", 1, "gaps or unfinished")
 	read(t, raw(t, syn, part(0, n), ct.TCP(t, client, start+5, true, one))).has(t, "ports used again", 2, "")

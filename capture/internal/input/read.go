@@ -10,6 +10,8 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/klauspost/compress/zstd"
+
 	"github.com/rollcall-dns/rollcall/capture/internal/cdns"
 	"github.com/rollcall-dns/rollcall/capture/internal/packets"
 	"github.com/rollcall-dns/rollcall/capture/internal/tap"
@@ -29,7 +31,9 @@ type Summary struct {
 	// Records counts packets, frames or blocks.
 	Records   uint64 `json:"records"`
 	Queries   uint64 `json:"queries"`
-	Responses uint64 `json:"-"`
+	Responses uint64 `json:"responses"`
+	// Skipped counts the packets that hold no DNS, or hold it in a tunnel that is not known.
+	Skipped uint64 `json:"skipped"`
 	// Offset is where the last whole record ends, in decompressed bytes.
 	Offset int64 `json:"offset"`
 	// Stopped says why the rest could not be read. It is empty for a whole file.
@@ -50,6 +54,9 @@ func (s Summary) Warnings() (warnings []string) {
 		warnings = append(warnings, "it holds responses but no query, and signals are only in queries")
 	case s.Queries == 0:
 		warnings = append(warnings, "it holds no DNS query (in a packet capture, only port 53 counts)")
+	case 2*s.Skipped > s.Records:
+		warnings = append(warnings, fmt.Sprintf("%s of its %s packets were skipped: they are not for port 53, or are in a tunnel that is not known",
+			display.Count(s.Skipped), display.Count(s.Records)))
 	}
 	return warnings
 }
@@ -89,6 +96,10 @@ func Read(ctx context.Context, file io.Reader, sink traffic.Sink) (s Summary, _ 
 	head, err := r.Peek(headLen)
 	i := slices.IndexFunc(formats, func(f format) bool { return f.recognise(head) })
 	switch {
+	case i < 0 && errors.Is(err, io.ErrUnexpectedEOF):
+		return s, fmt.Errorf("it is cut off within its first %s block; '%[1]s -dc FILE | rollcall capture report -' may recover some of it", compression)
+	case i < 0 && errors.Is(err, zstd.ErrWindowSizeExceeded):
+		return s, errors.New("its zstd window is over 64 MiB: pipe it through 'zstd -dc --long=31'")
 	case i < 0 && err != nil && !errors.Is(err, io.EOF):
 		return s, fmt.Errorf("reading its start: %w", err)
 	case len(head) == 0:
@@ -100,6 +111,7 @@ func Read(ctx context.Context, file io.Reader, sink traffic.Sink) (s Summary, _ 
 	d := traffic.NewDecoder(sink)
 	err = formats[i].read(r, d, func(ahead int) { s.Offset = in.n - int64(r.Buffered()+ahead) })
 	s.Identity, s.Records, s.Queries, s.Responses, s.Problems = d.Identity, d.Records, d.Queries, d.Responses, d.Problems
+	s.Skipped = d.Skipped
 	if err == nil && !errors.Is(in.err, io.EOF) {
 		err = in.err // a reader may take a decompressor's fault for the end
 	}

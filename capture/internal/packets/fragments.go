@@ -40,6 +40,7 @@ func (x *dissector) fragment(key datagramKey, offset int, more bool, b []byte) b
 	case offset == 0 && key.protocol == layers.IPProtocolUDP && len(b) >= udpLen+traffic.HeaderLen && u16(b, 0) == portDNS && u16(b, 2) != portDNS:
 		return x.udp(key.addresses, b) // an answer's header is all that is needed
 	}
+	x.isDNS = true // for all that can be told of a fragment
 	g, _, fresh := x.fragments.get(x.now, key)
 	before := cost(g.pieces)
 	if fresh {

@@ -9,10 +9,11 @@ import (
 )
 
 const (
-	portDNS   = 53
-	portVXLAN = 4789
+	portDNS    = 53
+	portVXLAN  = 4789
+	portGeneve = 6081
 
-	ipv4Len, ipv6Len, udpLen, tcpLen, vxlanLen = 20, 40, 8, 20, 8
+	ipv4Len, ipv6Len, udpLen, tcpLen, vxlanLen, geneveLen = 20, 40, 8, 20, 8, 8
 )
 
 type addresses struct{ from, to netip.Addr }
@@ -97,6 +98,7 @@ func (x *dissector) udp(a addresses, b []byte) bool {
 		b = b[:min(size, len(b))]
 	}
 	msg := b[udpLen:]
+	x.isDNS = x.isDNS || from == portDNS || to == portDNS
 	if from == portDNS {
 		x.d.FromServer(x.now, a.to, traffic.UDP, msg)
 	}
@@ -108,6 +110,8 @@ func (x *dissector) udp(a addresses, b []byte) bool {
 		x.d.ToServer(x.now, a.from, traffic.UDP, msg)
 	case to == portVXLAN && from != portDNS && len(msg) > vxlanLen: // RFC 7348, which clouds mirror traffic with
 		return x.ethernet(msg[vxlanLen:])
+	case to == portGeneve && from != portDNS && len(msg) > geneveLen: // RFC 8926 section 3.4
+		return x.typed(msg, 2, geneveLen+4*int(msg[0]&0x3f))
 	}
 	return true
 }

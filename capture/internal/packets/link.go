@@ -34,9 +34,9 @@ const maxDepth = 16
 type dissector struct {
 	d *traffic.Decoder
 	// These describe the packet in hand.
-	now   time.Time
-	short bool
-	depth int
+	now          time.Time
+	short, isDNS bool
+	depth        int
 
 	fragments *recent[datagramKey, datagram]
 	streams   *recent[flow, stream]
@@ -60,9 +60,12 @@ func u32(b []byte, at int) uint32 { return binary.BigEndian.Uint32(b[at:]) }
 
 func (x *dissector) packet(link layers.LinkType, info gopacket.CaptureInfo, b []byte) {
 	x.d.Record(info.Timestamp, b)
-	x.now, x.short, x.depth = info.Timestamp, info.Length > len(b), 0
+	x.now, x.short, x.isDNS, x.depth = info.Timestamp, info.Length > len(b), false, 0
 	switch {
 	case x.link(link, b):
+		if !x.isDNS {
+			x.d.Skipped++
+		}
 	case x.short:
 		x.d.Note(snapped, 1)
 	default:

@@ -44,16 +44,18 @@ func (x *dissector) tcp(a addresses, b []byte) bool {
 	if len(b) < tcpLen {
 		return false
 	}
+	x.isDNS = x.isDNS || u16(b, 0) == portDNS || u16(b, 2) == portDNS
 	if u16(b, 2) != portDNS {
 		return true
 	}
-	const flagSYN, flagRST = 2, 4
+	const flagFIN, flagSYN, flagRST = 1, 2, 4
 	header, seq, syn := int(b[12]>>4)*4, u32(b, 4), b[13]&flagSYN != 0
 	if header < tcpLen || header > len(b) {
 		return false
 	}
 	data := b[header:]
-	if len(data) == 0 && !syn || b[13]&flagRST != 0 {
+	// A FIN is an empty segment, which shows a gap before it.
+	if len(data) == 0 && b[13]&(flagSYN|flagFIN) == 0 || b[13]&flagRST != 0 {
 		return !x.short
 	}
 	if syn {
@@ -68,6 +70,9 @@ func (x *dissector) tcp(a addresses, b []byte) bool {
 	}
 	if fresh {
 		before = 0
+	}
+	if int32(seq-s.first) < 0 && len(data) > 1 { // it was overtaken, in a stream whose SYN was not seen
+		x.d.Note(brokenStream, 1)
 	}
 	x.segment(a.from, &s, piece{seq, data, x.now})
 	x.streams.put(key, s, max(0, s.cost()-before))

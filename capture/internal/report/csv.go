@@ -69,8 +69,10 @@ func (t Traffic) lines() (lines []line) {
 		add(name, option.Count)
 		addEach(name+"_code", option.Codes)
 	}
-	add("truncated", Count{t.Truncated.Answers, t.Truncated.Sources})
-	add("truncated_without_tcp", Count{t.Unfollowed.Answers, t.Unfollowed.Sources})
+	if t.Truncated != nil {
+		add("truncated", Count{t.Truncated.Answers, t.Truncated.Sources})
+		add("truncated_without_tcp", Count{t.Unfollowed.Answers, t.Unfollowed.Sources})
+	}
 	return lines
 }
 

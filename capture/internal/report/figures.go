@@ -37,8 +37,9 @@ type Traffic struct {
 	DAU               Codes            `json:"dau"`
 	DHU               Codes            `json:"dhu"`
 	N3U               Codes            `json:"n3u"`
-	Truncated         Answers          `json:"truncated"`
-	Unfollowed        Answers          `json:"truncated_without_tcp"`
+	// These two are nil if no answer was captured.
+	Truncated  *Answers `json:"truncated"`
+	Unfollowed *Answers `json:"truncated_without_tcp"`
 }
 
 // Signalled is a number of RFC 8145 signals, and of their distinct sources.
@@ -76,7 +77,7 @@ type Figures struct {
 func figuresOf(p tally.Period, c tally.Counts) Figures {
 	count := func(n tally.Count) Count { return Count{n.N, n.Sources} }
 	codes := func(k tally.Kind) Codes { return Codes{count(c.Of(k)), map[uint16]Count{}} }
-	answers := func(k tally.Kind) Answers { return Answers{c.Of(k).N, c.Of(k).Sources} }
+	answers := func(k tally.Kind) *Answers { return &Answers{c.Of(k).N, c.Of(k).Sources} }
 	signals := func(k tally.Kind) Signalled { return Signalled{c.Of(k).N, c.Of(k).Sources} }
 	f := Figures{
 		Traffic: Traffic{

@@ -38,12 +38,15 @@ func (r *Report) WriteHTML(w io.Writer, rows int) error {
 		html, err := c.HTML()
 		drawings, errs = append(drawings, drawing{title, html}), append(errs, err)
 	}
+	// One day makes no line.
+	hasLines := len(r.Days) > 1
 	if slices.ContainsFunc(r.Days, func(d Day) bool { return d.Signals.Signals > 0 }) {
 		readiness, uptake := r.readinessChart(), r.uptakeChart()
-		draw(readiness.Title, readiness)
-		draw(uptake.Title, uptake)
+		if draw(readiness.Title, readiness); hasLines {
+			draw(uptake.Title, uptake)
+		}
 	}
-	if len(r.Days) > 0 {
+	if hasLines {
 		all := r.dailyChart("Queries a day", "Queries", func(d Day) uint64 { return d.Queries })
 		dnskey := r.dailyChart("Root DNSKEY queries a day", "Root DNSKEY queries", func(d Day) uint64 { return d.RootDNSKEYQueries })
 		draw(all.Title, all)

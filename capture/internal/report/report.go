@@ -93,8 +93,25 @@ func New(t *tally.Tally, files []File, plan rollover.Plan, atlas *places.Map, to
 		r.Askers = append(r.Askers, Asker{a.Address, a.Queries, Where{asn, atlas.Name(asn), country}})
 	}
 	r.AskersShortBy, r.AskersOmitted = short, len(askers)-len(r.Askers)
+	if !slices.ContainsFunc(files, func(f File) bool { return f.Responses > 0 }) {
+		r.forgetTruncation()
+	}
 	r.warn(t.Excess())
 	return r
+}
+
+// forgetTruncation keeps a capture of queries alone from showing a zero.
+func (r *Report) forgetTruncation() {
+	r.Truncated, r.Unfollowed = nil, nil
+	for i := range r.Days {
+		day := &r.Days[i]
+		day.Truncated, day.Unfollowed = nil, nil
+		for _, list := range [][]Place{day.Networks, day.Countries} {
+			for j := range list {
+				list[j].Truncated, list[j].Unfollowed = nil, nil
+			}
+		}
+	}
 }
 
 // first returns n items, or all if n is 0.

@@ -78,7 +78,7 @@ func (r *Report) transport(rows int) section {
 		s.Note += "The rarer sizes are left out. "
 	}
 	switch {
-	case !slices.ContainsFunc(r.Files, func(f File) bool { return f.Responses > 0 }):
+	case r.Truncated == nil:
 		s.Note += "No answer was captured, so nothing is known of truncation."
 	case r.Truncated.Answers == 0:
 		s.Note += "No captured answer was truncated."
@@ -106,8 +106,12 @@ func placesOn(day Day, kind string, all []Place, omitted, rows int) section {
 	s.Rows = [][]string{slices.Concat([]string{kind, "queries", "sources"}, standingNames, []string{"DNSKEY queries", "DAU sources", "no TCP"})}
 	shown := first(all, rows)
 	for _, p := range shown {
+		noTCP := "–"
+		if p.Unfollowed != nil {
+			noTCP = number(p.Unfollowed.Sources, p.Estimated)
+		}
 		s.Rows = append(s.Rows, slices.Concat([]string{p.label(), display.Count(p.Queries), number(p.Sources, p.Estimated)}, p.Signals.standings(),
-			[]string{display.Count(p.RootDNSKEYQueries), number(p.DAU.Sources, p.Estimated), number(p.Unfollowed.Sources, p.Estimated)}))
+			[]string{display.Count(p.RootDNSKEYQueries), number(p.DAU.Sources, p.Estimated), noTCP}))
 	}
 	if more := omitted + len(all) - len(shown); more > 0 {
 		s.Note += fmt.Sprintf(" The list leaves out %s more.", display.Count(uint64(more)))

@@ -27,7 +27,9 @@ const maxProblems = 100
 type Decoder struct {
 	// Records counts packets, frames or blocks.
 	Records, Queries, Responses uint64
-	Problems                    map[Problem]uint64
+	// Skipped counts the packets that are not to or from port 53, as far as can be seen.
+	Skipped  uint64
+	Problems map[Problem]uint64
 	// Identity is zero until the first query.
 	Identity Identity
 

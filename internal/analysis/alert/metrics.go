@@ -44,7 +44,7 @@ func newMetrics(registerer prometheus.Registerer) *metrics {
 		users:     gauge("population_users", "Users in the population file."),
 		unsampled: gauge("population_unsampled_users", "Users in networks with no sample."),
 		atRisk:    gauge("users_at_risk", "Users in sampled networks who would lose DNS at the KSK rollover.", "campaign", "bound"),
-		surging:   gauge("dnskey_surges", "Networks and sources whose queries for the root's keys surge.", "of"),
+		surging:   gauge("dnskey_surges", "Networks and sources whose queries for the root's keys surge. For everywhere, 1 if they have risen in most networks at once.", "of"),
 		addresses: gauge("resolver_addresses", "Egress addresses by their verdict.", "campaign", "verdict"),
 		probes:    gauge("probes", "Probes that have joined, and have not left or been revoked."),
 		ailing: map[health.Condition]*prometheus.Desc{
@@ -92,6 +92,11 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	if len(f.surges.Judged) > 0 {
 		set(m.surging, float64(len(f.surges.Networks)), "networks")
 		set(m.surging, float64(len(f.surges.Sources)), "sources")
+		everywhere := 0.0
+		if f.surges.Everywhere != nil {
+			everywhere = 1
+		}
+		set(m.surging, everywhere, "everywhere")
 	}
 	if f.fleet != nil {
 		m.collectFleet(f.fleet, set)

@@ -19,10 +19,11 @@ func TestSurgesAreAnnounced(t *testing.T) {
 		want  []string
 		gauge string
 	}{
-		"none":        {[]uint64{10, 12, 10, 9, 10, 10}, nil, `{of="networks"} 0`},
-		"one network": {[]uint64{10, 400, 10, 10, 10, 10}, []string{"192.0.2.1 in AS64501 asked for the root's keys 400 times"}, `{of="sources"} 1`},
-		"everywhere":  {[]uint64{120, 120, 120, 120, 120, 9000}, []string{"risen in 6 of the 6 busiest", "AS64505 asked"}, `{of="networks"} 6`},
-		"no capture":  {},
+		"none":                     {[]uint64{10, 12, 10, 9, 10, 10}, nil, `{of="networks"} 0`},
+		"one network":              {[]uint64{10, 400, 10, 10, 10, 10}, []string{"192.0.2.1 in AS64501 asked for the root's keys 400 times"}, `{of="sources"} 1`},
+		"everywhere":               {[]uint64{120, 120, 120, 120, 120, 9000}, []string{"risen in 6 of the 6 busiest", "AS64505 asked"}, `{of="networks"} 6`},
+		"a lesser rise everywhere": {[]uint64{50, 50, 50, 50, 50, 50}, []string{"risen in 6 of the 6 busiest"}, `{of="everywhere"} 1`},
+		"no capture":               {},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := &receiver{}

@@ -67,6 +67,8 @@ type Report struct {
 	Judged []string `json:"vantages_judged"`
 	// Unjudged lists the others, and those that saw no query for the root's keys.
 	Unjudged []string `json:"vantages_not_judged"`
+	// Doubts says why a surge could be missed at some of those that were judged.
+	Doubts []Doubt `json:"doubts"`
 	// Lost counts the recent queries that are in no figure.
 	Lost uint64 `json:"lost"`
 	// Incomplete is true if there were too many busy senders to examine them all.
@@ -84,7 +86,7 @@ func (r Report) StandsOut(s Sender) bool {
 
 // Find examines the hour that holds a time, and the hour before.
 func Find(ctx context.Context, store Store, at time.Time) (Report, error) {
-	r := Report{At: at, Judged: []string{}, Unjudged: []string{}, Networks: []Sender{}, Sources: []Sender{}}
+	r := Report{At: at, Judged: []string{}, Unjudged: []string{}, Doubts: []Doubt{}, Networks: []Sender{}, Sources: []Sender{}}
 	end := at.Truncate(time.Hour).Add(time.Hour)
 	now := figures.Period{From: end.Add(-recent), Until: end}
 	before := figures.Period{From: now.From.Add(-past), Until: now.From}
@@ -97,8 +99,11 @@ func Find(ctx context.Context, store Store, at time.Time) (Report, error) {
 	if len(r.Judged) == 0 {
 		return r, nil
 	}
+	for _, vantage := range r.Judged {
+		r.Doubts = append(r.Doubts, doubtsAbout(vantage, hours, now.From)...)
+	}
 	for list, bySource := range map[*[]Sender]bool{&r.Networks: false, &r.Sources: true} {
-		busy, err := store.KeyQueries(ctx, figures.KeyQueryFilter{Period: whole, BySource: bySource, Busiest: now, Most: most, Least: least})
+		busy, err := store.KeyQueries(ctx, figures.KeyQueryFilter{Period: whole, BySource: bySource, Busiest: now, Most: most, Least: least, Vantages: r.Judged})
 		if err != nil {
 			return r, err
 		}
@@ -111,7 +116,7 @@ func Find(ctx context.Context, store Store, at time.Time) (Report, error) {
 		slices.SortStableFunc(*list, func(a, b Sender) int { return cmp.Compare(b.Queries, a.Queries) })
 	}
 	// The panel is chosen by its past, or those that surge would fill it.
-	panel, err := store.KeyQueries(ctx, figures.KeyQueryFilter{Period: whole, Busiest: before, Most: mostPanel})
+	panel, err := store.KeyQueries(ctx, figures.KeyQueryFilter{Period: whole, Busiest: before, Most: mostPanel, Vantages: r.Judged})
 	r.Everywhere = seen.everywhere(panel)
 	return r, err
 }

@@ -28,7 +28,7 @@ type Traffic struct {
 type TrafficCount struct {
 	// Start is a multiple of [TrafficStep].
 	Start time.Time
-	// Source is zero for [TrafficLost] and [TrafficUnreadable].
+	// Source is zero for [TrafficLost] and the kinds after it.
 	Source netip.Addr
 	Kind   TrafficKind
 	// Codes are in ascending order, and each occurs once.
@@ -57,9 +57,13 @@ const (
 	TrafficLost
 	// TrafficUnreadable counts packets, frames and signals that could not be read.
 	TrafficUnreadable
+	// TrafficBegun counts a file whose import began, and TrafficEnded one that was read to
+	// a clean end. A count never falls, so it takes two to say that a file is cut off.
+	TrafficBegun
+	TrafficEnded
 )
 
-var trafficKinds = [...]string{"queries", "dnskey", "key-tags", "dau", "dhu", "n3u", "stray", "lost", "unreadable"}
+var trafficKinds = [...]string{"queries", "dnskey", "key-tags", "dau", "dhu", "n3u", "stray", "lost", "unreadable", "begun", "ended"}
 
 // Known reports whether this release has the kind.
 func (k TrafficKind) Known() bool { return int(k) < len(trafficKinds) }

@@ -103,6 +103,8 @@ type VantageHour struct {
 	// Lost counts queries that are in no figure, and Unreadable what could not be parsed.
 	Lost       uint64 `json:"lost"`
 	Unreadable uint64 `json:"unreadable"`
+	// CutOff counts the files that begin in this hour, and were not imported to their end.
+	CutOff uint64 `json:"cut_off"`
 	// NotBySource is true while the counts by source lack most of the hour, because
 	// they have yet to be rebuilt or have expired.
 	NotBySource bool `json:"not_by_source"`
@@ -118,6 +120,8 @@ type KeyQueryFilter struct {
 	Busiest Period
 	Most    int
 	Least   uint64
+	// Vantages, if set, are the only ones whose queries count in that choice.
+	Vantages []string
 }
 
 // KeyQueries is one sender's queries for the root's keys.

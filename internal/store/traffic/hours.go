@@ -23,7 +23,7 @@ func Vantages(ctx context.Context, conn *db.DB, p figures.Period) (all []figures
 	}{vantageCounts.From(hours, ""), hours})
 	err := conn.Each(ctx, query, nil, func(row db.Row) error {
 		var h figures.VantageHour
-		err := row.Scan(&h.Vantage, &h.Start, &h.Queries, &h.DNSKEY, &h.Lost, &h.Unreadable, &h.NotBySource)
+		err := row.Scan(&h.Vantage, &h.Start, &h.Queries, &h.DNSKEY, &h.Lost, &h.Unreadable, &h.CutOff, &h.NotBySource)
 		all = append(all, h)
 		return err
 	})
@@ -36,7 +36,8 @@ func Vantages(ctx context.Context, conn *db.DB, p figures.Period) (all []figures
 // KeyQueries returns the busiest senders of root DNSKEY queries, in that order.
 func KeyQueries(ctx context.Context, conn *db.DB, f figures.KeyQueryFilter) ([]figures.KeyQueries, error) {
 	var senders []string
-	args := db.Args{"least": f.Least, "most": min(f.Most, MaxSenders)}
+	// No vantage point has the empty label, which keeps the list from being empty.
+	args := db.Args{"least": f.Least, "most": min(f.Most, MaxSenders), "anywhere": f.Vantages == nil, "vantages": append([]string{""}, f.Vantages...)}
 	err := conn.Each(ctx, aboutSenders("busiest senders", f.BySource, f.Busiest), args, func(row db.Row) error {
 		senders = append(senders, "")
 		return row.Scan(&senders[len(senders)-1])

@@ -27,12 +27,14 @@ ORDER BY old_only DESC, signalling DESC, heard DESC, asn, network, one.3 DESC, o
 
 {{/* A bucket of source_counts has the sum of its counts as its version. */}}
 {{define "vantages"}}
-SELECT vantage, start, queries, dnskey, lost, unreadable, toBool(2 * built < sum(by_source) OVER (PARTITION BY start))
+SELECT vantage, start, queries, dnskey, lost, unreadable, toUInt64(greatest(begun, ended) - ended), toBool(2 * built < sum(by_source) OVER (PARTITION BY start))
 FROM
 (
     SELECT
         g.vantage AS vantage, start, sumIf(g.total, g.kind = 'queries') AS queries, sumIf(g.total, g.kind = 'dnskey') AS dnskey,
-        sumIf(g.total, g.kind = 'lost') AS lost, sumIf(g.total, g.kind = 'unreadable') AS unreadable, sum(g.total) - lost - unreadable AS by_source
+        sumIf(g.total, g.kind = 'lost') AS lost, sumIf(g.total, g.kind = 'unreadable') AS unreadable,
+        sumIf(g.total, g.kind = 'begun') AS begun, sumIf(g.total, g.kind = 'ended') AS ended,
+        sum(g.total) - lost - unreadable - begun - ended AS by_source
     FROM {{.From}}
     GROUP BY vantage, start
 ) AS v
@@ -47,6 +49,7 @@ ORDER BY start, vantage
 {{define "busiest senders"}}
 SELECT {{template "sender" .}} AS sender
 FROM {{.From}}
+WHERE @anywhere OR g.vantage IN @vantages
 GROUP BY sender
 HAVING sum(g.total) >= @least
 ORDER BY sum(g.total) DESC, sender

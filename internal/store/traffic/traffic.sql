@@ -9,7 +9,7 @@ SELECT
     time, address, asn, network, if(kind = 'dnskey', t.vantage, '') AS vantage, kind, codes, n,
     multiIf(kind = 'key-tags', 16, kind = 'dnskey', 12 + cityHash64(address) % 4, cityHash64(address) % 12) AS slice
 FROM $db.traffic AS t FINAL
-WHERE toStartOfInterval(time, toIntervalSecond(@step)) IN @starts AND kind NOT IN ('lost', 'unreadable')
+WHERE toStartOfInterval(time, toIntervalSecond(@step)) IN @starts AND kind NOT IN ('lost', 'unreadable', 'begun', 'ended')
 {{end}}
 
 {{define "key queries by network"}}

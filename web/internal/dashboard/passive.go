@@ -29,7 +29,7 @@ type TrafficStore interface {
 type Passive struct {
 	Scope `json:"-"`
 	Days  []figures.TrafficDay `json:"days"`
-	// Networks is of the last day with key tag signals.
+	// Networks is of the day Latest.
 	Networks []SourceNetwork `json:"networks"`
 	Vantages []VantageRow    `json:"vantages"`
 	// Surges and Join are nil if they were not read.
@@ -38,7 +38,7 @@ type Passive struct {
 	// Failed names those of the two whose read failed. The other figures still stand.
 	Failed []string `json:"failed"`
 
-	// Latest is the last day with key tag signals, or nil.
+	// Latest is the day that is shown in detail. It is nil if no day has key tag signals.
 	Latest *figures.TrafficDay `json:"-"`
 	Uptake chart.Lines         `json:"-"`
 }
@@ -65,7 +65,11 @@ type VantageRow struct {
 	Queries    uint64    `json:"queries"`
 	Lost       uint64    `json:"lost"`
 	Unreadable uint64    `json:"unreadable"`
+	CutOff     uint64    `json:"cut_off"`
 }
+
+// End is the time as of which its last hour is judged for surges.
+func (v VantageRow) End() string { return v.Last.Add(time.Hour).UTC().Format(time.RFC3339) }
 
 // Sheets implements [View].
 func (p Passive) Sheets() []table.Sheet {
@@ -74,7 +78,7 @@ func (p Passive) Sheets() []table.Sheet {
 		cells  []figures.JoinCell
 	)
 	if p.Surges != nil {
-		surges = p.Surges.Senders
+		surges = p.Surges.rows()
 	}
 	if p.Join != nil {
 		cells = p.Join.Cells
@@ -98,8 +102,37 @@ func (p Passive) Lost() (n uint64) {
 	return n
 }
 
-// Passive has no default window. The filter's network is the sources', and narrows the
-// lists of networks and of surges. Its country is ignored.
+// CutOff counts the files that were not imported to their end.
+func (p Passive) CutOff() (n uint64) {
+	for _, v := range p.Vantages {
+		n += v.CutOff
+	}
+	return n
+}
+
+// Stubs returns the days after Latest that have signals.
+func (p Passive) Stubs() []figures.TrafficDay {
+	return slices.DeleteFunc(slices.Clone(p.Days), func(d figures.TrafficDay) bool { return d.Signals.Sources == 0 || !d.Day.After(p.Latest.Day) })
+}
+
+// featured returns the last day that has at least half as many signalling sources as
+// the busiest of the last seven, so that a day's first seconds do not make the headline.
+func featured(days []figures.TrafficDay) *figures.TrafficDay {
+	days = slices.DeleteFunc(slices.Clone(days), func(d figures.TrafficDay) bool { return d.Signals.Sources == 0 })
+	var most uint64
+	for _, d := range days[max(0, len(days)-7):] {
+		most = max(most, d.Signals.Sources)
+	}
+	for _, d := range slices.Backward(days) {
+		if 2*d.Signals.Sources >= most {
+			return &d
+		}
+	}
+	return nil
+}
+
+// Passive shows every day by default, except those that only a wrong clock gives.
+// The filter's network is the sources', and narrows the lists of networks and of surges. Its country is ignored.
 func (b *Board) Passive(ctx context.Context, r Request) (p Passive, err error) {
 	p = Passive{
 		Scope: b.frame(r, "Signals", "signals"),
@@ -123,12 +156,10 @@ func (b *Board) Passive(ctx context.Context, r Request) (p Passive, err error) {
 	if err != nil {
 		return p, err
 	}
-	p.Days, p.Uptake = append(p.Days, days...), uptake(days, f.Plan)
-	for i, d := range p.Days {
-		if d.Signals.Sources > 0 {
-			p.Latest = &p.Days[i]
-		}
-	}
+	p.Days = slices.DeleteFunc(append(p.Days, days...), func(d figures.TrafficDay) bool {
+		return r.From.IsZero() && d.Day.Year() == 1970 || r.Until.IsZero() && d.Day.After(p.Now)
+	})
+	p.Latest, p.Uptake = featured(p.Days), uptake(p.Days, f.Plan)
 	if p.Surges, err = b.surges(ctx, store, p.Scope); err != nil {
 		p.Failed = append(p.Failed, "surges")
 	}
@@ -173,7 +204,7 @@ func vantageRows(hours []figures.VantageHour) []VantageRow {
 		v := byName[h.Vantage]
 		byName[h.Vantage] = VantageRow{
 			Vantage: h.Vantage, First: cmp.Or(v.First, h.Start), Last: h.Start, Hours: v.Hours + min(h.Queries, 1),
-			Queries: v.Queries + h.Queries, Lost: v.Lost + h.Lost, Unreadable: v.Unreadable + h.Unreadable,
+			Queries: v.Queries + h.Queries, Lost: v.Lost + h.Lost, Unreadable: v.Unreadable + h.Unreadable, CutOff: v.CutOff + h.CutOff,
 		}
 	}
 	rows := []VantageRow{}

@@ -16,11 +16,14 @@ type Surges struct {
 	At         time.Time         `json:"at"`
 	Judged     []string          `json:"vantages_judged"`
 	Unjudged   []string          `json:"vantages_not_judged"`
+	Doubts     []surge.Doubt     `json:"doubts"`
 	Lost       uint64            `json:"lost"`
 	Incomplete bool              `json:"incomplete"`
 	Everywhere *surge.Everywhere `json:"everywhere"`
 	// Senders has the networks, and then the sources.
 	Senders []SurgeRow `json:"senders"`
+	// Elsewhere counts the senders that a filter by network leaves out.
+	Elsewhere int `json:"senders_elsewhere"`
 }
 
 // SurgeRow is a network or a source. Only the operator sees a source's address.
@@ -28,6 +31,15 @@ type SurgeRow struct {
 	Name string `json:"name"`
 	Kind string `json:"kind"`
 	surge.Sender
+}
+
+// rows is for CSV, where an empty table would hide a surge that is everywhere.
+func (s Surges) rows() []SurgeRow {
+	if s.Everywhere == nil {
+		return s.Senders
+	}
+	name := fmt.Sprintf("%d of the %d busiest networks", s.Everywhere.Risen, s.Everywhere.Of)
+	return slices.Concat([]SurgeRow{{name, "everywhere", surge.Sender{Hour: s.At.Truncate(time.Hour)}}}, s.Senders)
 }
 
 // Top returns the networks and the sources that the page lists.
@@ -52,7 +64,7 @@ func (b *Board) surges(ctx context.Context, store TrafficStore, s Scope) (*Surge
 	if err != nil {
 		return nil, err
 	}
-	v := &Surges{at, found.Judged, found.Unjudged, found.Lost, found.Incomplete, found.Everywhere, []SurgeRow{}}
+	v := &Surges{at, found.Judged, found.Unjudged, found.Doubts, found.Lost, found.Incomplete, found.Everywhere, []SurgeRow{}, 0}
 	for _, sender := range slices.Concat(found.Networks, found.Sources) {
 		row := SurgeRow{b.sourceNetworkName(sender.Network), "network", sender}
 		if sender.Address.IsValid() {
@@ -63,6 +75,8 @@ func (b *Board) surges(ctx context.Context, store TrafficStore, s Scope) (*Surge
 		}
 		if r.ASN == 0 || r.ASN == sender.ASN {
 			v.Senders = append(v.Senders, row)
+		} else {
+			v.Elsewhere++
 		}
 	}
 	return v, nil
