@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -26,7 +27,9 @@ type anchorFix struct {
 	Reload   []string             `json:"reload,omitempty"`
 	// Commands stop the resolver, fix its state file and start it again.
 	Commands []string `json:"commands,omitempty"`
-	Error    string   `json:"error,omitempty"`
+	// Left names the revoked keys that could not be removed.
+	Left  []string `json:"left,omitempty"`
+	Error string   `json:"error,omitempty"`
 }
 
 // fixAll fixes one resolver after another, and then reports on them all.
@@ -46,7 +49,7 @@ func (o *anchorsOptions) fixAll(cmd *cobra.Command, audit anchorreport.Audit) er
 		if err := o.fixOne(cmd, answers, audit, r.Loaded, goal, &fix); err != nil {
 			fix.Error, failed = err.Error(), errors.Join(failed, fmt.Errorf("%s was not changed: %w", r.Name, err))
 		}
-		if len(fix.Changes) > 0 || fix.Error != "" {
+		if len(fix.Changes) > 0 || fix.Left != nil || fix.Error != "" {
 			fixes = append(fixes, fix)
 		}
 	}
@@ -69,7 +72,8 @@ func (o *anchorsOptions) fixAll(cmd *cobra.Command, audit anchorreport.Audit) er
 	if err := errors.Join(failed, report.Unread); err != nil {
 		return err
 	}
-	if report.BadNews && slices.ContainsFunc(report.Files, func(f anchorreport.File) bool { return !settled(f) || f.Fix != "" && f.Works }) {
+	if slices.ContainsFunc(fixes, func(fix anchorFix) bool { return fix.Left != nil }) ||
+		report.BadNews && slices.ContainsFunc(report.Files, func(f anchorreport.File) bool { return !settled(f) || f.Fix != "" && f.Works }) {
 		return cli.ErrBadNews
 	}
 	return nil
@@ -79,11 +83,11 @@ func (o *anchorsOptions) fixAll(cmd *cobra.Command, audit anchorreport.Audit) er
 func (o *anchorsOptions) goal(audit anchorreport.Audit) (goal anchorwrite.Goal, _ error) {
 	root := rootkeys.TableOf(audit.Plan)
 	signers := root.Signers(audit.At)
-	if len(signers) == 0 {
-		return goal, errors.New("no key signs the root at that time, so there is none to add")
-	}
-	if next, ok := root.Successor(audit.At); ok && signers.Latest().Tag != next.Tag {
+	if next, ok := root.Successor(audit.At); ok && len(signers) > 0 && signers.Latest().Tag != next.Tag {
 		signers = append(signers, next)
+	}
+	if signers = slices.DeleteFunc(signers, func(ksk rootkeys.KSK) bool { return ksk.RevokedAt(time.Now()) }); len(signers) == 0 {
+		return goal, errors.New("there is no key to add: none signs the root at that time, or it has been revoked since")
 	}
 	for _, ksk := range signers {
 		if !ksk.HasDigest() {
@@ -112,11 +116,19 @@ func (o *anchorsOptions) fixOne(cmd *cobra.Command, answers *bufio.Reader, audit
 		return nil
 	}
 	plan, err := anchorwrite.Prepare(l, goal, audit.At)
-	if running, ok := errors.AsType[*anchorwrite.RunningError](err); ok && running.Resolver.Host.Root == "" {
+	if running, ok := errors.AsType[*anchorwrite.RunningError](err); ok && running.Resolver.Host.Root == "" && running.Resolver.Process != nil {
 		fix.Commands = []string{running.Resolver.StopCommand(), o.fixCommand(l.Path) + " --yes", running.Resolver.StartCommand()}
 	}
-	if err != nil || len(plan.Changes) == 0 {
+	if err != nil {
 		return err
+	}
+	audit.At = time.Now()
+	before, _ := audit.Describe(l)
+	if after, _ := audit.Describe(plan.After); before.Works && !after.Works {
+		return errors.New("it would lose the key that signs the root today: leave out --at")
+	}
+	if fix.Left = goal.Leftovers(plan.After); len(plan.Changes) == 0 {
+		return nil
 	}
 	fix.Changes = plan.Changes
 	shown := cmd.OutOrStdout()
@@ -171,6 +183,9 @@ func printFixes(out *cli.Text, fixes []anchorFix, report anchorreport.Report, se
 		if fix.Commands != nil {
 			out.Linef("\nThe resolver must be stopped while its state changes. These commands do that:")
 			printCommands(out, fix.Commands)
+		}
+		for _, reason := range fix.Left {
+			out.Paragraph("", fmt.Sprintf("%s keeps a revoked key: %s.", fix.Path, reason))
 		}
 		if !fix.Applied {
 			continue

@@ -168,14 +168,14 @@ func (s site) followPrinted(t *testing.T, hasState bool) {
 	s.wantFixed(t)
 }
 
-// followPage stands in for systemctl, since a testbed has no systemd, and tells rollcall of the lab's root.
+// followPage stands in for systemctl, since a testbed has no systemd.
 func (s site) followPage(t *testing.T, commands, service string) {
 	p := s.startStranded(t)
 	for line := range strings.Lines(commands) {
 		line = strings.TrimPrefix(strings.TrimSpace(line), "sudo ")
 		words := strings.Fields(line)
 		if words[0] != "systemctl" {
-			s.shell(t, line+" --rollover "+s.plan)
+			s.shell(t, "cd "+filepath.Dir(s.plan)+" && "+line)
 			continue
 		}
 		unit := strings.NewReplacer("'", "", "*", "").Replace(words[2])

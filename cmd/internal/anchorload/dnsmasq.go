@@ -35,7 +35,7 @@ func (l *loader) readDnsmasq(src *source) {
 	} else if src.path == "/etc/dnsmasq.conf" {
 		d.readDebianService()
 	}
-	l.Whole = d.hasOthers || l.Process != nil || len(d.view.Anchors) == 0
+	l.Whole = d.hasOthers || l.Process != nil || len(d.view.Anchors) == 0 || filepath.Base(src.path) == "dnsmasq.conf"
 	if src.path != os.DevNull {
 		d.view.Slot = src.slotAtEnd(DnsmasqOption, "", "")
 	}

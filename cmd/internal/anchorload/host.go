@@ -51,7 +51,7 @@ func (h Host) real(path string) string {
 		next := filepath.Join(done, todo[0])
 		todo = todo[1:]
 		target, err := os.Readlink(filepath.Join(h.Root, next))
-		if err != nil {
+		if err != nil || next == "/" { // the root itself may be a link, as a process's is
 			done = next
 			continue
 		}

@@ -9,6 +9,9 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
+// setInsecure is the one call that takes a table.
+const setInsecure = "trust_anchors.set_insecure"
+
 var (
 	// knotSandboxes run before any settings, and load the keys that the package chose.
 	knotSandboxes = []string{"/usr/lib*/knot-resolver/sandbox.lua", "/usr/lib/*/knot-resolver/sandbox.lua", "/usr/local/lib/knot-resolver/sandbox.lua"}
@@ -77,7 +80,7 @@ func (k *knotReader) lua() *luaReader {
 			"trust_anchors.add_file": func(c luaCall) {
 				k.addFile(c.at, within(k.Dir, c.arg(0)), c.arg(1) != "" && c.arg(1) != "false")
 			},
-			"trust_anchors.set_insecure": func(c luaCall) { k.setInsecure(c.at, c.args) },
+			setInsecure: func(c luaCall) { k.setInsecure(c.at, c.args) },
 		},
 		known: knotFunctions.MatchString,
 		suspect: func(words []string) bool {
@@ -150,6 +153,11 @@ func (k *knotReader) addFile(at spot, path string, readOnly bool) {
 }
 
 func (k *knotReader) setInsecure(at spot, zones []string) {
+	for _, zone := range zones {
+		if zone = dns.CanonicalName(zone); zone == "." && k.pending != nil || slices.ContainsFunc(k.view.Anchors, func(a Anchor) bool { return a.Zone == zone }) {
+			k.warn(Rejected, at, "Knot Resolver will not start with a negative trust anchor for %s, which has keys. Remove those first", zone)
+		}
+	}
 	if slices.Contains(zones, ".") {
 		k.view.Off = at.says("the root is set to be insecure")
 	}

@@ -194,7 +194,9 @@ func (l *loader) dropWeakerDigests(v *View) {
 	}
 	v.Anchors = slices.DeleteFunc(v.Anchors, func(a Anchor) bool {
 		weaker := isRoot(a) && a.DNSKEY == nil && a.DS.DigestType < best && (a.DS.DigestType == dns.SHA1 || l.Program == Unbound)
-		hasBetter := weaker && slices.ContainsFunc(v.Anchors, func(b Anchor) bool { return b.Tag == a.Tag && b.DS != nil && b.DS.DigestType == best })
+		hasBetter := weaker && slices.ContainsFunc(v.Anchors, func(b Anchor) bool {
+			return b.Tag == a.Tag && b.DS != nil && b.DS.DigestType == best && (a.RootKSK() == "" || b.RootKSK() != "") // or it is mistyped
+		})
 		if weaker && !hasBetter {
 			l.Warnings = append(l.Warnings, Warning{Path: a.From, Line: a.Line, Text: fmt.Sprintf(
 				"key %d is not counted: its digest has type %d, which a validator may ignore beside another key's type %d", a.Tag, a.DS.DigestType, best)})

@@ -97,6 +97,10 @@ func (r *luaReader) call(at spot, expr ast.Expr) bool {
 	name := dottedName(call.Func)
 	first, _, _ := strings.Cut(name, ".")
 	args, constant := r.values(call.Args)
+	for _, arg := range call.Args {
+		_, isTable := arg.(*ast.TableExpr)
+		constant = constant && isTable == (name == setInsecure) // the other kind is an error
+	}
 	switch do := r.calls[name]; {
 	case constant && do != nil:
 		do(luaCall{at, args})

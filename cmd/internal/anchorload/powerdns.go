@@ -110,7 +110,7 @@ func (p *powerDNSReader) setMode(at spot, mode string) {
 	switch mode {
 	case "off", "process-no-validate":
 		p.view.Off = at.says("the DNSSEC mode is " + mode)
-	case "", "process", "log-fail", "validate":
+	case "process", "log-fail", "validate":
 	default:
 		p.warn(Rejected, at, "PowerDNS Recursor has no DNSSEC mode %q", mode)
 	}
@@ -167,7 +167,9 @@ func (p *powerDNSReader) apply(s powerDNSSettings, suffix string, read func(*sou
 	if lua := s["lua-config-file"]; lua.text != "" {
 		p.include(lua.spot, within(p.Dir, lua.text), luaStyle, p.readLua)
 	}
-	p.setMode(s["dnssec"].spot, s["dnssec"].text)
+	if mode, set := s["dnssec"]; set {
+		p.setMode(mode.spot, mode.text)
+	}
 	if dir := s["socket-dir"].text; dir != "" {
 		p.socketDir = within(p.Dir, dir)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -59,10 +60,18 @@ func (p *Process) host() Host {
 	ownEtc, _ := os.Stat("/etc")
 	itsEtc, errEtc := os.Stat(p.file("root/etc"))
 	_, errProc := os.Stat(p.file("root/proc")) // a chroot has none
-	if own != its && errEtc == nil && errProc == nil && !os.SameFile(ownEtc, itsEtc) {
+	if own != its && errEtc == nil && errProc == nil && !os.SameFile(ownEtc, itsEtc) || os.IsPermission(errEtc) && p.hasOwnIDs() {
 		return Host{Root: p.file("root")}
 	}
 	return Host{}
+}
+
+var nestedIDs = regexp.MustCompile(`(?m)^NSpid:\s\d+\s\d`)
+
+// hasOwnIDs is the sign of a container that every user may see.
+func (p *Process) hasOwnIDs() bool {
+	status, _ := os.ReadFile(p.file("status")) // it may have ended
+	return nestedIDs.Match(status)
 }
 
 func startOf(program Program, p *Process, host Host, dir string) Start {
@@ -150,12 +159,12 @@ func (l *loader) noteLaterChanges() {
 	started := l.Process.started()
 	for _, view := range l.Views {
 		for _, a := range view.Anchors {
-			info, err := os.Stat(a.Place.Path)
-			if err != nil || !isRoot(a) || slices.Contains(l.States, a.Place.Path) || !info.ModTime().After(started.Add(startSlack)) {
+			path, _ := l.Host.absolute(a.From) // it has been read
+			if path = l.Host.real(path); !isRoot(a) || !slices.Contains(l.Files, path) || slices.Contains(l.States, path) || !changedAt(path).After(started.Add(startSlack)) {
 				continue
 			}
 			at := spot{src: &source{name: a.From}}
-			if l.Program == Dnsmasq || l.Program == Knot {
+			if l.Program == Dnsmasq || l.Program == Knot || l.Program == Resolved {
 				l.warn(Unfollowed, at, "the file has changed since process %d started, and %s reads it only then. Restart it", l.Process.PID, l.Program)
 			} else {
 				l.warn(Noted, at, "the file has changed since process %d started, which has its earlier trust anchors unless it was reloaded", l.Process.PID)

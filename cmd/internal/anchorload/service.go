@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -45,7 +46,8 @@ func (l Loaded) StopCommand() string {
 	if command := l.service("stop"); command != "" || l.Process == nil {
 		return command
 	}
-	return fmt.Sprintf("kill %d && while [ -e /proc/%[1]d ]; do sleep 0.1; done", l.Process.PID)
+	// It stays a zombie for as long as its parent does not wait for it.
+	return fmt.Sprintf("kill %d && while grep -qs '^State:.[^Z]' /proc/%[1]d/status; do sleep 0.1; done", l.Process.PID)
 }
 
 // StartCommand returns a shell command that starts it as it was started before.
@@ -61,9 +63,9 @@ func (l Loaded) StartCommand() string {
 }
 
 // ReloadCommand returns a shell command that makes it load its trust anchors again,
-// or "" if its program is not known.
+// or "" if its program or its service manager is not known.
 func (l Loaded) ReloadCommand() string {
-	if l.Program == "" {
+	if l.Program == "" || runtime.GOOS != "linux" {
 		return ""
 	}
 	if command := l.service("restart"); command != "" {

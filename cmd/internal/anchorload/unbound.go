@@ -6,6 +6,8 @@ import (
 	"strings"
 )
 
+const autoFile = "auto-trust-anchor-file"
+
 var (
 	unboundClauses = strings.Fields("server remote-control stub-zone forward-zone auth-zone view rpz python dynlib dnstap dnscrypt cachedb ipset")
 	// unboundOptions bear on validation, and belong to the clause server.
@@ -37,23 +39,21 @@ func (l *loader) readUnbound(src *source) {
 	}
 	u.scan(src)
 	view := View{Slot: src.slotAtEnd(UnboundOption, "server:\n\t", "")}
-	var tracked []Anchor
 	for _, o := range u.options {
-		anchors := u.anchors(o)
-		if o.name == "auto-trust-anchor-file" {
-			tracked = append(tracked, anchors...)
-		} else {
-			view.Anchors = append(view.Anchors, anchors...)
+		if o.name != autoFile {
+			view.Anchors = append(view.Anchors, u.anchors(o)...)
 		}
 	}
 	for _, o := range u.options {
-		if o.name == "auto-trust-anchor-file" && slices.ContainsFunc(tracked, func(a Anchor) bool {
-			return a.From == l.Host.name(u.file(o.value.text)) && slices.ContainsFunc(view.Anchors, func(b Anchor) bool { return a.Zone == b.Zone })
-		}) {
-			l.warn(Rejected, o.key.spot, "Unbound will not start with both this file and a fixed trust anchor for the same zone")
+		if o.name != autoFile {
+			continue
 		}
+		tracked := u.anchors(o)
+		if len(tracked) > 0 && slices.ContainsFunc(view.Anchors, func(a Anchor) bool { return a.Zone == tracked[0].Zone }) {
+			l.warn(Rejected, o.key.spot, "Unbound will not start with both this file and another trust anchor for the same zone")
+		}
+		view.Anchors = append(view.Anchors, tracked...)
 	}
-	view.Anchors = append(view.Anchors, tracked...)
 	view.Off = u.off()
 	l.Views = []View{view}
 	// Its checker would run the code of these modules.
@@ -144,7 +144,7 @@ func (u *unboundReader) anchors(o unboundOption) (anchors []Anchor) {
 		return u.anchor(at, o.value.end, UnboundOption, `trust-anchor: "`+value+`"`)
 	case "trust-anchor-file":
 		anchors, _ = u.records(at, u.file(value))
-	case "auto-trust-anchor-file":
+	case autoFile:
 		return u.tracked(at, u.file(value))
 	case "trusted-keys-file":
 		for _, path := range u.expand(at, u.file(value)) {
@@ -167,7 +167,7 @@ func (u *unboundReader) tracked(at spot, path string) []Anchor {
 	}
 	u.States = append(u.States, src.real)
 	if len(anchors) == 0 {
-		u.warn(Rejected, at, "Unbound will not start with no key in %s", src.name)
+		u.warn(Rejected, at, "%s has no key, so Unbound will not start, or will not validate", src.name)
 	}
 	u.oneZone(at, anchors)
 	return anchors

@@ -2,8 +2,10 @@ package advice
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
 
@@ -38,6 +40,12 @@ func Fixes(q sentinel.Question) []Fix {
 	if q.Want == sentinel.Dropped && q.Current != q.Watch {
 		fix += "--drop-revoked "
 	}
+	// Without the key, the command would find nothing to add.
+	unlisted := ""
+	if !isBuiltIn(q.Current) || q.Want != sentinel.Dropped && !isBuiltIn(q.Watch) {
+		fix += "--rollover rollover.yaml "
+		unlisted = " The commands need a rollover file with the keys' digests, as rollover.yaml in the current folder."
+	}
 	// A resolver that follows RFC 5011 would write over a change to its state.
 	stopped := func(settings, stop, start string) string {
 		return "sudo systemctl stop " + stop + "\n" + fix + settings + "\nsudo systemctl start " + start
@@ -67,9 +75,13 @@ func Fixes(q sentinel.Question) []Fix {
 			restarted("/etc/systemd/resolved.conf", "systemd-resolved")},
 	}
 	for i := range fixes {
-		fixes[i].Steps = Goal(q) + " " + fixes[i].Steps
+		fixes[i].Steps = Goal(q) + " " + fixes[i].Steps + unlisted
 	}
 	return fixes
+}
+
+func isBuiltIn(tag uint16) bool {
+	return slices.ContainsFunc(rootkeys.KSKs(), func(k rootkeys.KSK) bool { return k.Tag == tag })
 }
 
 // Dig returns the commands that repeat the tests with the zone's fixed names.

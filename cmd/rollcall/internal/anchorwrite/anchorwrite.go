@@ -47,8 +47,8 @@ type Goal struct {
 	// Drop, which may be nil, picks other anchors of that zone to remove. None is
 	// removed until every key of Trust is trusted.
 	Drop func(anchorload.Anchor) bool
-	// evenIfOff changes the views that do not validate too.
-	evenIfOff bool
+	// strict changes the views that do not validate too, and fails if an anchor cannot be removed.
+	strict bool
 }
 
 // Change is the change to one file.
@@ -68,10 +68,11 @@ type Plan struct {
 	Changes []Change
 	// Reload holds the commands that make the resolvers that are known to use the files load them.
 	Reload []string
+	// After is what the resolver will then load.
+	After anchorload.Loaded
 
-	loaded anchorload.Loaded
-	users  []anchorload.Loaded
-	at     time.Time
+	users []anchorload.Loaded
+	at    time.Time
 }
 
 // Prepare works out the changes that reach a goal. There are none if it is reached already.
@@ -111,7 +112,7 @@ func trusted(a anchorload.Anchor) bool {
 // step makes the next edit, and reports whether one was needed.
 func (g Goal) step(l anchorload.Loaded, edits edits) (bool, error) {
 	zone := dns.CanonicalName(g.Trust[0].DS.Hdr.Name)
-	views := slices.DeleteFunc(slices.Clone(l.Views), func(v anchorload.View) bool { return v.Off != "" && !g.evenIfOff })
+	views := slices.DeleteFunc(slices.Clone(l.Views), func(v anchorload.View) bool { return v.Off != "" && !g.strict })
 	for _, view := range views {
 		for _, key := range g.Trust {
 			entries := slices.DeleteFunc(slices.Clone(view.Anchors), func(a anchorload.Anchor) bool { return !key.is(a) })
@@ -128,7 +129,7 @@ func (g Goal) step(l anchorload.Loaded, edits edits) (bool, error) {
 	}
 	for _, view := range views {
 		for _, a := range view.Anchors {
-			if g.Drop != nil && a.Zone == zone && !slices.ContainsFunc(g.Trust, func(k Key) bool { return k.is(a) }) && g.Drop(a) {
+			if g.drops(a) && (g.strict || a.Place.Path != "" || view.Overridden != nil) {
 				return true, edits.remove(view, a)
 			}
 		}
@@ -136,9 +137,26 @@ func (g Goal) step(l anchorload.Loaded, edits edits) (bool, error) {
 	return false, nil
 }
 
+func (g Goal) drops(a anchorload.Anchor) bool {
+	return g.Drop != nil && a.Zone == dns.CanonicalName(g.Trust[0].DS.Hdr.Name) && !slices.ContainsFunc(g.Trust, func(k Key) bool { return k.is(a) }) && g.Drop(a)
+}
+
+// Leftovers says which of the anchors to drop a resolver still has, and why.
+func (g Goal) Leftovers(l anchorload.Loaded) (reasons []string) {
+	for _, view := range l.Views {
+		for _, a := range view.Anchors {
+			// BIND's own keys only start RFC 5011, which keeps none that the root has dropped.
+			if view.Off == "" && g.drops(a) && (!a.BuiltIn || l.Program != anchorload.BIND) {
+				reasons = append(reasons, cannotRemove(a).Error())
+			}
+		}
+	}
+	return slices.Compact(reasons)
+}
+
 func newPlan(l anchorload.Loaded, edits edits, at time.Time) (Plan, error) {
 	l.Host.Edits = nil
-	p := Plan{loaded: l, at: at}
+	p := Plan{After: l, at: at}
 	for _, path := range slices.Sorted(maps.Keys(edits)) {
 		before, err := readIfThere(path)
 		if err != nil {
@@ -155,8 +173,10 @@ func newPlan(l anchorload.Loaded, edits edits, at time.Time) (Plan, error) {
 	if len(p.Changes) == 0 {
 		return p, nil
 	}
-	err := p.findUsers()
-	return p, err
+	if err := p.findUsers(); err != nil {
+		return Plan{}, err
+	}
+	return p, p.spareOthers(edits)
 }
 
 // readIfThere returns nil only if there is no such file.

@@ -42,7 +42,7 @@ func replace(t *testing.T, text string) (Plan, anchorload.Loaded, error) {
 	if err != nil {
 		return Plan{}, loaded, err
 	}
-	plan, err := Prepare(loaded, Goal{Trust: []Key{{newKey.ToDS(dns.SHA256), newKey}}, Drop: func(anchorload.Anchor) bool { return true }, evenIfOff: true}, time.Time{})
+	plan, err := Prepare(loaded, Goal{Trust: []Key{{newKey.ToDS(dns.SHA256), newKey}}, Drop: func(anchorload.Anchor) bool { return true }, strict: true}, time.Time{})
 	return plan, loaded, err
 }
 
@@ -87,7 +87,7 @@ func FuzzPrepare(f *testing.F) {
 		if err != nil || len(plan.Changes) == 0 {
 			return
 		}
-		if root := slices.Compact(tags(plan.loaded, true)); !slices.Equal(root, []uint16{newKey.KeyTag()}) || !slices.Equal(tags(before, false), tags(plan.loaded, false)) {
+		if root := slices.Compact(tags(plan.After, true)); !slices.Equal(root, []uint16{newKey.KeyTag()}) || !slices.Equal(tags(before, false), tags(plan.After, false)) {
 			t.Fatalf("%q became %q", text, plan.Changes[0].after)
 		}
 	})

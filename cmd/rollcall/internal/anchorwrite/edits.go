@@ -57,10 +57,8 @@ func (e edits) remove(view anchorload.View, a anchorload.Anchor) error {
 	switch {
 	case e.reset(view, a.Zone):
 		return nil
-	case a.BuiltIn:
-		return fmt.Errorf("key %d comes with the program, in %s, and only an upgrade removes it", a.Tag, a.From)
 	case a.Place.Path == "":
-		return fmt.Errorf("%s:%d: key %d cannot be removed from here: do that by hand", a.From, a.Line, a.Tag)
+		return cannotRemove(a)
 	}
 	text, err := e.text(a.Place)
 	if err != nil {
@@ -77,6 +75,13 @@ func (e edits) remove(view anchorload.View, a anchorload.Anchor) error {
 	}
 	e[a.Place.Path] = []byte(text[:start] + rest)
 	return nil
+}
+
+func cannotRemove(a anchorload.Anchor) error {
+	if a.BuiltIn {
+		return fmt.Errorf("key %d comes with the program, in %s, and only an upgrade removes it", a.Tag, a.From)
+	}
+	return fmt.Errorf("key %d cannot be removed from %s:%d, so do that by hand", a.Tag, a.From, a.Line)
 }
 
 var heir = regexp.MustCompile(`^[ \t]+[^;\s]`)

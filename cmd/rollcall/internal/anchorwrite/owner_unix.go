@@ -14,5 +14,5 @@ func keepOwner(path string, old fs.FileInfo) error {
 	if !ok {
 		return nil
 	}
-	return os.Chown(path, int(stat.Uid), int(stat.Gid))
+	return os.Lchown(path, int(stat.Uid), int(stat.Gid))
 }

@@ -42,7 +42,7 @@ type Target struct {
 // Replace prepares to make keys, of which there is at least one, the only trust
 // anchors of their zone. Those of other zones are kept.
 func Replace(l anchorload.Loaded, keys []*dns.DNSKEY, to Target, at time.Time) (Plan, error) {
-	goal := Goal{Drop: func(a anchorload.Anchor) bool { return !a.BuiltIn }, evenIfOff: true}
+	goal := Goal{Drop: func(a anchorload.Anchor) bool { return !a.BuiltIn }, strict: true}
 	for _, key := range keys {
 		goal.Trust = append(goal.Trust, Key{key.ToDS(dns.SHA256), key})
 	}

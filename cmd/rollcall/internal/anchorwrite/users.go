@@ -26,22 +26,23 @@ func (p *Plan) findUsers() error {
 			return slices.ContainsFunc(paths, func(path string) bool { return path == c.Path || sameFile(path, c.Path) })
 		})
 	}
-	ownState := changed(p.loaded.States)
-	if ownState >= 0 && p.loaded.Host.Root == "" && runsUnseen(p.loaded.Program) {
-		return &RunningError{p.Changes[ownState].Path, p.loaded}
+	ownState := changed(p.After.States)
+	if ownState >= 0 && p.After.Host.Root == "" && runsUnseen(p.After.Program) {
+		return &RunningError{p.Changes[ownState].Path, p.After}
 	}
-	p.users, p.Reload = []anchorload.Loaded{p.loaded}, nil
+	p.users, p.Reload = []anchorload.Loaded{p.After}, nil
 	// A tree under --root may be that of a container that runs.
 	for _, r := range (anchorload.Host{}).Resolvers(p.at) {
 		i := changed(r.States)
 		// One whose settings cannot be followed may be using a state file that was named by itself.
-		if _, blocked := r.Obstacle(); i < 0 && (blocked || r.Err != nil) && !p.loaded.Whole && r.Program == p.loaded.Program && p.loaded.Host.Root == "" {
+		w, _ := r.Obstacle()
+		if unseen := r.States == nil && (w.Effect == anchorload.Unfollowed || os.IsPermission(r.Err)); unseen && !p.After.Whole && r.Program == p.After.Program && r.Host.Root+p.After.Host.Root == "" {
 			i = ownState
 		}
 		if i >= 0 && r.Process != nil {
 			return &RunningError{p.Changes[i].Path, r.Loaded}
 		}
-		isSame := p.loaded.Whole && sameFile(r.Name, p.loaded.Name) && (r.Process == nil || p.loaded.Process != nil && r.Process.PID == p.loaded.Process.PID)
+		isSame := p.After.Whole && sameFile(r.Name, p.After.Name) && (r.Process == nil || p.After.Process != nil && r.Process.PID == p.After.Process.PID)
 		if changed(r.Files) >= 0 && !isSame {
 			p.users = append(p.users, r.Loaded)
 		}
@@ -52,6 +53,21 @@ func (p *Plan) findUsers() error {
 			if command := user.ReloadCommand(); command != "" && !slices.Contains(p.Reload, command) {
 				p.Reload = append(p.Reload, command)
 			}
+		}
+	}
+	return nil
+}
+
+// spareOthers refuses a change that another reader of the files would reject or ignore.
+func (p *Plan) spareOthers(changed edits) error {
+	validates := func(l anchorload.Loaded) bool {
+		_, blocked := l.Obstacle()
+		return !blocked && !slices.ContainsFunc(l.Views, func(v anchorload.View) bool { return !slices.ContainsFunc(v.Anchors, trusted) })
+	}
+	for _, user := range p.users[1:] {
+		user.Host.Edits = changed
+		if after, err := anchorload.Load(user.Start, p.at); validates(user) && (err != nil || !validates(after)) {
+			return fmt.Errorf("%s reads the file too, through %s, and would not load its trust anchors after this change", user.Program, user.Name)
 		}
 	}
 	return nil

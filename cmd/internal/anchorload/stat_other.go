@@ -2,6 +2,11 @@
 
 package anchorload
 
-import "io/fs"
+import (
+	"io/fs"
+	"time"
+)
 
 func ownedByUs(fs.FileInfo) bool { return false }
+
+func changedAt(string) time.Time { return time.Time{} }
