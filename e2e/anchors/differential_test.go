@@ -16,6 +16,7 @@ const (
 	off      = "not-validating"
 	rejected = "rejected"
 	unknown  = "unknown"
+	damaged  = "" // an error takes its place
 )
 
 // settings is one resolver's files, our verdict on them, and what the real resolver does.
@@ -43,9 +44,10 @@ func TestAnchorsAgreesWithRealResolvers(t *testing.T) {
 			cases []settings
 		}{{unbound, unboundCases}, {bind, bindCases}, {knot, knotCases}, {powerDNS, powerDNSCases}, {dnsmasq, dnsmasqCases}, {resolved, resolvedCases}} {
 			for _, c := range group.cases {
+				dir := t.TempDir() // a subtest's would be too long for a socket
 				t.Run(group.name+"/"+c.name, func(t *testing.T) {
 					t.Parallel()
-					r.write(t, group.software, t.TempDir(), c.main, c.others...).compare(t, c)
+					r.write(t, group.software, dir, c.main, c.others...).compare(t, c)
 				})
 			}
 		}

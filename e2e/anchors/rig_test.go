@@ -1,6 +1,7 @@
 package anchors
 
 import (
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -97,21 +98,21 @@ keys:
   - {tag: %d, algorithm: 13, digest: "%s", publish: 2021-01-01, sign: 2022-01-01}
 `, bed.Current.Tag(), bed.Current.DS().Digest, bed.Next.Tag(), bed.Next.DS().Digest))
 
-	// bogus.lab has a DS, and answers with no signatures.
+	// bogus.lab is signed, but not by the key that its DS names.
 	address := bed.NewAddress(t)
 	bed.Publish(t, fmt.Sprintf("good A 192.0.2.1\nbogus NS ns.bogus\nns.bogus A %s\nbogus DS %s", address, dsData(bed.Current, dns.SHA256)))
-	testbed.ServeDNS(t, address, dns.HandlerFunc(func(w dns.ResponseWriter, query *dns.Msg) {
-		reply := new(dns.Msg).SetReply(query)
-		reply.Authoritative = true
-		if q := query.Question[0]; q.Qtype == dns.TypeA {
-			reply.Answer = []dns.RR{&dns.A{Hdr: dns.RR_Header{Name: q.Name, Rrtype: dns.TypeA, Class: dns.ClassINET}, A: address.AsSlice()}}
-		} else {
-			soa, _ := dns.NewRR("bogus.lab. 1 SOA ns.bogus.lab. h.lab. 1 1 1 1 1")
-			reply.Ns = []dns.RR{soa}
-		}
-		_ = w.WriteMsg(reply) // The client's failure tells.
-	}))
+	key, err := dnssec.Generate(rand.Reader, "bogus.lab.", dns.ECDSAP256SHA256, dnssec.KSK)
+	check(t, err)
+	records, err := signedzone.Parse("bogus.lab.", "@ SOA ns ns 1 1 1 1 1\n@ NS ns\nwww A 192.0.2.2\nns A "+address.String())
+	check(t, err)
+	zone, err := signedzone.New(signedzone.Config{Records: records, KeySigners: []dnssec.Key{key}, Inception: time.Now().Add(-time.Hour), Expiration: time.Now().Add(time.Hour)})
+	check(t, err)
+	testbed.ServeDNS(t, address, zone)
 	r.upstream = bed.NewAddress(t)
+
+	// systemd-resolved asks nobody while only loopback is up. Both ends of this link are in the testbed.
+	const link = "ip link add near type veth peer name far && ip address add 192.0.2.53/32 dev near && ip link set near up && ip link set far up"
+	site{rig: r, software: unbound}.shell(t, link)
 	return r
 }
 
@@ -224,7 +225,7 @@ func (s site) observe(t *testing.T) (behaviour, error) {
 	switch {
 	case err != nil:
 		return "", err
-	case len(bogus.Answer) > 0:
+	case bogus.Rcode == dns.RcodeSuccess && len(bogus.Answer) > 0: // systemd-resolved leaves the records in a SERVFAIL
 		return acceptsBogus, nil
 	case good.AuthenticatedData && len(good.Answer) > 0 && bogus.Rcode == dns.RcodeServerFailure:
 		return validates, nil

@@ -35,6 +35,9 @@ func (l *loader) readBIND(src *source) {
 	if s, ok := b.options.first("dnssec-enable"); ok {
 		l.warn(Unfollowed, s.at(), "BIND 9.18 will not start with dnssec-enable, and older versions may need it to validate")
 	}
+	if s, ok := b.options.first("managed-keys-directory"); ok && !l.Host.exists(within(b.cwd, s.word(1))) {
+		l.warn(Rejected, s.at(), "the folder %s does not exist, so BIND will not start", s.word(1))
+	}
 	views := b.top.all("view")
 	if len(views) == 0 {
 		views = statements{{}}

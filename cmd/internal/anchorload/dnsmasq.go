@@ -5,8 +5,12 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 )
+
+// dnsmasqCache is the default size of its cache.
+const dnsmasqCache = 150
 
 var (
 	dnsmasqOption = regexp.MustCompile(`^\s*([^=\s]*)\s*(=?)\s*(.*?)\s*$`)
@@ -20,6 +24,8 @@ type dnsmasqReader struct {
 
 	view   View
 	dnssec *spot
+	// smallCache is set while the cache is smaller than validation needs.
+	smallCache *spot
 	// hasOthers is true once an option is not a trust anchor.
 	hasOthers, hasScript bool
 }
@@ -51,6 +57,8 @@ func (d *dnsmasqReader) finish() {
 		d.view.Off = d.main.at(1).says("the option dnssec is not set")
 	case d.dnssec != nil && d.view.Unseen == nil && !slices.ContainsFunc(d.view.Anchors, isRoot):
 		d.warn(Rejected, *d.dnssec, "dnsmasq will not start with dnssec and no trust anchor for the root, unless its command line gives one")
+	case d.dnssec != nil && d.smallCache != nil && d.Process == nil:
+		d.warn(Rejected, *d.smallCache, "dnsmasq will not start with dnssec and a cache-size below %d", dnsmasqCache)
 	}
 	d.Views = []View{d.view}
 }
@@ -77,6 +85,13 @@ func (d *dnsmasqReader) line(at spot, line string, syntax Syntax) {
 		d.warn(Rejected, at, "dnsmasq will not start with this line. An option in a file is name or name=value, with no dashes before it")
 	case name == "dnssec":
 		d.dnssec = &at
+	case name == "dnssec-debug":
+		d.view.Off = at.says("dnssec-debug lets bogus answers through")
+	case name == "cache-size":
+		d.smallCache = nil
+		if size, err := strconv.Atoi(value); err == nil && size < dnsmasqCache {
+			d.smallCache = &at
+		}
 	case name == "trust-anchor":
 		d.trustAnchor(at, end, syntax, value)
 	case name == "conf-file" && value != "":
@@ -129,8 +144,10 @@ func (d *dnsmasqReader) confDir(at spot, fields []string) {
 
 func (d *dnsmasqReader) readArgs() {
 	at := spot{src: &source{name: d.Process.file("cmdline")}}
-	if slices.Contains(d.args(), "--dnssec") {
-		d.line(at, "dnssec", 0)
+	for _, name := range []string{"dnssec", "dnssec-debug"} {
+		if slices.Contains(d.args(), "--"+name) {
+			d.line(at, name, 0)
+		}
 	}
 	for _, flags := range [][]string{{"--trust-anchor"}, {"--conf-file", "-C"}, {"--conf-dir", "-7"}, {"--conf-script"}} {
 		for _, value := range flagValues(d.args(), flags...) {

@@ -1,6 +1,7 @@
 package anchorload
 
 import (
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -11,6 +12,8 @@ import (
 
 // setInsecure is the one call that takes a table.
 const setInsecure = "trust_anchors.set_insecure"
+
+const knotIndent = "Knot Resolver reads no further than an indented line before the first record, even a blank one"
 
 var (
 	// knotSandboxes run before any settings, and load the keys that the package chose.
@@ -30,6 +33,8 @@ type knotReader struct {
 
 	view    View
 	managed map[string]bool
+	// modules is the folder of the installed modules, if it was found.
+	modules string
 	// pending loads the package's keys. It waits, so that they give no warning if they are replaced.
 	pending func()
 }
@@ -42,6 +47,7 @@ func (l *loader) newKnotReader() *knotReader {
 		for _, path := range paths {
 			text, _ := l.Host.read(path)
 			if m := knotDefault.FindStringSubmatch(string(text)); m != nil {
+				k.modules = filepath.Join(filepath.Dir(path), "kres_modules")
 				k.managed["."] = m[2] == "false"
 				k.pending = func() { k.addFile(l.main.at(1), within(l.Dir, m[1]), m[2] == "true") }
 			}
@@ -82,12 +88,22 @@ func (k *knotReader) lua() *luaReader {
 			},
 			setInsecure: func(c luaCall) { k.setInsecure(c.at, c.args) },
 		},
+		needs: k.needs,
 		known: knotFunctions.MatchString,
 		suspect: func(words []string) bool {
 			has := func(word string) bool { return slices.Contains(words, word) }
 			return has("trust_anchors") || has("validate") || has("ta_update") && has("unload") || has("kr_ta_del") || has("kr_ta_clear") ||
 				(has("all") || has(".")) && (has("STUB") || has("DNSSEC_WANT") || has("DNSSEC_CD"))
 		},
+	}
+}
+
+// needs takes a module's name with any position, as in "hints > iterate".
+func (k *knotReader) needs(at spot, module string) {
+	name, _, _ := strings.Cut(strings.TrimSpace(strings.NewReplacer("<", " ", ">", " ").Replace(module)), " ")
+	path := filepath.Join(k.modules, name)
+	if k.modules != "" && !slices.Contains([]string{"iterate", "validate", "cache"}, name) && !k.Host.exists(path+".lua") && !k.Host.exists(path+".so") {
+		k.warn(Unfollowed, at, "the module %s is not in %s, so Knot Resolver may not start", name, k.Host.name(k.modules))
 	}
 }
 
@@ -102,6 +118,12 @@ func (k *knotReader) replace(zone string, anchors []Anchor, managed bool) {
 func (k *knotReader) add(at spot, records string, editable bool) {
 	var anchors []Anchor
 	for line := range strings.Lines(records) {
+		switch {
+		case anchors == nil && (line[0] == ' ' || line[0] == '\t'):
+			k.warn(Rejected, at, knotIndent)
+		case strings.Contains(line, "\r"):
+			k.warn(Rejected, at, "Knot Resolver reads no further than a carriage return")
+		}
 		if strings.TrimSpace(line) == "" || line[0] == ';' {
 			continue
 		}
@@ -109,7 +131,7 @@ func (k *knotReader) add(at spot, records string, editable bool) {
 			k.warn(Unfollowed, at, "cannot follow parentheses or directives in this string. Give each record one line")
 			return
 		}
-		k.checkRecord(at, Rejected, line, false, false)
+		k.checkRecord(at, Rejected, line, false)
 		place, syntax := at, Syntax(0)
 		if offset, long, found := at.literal(line); found && editable {
 			if place.offset, syntax = offset, QuotedRecord; long {

@@ -1,6 +1,7 @@
 package anchorload
 
 import (
+	"cmp"
 	"errors"
 	"reflect"
 	"regexp"
@@ -17,6 +18,7 @@ var (
 	// luaHarmless are the modules that may be required.
 	luaHarmless = strings.Fields("ffi kres kluautil bit math string table os io")
 	luaGlobals  = strings.Fields("print pairs ipairs tostring tonumber type pcall select unpack rawset rawget setmetatable string table math os io require")
+	luaUnits    = strings.Fields("kB MB GB sec second min minute hour day")
 	luaLexicon  = regexp.MustCompile(`(?s:--\[=*\[.*?\]=*\])|--.*|("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|(?s:\[=*\[.*?\]=*\]))`)
 )
 
@@ -44,6 +46,8 @@ type luaReader struct {
 	calls map[string]func(luaCall)
 	// known reports whether the program has a function of this dotted name.
 	known func(name string) bool
+	// needs, which may be nil, is told of each module that is loaded. Knot Resolver has them.
+	needs func(at spot, module string)
 	// suspect reports whether a statement with these names and strings may bear on validation.
 	suspect func(words []string) bool
 
@@ -80,7 +84,31 @@ func (r *luaReader) run(src *source, chunk []ast.Stmt) {
 			continue
 		}
 		r.passOver(at, statement)
+		if r.needs != nil {
+			for _, module := range r.modules(statement) {
+				r.needs(at, module)
+			}
+		}
 	}
+}
+
+// modules returns what modules.load('a') or modules = {'a', b = …} loads.
+func (r *luaReader) modules(statement ast.Stmt) []string {
+	var names []ast.Expr
+	switch s := statement.(type) {
+	case *ast.FuncCallStmt:
+		if call, ok := s.Expr.(*ast.FuncCallExpr); ok && dottedName(call.Func) == "modules.load" {
+			names = call.Args
+		}
+	case *ast.AssignStmt:
+		if table, ok := s.Rhs[0].(*ast.TableExpr); ok && dottedName(s.Lhs[0]) == "modules" {
+			for _, field := range table.Fields {
+				names = append(names, cmp.Or(field.Key, field.Value))
+			}
+		}
+	}
+	modules, _ := r.values(names)
+	return modules
 }
 
 func isLocal(s ast.Stmt) bool {
@@ -179,6 +207,10 @@ func (r *luaReader) passOver(at spot, statement ast.Stmt) {
 			words, escapes = append(words, n.Value), escapes || slices.Contains(luaEscapes, n.Value)
 		case *ast.StringExpr:
 			words = append(words, n.Value)
+		case *ast.ArithmeticOpExpr:
+			if unit, ok := n.Rhs.(*ast.IdentExpr); ok && values != nil && !inFunction && !slices.Contains(slices.Concat(luaUnits, r.defined), unit.Value) {
+				r.warn(Unfollowed, at, "%s is not a unit or a name that was set before, so %s may not start", unit.Value, r.Program)
+			}
 		case *ast.ReturnStmt, *ast.GotoStmt:
 			escapes = escapes || !inFunction
 		case *ast.FuncName:

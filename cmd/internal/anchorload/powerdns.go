@@ -92,7 +92,7 @@ func (p *powerDNSReader) clear(zone string) {
 }
 
 func (p *powerDNSReader) addNTA(at spot, zone string) {
-	if zone == "." {
+	if dns.Fqdn(zone) == "." {
 		p.view.Off = at.says("the root has a negative trust anchor")
 	}
 }

@@ -68,10 +68,10 @@ func recordAnchors(src *source, file anchorfile.File, ends map[int]int) (anchors
 }
 
 var (
-	recordStart = regexp.MustCompile(`(?i)^(\S*)\s+(?:(?:IN|CLASS1|(?:\d+[smhdw]?)+)\s+){0,2}([A-Z][A-Z0-9]*)(?:\s+|$)(.*)`)
+	recordStart = regexp.MustCompile(`(?i)^(\S*)\s+(?:IN\s+(?:\d{1,9}[smhdw]?\s+)?|\d{1,9}[smhdw]?\s+(?:IN\s+)?)?([A-Z][A-Z0-9]*)(?:\s+|$)(.*)`)
 	keyNumbers  = regexp.MustCompile(`^(?:\d+\s+\d+\s+\d+\s|\\# )`)
 	hashComment = regexp.MustCompile(`(?:^|[ \t])#`)
-	brackets    = strings.NewReplacer("(", " ", ")", " ")
+	brackets    = regexp.MustCompile(`\s\(|\)`)
 )
 
 // checkRecords warns where a file strays from zone-file syntax (RFC 1035 section 5.1),
@@ -80,9 +80,15 @@ func (l *loader) checkRecords(src *source, effect Effect) map[int]int {
 	ends := map[int]int{}
 	var first spot
 	var record strings.Builder
-	depth, hasOwner, hasOrigin := 0, false, false
+	depth, hasOwner := 0, false
 	for at, line := range src.lines() {
 		code, _, _ := strings.Cut(line, ";")
+		if l.Program == Knot && code == line && strings.HasPrefix(src.text[at.offset+len(line):], "\r") {
+			l.warn(effect, at, "Knot Resolver reads no further than a line that ends in CRLF. Save the file with Unix line endings")
+		}
+		if l.Program == Knot && !hasOwner && depth <= 0 && code != "" && strings.TrimSpace(code) == "" {
+			l.warn(effect, at, knotIndent)
+		}
 		if m := hashComment.FindStringIndex(code); m != nil {
 			l.warn(effect, at, "# starts no comment in a file of records, and Unbound refuses it: use a semicolon")
 			code = code[:m[0]]
@@ -97,30 +103,32 @@ func (l *loader) checkRecords(src *source, effect Effect) map[int]int {
 		if depth > 0 {
 			continue
 		}
-		switch text := brackets.Replace(record.String()); {
-		case strings.TrimSpace(text) == "":
-		case text[0] == '$':
-			hasOrigin = hasOrigin || strings.HasPrefix(text, "$ORIGIN")
-		default:
-			l.checkRecord(first, effect, text, hasOwner, hasOrigin)
+		if text := brackets.ReplaceAllString(record.String(), " "); strings.TrimSpace(text) != "" && text[0] != '$' {
+			l.checkRecord(first, effect, text, hasOwner)
 			hasOwner = true
 		}
 	}
 	return ends
 }
 
-func (l *loader) checkRecord(at spot, effect Effect, record string, hasOwner, hasOrigin bool) {
+func (l *loader) checkRecord(at spot, effect Effect, record string, hasOwner bool) {
 	m := recordStart.FindStringSubmatch(record)
 	if m == nil {
 		m = make([]string, 4)
 	}
 	owner, rrtype, data := m[1], strings.ToUpper(m[2]), m[3]
-	isKey := slices.Contains([]string{"DS", "DNSKEY", "TYPE43", "TYPE48"}, rrtype)
+	isKey := rrtype == "DS" || rrtype == "DNSKEY"
 	switch {
 	case data == "" || dns.StringToType[rrtype] == dns.TypeNone && !strings.HasPrefix(rrtype, "TYPE"):
-		l.warn(effect, at, "this line is no record to a resolver: a record starts at the margin, and runs on to a second line only within parentheses")
-	case owner == "" && !hasOwner, owner == "@" && !hasOrigin:
+		l.warn(effect, at, "not every resolver reads this line. A record starts at the margin, has at most one plain TTL and one IN, and runs on to a second line only within parentheses")
+	case owner == "" && !hasOwner:
 		l.warn(effect, at, "the record does not name its zone")
+	case strings.Contains(owner, `"`):
+		l.warn(effect, at, "resolvers take the quotation marks for part of the zone's name")
+	case strings.HasPrefix(rrtype, "TYPE"):
+		l.warn(Unfollowed, at, "give the record's type by name, since not every resolver reads its number")
+	case !isKey && !isRecord(rrtype, data):
+		l.warn(effect, at, "this %s record is damaged", rrtype)
 	case !isKey && l.Program == Knot:
 		l.warn(effect, at, "Knot Resolver refuses a record of type %s among trust anchors", rrtype)
 	case isKey && strings.Contains(data, `"`):
@@ -128,6 +136,11 @@ func (l *loader) checkRecord(at spot, effect Effect, record string, hasOwner, ha
 	case isKey && !keyNumbers.MatchString(data):
 		l.warn(Unfollowed, at, "give the algorithm and the digest type as numbers, since not every resolver reads their names")
 	}
+}
+
+func isRecord(rrtype, data string) bool {
+	_, err := dns.NewRR(". " + rrtype + " " + data)
+	return err == nil
 }
 
 // oneZone rejects a file with keys of several zones, for a program that allows only one.

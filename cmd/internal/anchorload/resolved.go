@@ -18,7 +18,7 @@ const resolvedSettings = "/etc/systemd/resolved.conf"
 var (
 	// systemdPrefixes are in order of rank: a file hides any of its name further on.
 	systemdPrefixes = []string{"/etc", "/run", "/usr/local/lib", "/usr/lib", "/lib"}
-	positiveLine    = regexp.MustCompile(`(?i)^"?([^\s"]+)"?\s+IN\s+(DS\s+\d+\s+\d+\s+\d+\s+[0-9a-f\s]+|DNSKEY\s+257\s+3\s+\d+\s+[\w+/=\s]+)$`)
+	positiveLine    = regexp.MustCompile(`(?i)^"?([^\s"@]+)"?\s+IN\s+(DS\s+\d+\s+\d+\s+\d+\s+[0-9a-f\s]+|DNSKEY\s+257\s+3\s+\d+\s+[\w+/=\s]+)$`)
 	defaultDNSSEC   = regexp.MustCompile(`(?m)^#DNSSEC=(\S+)`)
 )
 
@@ -39,7 +39,7 @@ func (l *loader) systemdFiles(folder, pattern string) (paths []string) {
 // readPositive reads one file alone.
 func (l *loader) readPositive(src *source) {
 	l.Whole = false
-	view := View{Anchors: l.positive(src)}
+	view := View{Anchors: l.positive(src, nil)}
 	if len(view.Anchors) == 0 && len(l.Warnings) == 0 {
 		l.readPlain(src) // for its error
 		return
@@ -51,7 +51,8 @@ func (l *loader) readPositive(src *source) {
 }
 
 // positive follows dns_trust_anchor_load_positive, which drops any line that it cannot read.
-func (l *loader) positive(src *source) (anchors []Anchor) {
+// It adds to the anchors of earlier files.
+func (l *loader) positive(src *source, anchors []Anchor) []Anchor {
 	for at, line := range src.lines() {
 		text := strings.TrimSpace(line)
 		if text == "" || text[0] == ';' || text[0] == '#' {
@@ -70,6 +71,11 @@ func (l *loader) positive(src *source) (anchors []Anchor) {
 		if len(found) > 0 && isRoot(found[0]) && found[0].DNSKEY != nil && found[0].State == anchorfile.Valid {
 			l.warn(Rejected, at, "a DNSKEY anchor for the root fails every lookup in systemd-resolved. Replace it with the key's DS record")
 		}
+		if len(found) > 0 && found[0].DS != nil && slices.ContainsFunc(anchors, func(a Anchor) bool {
+			return a.DS != nil && a.Zone == found[0].Zone && a.Tag == found[0].Tag && strings.EqualFold(a.DS.Digest, found[0].DS.Digest)
+		}) {
+			l.warn(Rejected, at, "this record is given twice, which crashes systemd-resolved 252 as it starts. Remove one")
+		}
 		anchors = append(anchors, found...)
 	}
 	return anchors
@@ -79,7 +85,7 @@ func (l *loader) readResolved(src *source) {
 	view := View{Off: l.resolvedOff(src)}
 	for _, path := range l.systemdFiles("dnssec-trust-anchors.d", "*.positive") {
 		if file := l.open(src.at(1), path, zoneStyle); file != nil {
-			view.Anchors = append(view.Anchors, l.positive(file)...)
+			view.Anchors = l.positive(file, view.Anchors)
 		}
 	}
 	for _, path := range l.systemdFiles("dnssec-trust-anchors.d", "*.negative") {

@@ -50,7 +50,7 @@ func (l *loader) readUnbound(src *source) {
 		}
 		tracked := u.anchors(o)
 		if len(tracked) > 0 && slices.ContainsFunc(view.Anchors, func(a Anchor) bool { return a.Zone == tracked[0].Zone }) {
-			l.warn(Rejected, o.key.spot, "Unbound will not start with both this file and another trust anchor for the same zone")
+			l.warn(Rejected, o.key.spot, "this zone has another trust anchor too, so Unbound will not start, or not once it has written this file")
 		}
 		view.Anchors = append(view.Anchors, tracked...)
 	}
@@ -140,7 +140,7 @@ func (u *unboundReader) anchors(o unboundOption) (anchors []Anchor) {
 	}
 	switch o.name {
 	case "trust-anchor":
-		u.checkRecord(at, Rejected, value, false, false)
+		u.checkRecord(at, Rejected, value, false)
 		return u.anchor(at, o.value.end, UnboundOption, `trust-anchor: "`+value+`"`)
 	case "trust-anchor-file":
 		anchors, _ = u.records(at, u.file(value))
@@ -174,13 +174,19 @@ func (u *unboundReader) tracked(at spot, path string) []Anchor {
 }
 
 // trustedKeys reads a file in BIND's syntax, of which Unbound knows one statement.
-func (l *loader) trustedKeys(src *source) (anchors []Anchor) {
-	for _, s := range (&bindParser{loader: l}).parse(src) {
+func (l *loader) trustedKeys(src *source) []Anchor {
+	return l.trustedKeysIn((&bindParser{loader: l}).parse(src))
+}
+
+func (l *loader) trustedKeysIn(list statements) (anchors []Anchor) {
+	for _, s := range list {
 		switch {
 		case s.name() == "trusted-keys" && s.words[0].text == s.name():
 			anchors = append(anchors, l.bindAnchors(s)...)
 		case s.listsKeys():
 			l.warn(Noted, s.at(), "Unbound ignores %s, and loads only trusted-keys from a trusted-keys-file", s.words[0].text)
+		default: // it knows nothing of views
+			anchors = append(anchors, l.trustedKeysIn(s.block)...)
 		}
 	}
 	return anchors

@@ -1,6 +1,7 @@
 package anchorwrite
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -66,6 +67,24 @@ func TestAFileThatChangedMeanwhileIsLeftAlone(t *testing.T) {
 	_, err = plan.Apply(t.Context())
 	if text, _ := os.ReadFile(plan.Changes[0].Path); err == nil || string(text) != "other" {
 		t.Errorf("got %v and the file %q", err, text)
+	}
+}
+
+func TestAFileKeepsTheSyntaxThatAnotherReaderNeeds(t *testing.T) {
+	host := anchorload.Host{Root: t.TempDir()}
+	keys := filepath.Join(host.Root, "keys")
+	if err := errors.Join(
+		os.WriteFile(keys, []byte(`trusted-keys { . 257 3 15 "`+newKey.PublicKey+`"; };`), 0o600),
+		os.WriteFile(filepath.Join(host.Root, "unbound.conf"), []byte("server: trusted-keys-file: /keys"), 0o600),
+	); err != nil {
+		t.Fatal(err)
+	}
+	unbound, _ := anchorload.Load(anchorload.Start{Host: host, Path: "/unbound.conf"}, time.Time{})
+	plan := Plan{users: []anchorload.Loaded{{}, unbound}}
+	for statement, refused := range map[string]bool{"trusted-keys { .": false, "trust-anchors { . static-key": true} {
+		if err := plan.spareOthers(edits{keys: []byte(statement + ` 257 3 15 "` + newKey.PublicKey + `"; };`)}); (err != nil) != refused {
+			t.Errorf("%s: got %v", statement, err)
+		}
 	}
 }
 
