@@ -136,8 +136,9 @@ func (h Host) glob(pattern string) ([]string, error) {
 		}
 		return nil, nil
 	}
-	dirs, err := []string{filepath.Dir(pattern)}, error(nil)
+	dirs := []string{filepath.Dir(pattern)}
 	if hasWildcard(dirs[0]) {
+		var err error
 		if dirs, err = h.glob(dirs[0]); err != nil {
 			return nil, err
 		}
