@@ -73,6 +73,7 @@ func TestAuditAndFronts(t *testing.T) {
 		for name, test := range map[string]func(*testing.T, world){
 			"200 addresses": testAuditOf200, "formats": testAuditFormats, "exporter": testAuditExporter,
 			"balancers": testBalancers, "forwarders": testForwardersInFront, "ignore-cd-flag": testIgnoredCD, "a silent fall-back": testSilentFallBack,
+			"systemd-resolved": testResolvedInFront,
 		} {
 			tests[name] = func(t *testing.T) { test(t, w) }
 		}
@@ -81,6 +82,7 @@ func TestAuditAndFronts(t *testing.T) {
 }
 
 // Every resolver sends from one /24, so they share one allowance at the name server.
+// Nine caches stand behind the addresses: one for each would take minutes under that limit.
 func testAuditOf200(t *testing.T, w world) {
 	var rows, want []string
 	next := 0
@@ -144,7 +146,6 @@ keys:
 	}
 
 	text := audit(1)
-	t.Log(text)
 	if !regexp.MustCompile(`\ndead .* broken .*\ngone .* untested .*\nold .* not-ready .*\npdns .* unconfirmed .*\nopen .* unconfirmed .*\na "good" .* ready `).MatchString(text) {
 		t.Errorf("the worst are not first:\n%s", text)
 	}

@@ -2,9 +2,13 @@ package e2e
 
 import (
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"net"
+	"net/netip"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -84,6 +88,31 @@ func testForwardersInFront(t *testing.T, w world) {
 	checkGives(t, front(testbed.Dnsmasq, good, "no-ident"), 0, ready)
 	checkGives(t, front(testbed.PowerDNS, good, "", w.Current), 0, undetermined)
 	checkGives(t, front(testbed.Unbound, good, "root-key-sentinel: no", w.Current), 0, undetermined)
+	checkGives(t, front(testbed.BIND, good, "root-key-sentinel no;", w.Current), 0, undetermined)
+	checkGives(t, front(testbed.Knot, good, "modules.unload('ta_sentinel')", w.Current), 0, undetermined)
+}
+
+func testResolvedInFront(t *testing.T, w world) {
+	// systemd-resolved sends nothing while the host has only a loopback interface.
+	link := exec.Command(testenv.Program(t, "ip"), "-batch", "-")
+	link.Stdin = strings.NewReader("link add stub type veth peer name stub-peer\naddress add 198.51.100.1/32 dev stub\nlink set stub up\nlink set stub-peer up\n")
+	checkOutput(t, link, 0)
+	etc, upstream := t.TempDir(), w.resolver(t, testbed.PowerDNS, oldKey).Address
+	check(t, os.Mkdir(filepath.Join(etc, "systemd"), 0o700))
+	check(t, os.WriteFile(filepath.Join(etc, "resolv.conf"), []byte("nameserver 127.0.0.53\n"), 0o600))
+	check(t, os.WriteFile(filepath.Join(etc, "systemd", "resolved.conf"),
+		fmt.Appendf(nil, "[Resolve]\nDNS=%s\nFallbackDNS=\nDNSSEC=no\nLLMNR=no\nMulticastDNS=no\n", upstream), 0o600))
+	stub := testbed.ResolvedCommand(t, etc)
+	testbed.Start(t, stub).Await(t, func() error {
+		if !(&testbed.Resolver{Address: netip.MustParseAddr("127.0.0.53")}).Resolves("control." + zone) {
+			return errors.New("systemd-resolved resolves nothing yet")
+		}
+		return nil
+	})
+	onItsHost := exec.Command(testenv.Program(t, "nsenter"), append([]string{"--mount", "--target", strconv.Itoa(stub.Process.Pid)}, checkCommand(t).Args...)...)
+	if a := checkGives(t, onItsHost, 0, undetermined, undetermined, undetermined); !a.Resolvers[0].Findings.has("upstream-validates", upstream.String()) {
+		t.Errorf("the upstream resolver is not named: %v", a.Resolvers[0].Findings)
+	}
 }
 
 func testIgnoredCD(t *testing.T, w world) {
@@ -102,7 +131,7 @@ func testSilentFallBack(t *testing.T, w world) {
 	checkSays(t, 0, good, []string{"--resolver", silent}, "To do: Find out why "+silent, silent+" gave no usable answer")
 }
 
-// BIND's sentinel vouches for a key that it cannot use.
+// BIND's sentinel vouches for a key that it learnt by RFC 5011, though it cannot use it.
 func TestCheckFindsADisabledAlgorithmWithoutAZone(t *testing.T) {
 	t.Parallel()
 	testbed.Binary(t, "rollcall")
@@ -112,7 +141,14 @@ func TestCheckFindsADisabledAlgorithmWithoutAZone(t *testing.T) {
 		check(t, err)
 		both := []dnssec.Key{bed.Current, ecdsa}
 		start := func(noECDSA bool) *testbed.Resolver {
-			return bed.StartResolver(t, testbed.ResolverConfig{Software: testbed.BIND, NoECDSA: noECDSA, Anchors: both})
+			r := bed.StartResolver(t, testbed.ResolverConfig{Software: testbed.BIND, NoECDSA: noECDSA, Anchors: both[:1], HoldDown: time.Hour})
+			r.Await(t, func() error {
+				if !strings.Contains(r.Output(), fmt.Sprintf("DNSKEY ID %d is now trusted", ecdsa.Tag())) {
+					return errors.New("BIND has not learnt the key")
+				}
+				return nil
+			})
+			return r
 		}
 		bed.SignRoot(t, signedzone.Config{KeySigners: both, ZoneSigners: both})
 		checkSays(t, 0, start(true), nil, "may be unable to use it", "--zone")

@@ -48,9 +48,11 @@ func TestOnlyTheHostsResolversAreAskedAndOnlyForTheJoinedZone(t *testing.T) {
 		t.Errorf("asked %v", asked)
 	}
 	for i, who := range append(pl.resolvers, check.SystemAddress) {
-		allowed := names(pl.visits[i], zone)
+		hosts := names(pl.visits[i], zone)
+		// A broken resolver is also asked for a large and a small set of keys.
+		allowed := append([]string{"", zone, "large." + zone, "alg8." + zone}, hosts[:]...)
 		for _, name := range asked[who] {
-			if name != "" && name != zone && !slices.Contains(allowed[:], name) {
+			if !slices.Contains(allowed, name) {
 				t.Errorf("%s was asked for %s", who, name)
 			}
 		}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
+	"github.com/rollcall-dns/rollcall/internal/measure/algotest"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
@@ -38,7 +39,7 @@ const (
 	Bad Status = "bad"
 	// Unconfirmed is for one with no known fault, whose answers do not show that it is safe.
 	Unconfirmed Status = "unconfirmed"
-	// Good is for one that passed every test that was run.
+	// Good is for one with no fault that the root, as it is or as it is planned, would meet.
 	Good Status = "good"
 )
 
@@ -132,13 +133,17 @@ func (cfg Config) entries() ([]inventory.Entry, error) {
 }
 
 // doubts are the findings that keep a verdict from being taken at its word.
-var doubts = []string{"ad-only", "no-rsa-path", "partial", "unsteady-test", "algorithm-untested", "zone-unsigned"}
+var doubts = []string{"ad-only", "no-rsa-path", "partial", "unsteady-test", "algorithm-untested", "zone-unsigned", "tests-unfinished"}
 
 func (report Report) judge(e inventory.Entry, found check.Resolver) Resolver {
 	r := Resolver{Name: e.Name, Groups: e.Groups, Status: Good, Resolver: found}
 	r.Silent = !slices.ContainsFunc(r.Queries, func(q check.Query) bool { return q.Rcode != "" })
 	if i := slices.IndexFunc(r.Forecasts, func(f forecast.Forecast) bool { return f.Outlook.IsBadNews() }); i >= 0 && r.Verdict != sentinel.Broken {
 		r.Breaks = r.Forecasts[i].Date
+	}
+	if slices.ContainsFunc(r.Tests, func(f algotest.Finding) bool { return f.Result == algotest.Untested }) && !r.Has("unsteady-test") {
+		r.Findings = append(r.Findings, check.Finding{Code: "tests-unfinished", Text: "Some tests of the coming events gave no usable answer. " +
+			"The test zone may lack them, or its server’s rate limit may have dropped them: try again with a lower --parallel."})
 	}
 	when := report.Time
 	if r.At != nil {

@@ -29,7 +29,7 @@ func (e *examiner) diagnose(r sentinel.Result) []Finding {
 	case r.Verdict == sentinel.Undetermined && e.sentinelFired():
 		return []Finding{finding("odd-sentinel", "It acts on the sentinel, yet claims not to trust key %d. "+
 			"Either that key does not sign the root, or it has is-ta and not-ta the wrong way round.", e.question.Current)}
-	case slices.ContainsFunc(e.tallies[:], func(t tally) bool { return t.silent+t.spoilt > 0 }):
+	case e.losesMany(), slices.ContainsFunc(e.tallies[:], func(t tally) bool { return t.silent+t.spoilt > 0 }):
 		return []Finding{finding("partial", "Some of its queries were lost, refused or rewritten. "+
 			"If several resolvers share this address, the verdict holds only for those that answered.")}
 	default:

@@ -50,6 +50,8 @@ type examiner struct {
 	signsOnlyWithCD bool
 	// sawAD and missedAD count the controls that resolved with and without AD.
 	sawAD, missedAD int
+	// retried counts the repeats whose first try timed out.
+	retried int
 
 	// rsaPath and lacksECDSA are those of [sentinel.Evidence].
 	rsaPath, lacksECDSA bool
@@ -89,7 +91,8 @@ func (e *examiner) examine(ctx context.Context, q sentinel.Question, plan rollov
 	e.nameMembers(ctx)
 	e.testNewAlgorithm(ctx)
 	suspect := e.lookAtRoot(ctx)
-	if bogus := e.tallies[measure.Bogus]; e.under != "" && !e.isVisit() && bogus.failed > 0 && bogus.resolved == 0 {
+	// A broken member would make every test of an event look unsteady.
+	if bogus := e.tallies[measure.Bogus]; e.under != "" && !e.isVisit() && bogus.failed > 0 && bogus.resolved == 0 && !e.tallies[measure.Control].inconsistent() {
 		e.testEvents(ctx, plan)
 	}
 	evidence := e.evidence()

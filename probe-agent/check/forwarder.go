@@ -2,8 +2,8 @@ package check
 
 import (
 	"context"
-	"slices"
 	"strings"
+	"time"
 
 	"github.com/miekg/dns"
 
@@ -11,6 +11,9 @@ import (
 	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 )
+
+// versionPatience is ample for an answer that needs no other server.
+const versionPatience = 250 * time.Millisecond
 
 // seekForwarder finds a validating dnsmasq, which passes on its upstream's sentinel
 // answers. It clears AD unless it validates or has proxy-dnssec. A probe leaves this
@@ -20,20 +23,36 @@ func (e *examiner) seekForwarder(ctx context.Context) {
 		return
 	}
 	// It may be one of several behind the address.
-	asker := e.hasty("", e.under)
 	for range 2 * e.cfg.Repeats {
-		x := asker.askChaos(ctx, "version.bind.")
+		x, limited := e.askVersion(ctx)
 		if strings.HasPrefix(x.text(), "dnsmasq") || x.notImplemented() && e.forwardsChaos(ctx) {
 			e.forwarder = sentinel.ForwarderFound
 			return
 		}
-		if x.reply == nil {
-			if asker == e {
-				return
-			}
-			asker = e // one more chance, for a lost packet
+		if limited {
+			return
 		}
 	}
+}
+
+// askVersion soon gives up on UDP, over which BIND answers the class CHAOS only three
+// times a second, and then reports that asking again would be slow.
+func (e *examiner) askVersion(ctx context.Context) (x *exchange, limited bool) {
+	const name = "version.bind."
+	if e.target.scheme == dnsclient.UDP {
+		brief, udp, tcp := *e.cfg, e.hasty("", e.under), e.hasty("", e.under)
+		brief.Timeout = min(brief.Timeout, versionPatience)
+		udp.cfg, tcp.target.scheme = &brief, dnsclient.TCP
+		if x = udp.askChaos(ctx, name); x.reply != nil {
+			return x, false
+		}
+		if x = tcp.askChaos(ctx, name); x.reply != nil {
+			return x, true
+		}
+		limited = true
+	}
+	x = e.askChaos(ctx, name)
+	return x, limited || x.reply == nil
 }
 
 // forwardsChaos tells a dnsmasq with no-ident, which gives NOTIMP under bind and server
@@ -65,22 +84,17 @@ func (e *examiner) restsOnAD() bool {
 	return e.cfg.Zone == "" && e.sawAD == 0 && e.tallies[measure.Control].resolved > 0 && e.tallies[measure.Bogus].failed == 0
 }
 
-// seekHiddenValidator looks behind a forwarder that clears AD. systemd-resolved passes
-// on its upstream's reply whole if the query has CD. dnsmasq forwards version.pdns, and
-// a PowerDNS that gives signatures validates unless it has been told not to.
+// seekHiddenValidator looks behind a dnsmasq that clears AD. It forwards version.pdns,
+// and a PowerDNS that gives signatures validates unless it has been told not to.
 func (e *examiner) seekHiddenValidator(ctx context.Context) {
 	asker := e.hasty("", "")
-	switch {
-	case !e.restsOnAD():
-	case slices.ContainsFunc(e.log, func(x *exchange) bool { return x.Status == resolved && x.AD }):
-		e.assumeValidator("It clears the AD bit, but passes it on from its upstream resolver when CD is set, so that resolver validates.")
-	case e.cfg.AskVersion && len(e.root.signatures) > 0 && asker.askChaos(ctx, "version.pdns.").hasAnswer() && asker.isForwarder(ctx):
+	if e.restsOnAD() && e.cfg.AskVersion && len(e.root.signatures) > 0 && asker.askChaos(ctx, "version.pdns.").hasAnswer() && asker.isForwarder(ctx) {
 		e.assumeValidator("It is a forwarder that clears the AD bit. Behind it is a PowerDNS Recursor with DNSSEC turned on, which probably validates.")
 	}
 }
 
 func (e *examiner) isForwarder(ctx context.Context) bool {
-	x := e.askChaos(ctx, "version.bind.")
+	x, _ := e.askVersion(ctx)
 	return strings.HasPrefix(x.text(), "dnsmasq") || x.notImplemented()
 }
 

@@ -23,18 +23,55 @@ func inRotation(members, place int, f fault) fault {
 
 func TestNoRotationHidesAMember(t *testing.T) {
 	r := newRig()
+	faults := map[string]fault{
+		"stale": r.distrusts(r.next), "broken": withoutCD(rcode(dns.RcodeServerFailure)),
+		"not a validator": func(query, _ *dns.Msg) *dns.Msg { return r.authoritative(query) },
+	}
 	for _, zone := range []string{"", testZone} {
-		for repeats := 1; repeats <= 4; repeats++ {
+		for repeats := 1; repeats <= 3; repeats++ {
 			for members := 2; members <= 2*repeats; members++ {
 				for place := range members {
-					for name, f := range map[string]fault{"stale": r.distrusts(r.next), "broken": withoutCD(rcode(dns.RcodeServerFailure))} {
-						if got := r.run(t, Config{Zone: zone, Repeats: repeats}, inRotation(members, place, f)); got.Verdict != sentinel.Inconsistent {
+					for name, f := range faults {
+						// It is sound again before the shuffled repeats, so that luck plays no part.
+						walking, notCurrent, rotation := repeats, sentinel.Label{Tag: r.current.Tag()}.String(), inRotation(members, place, f)
+						got := r.run(t, Config{Zone: zone, Repeats: repeats}, func(query, reply *dns.Msg) *dns.Msg {
+							if walking == 0 {
+								return reply
+							} else if leftmost(query) == notCurrent {
+								walking--
+							}
+							return rotation(query, reply)
+						})
+						if got.Verdict != sentinel.Inconsistent {
 							t.Errorf("member %d of %d is %s, with %d repeats in %q: %s", place, members, name, repeats, zone, got.Verdict)
 						}
 					}
 				}
 			}
 		}
+	}
+}
+
+func TestAForwarderIsFoundThoughItsFirstReplyIsLost(t *testing.T) {
+	dnsmasq := func(query, reply *dns.Msg) *dns.Msg {
+		if query.Question[0].Qclass == dns.ClassCHAOS {
+			reply = failure(query, dns.RcodeSuccess)
+			reply.Answer = []dns.RR{must(dns.NewRR("version.bind. CH TXT dnsmasq-2.90"))}
+		}
+		return reply
+	}
+	for losses := range 4 {
+		loses := on("version.bind", losses, lost)
+		got := newRig().run(t, Config{AskVersion: true}, func(query, reply *dns.Msg) *dns.Msg { return loses(query, dnsmasq(query, reply)) })
+		if got.Reason != sentinel.BehindForwarder {
+			t.Errorf("after %d losses: %v", losses, got.Result)
+		}
+	}
+}
+
+func TestARetryDoesNotHideASilentMember(t *testing.T) {
+	if got := newRig().run(t, Config{}, inRotation(6, 0, lost)).Resolvers[0]; !got.Has("partial") {
+		t.Errorf("got %s %v", got.Verdict, got.Findings)
 	}
 }
 

@@ -66,7 +66,8 @@ func (j *journal) queries() (all []Query) {
 type exchange struct {
 	Query
 
-	reply *dns.Msg
+	reply   *dns.Msg
+	retried bool
 }
 
 func (r request) message() *dns.Msg {
@@ -94,14 +95,15 @@ func (r request) message() *dns.Msg {
 func (e *examiner) ask(ctx context.Context, r request) *exchange {
 	query := r.message()
 	reply, took, err := e.send(ctx, query)
+	retried := isTimeout(err) && !e.once
 	switch {
-	case isTimeout(err) && !e.once:
+	case retried:
 		reply, took, err = e.send(ctx, query)
 	case err == nil && reply.Rcode == dns.RcodeFormatError && reply.IsEdns0() == nil:
 		query.Extra = nil // it knows no EDNS (RFC 6891 section 7)
 		reply, took, err = e.send(ctx, query)
 	}
-	x := &exchange{Query: Query{Test: r.test, Name: r.name, Type: dns.Type(r.qtype).String(), CD: r.cd, Milliseconds: milliseconds(took)}}
+	x := &exchange{Query: Query{Test: r.test, Name: r.name, Type: dns.Type(r.qtype).String(), CD: r.cd, Milliseconds: milliseconds(took)}, retried: retried}
 	e.add(x)
 	switch {
 	case isTimeout(err):

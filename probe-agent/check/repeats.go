@@ -15,17 +15,30 @@ const missChance = 0.05
 
 // repeat asks each test back to back, which walks along a balancer's rotation, and
 // then as often again in shuffled order, which no rotation can keep in step with.
-// The two labels of the watch key are neighbours, since either shows a stale member.
 func (e *examiner) repeat(ctx context.Context) {
-	tests := slices.DeleteFunc(slices.Clone(sentinel.Tests[:]), func(t measure.Test) bool { return t == measure.Bogus && e.under == "" })
-	// Without a control the others would mean nothing, so it has a second chance.
-	for range 2 {
-		if e.askBackToBack(ctx, measure.Control); e.tallies[measure.Control].resolved > 0 {
-			e.askBackToBack(ctx, tests[1:]...)
-			e.askShuffled(ctx, tests...)
+	// Without a control the others would mean nothing. The first also leads to other
+	// queries, which would make the walk skip a member.
+	for range 2 * e.cfg.Repeats {
+		if e.count(ctx, measure.Control); e.tallies[measure.Control].resolved > 0 {
+			e.askBackToBack(ctx, e.walk()...)
+			e.askShuffled(ctx, e.walk()...)
 			return
 		}
 	}
+}
+
+// walk puts side by side two tests that show each fault. A broken member fails the two
+// that should resolve, a stale one shows in both labels of the watch key, and one
+// without the sentinel resolves the last two.
+func (e *examiner) walk() []measure.Test {
+	tests := []measure.Test{measure.Bogus, measure.Control, measure.IsWatch, measure.NotWatch, measure.NotCurrent}
+	if e.question.Want == sentinel.Dropped {
+		tests[2], tests[3] = tests[3], tests[2]
+	}
+	if e.under == "" {
+		return tests[1:]
+	}
+	return tests
 }
 
 func (e *examiner) askBackToBack(ctx context.Context, tests ...measure.Test) {
@@ -52,6 +65,9 @@ func (e *examiner) count(ctx context.Context, t measure.Test) {
 	}
 	x := e.test(ctx, t, false)
 	e.tallies[t].add(x.Status)
+	if x.retried {
+		e.retried++
+	}
 	switch {
 	case t != measure.Control || x.Status != resolved:
 	case x.AD:
@@ -60,6 +76,10 @@ func (e *examiner) count(ctx context.Context, t measure.Test) {
 		e.missedAD++
 	}
 }
+
+// losesMany reports whether more repeats needed a second try than chance would explain.
+// In a rotation, that try goes to the member after a silent one.
+func (e *examiner) losesMany() bool { return e.retried >= measure.Tries }
 
 // couldMiss is for a ready resolver. A visit's names are the same in every repeat,
 // so a cache in front may have answered them all.
