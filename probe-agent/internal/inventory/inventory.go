@@ -142,7 +142,7 @@ func withPort(address, port string) (string, check.Target, error) {
 		if _, err := netip.ParseAddr(strings.Trim(address, "[]")); err != nil {
 			return "", target, fmt.Errorf("only a bare IP address can take its port from another field: write the port in %.80q", target)
 		}
-		address += "#" + port
+		address += "#" + strings.TrimSuffix(port, ".0") // as pandas writes a column that has gaps
 		if target, err = check.ParseTarget(address); err != nil {
 			return "", target, err
 		}

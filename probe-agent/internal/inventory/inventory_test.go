@@ -27,6 +27,7 @@ var good = []struct{ file, text, want string }{
 	{"a", "east:\n  ns1: 192.0.2.1#53\nwest:\n  ns2: {address: \"[2001:db8::2]:5353\", group: edge}\n", named},
 	{"a.yml", "groups:\n- name: east\n  resolvers: [{name: ns1, ip: 192.0.2.1}]\n- {<<: {groups: [west, edge]}, name: ns2, ip: 2001:db8::2@5353}\n", named},
 	{"a.txt", "192.0.2.1\n192.0.2.2:5353", unnamed},
+	{"a.csv", "ip,port\n192.0.2.1,\n192.0.2.2,5353.0\n", unnamed},
 	{"a.txt", "Address\n192.0.2.1@53\u00a0\n192.0.2.2#5353\n192.0.2.1\n", unnamed},
 	{"a.txt", "192.0.2.1, 192.0.2.2:5353\n", unnamed},
 	{"a.txt", "- 192.0.2.1\n- 192.0.2.2:5353\n", unnamed},
