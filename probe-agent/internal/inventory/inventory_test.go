@@ -56,7 +56,7 @@ var bad = []struct{ file, text, want string }{
 	{"a.csv", "name,address\nns1,192.0.2.1,192.0.2.2\n", "line 2: it has 3 fields"},
 	{"a.csv", "name,address\n\"ns1,192.0.2.1\nns2,192.0.2.2\n", "line 2: its quotes"},
 	{"a.csv", "name,address\nns1,192.0.2.1\nns2,192.0.2.1:53\n", `line 3: "ns2" has the address 192.0.2.1:53, which line 2 gives to "ns1"`},
-	{"a.yaml", "- 192.0.2.1\n- name: ns2\n  adress: 192.0.2.300\n", "line 3"},
+	{"a.yaml", "- 192.0.2.1\n- name: ns2\n  where: 192.0.2.300\n", "line 3"},
 	{"a.yaml", "- 192.0.2.1\n- name: ns2\n", "line 2"},
 	{"a.yaml", "- 192.0.2.1\n- {name: ns2, group: east}\n", "line 2 has no address"},
 	{"a.yaml", "- {address: 192.0.2.1, backup: 192.0.2.2}\n", `"backup" is not understood`},
