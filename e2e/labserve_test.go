@@ -40,6 +40,8 @@ func TestAServedLab(t *testing.T) {
 		const stale = "127.0.0.1:5304"
 		testbed.Start(t, exec.Command("sh", filepath.Join(dir, "rollcall.sh"), "--root-hints", testbed.WriteFile(t, "hints", ". NS a.lab.\na.lab. A 127.53.0.2\n")))
 		foreign := filepath.Dir(testbed.WriteFile(t, "unbound.conf", "server:\n"))
+		link := filepath.Join(t.TempDir(), "junit.xml")
+		check(t, os.Symlink(filepath.Join(foreign, "unbound.conf"), link))
 		for cause, args := range map[string][]string{
 			"already running":           {"serve"},
 			"not a lab's":               {"serve", "--dir", foreign},
@@ -56,6 +58,7 @@ func TestAServedLab(t *testing.T) {
 			"none of the resolvers":     {"certify", "--resolver", stale, "--expect-fail", "is-ta@127.0.0.1:1"},
 			"describe a new lab":        {"certify", "--resolver", stale, "--rollover", "algorithm"},
 			"put -- before the command": {"certify", "--resolver", stale, "unbound"},
+			"is not a plain file":       {"certify", "--resolver", stale, "--junit", link},
 			"cannot be written":         {"certify", "--resolver", stale, "--junit", filepath.Join(dir, "absent", "junit.xml")},
 		} {
 			if _, stderr := rollcallLab(t, 2, args...); !strings.Contains(stderr, cause) {

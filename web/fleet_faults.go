@@ -31,13 +31,26 @@ type shownListed struct {
 	Mixed bool
 }
 
-func (h *probeHealth) showInventory(latest shownResult) {
+// showInventory needs the faults. A risk counts whichever campaign's tests have shown it.
+func (h *probeHealth) showInventory(round []shownResult) {
+	latest, atRisk := round[0], map[string]bool{}
 	for _, l := range latest.Inventory {
 		h.Inventory = append(h.Inventory, shownListed{Listed: l, Tone: tone(l.Verdict, latest.Campaign.NotReadyIsNormal(latest.Received)), Cause: health.Cause(l.Diagnosis)})
-		if h.Listed += len(l.Addresses); l.AtRisk && health.Of(l.Verdict, latest.Campaign, latest.Received) == "" {
-			h.AtRisk += len(l.Addresses)
+		h.Listed += len(l.Addresses)
+	}
+	for _, r := range round {
+		for _, l := range r.Inventory {
+			for _, address := range l.Addresses {
+				if l.AtRisk {
+					atRisk[address] = true
+				}
+			}
 		}
 	}
+	for _, f := range h.Faults {
+		delete(atRisk, f.Address)
+	}
+	h.AtRisk = len(atRisk)
 }
 
 // advise keeps good news about the host's resolvers as a set from standing alone.

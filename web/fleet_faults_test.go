@@ -8,6 +8,7 @@ import (
 
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
+	"github.com/rollcall-dns/rollcall/internal/measure/visit"
 	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
@@ -53,4 +54,22 @@ func TestAReadyHostHidesNothingOnAProbesPage(t *testing.T) {
 	p := fx.join()
 	fx.elapsed.Add(int64(4 * time.Hour))
 	fx.expect(http.StatusOK, get, "https://"+zone+p.Link, "", "This probe is silent")
+}
+
+// The fixes on the page are for the leading result's key. Those for a retiring key would
+// not help a resolver that lacks the incoming one.
+func TestAProbesPageLeadsWithTheCampaignOfItsFault(t *testing.T) {
+	fx := start(t, overlapping)
+	result := func(c visit.Campaign, host sentinel.Verdict, l probeproto.Listed, age time.Duration) figures.ProbeResult {
+		return figures.ProbeResult{
+			Question: c.Question, Result: sentinel.Result{Verdict: host}, Inventory: []probeproto.Listed{l}, Measured: epoch.Add(-age), Received: epoch,
+		}
+	}
+	shown := fx.showProbe(probeHistory{Results: []figures.ProbeResult{
+		result(dropOld, sentinel.NotReady, probeproto.Listed{Addresses: []string{"192.0.2.1", "192.0.2.2"}, Verdict: sentinel.NotReady, AtRisk: true}, 45*time.Minute),
+		result(trustNew, sentinel.Ready, probeproto.Listed{Addresses: []string{"192.0.2.1"}, Verdict: sentinel.NotReady}, 0),
+	}})
+	if l := shown.Latest; l.Question != trustNew.Question || !l.NeedsFix || len(shown.Faults) != 1 || shown.AtRisk != 1 {
+		t.Errorf("it leads with %s, has the faults %+v, and %d at risk", l.Campaign.Name, shown.Faults, shown.AtRisk)
+	}
 }

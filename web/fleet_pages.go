@@ -57,7 +57,7 @@ func (s *Server) showProbe(p probeHistory) shownProbe {
 		shown.probeForecast = s.forecastProbe(round)
 		shown.Faults = health.Faults(latest, s.campaigns())
 		shown.Ailing = health.Describe(shown.Faults)
-		shown.showInventory(round[0])
+		shown.showInventory(round)
 		shown.advise(shown.Latest)
 	}
 	shown.Strip = slices.Clone(shown.Results)

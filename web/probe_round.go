@@ -4,16 +4,31 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/rollcall-dns/rollcall/internal/analysis/health"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/measure/visit"
+	"github.com/rollcall-dns/rollcall/internal/store/figures"
 )
 
 // byConcern puts the result of most concern first, so that good news from one campaign
 // never hides bad news from another.
 func byConcern(round []shownResult) []shownResult {
 	round = slices.Clone(round)
-	slices.SortStableFunc(round, func(a, b shownResult) int { return cmp.Compare(b.concern(), a.concern()) })
+	slices.SortStableFunc(round, func(a, b shownResult) int {
+		return cmp.Or(cmp.Compare(max(b.concern(), b.hiddenConcern()), max(a.concern(), a.hiddenConcern())), cmp.Compare(b.concern(), a.concern()))
+	})
 	return round
+}
+
+// hiddenConcern is that of the worst single resolver. The page's fixes are for the
+// first result's key, which must then be the key that this resolver has wrong.
+func (r shownResult) hiddenConcern() (worst int) {
+	for _, f := range health.Faults([]figures.ProbeResult{r.ProbeResult}, visit.Campaigns{r.Campaign}) {
+		alone := r
+		alone.Verdict, alone.NeedsFix = f.Verdict, f.Condition != health.Silent
+		worst = max(worst, alone.concern())
+	}
+	return worst
 }
 
 func (r shownResult) concern() int {

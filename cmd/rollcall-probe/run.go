@@ -117,7 +117,7 @@ func describeRound(out *cli.Text, last *agent.Summary) {
 	}
 }
 
-// describeInventory only counts the resolvers that are ready, so that the others stand out.
+// describeInventory only counts the resolvers that are ready with no finding, so that the others stand out.
 func describeInventory(out *cli.Text, inventory []agent.ListedSummary) {
 	if len(inventory) == 0 {
 		return
@@ -128,11 +128,11 @@ func describeInventory(out *cli.Text, inventory []agent.ListedSummary) {
 		if l.AtRisk && verdict != "not-ready" && verdict != "broken" {
 			verdict += ", but at risk"
 		}
-		if verdict != "ready" {
+		if verdict != "ready" || l.Diagnosis != "" {
 			rows = append(rows, []string{l.Name, l.Address, verdict, l.Diagnosis})
 		}
 	}
-	out.Linef("Inventory: %d of %d ready", len(inventory)-len(rows)+1, len(inventory))
+	out.Linef("Inventory: %d of %d ready, with no finding", len(inventory)-len(rows)+1, len(inventory))
 	if len(rows) > 1 {
 		out.Table(rows)
 	}

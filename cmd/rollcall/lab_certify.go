@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"slices"
 	"time"
 
@@ -72,6 +73,10 @@ that lab's files.`,
 func (f *certifyFlags) run(cmd *cobra.Command, command []string) error {
 	defer outliveTerminal(cmd)()
 	if !isolate.Inside() {
+		// The file is replaced whole, which would destroy a link such as /dev/stdout.
+		if info, err := os.Lstat(f.junit); err == nil && !info.Mode().IsRegular() {
+			return fmt.Errorf("--junit %s is not a plain file", f.junit)
+		}
 		if err := checkOutput("--junit", f.junit, ""); err != nil {
 			return err
 		}

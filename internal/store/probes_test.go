@@ -60,6 +60,16 @@ func TestAProbesResultCountsOnceAndApartFromUsers(t *testing.T) {
 	same(t, "broken in SQL", scalar[uint64](t, s, "SELECT count() FROM $db.visit_verdicts WHERE verdict = 'broken'"), 1)
 }
 
+func TestAProbesInventoryIsKeptAndCountsAsNoVisit(t *testing.T) {
+	s := migrated(t)
+	inventory := []probeproto.Listed{{Addresses: []string{"192.0.2.1", "tls://'\\"}, Verdict: sentinel.Broken, Diagnosis: "clock", AtRisk: true}}
+	write(t, s, probeResult("a", 1, "RFFRF", nil))
+	write(t, s, probeResult("a", 2, "RFFRF", func(r *probeproto.Result) { r.Inventory = inventory }))
+	got := must(probes.Results(t.Context(), s.DB, figures.ProbeFilter{Probes: []string{"a"}, Results: 2}))["a"]
+	same(t, "inventories", db.Column(got, func(r figures.ProbeResult) []probeproto.Listed { return r.Inventory }), [][]probeproto.Listed{inventory, nil})
+	same(t, "broken visits", scalar[uint64](t, s, "SELECT count() FROM $db.visit_verdicts WHERE verdict = 'broken'"), 0)
+}
+
 func TestAProbesFarmIsInconsistentInEveryView(t *testing.T) {
 	s := migrated(t)
 	write(t, s, probeResult("a", 1, "RFFRF", func(r *probeproto.Result) { r.Set.Unsteady, r.Resolvers[0].Unsteady = true, true }))

@@ -9,9 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
-	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/probe-agent/check"
@@ -19,7 +16,7 @@ import (
 )
 
 const (
-	// testedAtOnce keeps the probe's lookups going while a few resolvers are silent.
+	// testedAtOnce keeps the probe's lookups going while a few resolvers are slow.
 	testedAtOnce = 8
 	// maxAddressBytes leaves a frame room for the findings, and for the host's own resolvers.
 	maxAddressBytes = 16 << 10
@@ -71,44 +68,40 @@ func (r *runner) refreshInventory() (changed bool) {
 	return changed
 }
 
-// audit judges each resolver of the inventory alone, as "check" would.
-func (h thisHost) audit(ctx context.Context, pl plan, question sentinel.Question) ([]ListedSummary, error) {
-	found := make([]ListedSummary, len(pl.inventory))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(testedAtOnce)
-	for i, e := range pl.inventory {
-		group.Go(func() error {
-			target, err := check.ParseTarget(e.Address)
-			if err != nil {
-				return err
-			}
-			cfg := h.config(pl)
-			cfg.Resolvers, cfg.Question, cfg.AskVersion = []check.Target{target}, &question, true
-			if len(pl.visits) > 0 { // The zone is away when its server is.
-				cfg.Zone = pl.zone
-			}
-			report, err := check.Run(ctx, cfg)
-			if err != nil {
-				return err
-			}
-			r := report.Resolvers[0]
-			worst, _ := forecast.Worst(r.Forecasts)
-			found[i] = ListedSummary{ResolverSummary{r.Address, string(r.Class), string(r.Verdict), diagnosis(r)}, e.Name, e.Groups, worst.Outlook.IsBadNews()}
-			return nil
-		})
+// audit judges each resolver of the inventory alone, as the audit command does.
+func (h thisHost) audit(ctx context.Context, pl plan, question sentinel.Question) (found []ListedSummary, _ error) {
+	cfg := h.config(pl)
+	cfg.Question, cfg.AskVersion, cfg.Parallel = &question, true, testedAtOnce
+	if len(pl.visits) > 0 { // The zone is away when its server is.
+		cfg.Zone = pl.zone
 	}
-	return found, group.Wait()
+	for _, e := range pl.inventory {
+		target, err := check.ParseTarget(e.Address)
+		if err != nil {
+			return nil, err
+		}
+		cfg.Resolvers = append(cfg.Resolvers, target)
+	}
+	report, err := check.Run(ctx, cfg)
+	for i, r := range report.Resolvers {
+		e := pl.inventory[i]
+		found = append(found, ListedSummary{ResolverSummary{r.Address, string(r.Class), string(r.Verdict), diagnosis(r)}, e.Name, e.Groups, r.WillBreak()})
+	}
+	return found, err
 }
 
-// diagnosis prefers a finding that needs a fix to one that only casts doubt.
+// diagnosis picks the one finding that is sent. For a resolver that works today, what
+// will break it comes before what only casts doubt.
 func diagnosis(r check.Resolver) string {
+	if r.Verdict == sentinel.Ready || r.Verdict == sentinel.Undetermined {
+		for _, code := range []string{"large-answers", "no-algorithm", "no-ecdsa"} {
+			if r.Has(code) {
+				return code
+			}
+		}
+	}
 	if len(r.Findings) == 0 {
 		return ""
-	}
-	if r.Verdict == sentinel.Ready {
-		if i := slices.IndexFunc(r.Findings, func(f check.Finding) bool { return f.Code == "large-answers" }); i >= 0 {
-			return r.Findings[i].Code
-		}
 	}
 	return r.Findings[0].Code
 }

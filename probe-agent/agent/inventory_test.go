@@ -16,6 +16,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"github.com/rollcall-dns/rollcall/internal/measure"
 	"github.com/rollcall-dns/rollcall/internal/measure/probeproto"
 	"github.com/rollcall-dns/rollcall/internal/measure/sentinel"
 	"github.com/rollcall-dns/rollcall/internal/platform/atomicfile"
@@ -139,8 +140,11 @@ func TestTheWebhookHearsOfEachChangeOnceEvenWithoutDNS(t *testing.T) {
 	round("not-ready", "ready", "probe-not-ready: 1 resolver is not ready: 192.0.2.1.")
 	round("not-ready", "ready", "")
 	round("untested", "broken", "probe-broken: 1 resolver is broken: 192.0.2.2. 1 resolver is silent: 192.0.2.1.")
+	const recovered = "probe-recovered: no resolver tests as broken, not ready or silent any more."
+	round("undetermined", "ready", recovered+` But 1 may still fail at a coming event: see "rollcall-probe status".`)
+	round("broken", "ready", "probe-broken: 1 resolver is broken: 192.0.2.1.")
 	f.set(func() { down = true })
-	round("ready", "ready", "probe-recovered: no resolver is broken, not ready or silent any more.")
+	round("ready", "ready", recovered)
 	state, err := os.ReadFile(f.path(memoryFile))
 	if must(t, err); !strings.Contains(f.status().WebhookProblem, "403") || strings.Contains(string(state), "s3cret") {
 		t.Errorf("after a failed delivery: %s", state)
@@ -148,7 +152,7 @@ func TestTheWebhookHearsOfEachChangeOnceEvenWithoutDNS(t *testing.T) {
 
 	f.pace.notice = time.Millisecond
 	f.start()
-	f.awaitResults(6)
+	f.awaitResults(8)
 	f.set(func() { down = false })
 	testenv.Eventually(t, func() error {
 		if problem := f.status().WebhookProblem; problem != "" {
@@ -158,5 +162,19 @@ func TestTheWebhookHearsOfEachChangeOnceEvenWithoutDNS(t *testing.T) {
 	})
 	if all := get(f, &notices); len(all) < 3 || all[0].ID != all[len(all)-1].ID {
 		t.Errorf("the tries of one notice were %+v", all)
+	}
+}
+
+func TestAStaleSystemIsAFaultUnlessAResolverExplainsIt(t *testing.T) {
+	yes, no := measure.Resolved, measure.Failed
+	ready, stale := probeproto.Evidence{Outcomes: sentinel.Outcomes{yes, no, no, yes, no}}, probeproto.Evidence{Outcomes: sentinel.Outcomes{yes, no, no, no, yes}}
+	for want, resolver := range map[string]probeproto.Evidence{"system": ready, "192.0.2.1": stale} {
+		faults := summarise(probeproto.Result{
+			Question: question, Set: resolver, System: &probeproto.Measurement{Evidence: stale},
+			Resolvers: []probeproto.Measurement{{Address: "192.0.2.1", Evidence: resolver}},
+		}, nil).faults()
+		if len(faults) != 1 || faults[0].Address != want {
+			t.Errorf("got %+v, want only %s", faults, want)
+		}
 	}
 }

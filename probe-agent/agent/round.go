@@ -133,8 +133,8 @@ func (r *runner) round(ctx context.Context, trigger probeproto.Trigger) error {
 	r.remember()
 	err = errors.Join(errs...)
 	// A campaign that went unanswered may be the one with the fault.
-	if faults := last.faults(); err == nil || len(faults) > 0 && ctx.Err() == nil {
-		r.announce(ctx, faults)
+	if err == nil || len(last.faults()) > 0 && ctx.Err() == nil {
+		r.announce(ctx, last)
 	}
 	return err
 }

@@ -86,6 +86,12 @@ func summarise(result probeproto.Result, known *visit.Campaign, inventory ...Lis
 		s.Resolvers = append(s.Resolvers, ResolverSummary{m.Address, string(r.Class), string(r.Verdict), m.Diagnosis})
 		s.tested = append(s.tested, health.Fault{Address: m.Address, Condition: health.Of(r.Verdict, campaign, result.Measured), Verdict: r.Verdict, Diagnosis: m.Diagnosis})
 	}
+	// The host may resolve by some other way than the resolvers that it lists.
+	explained := slices.ContainsFunc(s.tested, func(f health.Fault) bool { return campaign.IsBadNews(f.Verdict, result.Measured) })
+	if m := result.System; m != nil && !explained && m.Decide(campaign.Want).Verdict == sentinel.NotReady {
+		f := health.Fault{Address: health.System, Condition: health.Of(sentinel.NotReady, campaign, result.Measured), Verdict: sentinel.NotReady}
+		s.tested = append(s.tested, f)
+	}
 	s.Inventory = inventory
 	for _, l := range inventory {
 		f := health.Fault{Address: l.Address, Name: l.Name, Groups: l.Groups, Verdict: sentinel.Verdict(l.Verdict), Diagnosis: l.Diagnosis}
@@ -103,6 +109,24 @@ func (s *Summary) faults() []health.Fault {
 		tested = append(tested, other.tested...)
 	}
 	return health.Worst(tested)
+}
+
+// inDoubt counts the resolvers that may fail at a coming event without having a fault today.
+func (s *Summary) inDoubt() int {
+	doubted := map[string]bool{}
+	for _, result := range append([]*Summary{s}, s.Others...) {
+		for _, f := range result.tested {
+			if f.Verdict == sentinel.Undetermined || f.Diagnosis != "" {
+				doubted[f.Address] = true
+			}
+		}
+		for _, l := range result.Inventory {
+			if l.AtRisk {
+				doubted[l.Address] = true
+			}
+		}
+	}
+	return len(doubted)
 }
 
 // addForecasts takes every result of the summary's round, its own first.

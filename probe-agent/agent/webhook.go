@@ -75,8 +75,8 @@ func (r *runner) openWebhook() error {
 }
 
 // announce tells the webhook if a round's faults are not those that it last heard of.
-func (r *runner) announce(ctx context.Context, faults []health.Fault) {
-	w := r.webhook
+func (r *runner) announce(ctx context.Context, round *Summary) {
+	w, faults := r.webhook, round.faults()
 	if w == nil {
 		return
 	}
@@ -89,13 +89,26 @@ func (r *runner) announce(ctx context.Context, faults []health.Fault) {
 	case w.Pending == nil || differs(w.Pending.Resolvers):
 		w.Pending = &notice{
 			Version: noticeVersion, ID: probeproto.NewResultID(), Name: r.name, Since: r.cfg.Now().UTC().Truncate(time.Second),
-			Kind: "probe-recovered", Text: "At your Rollcall probe, no resolver is broken, not ready or silent any more.", Resolvers: []health.Fault{},
+			Kind: "probe-recovered", Text: recovery(round), Resolvers: []health.Fault{},
 		}
 		if len(faults) > 0 {
 			w.Pending.Kind, w.Pending.Text, w.Pending.Resolvers = faults[0].Condition.Kind(), "At your Rollcall probe, "+health.Describe(faults), faults
 		}
 	}
 	r.callWebhook(ctx)
+}
+
+// recovery is no all-clear while something is in doubt: a stale resolver also leaves the
+// list of faults when its sentinel is turned off.
+func recovery(round *Summary) string {
+	const text = "At your Rollcall probe, no resolver tests as broken, not ready or silent any more."
+	if n := round.inDoubt(); n > 0 {
+		return fmt.Sprintf(`%s But %d may still fail at a coming event: see "rollcall-probe status".`, text, n)
+	}
+	if round.BadNews {
+		return text + ` But a coming event is forecast to break the host: see "rollcall-probe status".`
+	}
+	return text
 }
 
 // callWebhook sends any notice that waits. It looks the host up even without one, so

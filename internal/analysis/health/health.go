@@ -44,6 +44,9 @@ func Of(v sentinel.Verdict, c visit.Campaign, at time.Time) Condition {
 	return ""
 }
 
+// System is the address of a fault in a host's own resolution.
+const System = "system"
+
 // Fault is one resolver that needs attention.
 type Fault struct {
 	Address string `json:"address"`

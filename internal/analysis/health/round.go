@@ -37,9 +37,9 @@ func LatestRound(results []figures.ProbeResult, campaigns visit.Campaigns) []fig
 		repeated := slices.ContainsFunc(results[:i], func(other figures.ProbeResult) bool { return other.Question == r.Question })
 		// Unless its campaign still runs, it is only the last result from before a change of campaign.
 		c := CampaignOf(r, campaigns)
-		// The campaign that started last is tested first and sent last, so it may be further from its neighbour.
+		// An inventory is tested for each campaign in turn, and the first to be tested is sent last.
 		span := roundSpan
-		if i == 1 && len(r.Inventory) > 0 {
+		if len(r.Inventory) > 0 {
 			span *= visit.MaxRunning
 		}
 		if repeated || c.Name == "" || !c.Runs(later.Received) || later.Measured.Sub(r.Measured).Abs() >= span {
@@ -63,7 +63,7 @@ func Faults(round []figures.ProbeResult, campaigns visit.Campaigns) []Fault {
 		// The host may resolve by some other way than the resolvers that it lists.
 		explained := slices.ContainsFunc(r.Resolvers, func(m figures.Measurement) bool { return campaign.IsBadNews(m.Verdict, r.Received) })
 		if r.System != nil && r.System.Verdict == sentinel.NotReady && !explained {
-			add("system", r.System.Verdict, r.System.Diagnosis)
+			add(System, r.System.Verdict, r.System.Diagnosis)
 		}
 		for _, listed := range r.Inventory {
 			for _, address := range listed.Addresses {
