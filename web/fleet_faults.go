@@ -68,8 +68,10 @@ func (h *probeHealth) advise(r *shownResult) {
 	if idle {
 		r.Action = ""
 	}
-	if len(h.Faults) == 0 {
+	if h.AtRisk > 0 {
 		r.Action = strings.TrimSpace(r.Action + " A coming event will break a resolver of the inventory below. Run “rollcall-probe audit” for the date and the fix.")
+	}
+	if len(h.Faults) == 0 {
 		return
 	}
 	first := h.Faults[0]
