@@ -113,14 +113,24 @@ func TestCertifyCleansUpHoweverItEnds(t *testing.T) {
 			check(t, clean())
 		}
 
-		run := testbed.Start(t, exec.Command("rollcall", slices.Concat([]string{"lab"}, base, []string{"--", "sh", "-c", unbound})...))
-		run.Await(t, func() error {
-			if !strings.Contains(run.Output(), "New keys are published") {
-				return errors.New("the rollover has not begun")
+		// A CI that cancels a job asks first, and then kills it.
+		for _, askFirst := range []bool{false, true} {
+			cmd := exec.Command("rollcall", slices.Concat([]string{"lab"}, base, []string{"--", "sh", "-c", "trap 'sleep 1' TERM; " + unbound + " & wait"})...)
+			run := testbed.Start(t, cmd)
+			awaitOutput := func(part string) {
+				testenv.Eventually(t, func() error {
+					if !strings.Contains(run.Output(), part) {
+						return fmt.Errorf("it has not said %q", part)
+					}
+					return nil
+				})
 			}
-			return nil
-		})
-		run.Kill()
-		testenv.Eventually(t, clean)
+			if awaitOutput("New keys are published"); askFirst {
+				check(t, cmd.Process.Signal(os.Interrupt))
+				awaitOutput("service stopped")
+			}
+			run.Kill()
+			testenv.Eventually(t, clean)
+		}
 	}, "unbound")
 }

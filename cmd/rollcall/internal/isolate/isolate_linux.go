@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"os/signal"
 	"runtime"
 	"syscall"
 
@@ -25,6 +26,8 @@ func Inside() bool {
 		return false
 	}
 	_ = os.Unsetenv(insideVariable)
+	// The first run's death sends SIGTERM again, which must not cut the cleaning up short.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGTERM)
 	setup := os.NewFile(setupFD, "setup")
 	defer func() { _ = setup.Close() }()
 	if err := settle(); err != nil {
@@ -76,7 +79,7 @@ func Again(ctx context.Context) (exit int, _ error) {
 	cmd := exec.CommandContext(ctx, self, os.Args[1:]...)
 	cmd.Env, cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = append(os.Environ(), insideVariable+"=1"), os.Stdout, os.Stderr, []*os.File{setup}
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
-	// In a session of its own it gets Ctrl-C only from here. A second signal would end it untidily.
+	// In a session of its own it gets Ctrl-C only from here.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: unix.CLONE_NEWNET | unix.CLONE_NEWPID | unix.CLONE_NEWNS, Setsid: true, Pdeathsig: syscall.SIGTERM}
 	if a := cmd.SysProcAttr; os.Geteuid() != 0 { // Root keeps every user, for a resolver that drops its privileges.
 		a.Cloneflags |= unix.CLONE_NEWUSER
