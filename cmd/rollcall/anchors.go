@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"slices"
 	"strconv"
@@ -144,17 +145,34 @@ func printAnchors(out *cli.Text, report anchorreport.Report) {
 			out.Linef("  Or let this command add the key, after it has shown the change:\n    %s", cli.Printable(file.Fix))
 		}
 		for _, f := range file.Forecasts {
-			if file.Works { // Otherwise each event would only repeat that it does not.
+			// A file that does not work would only say so again for each event, and many that do would bury it.
+			if file.Works && (len(report.Files) == 1 || f.Outlook.IsBadNews()) {
 				out.Paragraph("  ", advice.Dated(f))
 				out.Paragraph("    ", f.Text)
 			}
 		}
+	}
+	if len(report.Files) > 1 {
+		out.Linef("")
+		out.Paragraph("", countVerdicts(report.Files)+". Name one file to see its forecast for every coming event.")
 	}
 	if slices.ContainsFunc(report.Files, func(f anchorreport.File) bool { return f.Works }) {
 		out.Linef("")
 		out.Paragraph("", "A file shows only trust in keys, so large answers and algorithms are untested here. This command tests them:")
 		out.Linef("  rollcall check --zone ZONE")
 	}
+}
+
+func countVerdicts(files []anchorreport.File) string {
+	counts := map[anchorfile.Verdict]int{}
+	for _, f := range files {
+		counts[cmp.Or(f.Verdict, "unreadable")]++
+	}
+	var parts []string
+	for _, verdict := range slices.Sorted(maps.Keys(counts)) {
+		parts = append(parts, fmt.Sprint(counts[verdict], " ", verdict))
+	}
+	return fmt.Sprintf("%d files: %s", len(files), strings.Join(parts, ", "))
 }
 
 func printKeys(out *cli.Text, keys []anchorreport.Key) {

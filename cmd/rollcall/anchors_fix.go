@@ -2,8 +2,10 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -66,7 +68,7 @@ func (o *anchorsOptions) fixAll(cmd *cobra.Command, audit anchorreport.Audit) er
 	settled := func(f anchorreport.File) bool {
 		return f.Works || slices.ContainsFunc(fixes, func(fix anchorFix) bool { return fix.Applied && fix.Path == f.Path })
 	}
-	if err := cli.Print(cmd, answer, func(out *cli.Text) { printFixes(out, fixes, report, settled) }); err != nil {
+	if err := cli.Print(cmd, answer, func(out *cli.Text) { o.printFixes(out, fixes, report, settled) }); err != nil {
 		return err
 	}
 	if err := errors.Join(failed, report.Unread); err != nil {
@@ -110,6 +112,9 @@ func (o *anchorsOptions) fixOne(cmd *cobra.Command, answers *bufio.Reader, audit
 	switch _, blocked := l.Obstacle(); {
 	case !blocked && file.Verdict == anchorfile.OtherZones, file.Verdict == anchorreport.NotValidating && file.Fix == "":
 		return nil // a fix never turns validation on
+	case !blocked && file.Verdict == anchorreport.Unknown:
+		// A fixed key would replace built-in ones that may be right, and that its package keeps so.
+		return errors.New("this must be put right first: its built-in trust anchors could not be read, so run this as root, on a whole system")
 	case file.Verdict == anchorfile.PrivateRoot && o.rollover == "":
 		return errors.New("its keys are not the real root's: if it is for another root, --rollover gives that root's keys")
 	case file.Verdict == anchorfile.Current && !o.dropRevoked:
@@ -135,6 +140,7 @@ func (o *anchorsOptions) fixOne(cmd *cobra.Command, answers *bufio.Reader, audit
 	if cli.JSON(cmd) {
 		shown = cmd.ErrOrStderr()
 	}
+	_, _ = fmt.Fprintf(shown, "For %s (%s), which is %s:\n", cmp.Or(string(l.Program), "the file"), cli.Printable(l.Name), file.Verdict)
 	for _, change := range plan.Changes {
 		for line := range strings.Lines(change.Diff) {
 			parts := strings.Split(strings.TrimRight(line, "\r\n"), "\t")
@@ -143,9 +149,12 @@ func (o *anchorsOptions) fixOne(cmd *cobra.Command, answers *bufio.Reader, audit
 			}
 			_, _ = fmt.Fprintln(shown, strings.Join(parts, "\t"))
 		}
+		if strings.Contains(filepath.ToSlash(change.Path), "/usr/share/") {
+			_, _ = fmt.Fprintln(shown, "This file belongs to a package, whose next upgrade replaces it. Upgrade that package if you can.")
+		}
 	}
 	if !o.yes && !confirm(cmd, answers) {
-		return errors.New("you did not confirm the change: answer yes, or give --yes")
+		return errors.New("it was skipped, since the answer was not yes")
 	}
 	done, err := plan.Apply(cmd.Context())
 	if err == nil {
@@ -171,7 +180,7 @@ func confirm(cmd *cobra.Command, answers *bufio.Reader) bool {
 	}
 }
 
-func printFixes(out *cli.Text, fixes []anchorFix, report anchorreport.Report, settled func(anchorreport.File) bool) {
+func (o *anchorsOptions) printFixes(out *cli.Text, fixes []anchorFix, report anchorreport.Report, settled func(anchorreport.File) bool) {
 	if len(fixes) == 0 {
 		out.Linef("No file was changed.")
 		printAnchors(out, report)
@@ -201,7 +210,12 @@ func printFixes(out *cli.Text, fixes []anchorFix, report anchorreport.Report, se
 		} else {
 			out.Linef("%s accepts the result.", strings.Join(fix.Checkers, " and "))
 		}
-		printReload(out, fix.Reload)
+		if o.root == "" {
+			printReload(out, fix.Reload)
+		}
+	}
+	if o.root != "" && slices.ContainsFunc(fixes, func(fix anchorFix) bool { return fix.Applied }) {
+		out.Linef("\nIf that system is running, restart its resolvers, which have their old trust anchors until then.")
 	}
 }
 

@@ -9,7 +9,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/miekg/dns"
 	"github.com/rollcall-dns/rollcall/internal/dns/rootkeys"
+
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
 )
 
@@ -69,7 +71,8 @@ func (l *loader) positive(src *source, anchors []Anchor) []Anchor {
 		}
 		found := l.anchor(at, at.offset+len(line), Record, m[1]+" IN "+m[2])
 		if len(found) > 0 && isRoot(found[0]) && found[0].DNSKEY != nil && found[0].State == anchorfile.Valid {
-			l.warn(Rejected, at, "a DNSKEY anchor for the root fails every lookup in systemd-resolved. Replace it with the key's DS record")
+			l.warn(Rejected, at, "a DNSKEY anchor for the root fails every lookup in systemd-resolved. Replace it with this line: . IN DS %s",
+				strings.Join(strings.Fields(found[0].DNSKEY.ToDS(dns.SHA256).String())[4:], " "))
 		}
 		if len(found) > 0 && found[0].DS != nil && slices.ContainsFunc(anchors, func(a Anchor) bool {
 			return a.DS != nil && a.Zone == found[0].Zone && a.Tag == found[0].Tag && strings.EqualFold(a.DS.Digest, found[0].DS.Digest)

@@ -157,8 +157,9 @@ func (u *unboundReader) anchors(o unboundOption) (anchors []Anchor) {
 }
 
 func (u *unboundReader) tracked(at spot, path string) []Anchor {
-	if path == "/var/lib/unbound/root.key" && !u.Host.exists(path) && u.Host.exists("/usr/libexec/unbound-helper") {
-		u.warn(Unfollowed, at, "%s does not exist yet. Debian's service copies it from /usr/share/dns/root.key, so start Unbound and look again", u.Host.name(path))
+	isSeeded := u.debianSeeds(path)
+	if isSeeded && !u.Host.exists(path) {
+		u.warn(Unfollowed, at, "%s does not exist yet. Debian's service copies it from %s, so start Unbound and look again", u.Host.name(path), debianRootKey)
 		return nil
 	}
 	anchors, src := u.records(at, path)
@@ -169,7 +170,9 @@ func (u *unboundReader) tracked(at spot, path string) []Anchor {
 	if len(anchors) == 0 {
 		u.warn(Rejected, at, "%s has no key, so Unbound will not start, or will not validate", src.name)
 	}
-	u.oneZone(at, anchors)
+	if u.oneZone(at, anchors); isSeeded {
+		u.checkSeed(at, src, anchors)
+	}
 	return anchors
 }
 

@@ -134,7 +134,7 @@ func (a answer) print(out *cli.Text, verbose bool) {
 		out.Paragraph("", label+f.Text)
 	}
 	if e.NeedsFix {
-		a.printFixes(out)
+		a.printFixes(out, verbose)
 	}
 }
 
@@ -220,10 +220,16 @@ func (a answer) allBecause(code string) bool {
 		!slices.ContainsFunc(a.Resolvers, func(m member) bool { return a.isBad(m.Verdict) && !m.Has(code) })
 }
 
-func (a answer) printFixes(out *cli.Text) {
+func (a answer) printFixes(out *cli.Text, verbose bool) {
 	goal := advice.Goal(a.Question)
+	command, note := advice.FixCommand(a.Question)
 	out.Linef("")
-	out.Paragraph("", "If you run the resolver: "+goal)
+	out.Paragraph("", "If you run the resolver: "+goal+" On its host, the program rollcall finds its settings, shows the change before it makes it, "+
+		"and says how to reload."+note+" -v adds the steps for each kind of resolver.")
+	out.Linef("  %s", command)
+	if !verbose {
+		return
+	}
 	for _, fix := range advice.Fixes(a.Question) {
 		out.Linef("\n  %s: %s", fix.Software, fix.Inspect)
 		out.Paragraph("    ", strings.TrimPrefix(fix.Steps, goal))

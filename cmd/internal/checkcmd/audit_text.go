@@ -55,7 +55,7 @@ func (a auditAnswer) print(out *cli.Text) {
 	}
 	a.printEvents(out)
 	if needsFix {
-		a.alone(a.Resolvers[0]).printFixes(out)
+		a.alone(a.Resolvers[0]).printFixes(out, a.verbose)
 	}
 	for _, f := range a.Findings {
 		out.Linef("")
@@ -133,6 +133,9 @@ func (a auditAnswer) printAttention(out *cli.Text) (needsFix bool) {
 		if len(paragraphs) == 0 {
 			paragraphs = append(paragraphs, e.Meaning)
 		}
+		if r.Verdict == sentinel.Undetermined && e.NeedsFix {
+			e.Action = "Run 'rollcall anchors' on its host, which shows the trust anchors that it loads."
+		}
 		if !strings.HasPrefix(e.Action, "Nothing") {
 			paragraphs = append(paragraphs, "To do: "+e.Action)
 		}
@@ -184,6 +187,7 @@ func (a auditAnswer) printEvents(out *cli.Text) {
 		out.Paragraph("    ", strings.Join(parts, ", "))
 	}
 	if a.Zone == "" {
-		out.Paragraph("  ", needsZone)
+		out.Linef("")
+		out.Paragraph("", needsZone)
 	}
 }

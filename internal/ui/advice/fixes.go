@@ -34,18 +34,24 @@ func Goal(q sentinel.Question) string {
 	}
 }
 
-// Fixes returns the steps for the resolvers in common use. Each starts with the [Goal].
-func Fixes(q sentinel.Question) []Fix {
-	fix := "sudo rollcall anchors --fix --yes "
+// FixCommand returns the command that reaches the [Goal] on a resolver's host, after it
+// has shown the change. The note is empty, or says what else the command needs.
+func FixCommand(q sentinel.Question) (command, note string) {
+	command = "sudo rollcall anchors --fix"
 	if q.Want == sentinel.Dropped && q.Current != q.Watch {
-		fix += "--drop-revoked "
+		command += " --drop-revoked"
 	}
 	// Without the key, the command would find nothing to add.
-	unlisted := ""
 	if !isBuiltIn(q.Current) || q.Want != sentinel.Dropped && !isBuiltIn(q.Watch) {
-		fix += "--rollover rollover.yaml "
-		unlisted = " The commands need a rollover file with the keys' digests, as rollover.yaml in the current folder."
+		return command + " --rollover rollover.yaml", " The fix needs a rollover file with the keys' digests, as rollover.yaml in the current folder."
 	}
+	return command, ""
+}
+
+// Fixes returns the steps for the resolvers in common use. Each starts with the [Goal].
+func Fixes(q sentinel.Question) []Fix {
+	fix, unlisted := FixCommand(q)
+	fix += " --yes "
 	// A resolver that follows RFC 5011 would write over a change to its state.
 	stopped := func(settings, stop, start string) string {
 		return "sudo systemctl stop " + stop + "\n" + fix + settings + "\nsudo systemctl start " + start
