@@ -151,7 +151,7 @@ keys:
 	}
 	wantParts(t, text, "fails on 11 January 2099", "Does not answer", "6 resolvers: 3 with bad news, 2 unconfirmed, 1 with no fault found", "under 23%")
 	wantParts(t, audit(2, "--format", "nagios"), "ROLLCALL CRITICAL - ", "(dead, gone, old) | resolvers=6;")
-	wantParts(t, audit(1, "--format", "nagios", "--group", "west"), "ROLLCALL WARNING - ", "(pdns)")
+	wantParts(t, audit(1, "--format", "nagios", "--group", "West"), "ROLLCALL WARNING - ", "(pdns)")
 	wantParts(t, audit(0, "--format", "nagios", "--group", "east"), "ROLLCALL OK - 1 resolver:")
 	wantParts(t, audit(3, "--format", "nagios", "--group", "north"), "ROLLCALL UNKNOWN - ", `"north"`)
 	if a := auditJSON(t, 1, inventory, "--group", "east"); !a.Resolvers[0].Findings.has("refused", "") {

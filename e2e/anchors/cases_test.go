@@ -79,6 +79,7 @@ var bindCases = []settings{
 	with("an include", good, validates, bindYes+"include \"d/*.conf\";", "d/keys.conf", staticNew),
 	with("a missing include", rejected, doesNotStart, bindYes+staticNew+"include \"absent\";"),
 	with("no folder for its state", rejected, doesNotStart, "«base»dnssec-validation yes; managed-keys-directory \"absent\"; };\n"+initialNew),
+	with("missing root hints", rejected, doesNotStart, bindYes+staticNew+"zone \".\" { type hint; file \"db.root\"; };"),
 	with("stale state", stale, fails, bindYes+initialNew, "managed-keys.bind", bindState+"«old:key»\n"),
 	with("current state", good, validates, bindYes+initialOld, "managed-keys.bind", bindState+"«new:key»\n"),
 	with("a view's stale state", stale, fails, bindYes+"view guests {\n"+initialNew+"};", "guests.mkeys", bindState+"«old:key»\n"),
@@ -113,6 +114,7 @@ var knotCases = []settings{
 	with("dofile", good, validates, "«base»dofile('keys.lua')", "keys.lua", addNew),
 	with("a branch not taken", unknown, fails, "«base»"+addOld+"if hostname() == '' then\n"+addNew+"end"),
 	with("a function never called", unknown, fails, "«base»"+addOld+"function later()\n"+addNew+"end"),
+	with("a stub by a name", unknown, acceptsBogus, "«base»"+addNew+"local up = policy.STUB('«upstream»')\npolicy.add(policy.all(up))"),
 	with("a stub", unknown, acceptsBogus, "«base»"+addNew+"policy.add(policy.all(policy.STUB('«upstream»')))"),
 	with("bad Lua", unknown, doesNotStart, "«base»"+addNew+"if then"),
 	with("a type by number", unknown, validates, knotFile, "root.keys", ". IN TYPE43 «new»\n"),
@@ -191,6 +193,7 @@ var resolvedCases = []settings{
 	with("a DNSKEY", rejected, fails, resolvedYes, positive, ". IN DNSKEY «new:key»\n"),
 	with("a DNSKEY beside a DS", rejected, fails, resolvedYes, positive, newDS+". IN DNSKEY «new:key»\n"),
 	with("built in", unknown, fails, resolvedYes),
+	with("yes commented out", unknown, acceptsBogus, "«base»#DNSSEC=yes\n", positive, newDS),
 	with("turned off by a drop-in", off, acceptsBogus, resolvedYes, positive, newDS, "etc/systemd/resolved.conf.d/z.conf", "[Resolve]\nDNSSEC=no\n"),
 	with("the default", unknown, acceptsBogus, "«base»", positive, newDS),
 }

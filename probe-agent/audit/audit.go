@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
@@ -122,13 +123,17 @@ func (cfg Config) entries() ([]inventory.Entry, error) {
 	if err != nil || len(cfg.Groups) == 0 {
 		return entries, err
 	}
+	// People spell one group in several ways.
+	isIn := func(e inventory.Entry, group string) bool {
+		return slices.ContainsFunc(e.Groups, func(own string) bool { return strings.EqualFold(own, group) })
+	}
 	for _, group := range cfg.Groups {
-		if !slices.ContainsFunc(entries, func(e inventory.Entry) bool { return slices.Contains(e.Groups, group) }) {
+		if !slices.ContainsFunc(entries, func(e inventory.Entry) bool { return isIn(e, group) }) {
 			return nil, fmt.Errorf("no resolver in %s is in the group %q", cfg.Inventory, group)
 		}
 	}
 	return slices.DeleteFunc(entries, func(e inventory.Entry) bool {
-		return !slices.ContainsFunc(e.Groups, func(group string) bool { return slices.Contains(cfg.Groups, group) })
+		return !slices.ContainsFunc(cfg.Groups, func(group string) bool { return isIn(e, group) })
 	}), nil
 }
 

@@ -126,6 +126,8 @@ func (b *bindReader) view(s statement) View {
 	view := View{Name: s.word(1), Anchors: b.configured(scope)}
 	isStatic := slices.ContainsFunc(view.Anchors, func(a Anchor) bool { return isRoot(a) && a.Place.Syntax != BINDInitial })
 	view.Slot = b.slot(s, scope, isStatic)
+	b.checkHints(scope)
+	b.noteNegativeAnchor(view.Name)
 	validation, set := b.option(s, "dnssec-validation")
 	switch mode := strings.ToLower(validation.word(1)); {
 	case isNo(mode):
@@ -143,6 +145,16 @@ func (b *bindReader) view(s statement) View {
 	}
 	b.checkExceptions(&view, slices.Concat(b.options, s.block))
 	return view
+}
+
+// checkHints finds what named-checkconf does not look at.
+func (b *bindReader) checkHints(scope statements) {
+	for _, zone := range scope.all("zone") {
+		kind, _ := zone.block.first("type")
+		if file, ok := zone.block.first("file"); ok && strings.EqualFold(kind.word(1), "hint") && !b.Host.exists(within(b.cwd, file.word(1))) {
+			b.warn(Rejected, file.at(), "the root hints %s do not exist, so BIND will not start", file.word(1))
+		}
+	}
 }
 
 func (b *bindReader) slot(view statement, scope statements, isStatic bool) Place {

@@ -1,6 +1,7 @@
 package anchorload
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
@@ -8,8 +9,10 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/miekg/dns"
 
@@ -52,6 +55,20 @@ func (b *bindReader) applyState(view *View) {
 	}
 	view.Anchors = append(slices.DeleteFunc(view.Anchors, isRoot), slices.DeleteFunc(anchors, func(a Anchor) bool { return !isRoot(a) })...)
 	view.Unseen, view.Slot = nil, Place{}
+}
+
+var rootNTA = regexp.MustCompile(`(?m)^\. (?:regular|forced) (\d{14})`)
+
+// noteNegativeAnchor reads what "rndc nta" saved. That lasts a week at most, so the keys still decide the verdict.
+func (b *bindReader) noteNegativeAnchor(view string) {
+	path := filepath.Join(b.cwd, cmp.Or(view, "_default")+".nta")
+	raw, _ := b.Host.read(path) // there is usually none
+	if m := rootNTA.FindSubmatch(raw); m != nil {
+		if until, err := time.Parse("20060102150405", string(m[1])); err == nil && until.After(b.at) {
+			b.warn(Noted, spot{src: &source{name: b.Host.name(path)}},
+				"a negative trust anchor turns all validation off until %s. 'rndc nta -remove .' ends that", until.Format(time.RFC3339))
+		}
+	}
 }
 
 func (b *bindReader) readState(path string) ([]byte, bool) {

@@ -88,8 +88,9 @@ func (k *knotReader) lua() *luaReader {
 			},
 			setInsecure: func(c luaCall) { k.setInsecure(c.at, c.args) },
 		},
-		needs: k.needs,
-		known: knotFunctions.MatchString,
+		needs:   k.needs,
+		known:   knotFunctions.MatchString,
+		carried: []string{"STUB", "DNSSEC_WANT", "DNSSEC_CD"},
 		suspect: func(words []string) bool {
 			has := func(word string) bool { return slices.Contains(words, word) }
 			return has("trust_anchors") || has("validate") || has("ta_update") && has("unload") || has("kr_ta_del") || has("kr_ta_clear") ||

@@ -51,6 +51,10 @@ type luaReader struct {
 	// suspect reports whether a statement with these names and strings may bear on validation.
 	suspect func(words []string) bool
 
+	// carried are the words that a name stands for from then on, if they are in what it is set to.
+	carried []string
+
+	carriers  map[string][]string
 	constants map[string]string
 	defined   []string
 }
@@ -68,7 +72,7 @@ func (r *luaReader) read(src *source) {
 		return
 	}
 	if r.constants == nil {
-		r.constants = map[string]string{}
+		r.constants, r.carriers = map[string]string{}, map[string][]string{}
 	}
 	r.run(src, chunk)
 }
@@ -229,7 +233,7 @@ func (r *luaReader) passOver(at spot, statement ast.Stmt) {
 		}
 		return true
 	})
-	if escapes || r.suspect(words) {
+	if words = r.carry(words, assigned); escapes || r.suspect(words) {
 		r.warn(Unfollowed, at, "cannot follow this Lua, which may change what %s validates. Only plain calls with constant arguments are read", r.Program)
 	}
 	value, constant := r.values(values)
@@ -241,6 +245,21 @@ func (r *luaReader) passOver(at spot, statement ast.Stmt) {
 		r.constants[assigned[0]] = value[0]
 	}
 	r.defined = append(r.defined, assigned...)
+}
+
+// carry adds what a statement's names stand for to its words, and passes that on to the names that it sets.
+func (r *luaReader) carry(words, assigned []string) []string {
+	for _, word := range words {
+		words = append(words, r.carriers[word]...)
+	}
+	for _, name := range assigned {
+		for _, word := range r.carried {
+			if slices.Contains(words, word) && !slices.Contains(r.carriers[name], word) {
+				r.carriers[name] = append(r.carriers[name], word)
+			}
+		}
+	}
+	return words
 }
 
 // walk visits every node of a syntax tree, for which the parser has no helper.

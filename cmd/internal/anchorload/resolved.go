@@ -118,8 +118,9 @@ func (l *loader) readResolved(src *source) {
 
 func (l *loader) resolvedOff(main *source) string {
 	var mode token
-	// The default is chosen by whoever builds systemd, and the packaged file shows it.
-	if m := defaultDNSSEC.FindStringSubmatchIndex(main.text); m != nil {
+	// The default is chosen by whoever builds systemd, and the packaged file shows it in a
+	// comment. Only "no" is believed, since commenting out "yes" is how validation is turned off.
+	if m := defaultDNSSEC.FindStringSubmatchIndex(main.text); m != nil && main.text[m[2]:m[3]] == "no" {
 		mode = token{spot: spot{main, m[0]}, text: main.text[m[2]:m[3]]}
 	}
 	read := func(src *source) {

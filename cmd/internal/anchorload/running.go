@@ -1,6 +1,7 @@
 package anchorload
 
 import (
+	"bytes"
 	"cmp"
 	"os"
 	"path/filepath"
@@ -151,24 +152,26 @@ func (p *Process) started() time.Time {
 	return time.Now().Add(time.Duration((ticks/clockTicks - up) * float64(time.Second)))
 }
 
-// noteLaterChanges warns of root anchors that the running program may not have read.
+// noteLaterChanges warns of files that the running program may not have read.
 func (l *loader) noteLaterChanges() {
 	if l.Process == nil || l.Program == PiHole || l.Host.Edits != nil { // Pi-hole writes its file as it starts
 		return
 	}
 	started := l.Process.started()
-	for _, view := range l.Views {
-		for _, a := range view.Anchors {
-			path, _ := l.Host.absolute(a.From) // it has been read
-			if path = l.Host.real(path); !isRoot(a) || !slices.Contains(l.Files, path) || slices.Contains(l.States, path) || !changedAt(path).After(started.Add(startSlack)) {
-				continue
+	for _, path := range l.Files {
+		if filepath.Base(path) == filepath.Base(os.DevNull) || !changedAt(path).After(started.Add(startSlack)) {
+			continue
+		}
+		switch at := (spot{src: &source{name: path}}); {
+		case slices.Contains(l.States, path):
+			// Unbound gives the state that it writes a header, and reads the file only as it starts.
+			if raw, err := readAtMost(path, maxFileSize); err == nil && l.Program == Unbound && !bytes.Contains(raw, []byte(";;id:")) {
+				l.warn(Unfollowed, at, "another program has replaced the file since process %d started, which still has its earlier keys. Restart it", l.Process.PID)
 			}
-			at := spot{src: &source{name: a.From}}
-			if l.Program == Dnsmasq || l.Program == Knot || l.Program == Resolved {
-				l.warn(Unfollowed, at, "the file has changed since process %d started, and %s reads it only then. Restart it", l.Process.PID, l.Program)
-			} else {
-				l.warn(Noted, at, "the file has changed since process %d started, which has its earlier trust anchors unless it was reloaded", l.Process.PID)
-			}
+		case l.Program == Dnsmasq || l.Program == Knot || l.Program == Resolved:
+			l.warn(Unfollowed, at, "the file has changed since process %d started, and %s reads it only then. Restart it", l.Process.PID, l.Program)
+		default:
+			l.warn(Noted, at, "the file has changed since process %d started, which has its earlier settings unless it was reloaded", l.Process.PID)
 		}
 	}
 }

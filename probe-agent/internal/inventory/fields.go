@@ -16,15 +16,18 @@ const (
 	hostField
 	portField
 	groupField
+	// ignoredField may hold an address that is no resolver's.
+	ignoredField
 )
 
 var headings = map[field]string{
 	nameField: "name resolvername servername displayname label",
 	addressField: "address addresses addr adresse ip ips ipaddress ipaddr ipadresse ipv4 ipv6 ipv4address ipv6address " +
-		"resolveraddress resolverip serveraddress serverip url endpoint primary secondary",
-	hostField:  "host hostname fqdn resolver server nameserver dnsserver target",
-	portField:  "port",
-	groupField: "group groups tag tags site region location pop role",
+		"resolveraddress resolverip serveraddress serverip url endpoint primary secondary tertiary",
+	hostField:    "host hostname fqdn resolver server nameserver dnsserver target",
+	portField:    "port",
+	groupField:   "group groups tag tags site region location pop role",
+	ignoredField: "note notes comment comments remark remarks description gateway",
 }
 
 var fields = func() map[string]field {
@@ -37,15 +40,19 @@ var fields = func() map[string]field {
 	return all
 }()
 
-// fieldOf ignores case, punctuation and a remark in brackets.
+// fieldOf ignores case, punctuation, a remark in brackets, and the number of an address as in ip2.
 func fieldOf(heading string) field {
 	heading, _, _ = strings.Cut(heading, "(")
-	return fields[strings.Map(func(r rune) rune {
+	word := strings.Map(func(r rune) rune {
 		if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
 			return -1
 		}
 		return unicode.ToLower(r)
-	}, heading)]
+	}, heading)
+	if fields[strings.TrimRight(word, "0123456789")] == addressField {
+		return addressField
+	}
+	return fields[word]
 }
 
 // cell is a value with what its heading says of it.
@@ -73,12 +80,12 @@ func rowOf(cells []cell) (r row) {
 			r.port = c.text
 		case groupField:
 			r.groups = append(r.groups, c.text)
-		case unknown:
+		case unknown, ignoredField:
 		}
 	}
 	given := len(r.addresses) > 0
 	for _, host := range hosts {
-		if !given && (isAddress(host) || len(hosts) == 1) {
+		if isAddress(host) || !given && len(hosts) == 1 {
 			r.addresses = append(r.addresses, splitAddresses(host)...)
 		} else if r.name == "" {
 			r.name = host

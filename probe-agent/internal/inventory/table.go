@@ -22,6 +22,8 @@ var (
 	remark     = regexp.MustCompile(`\s+#($|[^\d])[^"]*$`)
 	sheetError = regexp.MustCompile(`^#(N/A|REF!|NAME\?|VALUE!)`)
 	words      = regexp.MustCompile(`[^,;| ] [^,;| ]`)
+	numbered   = regexp.MustCompile(`^#\d+[\s,;|]`)
+	emptyCell  = regexp.MustCompile(`[,;|]\s*[,;|]`)
 	number     = regexp.MustCompile(`^[#@:]?\d+$`)
 )
 
@@ -81,9 +83,9 @@ func (l *list) readTable(text string) error {
 	return stray
 }
 
-// isComment is false for a header whose first column is "#", and for a spreadsheet's error.
+// isComment is false for a header whose first column is "#", for a spreadsheet's error, and for a name such as "#2 east".
 func isComment(line string) bool {
-	if len(line) > 1 && line[0] == '#' && strings.ContainsRune(",;|", rune(line[1])) || sheetError.MatchString(line) {
+	if len(line) > 1 && line[0] == '#' && strings.ContainsRune(",;|", rune(line[1])) || sheetError.MatchString(line) || numbered.MatchString(line) && hasAddress(line) {
 		return false
 	}
 	return strings.HasPrefix(line, "#") || strings.HasPrefix(line, `"#`) && !hasAddress(line) || strings.HasPrefix(line, "//")
@@ -92,7 +94,7 @@ func isComment(line string) bool {
 // isTitle is true of a lone heading, and of several words of which none may be an address.
 func isTitle(line string) bool {
 	line = strings.Trim(line, delimiters+`"`)
-	return !mayBeAddress(line) && (fieldOf(line) != unknown || words.MatchString(line) || strings.HasPrefix(strings.ToLower(line), "resolvers"))
+	return !mayBeAddress(line) && !emptyCell.MatchString(line) && (fieldOf(line) != unknown || words.MatchString(line) || strings.HasPrefix(strings.ToLower(line), "resolvers"))
 }
 
 func hasAddress(line string) bool {
@@ -148,7 +150,7 @@ func (h *header) read(lines []string) (r row, more int, err error) {
 		texts, err = split(strings.Join(lines[:more+1], "\n"), h.delimiter)
 	}
 	switch {
-	case err != nil:
+	case err != nil, slices.ContainsFunc(lines[1:more+1], h.isRow):
 		return r, 0, errors.New("its quotes do not match: put quotes round the whole field, and double any inside it")
 	case slices.Equal(texts, h.cells):
 		return r, 0, errRepeatedHeader
@@ -157,9 +159,21 @@ func (h *header) read(lines []string) (r row, more int, err error) {
 	}
 	cells := make([]cell, len(texts))
 	for i, text := range texts {
-		cells[i] = cell{fieldOf(h.cells[i]), text}
+		if cells[i] = (cell{fieldOf(h.cells[i]), text}); cells[i].field == unknown && isAddress(text) {
+			return r, 0, fmt.Errorf("the column %.80q has an address: name it address to test that, or notes to pass over it", h.cells[i])
+		}
 	}
 	return rowOf(cells), more, nil
+}
+
+// isRow finds a resolver's line within what a stray quote has made one field of.
+func (h *header) isRow(line string) bool {
+	for i, text := range strings.Split(line, string(h.delimiter)) {
+		if i < len(h.cells) && isAddress(tidy(text)) && slices.Contains([]field{addressField, hostField}, fieldOf(h.cells[i])) {
+			return true
+		}
+	}
+	return false
 }
 
 // bareRow reads a line with no header: addresses, a name before or after them, and groups.

@@ -56,8 +56,11 @@ func (l *list) readYAML(text string) error {
 
 // walk reads a node that lies under a key, which names one resolver or a group of them.
 func (l *list) walk(node *yaml.Node, key string, groups []string) error {
-	switch node = resolve(node); {
-	case node.ShortTag() == "!!null" && isAddress(key):
+	node = resolve(node)
+	switch isEmpty := node.Kind == yaml.MappingNode && len(node.Content) == 0; {
+	case isEmpty && key != "" && !isAddress(key):
+		return fmt.Errorf("line %d has no address", node.Line)
+	case (isEmpty || node.ShortTag() == "!!null") && isAddress(key):
 		return l.addRow(node.Line, row{addresses: []string{key}, groups: groups})
 	case node.Kind == yaml.ScalarNode:
 		return l.addRow(node.Line, row{name: key, addresses: splitAddresses(tidy(node.Value)), groups: groups})

@@ -80,7 +80,7 @@ func (p Plan) keepCopy(c Change) (string, error) {
 			return "", err
 		}
 		// If the owner cannot be kept, this finds out while the file is still whole.
-		if err := keepOwner(backup, info); err != nil {
+		if err := errors.Join(keepOwner(backup, info), keepAttributes(backup, c.Path)); err != nil {
 			return "", errors.Join(err, os.Remove(backup))
 		}
 		return backup, nil
@@ -115,7 +115,7 @@ func (c Change) write() error {
 	if err := atomicfile.Write(c.Path, c.after, info.Mode().Perm()); err != nil {
 		return err
 	}
-	return keepOwner(c.Path, info)
+	return errors.Join(keepOwner(c.Path, info), keepAttributes(c.Path, c.Backup))
 }
 
 // undo puts each copy back, which needs no room on the disk.
