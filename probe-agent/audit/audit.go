@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/rollcall-dns/rollcall/internal/analysis/forecast"
@@ -86,13 +87,14 @@ func Run(ctx context.Context, cfg Config) (Report, error) {
 		}
 	}
 	if cfg.Progress != nil {
-		done := make(chan int, 1)
-		done <- 0
-		cfg.Progress(0, len(entries))
+		var mu sync.Mutex
+		done := 0
+		cfg.Progress(done, len(entries))
 		tests.Tested = func() {
-			n := <-done + 1
-			cfg.Progress(n, len(entries))
-			done <- n
+			mu.Lock()
+			defer mu.Unlock()
+			done++
+			cfg.Progress(done, len(entries))
 		}
 	}
 	start := time.Now()

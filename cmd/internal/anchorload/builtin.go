@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 
+	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
 )
 
@@ -22,11 +23,11 @@ type executable struct {
 // executable prefers the running program, which an upgrade may have replaced on disk.
 func (l *loader) executable() executable {
 	if l.Process != nil {
-		data, _ := readAtMost(l.Process.file("exe"), maxProgramSize) // without the right, its anchors are unseen
+		data, _ := textfile.ReadRaw(l.Process.file("exe"), maxProgramSize) // without the right, its anchors are unseen
 		return executable{l.Process.Args[0], data}
 	}
 	for _, path := range programs[l.Program].executables {
-		if data, err := readAtMost(l.Host.real(path), maxProgramSize); err == nil {
+		if data, err := textfile.ReadRaw(l.Host.real(path), maxProgramSize); err == nil {
 			return executable{l.Host.name(path), data}
 		}
 	}

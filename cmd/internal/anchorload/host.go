@@ -2,12 +2,13 @@ package anchorload
 
 import (
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
 )
 
 const (
@@ -46,10 +47,10 @@ func (h Host) name(path string) string {
 // real follows symbolic links as the resolver would, so that none leads out of the root.
 func (h Host) real(path string) string {
 	volume := filepath.VolumeName(path)
-	done, todo := volume+"/", strings.Split(filepath.ToSlash(path[len(volume):]), "/")
-	for links := 0; len(todo) > 0; {
-		next := filepath.Join(done, todo[0])
-		todo = todo[1:]
+	done, rest := volume+"/", strings.Split(filepath.ToSlash(path[len(volume):]), "/")
+	for links := 0; len(rest) > 0; {
+		next := filepath.Join(done, rest[0])
+		rest = rest[1:]
 		target, err := os.Readlink(filepath.Join(h.Root, next))
 		if err != nil || next == "/" { // the root itself may be a link, as a process's is
 			done = next
@@ -62,7 +63,7 @@ func (h Host) real(path string) string {
 			volume = filepath.VolumeName(target)
 			done, target = volume+"/", target[len(volume):]
 		}
-		todo = append(strings.Split(filepath.ToSlash(target), "/"), todo...)
+		rest = append(strings.Split(filepath.ToSlash(target), "/"), rest...)
 	}
 	return filepath.Join(h.Root, done)
 }
@@ -85,20 +86,7 @@ func (h Host) read(path string) ([]byte, error) {
 	if !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s is not a regular file", h.name(path))
 	}
-	return readAtMost(resolved, maxFileSize)
-}
-
-func readAtMost(path string, limit int64) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	data, err := io.ReadAll(io.LimitReader(f, limit+1))
-	if err == nil && int64(len(data)) > limit {
-		return nil, fmt.Errorf("%s is larger than %d bytes: is it the right file?", path, limit)
-	}
-	return data, err
+	return textfile.ReadRaw(resolved, maxFileSize)
 }
 
 func (h Host) exists(path string) bool {

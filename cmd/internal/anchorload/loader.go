@@ -13,6 +13,7 @@ import (
 
 	"github.com/miekg/dns"
 
+	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
 	"github.com/rollcall-dns/rollcall/resolverlab/trustanchor/anchorfile"
 )
 
@@ -73,7 +74,7 @@ func (l *loader) args() []string {
 // readMain takes a pipe too, if the user named it.
 func (l *loader) readMain(path string) ([]byte, error) {
 	if _, err := os.Stat(path); err == nil && l.Process == nil && l.Host.Root == "" && l.Host.Edits == nil {
-		return readAtMost(path, maxFileSize)
+		return textfile.ReadRaw(path, maxFileSize)
 	}
 	raw, err := l.Host.read(path)
 	// These two run without their main file.

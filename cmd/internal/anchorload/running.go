@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/rollcall-dns/rollcall/internal/platform/textfile"
 )
 
 const (
@@ -165,7 +167,7 @@ func (l *loader) noteLaterChanges() {
 		switch at := (spot{src: &source{name: path}}); {
 		case slices.Contains(l.States, path):
 			// Unbound gives the state that it writes a header, and reads the file only as it starts.
-			if raw, err := readAtMost(path, maxFileSize); err == nil && l.Program == Unbound && !bytes.Contains(raw, []byte(";;id:")) {
+			if raw, err := textfile.ReadRaw(path, maxFileSize); err == nil && l.Program == Unbound && !bytes.Contains(raw, []byte(";;id:")) {
 				l.warn(Unfollowed, at, "another program has replaced the file since process %d started, which still has its earlier keys. Restart it", l.Process.PID)
 			}
 		case l.Program == Dnsmasq || l.Program == Knot || l.Program == Resolved:

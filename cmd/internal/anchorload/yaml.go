@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/rollcall-dns/rollcall/internal/platform/strictyaml"
 )
 
 var yamlErrorLine = regexp.MustCompile(`line (\d+): (.*)`)
@@ -48,7 +50,7 @@ func (l *loader) checkYAML(src *source, node *yaml.Node) {
 func child(node *yaml.Node, key string) *yaml.Node {
 	for i := 0; node.Kind == yaml.MappingNode && i+1 < len(node.Content); i += 2 {
 		if node.Content[i].Value == key {
-			return unalias(node.Content[i+1])
+			return strictyaml.Unalias(node.Content[i+1])
 		}
 	}
 	return &yaml.Node{}
@@ -56,14 +58,7 @@ func child(node *yaml.Node, key string) *yaml.Node {
 
 func items(node *yaml.Node) (list []*yaml.Node) {
 	for i := 0; node.Kind == yaml.SequenceNode && i < len(node.Content); i++ {
-		list = append(list, unalias(node.Content[i]))
+		list = append(list, strictyaml.Unalias(node.Content[i]))
 	}
 	return list
-}
-
-func unalias(node *yaml.Node) *yaml.Node {
-	if node.Alias != nil {
-		return node.Alias
-	}
-	return node
 }

@@ -24,7 +24,7 @@ func doubtsAbout(vantage string, hours []figures.VantageHour, from time.Time) (d
 		busiest, keyQueries, missing, cutOff uint64
 	)
 	for _, h := range hours {
-		switch known := h.Queries > 0 && !h.NotBySource; {
+		switch known := isKnown(h); {
 		case h.Vantage != vantage:
 		case !h.Start.Before(from):
 			keyQueries, missing, cutOff = keyQueries+h.DNSKEY, missing+h.Lost+h.Unreadable, cutOff+h.CutOff

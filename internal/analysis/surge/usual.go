@@ -19,6 +19,8 @@ type coverage struct {
 	past map[string][]int64
 }
 
+func isKnown(h figures.VantageHour) bool { return h.Queries > 0 && !h.NotBySource }
+
 // coverageOf also fills in what a report says of the vantage points.
 func coverageOf(hours []figures.VantageHour, from time.Time, r *Report) coverage {
 	c, active := coverage{from, map[string][]int64{}}, map[string]bool{}
@@ -26,7 +28,7 @@ func coverageOf(hours []figures.VantageHour, from time.Time, r *Report) coverage
 	keyQueries := map[string]uint64{}
 	for _, h := range hours {
 		keyQueries[h.Vantage] += h.DNSKEY
-		isRecent, known := !h.Start.Before(from), h.Queries > 0 && !h.NotBySource
+		isRecent, known := !h.Start.Before(from), isKnown(h)
 		active[h.Vantage] = active[h.Vantage] || isRecent && known
 		if isRecent {
 			r.Lost += h.Lost

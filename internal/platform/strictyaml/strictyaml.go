@@ -57,9 +57,7 @@ func Decode(node *yaml.Node, into any) error {
 }
 
 func check(node *yaml.Node, t reflect.Type, path string) error {
-	if node.Kind == yaml.AliasNode {
-		node = node.Alias
-	}
+	node = Unalias(node)
 	for t.Kind() == reflect.Pointer {
 		t = t.Elem()
 	}
@@ -197,4 +195,12 @@ func Version(node *yaml.Node) int {
 	}
 	_ = node.Decode(&header) // Decode names the mistake
 	return header.Version
+}
+
+// Unalias returns the node that an alias stands for, and any other node as it is.
+func Unalias(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.AliasNode {
+		return node.Alias
+	}
+	return node
 }

@@ -16,6 +16,18 @@ import (
 
 // Read returns a file of at most limit bytes through [Decode].
 func Read(path string, limit int64) ([]byte, error) {
+	data, err := ReadRaw(path, limit)
+	if err != nil {
+		return nil, err
+	}
+	if data, err = Decode(data); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return data, nil
+}
+
+// ReadRaw returns a file of at most limit bytes as it is.
+func ReadRaw(path string, limit int64) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -27,9 +39,6 @@ func Read(path string, limit int64) ([]byte, error) {
 	}
 	if int64(len(data)) > limit {
 		return nil, fmt.Errorf("%s is larger than %d bytes: is it the right file?", path, limit)
-	}
-	if data, err = Decode(data); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return data, nil
 }

@@ -56,7 +56,7 @@ func (l *list) readYAML(text string) error {
 
 // walk reads a node that lies under a key, which names one resolver or a group of them.
 func (l *list) walk(node *yaml.Node, key string, groups []string) error {
-	node = resolve(node)
+	node = strictyaml.Unalias(node)
 	switch isEmpty := node.Kind == yaml.MappingNode && len(node.Content) == 0; {
 	case isEmpty && key != "" && !isAddress(key):
 		return fmt.Errorf("line %d has no address", node.Line)
@@ -126,7 +126,7 @@ func (l *list) readEntry(node *yaml.Node, name string, groups []string) error {
 			values = pair[1].Content
 		}
 		for _, value := range values {
-			switch value = resolve(value); {
+			switch value = strictyaml.Unalias(value); {
 			case value.ShortTag() == "!!null":
 			case value.Kind != yaml.ScalarNode, f == unknown && isAddress(value.Value):
 				return fmt.Errorf("line %d: %.80q is not understood here: a resolver has name, address, port and groups", pair[0].Line, pair[0].Value)
@@ -144,7 +144,7 @@ func (l *list) readEntry(node *yaml.Node, name string, groups []string) error {
 func pairsOf(node *yaml.Node) (pairs [][2]*yaml.Node) {
 	var merged []*yaml.Node
 	for i := 0; i+1 < len(node.Content); i += 2 {
-		switch key, value := resolve(node.Content[i]), resolve(node.Content[i+1]); {
+		switch key, value := strictyaml.Unalias(node.Content[i]), strictyaml.Unalias(node.Content[i+1]); {
 		case key.ShortTag() != "!!merge":
 			pairs = append(pairs, [2]*yaml.Node{key, value})
 		case value.Kind == yaml.SequenceNode:
@@ -154,18 +154,11 @@ func pairsOf(node *yaml.Node) (pairs [][2]*yaml.Node) {
 		}
 	}
 	for _, other := range merged {
-		for _, pair := range pairsOf(resolve(other)) {
+		for _, pair := range pairsOf(strictyaml.Unalias(other)) {
 			if !slices.ContainsFunc(pairs, func(own [2]*yaml.Node) bool { return own[0].Value == pair[0].Value }) {
 				pairs = append(pairs, pair)
 			}
 		}
 	}
 	return pairs
-}
-
-func resolve(node *yaml.Node) *yaml.Node {
-	if node.Kind == yaml.AliasNode {
-		return node.Alias
-	}
-	return node
 }

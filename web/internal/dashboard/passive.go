@@ -112,13 +112,17 @@ func (p Passive) CutOff() (n uint64) {
 
 // Stubs returns the days after Latest that have signals.
 func (p Passive) Stubs() []figures.TrafficDay {
-	return slices.DeleteFunc(slices.Clone(p.Days), func(d figures.TrafficDay) bool { return d.Signals.Sources == 0 || !d.Day.After(p.Latest.Day) })
+	return slices.DeleteFunc(withSignals(p.Days), func(d figures.TrafficDay) bool { return !d.Day.After(p.Latest.Day) })
+}
+
+func withSignals(days []figures.TrafficDay) []figures.TrafficDay {
+	return slices.DeleteFunc(slices.Clone(days), func(d figures.TrafficDay) bool { return d.Signals.Sources == 0 })
 }
 
 // featured returns the last day that has at least half as many signalling sources as
 // the busiest of the last seven, so that a day's first seconds do not make the headline.
 func featured(days []figures.TrafficDay) *figures.TrafficDay {
-	days = slices.DeleteFunc(slices.Clone(days), func(d figures.TrafficDay) bool { return d.Signals.Sources == 0 })
+	days = withSignals(days)
 	var most uint64
 	for _, d := range days[max(0, len(days)-7):] {
 		most = max(most, d.Signals.Sources)

@@ -68,7 +68,7 @@ func algorithmRows(days ...figures.TrafficDay) (rows []HeardRow) {
 // uptake draws the root's keys, and then the other tags that most sources sent. A day
 // without signals is never a zero. It is a gap, unless captures are usually that far apart.
 func uptake(days []figures.TrafficDay, plan rollover.Plan) chart.Lines {
-	days = slices.DeleteFunc(slices.Clone(days), func(d figures.TrafficDay) bool { return d.Signals.Sources == 0 })
+	days = withSignals(days)
 	rank := map[uint16]uint64{}
 	for _, d := range days {
 		// A new key that no source has yet is the line that matters most.

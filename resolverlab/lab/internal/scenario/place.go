@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/rollcall-dns/rollcall/internal/platform/strictyaml"
 )
 
 // A place is where in the file a value is. That of a value which was left out
@@ -18,9 +20,7 @@ type place struct {
 
 func (p place) content(kind yaml.Kind) []*yaml.Node {
 	node := p.node
-	if node.Kind == yaml.AliasNode {
-		node = node.Alias
-	}
+	node = strictyaml.Unalias(node)
 	if node.Kind != kind {
 		return nil
 	}
